@@ -1,0 +1,35 @@
+"""What counts as satisfying a constraint."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.trials import Array
+
+Norm = Callable[[Array], Array]
+"""Turns the ``(k, m + p)`` amounts by which constraints are broken into ``(k,)`` violations."""
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """The tolerances, which entries of g are closed, and whether h was declared up front."""
+
+    g_tol: float = 0.0
+    h_tol: float = 0.0
+    closed: tuple[int, ...] = ()
+    declares_equalities: bool = False
+
+    def excess(self, constraints: Array, m: int) -> Array:
+        """By how much each of m inequalities, then each equality, is broken; 0 within tolerance."""
+        if constraints.shape[1] == m:
+            amount, tolerance = constraints, np.asarray(self.g_tol)
+        else:
+            amount = np.concatenate((constraints[:, :m], np.abs(constraints[:, m:])), axis=1)
+            tolerance = np.repeat((self.g_tol, self.h_tol), (m, constraints.shape[1] - m))
+        # Clipped so that a square neither overflows nor rounds to zero.
+        return np.minimum(np.maximum(amount, 1e-150), 1e150) * (amount > tolerance)
+
+    def breaks_closed(self, g: Array) -> Array:
+        """Which rows of g break a closed constraint."""
+        return (g[:, self.closed] > self.g_tol).any(axis=1)

@@ -1,0 +1,88 @@
+"""Individuals and fitnesses that DEAP's operators and loops accept."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import total_ordering
+from typing import Any, Self
+
+
+@total_ordering
+class Fitness:
+    """The pair ``(f, violation)``, ordered by violation first. Greater is better, as in DEAP.
+
+    A NaN in either value marks a failed point and becomes ``(inf, inf)``. A lone ``(f,)`` is
+    a feasible point.
+    """
+
+    __slots__ = ("_values",)
+    weights = (-1.0, -1.0)
+
+    def __init__(self, values: Sequence[float] = ()) -> None:
+        self.values = tuple(values)
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """``(f, violation)``, or ``()`` before the evaluation."""
+        return self._values
+
+    @values.setter
+    def values(self, values: Sequence[float]) -> None:
+        pair = tuple(math.nan if value is None else float(value) for value in values)
+        if len(pair) == 1:
+            pair += (0.0,)
+        if pair and (len(pair) != 2 or pair[1] < 0):
+            raise ValueError(f"a fitness is (f, violation) with violation >= 0, got {pair}")
+        failed = bool(pair) and (math.isnan(pair[1]) or not math.isfinite(pair[0]))
+        self._values = (math.inf, math.inf) if failed else pair
+
+    @values.deleter
+    def values(self) -> None:
+        self._values = ()
+
+    @property
+    def wvalues(self) -> tuple[float, ...]:
+        """The values times the weights, for DEAP's multi-objective operators."""
+        return tuple(-value for value in self._values)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the values are set."""
+        return bool(self._values)
+
+    def dominates(self, other: Self) -> bool:
+        """Pareto dominance: no worse in f and in violation, and better in one."""
+        no_worse = all(ours <= theirs for ours, theirs in zip(self._values, other._values))
+        return no_worse and self._values != other._values
+
+    def __lt__(self, other: Self) -> bool:
+        if not (self._values and other._values):
+            return bool(other._values)
+        return self._values[::-1] > other._values[::-1]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Fitness) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return hash(self._values)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        clone = object.__new__(type(self))
+        clone._values = self._values
+        return clone
+
+    def __repr__(self) -> str:
+        return f"Fitness({self._values})"
+
+
+class Individual(list[float]):
+    """A list of coordinates with a `Fitness`. It pickles without DEAP's ``creator``."""
+
+    def __init__(self, x: Iterable[float] = (), values: Sequence[float] = ()) -> None:
+        super().__init__(x)
+        self.fitness = Fitness(values)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        clone = list.__new__(type(self))
+        clone.extend(self)
+        clone.__dict__.update(self.__dict__, fitness=self.fitness.__deepcopy__(memo))
+        return clone

@@ -1,0 +1,122 @@
+"""The region that may be evaluated, in scaled variables."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fepsa.base.quadratic import least_distance
+from fepsa.base.trials import Array
+from fepsa.base.units import Units
+
+ROUNDING = 1e-11
+"""How far beyond a face a point may lie and still count as on it; `Units` pulls it back in."""
+
+REACH = 20.0
+"""How far from the start an unbounded variable is sampled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A polyhedron in scaled variables, where a step of 1 is about a tenth of a range.
+
+    Attributes
+    ----------
+    lower, upper : ndarray, shape (n,)
+        The bounds, which may be infinite.
+    normals, offsets : ndarray, shapes (r, n) and (r,)
+        The other faces, ``normals @ z <= offsets``, with unit normals.
+    grid : ndarray, shape (n,)
+        The spacing of each integer or granular variable; 0 for a continuous one.
+    """
+
+    lower: Array
+    upper: Array
+    normals: Array
+    offsets: Array
+    grid: Array
+    units: Units
+
+    @cached_property
+    def n(self) -> int:
+        """The number of free variables."""
+        return len(self.lower)
+
+    @cached_property
+    def granular(self) -> bool:
+        """Whether any variable is held to a grid."""
+        return bool(self.grid.any())
+
+    @cached_property
+    def size(self) -> float:
+        """The number of grid points within the bounds; infinite if a variable is continuous."""
+        if not self.grid.all():
+            return math.inf
+        return math.prod((np.round((self.upper - self.lower) / self.grid) + 1).tolist())
+
+    @cached_property
+    def faces(self) -> tuple[Array, Array]:
+        """Unit normals and offsets of all faces, the finite bounds among them."""
+        normals = np.concatenate((np.eye(self.n), -np.eye(self.n), self.normals))
+        offsets = np.concatenate((self.upper, -self.lower, self.offsets))
+        return normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
+
+    @cached_property
+    def _slack_bounds(self) -> tuple[Array, Array]:
+        return self.lower - ROUNDING, self.upper + ROUNDING
+
+    def to_user(self, points: Array) -> Array:
+        """Scaled points of the space in the user's units, fixed variables included."""
+        return self.units.to_user(points)
+
+    def to_scaled(self, points: Array) -> Array:
+        """The user's points in scaled variables."""
+        return self.units.to_scaled(np.asarray(points, dtype=float))
+
+    def contains(self, points: Array) -> Array:
+        """Which of the ``(k, n)`` points lie in the polyhedron."""
+        lower, upper = self._slack_bounds
+        inside = ((points >= lower) & (points <= upper)).all(axis=1)
+        if len(self.offsets):
+            inside &= (points @ self.normals.T <= self.offsets + ROUNDING).all(axis=1)
+        return inside
+
+    def round(self, points: Array) -> Array:
+        """The points with each granular variable on its grid."""
+        if not self.granular:
+            return points
+        spacing = np.where(self.grid > 0, self.grid, 1.0)
+        return np.where(self.grid > 0, np.round(points / spacing) * spacing, points)
+
+    def project(self, points: Array) -> Array:
+        """The nearest points of the polyhedron to ``(k, n)`` points, then rounded to the grid."""
+        nearest = np.minimum(np.maximum(points, self.lower), self.upper)
+        if len(self.offsets):
+            normals, offsets = self.faces
+            for index in np.flatnonzero(~self.contains(nearest)):
+                move = least_distance(normals, offsets - normals @ points[index])
+                if move is not None:
+                    nearest[index] = points[index] + move[0]
+        return self.round(nearest)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """A Latin hypercube of the bounds, drawn in towards the middle where faces cut them."""
+        units = self.units
+        reach = REACH * units.scale
+        bounded = units.upper - units.lower <= 1e6 * reach
+        low = np.where(bounded, units.lower, np.maximum(units.lower, units.origin - reach))
+        high = np.where(bounded, units.upper, np.minimum(units.upper, units.origin + reach))
+        # By hand, because importing scipy.stats for its qmc would double the start-up time.
+        strata = rng.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
+        cube = (strata + rng.random(strata.shape)) / count
+        margin = units.granularity / 2  # gives the end values of a grid their fair share
+        points = self.to_scaled(low - margin + cube * (high - low + 2 * margin))
+        points = np.minimum(np.maximum(points, self.lower), self.upper)
+        if len(self.offsets):
+            middle = self.to_scaled(units.interior)
+            rays = points - middle
+            stretch = (rays @ self.normals.T / (self.offsets - self.normals @ middle)).max(axis=1)
+            depth = rng.random(count) ** (1 / self.n) / np.maximum(stretch, 1.0)
+            points = middle + rays * np.where(stretch > 1, depth, 1.0)[:, None]
+        return self.round(points)

@@ -1,0 +1,147 @@
+"""Everything that changes during a run."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fepsa.base.archive import Archive
+from fepsa.base.feasibility import Feasibility
+from fepsa.base.filter import Filter
+from fepsa.base.individual import Individual
+from fepsa.base.space import Space
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Trial, Trials
+
+T = TypeVar("T")
+
+
+class Outcome(enum.IntEnum):
+    """What selection made of a generation."""
+
+    FAILED = 0
+    """Nothing was gained."""
+    PROGRESS = 1
+    """The filter or the barrier changed, but no incumbent was beaten."""
+    IMPROVED = 2
+    """An incumbent was beaten."""
+
+
+@dataclass(eq=False)
+class State:
+    """The state of one run. A toolbox is configuration; whatever changes lives here.
+
+    Attributes
+    ----------
+    toolbox : deap.base.Toolbox
+        The run's operators.
+    space : Space
+        The region that may be evaluated.
+    rng : numpy.random.Generator
+        The only source of randomness that an operator may use.
+    starts : ndarray, shape (k, n)
+        The user's starting points, scaled; none if `x0` was None.
+    batch_size : int
+        How many points are evaluated at once.
+    persistent : bool
+        Whether the user gave a budget that is there to be spent.
+    step, initial_step, min_step, max_step : float
+        The step size Δ, its first value and its limits.
+    h_max, h_min : float
+        A violation above `h_max` is rejected; one up to `h_min` counts as none.
+    filter : Filter
+        The undominated points of this descent.
+    feasible, infeasible : Trial or None
+        The two incumbents.
+    centre : Trial
+        The incumbent that leads the search.
+    population : Trials
+        The members, the incumbents among them.
+    archive : Archive
+        ``archive.recent()`` gives the newest evaluations.
+    exhausted : bool
+        Set by the mutation when this step size has nothing more to give.
+    operator : str
+        The name under which evaluations are credited in the history.
+    generation, evaluations : int
+        Counts for this run.
+    multipliers : ndarray or None
+        Estimates for g and then h, if the method has them.
+    optima : list of Trial
+        The ends of the descents that converged before a restart.
+    """
+
+    toolbox: Any
+    space: Space
+    rng: np.random.Generator
+    starts: Array
+    feasibility: Feasibility = field(default_factory=Feasibility)
+    batch_size: int = 1
+    persistent: bool = False
+
+    def __post_init__(self) -> None:
+        self.initial_step, self.min_step, self.max_step = 1.0, 1e-9, 1e18
+        self.h_max, self.h_min = math.inf, 0.0
+        self.cutoff = math.inf  # a violation at which an evaluation may be cut short
+        self.population = Trials.empty(self.space.n)
+        self.archive = Archive(self.space.n)
+        self.arrivals: list[Trials] = []  # evaluated elsewhere; they join the next offspring
+        self.optima: list[Trial] = []
+        self.multipliers: Array | None = None
+        self.exhausted = False
+        self.status = Status.CONVERGED  # what the result will say if `done` ends the run
+        self.operator = "start"
+        self.generation = self.evaluations = 0
+        self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
+        self._lasting: dict[Callable[..., Any], Any] = {}
+        self.centre: Trial
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new descent: forget the filter, the incumbents and the operators' memories."""
+        self.step = self.initial_step
+        self.filter = Filter()
+        self.feasible: Trial | None = None
+        self.infeasible: Trial | None = None
+        self._memories: dict[Callable[..., Any], Any] = {}
+
+    def memory(self, kind: Callable[[], T], *, lasting: bool = False) -> T:
+        """An operator's own object, made by ``kind()`` on first use.
+
+        It is kept until the next restart, or for the whole run if `lasting`.
+        """
+        memories = self._lasting if lasting else self._memories
+        if kind not in memories:
+            memories[kind] = kind()
+        return memories[kind]
+
+    @property
+    def incumbents(self) -> list[Trial]:
+        """The feasible and the infeasible incumbent, as far as they exist."""
+        return [trial for trial in (self.feasible, self.infeasible) if trial is not None]
+
+    @property
+    def mesh(self) -> float:
+        """The spacing of the current mesh; 0 for a method that has none."""
+        return self.toolbox.mesh(self)
+
+    def snap(self, points: Array, origin: Array | None = None) -> Array:
+        """Move ``(k, n)`` points into the space and onto the mesh around `origin`, the centre."""
+        origin = self.centre.x if origin is None else origin
+        points, mesh = self.space.project(points), self.mesh
+        if mesh <= 1e-15:
+            return points
+        steps = (points - origin) / mesh
+        snapped = self.space.round(origin + mesh * np.round(steps))
+        outside = ~self.space.contains(snapped)
+        if outside.any():
+            snapped[outside] = self.space.round(origin + mesh * np.trunc(steps))[outside]
+        return snapped
+
+    def individuals(self, trials: Trials) -> list[Individual]:
+        """Trials as DEAP individuals, in the user's units."""
+        points = self.space.to_user(trials.x).tolist()
+        return [Individual(x, pair) for x, pair in zip(points, trials.pairs())]

@@ -1,0 +1,43 @@
+"""Why a run ended."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The ``status`` of a result. Whether its point is feasible is a separate matter."""
+
+    UNFINISHED = -1
+    CONVERGED = 0
+    TARGET = 1
+    BUDGET = 2
+    TIME = 3
+    CALLBACK = 4
+    UNBOUNDED = 5
+    EXHAUSTED = 6
+    STALLED = 7
+    INTERRUPTED = 8
+    ERROR = 9
+    UNVERIFIED = 10
+    REFUSED = 11
+
+
+MESSAGES = {
+    Status.UNFINISHED: "This is the best point so far.",
+    Status.CONVERGED: "The step size fell below its minimum.",
+    Status.TARGET: "The target was reached.",
+    Status.BUDGET: "The budget of evaluations is spent.",
+    Status.TIME: "The time limit was reached.",
+    Status.CALLBACK: "The callback stopped the run.",
+    Status.UNBOUNDED: "The problem looks unbounded: f keeps falling as x grows. Add bounds.",
+    Status.EXHAUSTED: "Every point of the search space has been evaluated.",
+    Status.STALLED: "The method found no new point to try.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.ERROR: "The run ended with an error.",
+    Status.UNVERIFIED: (
+        "The step size fell below its minimum, but this method's steps cannot follow a nonlinear "
+        "equality, so the point may be far from optimal. Try 'fepsa' or 'augmented-lagrangian'."
+    ),
+    Status.REFUSED: (
+        "Frames cannot take nonlinear equalities; use 'fepsa' or 'augmented-lagrangian'."
+    ),
+}

@@ -1,0 +1,142 @@
+"""Evaluated points, as operators see them: in scaled variables, and never NaN."""
+
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class _Columns:
+    """Named views of rows laid out as ``[f, violation, g, h, id, x]``.
+
+    One array holds it all, so that picking or joining trials is a single NumPy call.
+    """
+
+    __slots__ = ("data", "m", "n")
+
+    def __init__(self, data: Array, n: int, m: int) -> None:
+        self.data, self.n, self.m = data, n, m
+
+    @property
+    def x(self) -> Array:
+        """The scaled coordinates."""
+        return self.data[..., self.data.shape[-1] - self.n :]
+
+    @property
+    def g(self) -> Array:
+        """The inequality constraints."""
+        return self.data[..., 2 : 2 + self.m]
+
+    @property
+    def h(self) -> Array:
+        """The equality constraints."""
+        return self.data[..., 2 + self.m : -self.n - 1]
+
+    @property
+    def constraints(self) -> Array:
+        """g and h side by side."""
+        return self.data[..., 2 : -self.n - 1]
+
+    @property
+    def outputs(self) -> Array:
+        """A copy of f, g and h side by side."""
+        return np.concatenate((self.data[..., :1], self.constraints), axis=-1)
+
+
+class Trial(_Columns):
+    """One evaluated point: ``x``, ``f``, ``g``, ``h``, ``violation`` and ``id``. See `Trials`."""
+
+    __slots__ = ("f", "id", "violation")
+
+    def __init__(self, data: Array, n: int, m: int) -> None:
+        super().__init__(data, n, m)
+        self.f: float = data.item(0)
+        self.violation: float = data.item(1)
+        self.id = int(data.item(-n - 1))
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """``(violation, f)``: the lesser of two ranks is the better point."""
+        return self.violation, self.f
+
+    def __repr__(self) -> str:
+        return f"Trial(x={self.x}, f={self.f}, violation={self.violation})"
+
+
+class Trials(_Columns):
+    """k evaluated points, by column. Iterating gives a `Trial` for each.
+
+    A failed point, or one outside the space, has infinite f, g, h and violation. A point that
+    breaks a closed constraint keeps its outputs and has infinite violation.
+    """
+
+    __slots__ = ()
+
+    @property
+    def f(self) -> Array:
+        """The objective, shape ``(k,)``."""
+        return self.data[:, 0]
+
+    @property
+    def violation(self) -> Array:
+        """The aggregate violation, shape ``(k,)``; zero where feasible."""
+        return self.data[:, 1]
+
+    @property
+    def ids(self) -> Array:
+        """Each point's place in the run's record; -1 for a point outside the space."""
+        return self.data[:, -self.n - 1]
+
+    @property
+    def failed(self) -> Array:
+        """Which points have no values."""
+        return self.f == np.inf
+
+    def pairs(self) -> list[list[float]]:
+        """``[f, violation]`` of each point, as Python floats."""
+        return self.data[:, :2].tolist()
+
+    def order(self) -> Array:
+        """Indices from best to worst: by violation, then by f."""
+        return np.lexsort((self.f, self.violation))
+
+    def best(self) -> Trial:
+        """The best feasible point, else the least infeasible."""
+        return self[self.order()[0]]
+
+    def take(self, which: Any) -> "Trials":
+        """The points picked by a mask, a slice or indices."""
+        return Trials(self.data[which], self.n, self.m)
+
+    def __getitem__(self, index: int) -> Trial:
+        return Trial(self.data[index].copy(), self.n, self.m)  # a view would pin the whole batch
+
+    def __iter__(self) -> Iterator[Trial]:
+        return (self[index] for index in range(len(self.data)))
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __add__(self, other: "Trials | Trial") -> "Trials":
+        return Trials.join([self, other])
+
+    @staticmethod
+    def empty(n: int) -> "Trials":
+        """No points, in n variables."""
+        return Trials(np.empty((0, n + 3)), n, 0)
+
+    @staticmethod
+    def join(parts: Sequence["Trials | Trial"]) -> "Trials":
+        """One table of all the parts, of which there must be at least one."""
+        widest = max(parts, key=lambda part: part.data.shape[-1])
+        width = widest.data.shape[-1]
+        # Narrower parts are empty, or failed before the number of constraints was known.
+        rows = [part.data.reshape(-1, width) for part in parts if part.data.shape[-1] == width]
+        return Trials(rows[0] if len(rows) == 1 else np.concatenate(rows), widest.n, widest.m)
+
+
+Asking = Generator[Array, Trials, Any]
+"""An operator that evaluates as it goes: it yields ``(k, n)`` points and is sent their trials."""

@@ -1,0 +1,121 @@
+"""Reading what the user's function returned."""
+
+import math
+import reprlib
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fepsa.base.trials import Array
+
+_PLAIN = frozenset((float, np.float64, int))
+
+
+class OutputError(ValueError, TypeError):
+    """The function returned something other than f, (f,), (f, g) or (f, g, h)."""
+
+
+class Reading(NamedTuple):
+    """What one call gave: f, the m entries of g and then h; or why there is nothing."""
+
+    values: list[float]
+    m: int = 0
+    note: str = ""
+    error: BaseException | None = None
+
+    @property
+    def failed(self) -> bool:
+        """Whether a value is NaN or infinite. A g of minus infinity is merely satisfied."""
+        values = self.values
+        return not math.isfinite(sum(values)) and not all(
+            math.isfinite(value) or (value < 0 and 0 < index <= self.m)
+            for index, value in enumerate(values)
+        )
+
+
+def failure(note: str, error: BaseException | None = None) -> Reading:
+    """The reading of a call that gave no values."""
+    return Reading([math.nan], 0, note, error)
+
+
+def read_output(output: Any) -> Reading:
+    """One point's f, (f,), (f, g) or (f, g, h)."""
+    if type(output) in _PLAIN:
+        return Reading([float(output)])
+    if isinstance(output, Reading):
+        return output
+    f, g, h = _parts(output)
+    values = [float(f)] if type(f) in _PLAIN else read_vector("f", [None] if f is None else f)
+    if len(values) != 1:
+        raise OutputError(
+            f"expected f as one number, got {len(values)}: {reprlib.repr(f)}. "
+            "Return constraints beside it in a tuple, (f, g) or (f, g, h)"
+        )
+    values += read_vector("g", g)
+    m = len(values) - 1
+    return Reading(values + read_vector("h", h), m)
+
+
+def read_batch(output: Any, count: int) -> list[Reading]:
+    """The output of a vectorized function: f of shape (k,), and g and h with k rows."""
+    f, g, h = (read_rows(name, part, count) for name, part in zip("fgh", _parts(output)))
+    if f.shape[1] != 1:
+        raise OutputError(f"expected f as one number for each of {count} points, got {f.shape}")
+    m = g.shape[1]
+    return [Reading(row, m) for row in np.concatenate((f, g, h), axis=1).tolist()]
+
+
+def read_vector(name: str, value: Any) -> list[float]:
+    """A number or a flat sequence of numbers, copied. None alone is no entries at all."""
+    kind = type(value)
+    if value is None:
+        return []
+    if kind is np.ndarray and value.ndim == 1 and value.dtype.kind == "f":
+        return value.tolist()
+    if (kind is list or kind is tuple) and _PLAIN.issuperset(map(type, value)):
+        return list(map(float, value))
+    array = _real(name, value)
+    if array.size != max(array.shape, default=1) and array.size:
+        raise OutputError(f"expected {name} as a flat array, got shape {array.shape}")
+    return array.ravel().tolist()
+
+
+def read_rows(name: str, value: Any, count: int) -> Array:
+    """A table with one row for each of `count` points."""
+    if value is None:
+        return np.empty((count, 0))
+    array = np.atleast_1d(_real(name, value))
+    if array.ndim > 2 or (len(array) != count and array.size):
+        raise OutputError(
+            f"expected {name} with one row for each of {count} points, got shape {array.shape}"
+        )
+    return array.reshape(count, array.size // count)
+
+
+def _parts(output: Any) -> tuple[Any, Any, Any]:
+    # A flat list of numbers is more likely a vector of residuals than f beside g.
+    nested = type(output) is list and len(output) <= 3 and any(np.ndim(p) for p in output[1:])
+    if not (isinstance(output, tuple) or nested):
+        return output, None, None
+    if not 1 <= len(output) <= 3:
+        raise OutputError(f"expected f, (f, g) or (f, g, h), got a tuple of {len(output)} items")
+    return (*output, None, None)[:3]
+
+
+def _real(name: str, value: Any) -> Array:
+    """The value as floats, with NaN for None. Refuses what NumPy would quietly convert."""
+    entries = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    if entries.dtype.kind in "fiu":
+        return entries.astype(float)
+    flat = [e.item() if getattr(e, "size", 0) == 1 else e for e in entries.ravel()]
+    for entry in flat:
+        if isinstance(entry, bool):
+            raise OutputError(
+                f"expected {name} as real numbers, got the bool {entry}, which could mean either. "
+                "For a yes/no constraint return 0.0 if it holds and 1.0 if not, and mark it closed"
+            )
+        if not (entry is None or isinstance(entry, Real)):
+            kind = type(entry).__name__
+            raise OutputError(f"expected {name} as real numbers, got {kind} {reprlib.repr(entry)}")
+    return np.array(flat, dtype=float).reshape(entries.shape)

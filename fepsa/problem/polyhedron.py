@@ -1,0 +1,199 @@
+"""Building the scaled space from bounds and linear constraints, and moving starts into it."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+
+from fepsa.base.space import Space
+from fepsa.base.trials import Array
+from fepsa.base.units import Units, round_to_grid
+from fepsa.problem.constraints import Linear
+from fepsa.problem.variables import Variables, choose_scale
+
+THIN = 1e-9
+"""A polyhedron no wider than this, in scaled units, is flat: it hides an equality."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """Bounds and linear rows alike, as ``rows @ x <= limits``, or ``==`` where `equal`."""
+
+    rows: Array
+    limits: Array
+    equal: Array
+    is_bound: Array
+    labels: Array
+
+    def take(self, which: Array | slice) -> "_Sides":
+        return _Sides(*(column[which] for column in vars(self).values()))
+
+    def scaled(self, origin: Array, scale: Array) -> "_Sides":
+        rows = self.rows * scale
+        lengths = np.linalg.norm(rows, axis=1)
+        lengths[lengths == 0] = 1.0
+        limits = (self.limits - self.rows @ origin) / lengths
+        return replace(self, rows=rows / lengths[:, None], limits=limits)
+
+
+def build_space(variables: Variables, linear: Linear, scale: Any) -> tuple[Space, Array]:
+    """The space that operators see, and the starts inside it, in the user's units."""
+    lower, upper, grid = variables.lower, variables.upper, variables.granularity
+    given = variables.starts if len(variables.starts) else (lower / 2 + upper / 2)[None]
+    starts = round_to_grid(np.clip(given, lower, upper), grid) + 0.0
+    lengths = choose_scale(variables, starts[0], scale)
+    sides, interior = _sides(variables, linear), starts[0]
+    if len(linear.matrix):
+        sides, interior = _find_interior(sides, starts[0], lengths)
+        starts = np.array([_nearest(sides, start, lengths, grid) for start in starts])
+        starts = np.clip(starts, lower, upper)
+    space = _reduce(variables, sides, starts[0], lengths, interior)
+    if not len(variables.starts):
+        return space, variables.starts
+    for row, index in np.argwhere(starts != given)[:1]:
+        warnings.warn(
+            "x0 is outside the bounds, the linear constraints or the grid, and was moved inside: "
+            f"{variables.names[index]} from {given[row, index]:g} to {starts[row, index]:g}",
+            stacklevel=2,
+        )
+    return space, starts
+
+
+def _sides(variables: Variables, linear: Linear) -> _Sides:
+    n = len(variables.lower)
+    matrix = np.concatenate((np.eye(n), linear.matrix))
+    lower = np.concatenate((variables.lower, linear.lower))
+    upper = np.concatenate((variables.upper, linear.upper))
+    labels = [f"the bounds of {name}" for name in variables.names] + linear.labels
+    equal = lower == upper
+    both = _Sides(
+        rows=np.stack((matrix, -matrix), axis=1).reshape(-1, n),
+        limits=np.column_stack((upper, np.where(equal, np.inf, -lower))).ravel(),
+        equal=np.repeat(equal, 2),
+        is_bound=np.repeat(np.arange(len(matrix)) < n, 2),
+        labels=np.repeat(labels, 2),
+    )
+    return both.take(np.abs(both.limits) < 1e300)
+
+
+def _deepest(sides: _Sides, weights: Array) -> Any:
+    """Maximise t <= 1 with ``rows @ u + t * weights <= limits``, as a linear program in (u, t)."""
+    n = sides.rows.shape[1]
+    matrix, equal = np.column_stack((sides.rows, weights)), sides.equal
+    return optimize.linprog(
+        np.append(np.zeros(n), -1.0),
+        *(matrix[~equal], sides.limits[~equal], matrix[equal], sides.limits[equal]),
+        bounds=[(None, None)] * n + [(0, 1)],
+        options={"primal_feasibility_tolerance": 1e-10},
+    )
+
+
+def _find_interior(sides: _Sides, origin: Array, scale: Array) -> tuple[_Sides, Array]:
+    """A point deep inside, after marking as equalities the rows that can only hold with one."""
+    scaled = sides.scaled(origin, scale)
+    deepest = _deepest(scaled, ~sides.equal)
+    if deepest.x is None:
+        for count in range(1, len(sides.rows) + 1):
+            if _deepest(scaled.take(slice(count)), np.zeros(count)).x is None:
+                break
+        raise ValueError(
+            f"no point satisfies the linear constraints: {sides.labels[count - 1]} "
+            "contradicts the bounds or the rows before it"
+        )
+    if deepest.x[-1] <= THIN:
+        tight = [
+            _deepest(scaled, one * ~sides.equal).x[-1] <= THIN for one in np.eye(len(sides.rows))
+        ]
+        sides = replace(sides, equal=np.array(tight))
+        deepest = _deepest(sides.scaled(origin, scale), ~sides.equal)
+    return sides, _onto_equalities(sides, origin + scale * deepest.x[:-1], scale)
+
+
+def _onto_equalities(sides: _Sides, x: Array, scale: Array) -> Array:
+    flat = sides.take(sides.equal).scaled(x, scale)
+    return x + scale * np.linalg.lstsq(flat.rows, flat.limits)[0] if len(flat.rows) else x
+
+
+def _nearest(sides: _Sides, x: Array, scale: Array, grid: Array) -> Array:
+    """The point itself if it is inside, else the nearest one that is."""
+    here = sides.scaled(x, scale)
+    if (np.where(here.equal, np.abs(here.limits), -here.limits) <= 1e-13).all():
+        return x
+    n = len(x)
+    if grid.any():
+        # Nearest in the 1-norm, as steps up and steps down, whole ones for granular variables.
+        unit = np.where(grid > 0, grid / scale, 1.0)
+        rows, floor = here.rows * unit, np.where(here.equal, here.limits, -np.inf)
+        steps = optimize.milp(
+            np.tile(unit, 2),
+            constraints=optimize.LinearConstraint(np.hstack((rows, -rows)), floor, here.limits),
+            integrality=np.tile(grid > 0, 2),
+        ).x
+        if steps is None:
+            raise ValueError("no point of the grid satisfies the linear constraints")
+        return round_to_grid(x + scale * unit * (steps[:n] - steps[n:]), grid)
+    x = _onto_equalities(sides, x, scale)
+    open_bounds = Variables(x[None], np.full(n, -np.inf), np.full(n, np.inf), grid, ())
+    space = _reduce(open_bounds, replace(sides, is_bound=sides.is_bound & sides.equal), x, scale, x)
+    nearest = space.project(np.zeros((1, space.n)))[0]
+    return x + scale * (nearest if space.units.basis is None else nearest @ space.units.basis)
+
+
+def _reduce(
+    variables: Variables, sides: _Sides, origin: Array, scale: Array, interior: Array
+) -> Space:
+    """Eliminate the equalities. Variables that none involves keep their own axes and bounds."""
+    scaled = sides.scaled(origin, scale)
+    fixed = (sides.rows[sides.equal & sides.is_bound] != 0).any(axis=0)
+    equalities = scaled.rows[sides.equal & ~sides.is_bound] * ~fixed
+    tied = (equalities != 0).any(axis=0)
+    for index in np.flatnonzero(tied & (variables.granularity > 0))[:1]:
+        raise ValueError(
+            f"the integer or granular variable {variables.names[index]} is in a linear equality, "
+            "whose elimination would leave the grid; return that equality in h instead"
+        )
+    own = ~(fixed | tied)
+    identity = np.eye(len(origin))
+    shared = (
+        linalg.null_space(equalities[:, tied]).T @ identity[tied] if tied.any() else identity[:0]
+    )
+    basis = np.concatenate((identity[own], shared))
+
+    normals = scaled.rows @ basis.T
+    lengths = np.linalg.norm(normals, axis=1)
+    in_box = sides.is_bound & (sides.rows[:, own] != 0).any(axis=1)
+    face = ~sides.equal & ~in_box & (lengths > 1e-12)
+    general = face & ~sides.is_bound
+    units = Units(
+        origin=origin,
+        scale=scale,
+        basis=None if own.all() else basis,
+        lower=variables.lower,
+        upper=variables.upper,
+        granularity=variables.granularity,
+        rows=sides.rows[general],
+        limits=sides.limits[general],
+        interior=interior,
+    )
+
+    def padded(values: Array, fill: float) -> Array:
+        return np.append(values[own], np.full(len(shared), fill))
+
+    return Space(
+        lower=padded(_reaching(variables.lower, origin, scale, -1.0), -np.inf),
+        upper=padded(_reaching(variables.upper, origin, scale, 1.0), np.inf),
+        normals=normals[face] / lengths[face, None],
+        offsets=scaled.limits[face] / lengths[face],
+        grid=padded(variables.granularity / scale, 0.0),
+        units=units,
+    )
+
+
+def _reaching(bounds: Array, origin: Array, scale: Array, side: float) -> Array:
+    """Scaled bounds that map back onto the user's exactly, not a rounding unit short of them."""
+    with np.errstate(over="ignore"):
+        scaled = (bounds - origin) / scale
+        short = side * (origin + scale * scaled) < side * bounds
+        return np.where(short, scaled * (1 + 4 * np.finfo(float).eps), scaled)

@@ -1,0 +1,110 @@
+"""The statement of a problem."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.errors import number, whole
+from fepsa.base.feasibility import Feasibility
+from fepsa.base.space import Space
+from fepsa.base.trials import Array
+from fepsa.problem.constraints import Linear, Nonlinear, read_constraints
+from fepsa.problem.polyhedron import build_space
+from fepsa.problem.variables import Variables, read_variables
+
+
+@dataclass(eq=False)
+class Problem:
+    """Minimise f subject to ``g <= 0``, ``h == 0``, bounds and linear constraints.
+
+    The statement is checked when it is made, without a call of `fun`. To change one, use
+    ``dataclasses.replace``.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` gets a fresh 1-D float array and returns ``f``, ``(f,)``, ``(f, g)`` or
+        ``(f, g, h)``. NaN, None or an infinite f marks a failed point.
+    x0 : array_like, shape (n,) or (k, n), optional
+        One start or several. Without it, all bounds must be finite.
+    args : tuple
+        Further arguments of `fun`.
+    bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
+        None or an infinity means no bound. Equal bounds fix a variable.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        As in SciPy, with SciPy's signs. No call violates a ``LinearConstraint``. The rows of
+        the others follow those of `fun` in g and h.
+    closed : sequence of int
+        Entries of g that cannot be relaxed, such as yes/no constraints given as 0 or 1.
+    integrality : array_like of bool, optional
+        Which variables are integers.
+    granularity : array_like of float, optional
+        Each variable is a multiple of its entry; 0 leaves it continuous.
+    scale : float or array_like, optional
+        The length of a unit step in each variable; ``scale=1`` turns scaling off. By default
+        a tenth of the range, or else a tenth of ``abs(x0)``, or else 1.
+    feasibility_tol, equality_tol : float
+        A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
+    vectorized : bool
+        Whether `fun` and the constraint functions take a ``(k, n)`` array, a point in each row,
+        and return a row for each.
+    name : str
+        A label for tables and plots. A journal written under another name is refused.
+    names : sequence of str, optional
+        Labels of the variables.
+    best : float, optional
+        The best known f, by which `fepsa.compare` judges success. No method sees it.
+    """
+
+    fun: Callable[..., Any] | None
+    x0: Any = None
+    args: Any = ()
+    _: KW_ONLY
+    bounds: Any = None
+    constraints: Any = ()
+    closed: Sequence[int] = ()
+    integrality: Any = None
+    granularity: Any = None
+    scale: Any = None
+    feasibility_tol: float = 1e-8
+    equality_tol: float = 1e-6
+    vectorized: bool = False
+    name: str = ""
+    names: Sequence[str] | None = None
+    best: float | None = None
+
+    variables: Variables = field(init=False, repr=False)
+    linear: Linear = field(init=False, repr=False)
+    nonlinear: list[Nonlinear] = field(init=False, repr=False)
+    feasibility: Feasibility = field(init=False, repr=False)
+    space: Space = field(init=False, repr=False)
+    starts: Array = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not (self.fun is None or callable(self.fun)):
+            raise TypeError(f"fun must be callable or a Problem, got {self.fun!r}")
+        if not isinstance(self.args, tuple):
+            self.args = (self.args,)
+        self.variables = read_variables(
+            self.x0, self.bounds, self.integrality, self.granularity, self.names
+        )
+        self.linear, self.nonlinear = read_constraints(self.constraints, self.n)
+        # An external program declares its own closed constraints and equalities.
+        declared = getattr(self.fun, "feasibility", None)
+        declared = declared if isinstance(declared, Feasibility) else Feasibility()
+        stated = [] if self.closed is None else np.atleast_1d(self.closed).tolist()
+        closed = {whole("an index in closed", index, 0) for index in stated}
+        self.feasibility = Feasibility(
+            number("feasibility_tol", self.feasibility_tol, 0),
+            number("equality_tol", self.equality_tol, 0),
+            tuple(sorted(closed.union(declared.closed))),
+            declared.declares_equalities or any((c.lower == c.upper).any() for c in self.nonlinear),
+        )
+        self.space, self.starts = build_space(self.variables, self.linear, self.scale)
+
+    @property
+    def n(self) -> int:
+        """The number of variables, fixed ones included."""
+        return len(self.variables.lower)

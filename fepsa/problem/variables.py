@@ -1,0 +1,123 @@
+"""Reading the user's starts, bounds, grid and scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from fepsa.base.trials import Array
+from fepsa.base.units import round_to_grid
+
+MAX_VARIABLES = 2000
+"""Patterns and models are dense n-by-n matrices; direct search is of no use long before this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Checked arrays in the user's units. The bounds of a granular variable lie on its grid."""
+
+    starts: Array
+    lower: Array
+    upper: Array
+    granularity: Array
+    names: tuple[str, ...]
+
+
+def read_variables(
+    x0: Any, bounds: Any, integrality: Any, granularity: Any, names: Sequence[str] | None
+) -> Variables:
+    """Check the variables against each other, and name the one at fault."""
+    starts = None if x0 is None else np.atleast_2d(_floats("x0", x0))
+    if starts is not None and (starts.ndim > 2 or not starts.size):
+        raise ValueError(f"x0 must be one point or a list of points, got shape {np.shape(x0)}")
+    lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
+    n = len(lower)
+    if not 0 < n <= MAX_VARIABLES:
+        raise ValueError(f"there must be 1 to {MAX_VARIABLES} variables, got {n}")
+    labels = tuple(f"x[{index}]" for index in range(n)) if names is None else tuple(names)
+    if len(labels) != n:
+        raise ValueError(f"there are {len(labels)} names for {n} variables")
+
+    def refuse(faulty: Array, complaint: str) -> None:
+        for index in np.flatnonzero(faulty)[:1]:
+            details = complaint.format(lower=lower[index], upper=upper[index])
+            raise ValueError(f"variable {labels[index]}: {details}")
+
+    refuse(np.isnan(lower) | np.isnan(upper), "a bound is NaN; use None for no bound")
+    refuse(lower > upper, "the lower bound {lower:g} is above the upper bound {upper:g}")
+    refuse((lower == np.inf) | (upper == -np.inf), "no number lies in [{lower:g}, {upper:g}]")
+    if starts is None:
+        refuse(np.isinf(lower) | np.isinf(upper), "without x0, both bounds must be finite")
+        starts = np.empty((0, n))
+    refuse(~np.isfinite(starts).all(axis=0), "x0 is NaN or infinite")
+
+    grid = per_variable("granularity", granularity, n)
+    refuse(~(np.isfinite(grid) & (grid >= 0)), "the granularity must be 0 or a positive number")
+    integer = per_variable("integrality", integrality, n) != 0
+    refuse(integer & (grid % 1 != 0), "an integer's granularity must be whole")
+    grid = np.where(integer & (grid == 0), 1.0, grid)
+    inner_lower, inner_upper = _up_to_grid(lower, grid), -_up_to_grid(-upper, grid) + 0.0
+    refuse(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
+    return Variables(starts, inner_lower, inner_upper, grid, labels)
+
+
+def choose_scale(variables: Variables, origin: Array, scale: Any) -> Array:
+    """The length of a unit step: a tenth of the range, else a tenth of the start, else 1."""
+    if scale is None:
+        span = variables.upper - variables.lower
+        # Bounds such as ±1e20 stand for none, and say nothing about size.
+        telling = (span > 0) & (span < 1e9 * np.maximum(1.0, np.abs(origin)))
+        lengths = np.where(telling, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
+    else:
+        lengths = per_variable("scale", scale, len(origin))
+        if not (np.isfinite(lengths) & (lengths > 0)).all():
+            raise ValueError(f"scale must be positive and finite, got {scale!r}")
+    grid = variables.granularity
+    return np.where(grid > 0, np.maximum(grid, round_to_grid(lengths, grid)), lengths)
+
+
+def per_variable(name: str, value: Any, n: int) -> Array:
+    """One float for each of n variables, from one for all or one each. None is 0."""
+    if isinstance(value, list | tuple):
+        value = [0.0 if entry is None else entry for entry in value]
+    values = _floats(name, 0.0 if value is None else value)
+    if values.shape not in ((), (1,), (n,)):
+        raise ValueError(f"{name} has {values.size} entries for {n} variables")
+    return np.broadcast_to(values, n).copy()
+
+
+def _floats(name: str, value: Any) -> Array:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be real numbers in rows of one length: {value!r}") from None
+
+
+def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
+    if bounds is None:
+        if n is None:
+            raise ValueError("give x0, or finite bounds, or both")
+        bounds = Bounds()
+    if isinstance(bounds, Bounds):
+        n = n or len(bounds.lb)
+        return per_variable("bounds", bounds.lb, n), per_variable("bounds", bounds.ub, n)
+    try:
+        pairs = [
+            (-np.inf if low is None else low, np.inf if high is None else high)
+            for low, high in bounds
+        ]
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be (lower, upper) pairs, got {bounds!r}") from None
+    if n is not None and len(pairs) != n:
+        raise ValueError(f"x0 has {n} variables but bounds has {len(pairs)} pairs")
+    lower, upper = _floats("bounds", pairs).reshape(-1, 2).T
+    return lower.copy(), upper.copy()
+
+
+def _up_to_grid(limits: Array, grid: Array) -> Array:
+    nearest = round_to_grid(limits, grid)
+    return np.where(nearest < limits, round_to_grid(nearest + grid, grid), nearest)
