@@ -1,0 +1,78 @@
+"""What the strategies share: a toolbox with every slot filled, and the reading of options."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+from deap.base import Toolbox
+
+from fepsa import tools
+from fepsa.base.errors import choose, number, positive, unknown
+from fepsa.tools.violation import NORMS
+
+P = ParamSpec("P")
+
+PATTERNS: dict[str, Callable[..., Any]] = {
+    "coordinate": tools.coordinate_pattern,
+    "diagonal": tools.diagonal_pattern,
+    "minimal": tools.minimal_pattern,
+    "changing": tools.changing_pattern,
+    "ltmads": tools.ltmads_pattern,
+    "ltmads-minimal": functools.partial(tools.ltmads_pattern, minimal=True),
+    "orthogonal": tools.orthogonal_pattern,
+    "orthogonal-minimal": functools.partial(tools.orthogonal_pattern, minimal=True),
+}
+SEARCHES: dict[str, Callable[..., Any]] = {
+    "none": tools.no_search,
+    "speculative": tools.speculative_search,
+    "latin-hypercube": tools.latin_hypercube_search,
+    "filter-neighbour": tools.filter_neighbour_search,
+}
+
+
+def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
+    """Make a strategy answer a misspelt option with the nearest valid one."""
+    valid = inspect.signature(fill).parameters
+
+    @functools.wraps(fill)
+    def checked(*args: P.args, **options: P.kwargs) -> Toolbox:
+        for name in options:
+            if name not in valid:
+                raise unknown(f"option of {fill.__name__}", name, valid)
+        return fill(*args, **options)
+
+    return checked
+
+
+def pattern_search(
+    pattern: Any = "coordinate", search: Any = "none", norm: Any = "squared", **limits: Any
+) -> Toolbox:
+    """Plain pattern search under a filter, for a strategy to change. `limits` go to the set-up."""
+    if not (isinstance(pattern, str) or callable(pattern)):
+        pattern = functools.partial(tools.given_pattern, directions=pattern)
+    toolbox = Toolbox()
+    toolbox.register("setup", tools.set_limits, **limits)
+    toolbox.register("start", tools.given_start)
+    toolbox.register("search", operator_for("search", search or "none", SEARCHES))
+    toolbox.register("accepts", tools.accepts)
+    toolbox.register("parents", tools.lead_incumbent)
+    toolbox.register("pattern", operator_for("pattern", pattern, PATTERNS))
+    toolbox.register("mutate", tools.poll)
+    toolbox.register("select", tools.filter_selection)
+    toolbox.register("survivors", tools.incumbents_only)
+    toolbox.register("adapt", tools.adapt_step)
+    toolbox.register("done", tools.step_is_small)
+    toolbox.register("mesh", tools.pattern_mesh)
+    toolbox.register("violation", operator_for("norm", norm, NORMS))
+    return toolbox
+
+
+def operator_for(kind: str, choice: Any, named: dict[str, Any]) -> Callable[..., Any]:
+    """An option that is an operator, or the name of one."""
+    return choice if callable(choice) else choose(kind, choice, named)
+
+
+def step_factors(grow: float, shrink: float) -> dict[str, float]:
+    """The checked keywords of a step rule."""
+    return {"grow": number("grow", grow, 1), "shrink": positive("shrink", shrink, below=1)}

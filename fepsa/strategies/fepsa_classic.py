@@ -1,0 +1,69 @@
+"""Clevenger and Hart, "Convergence Examples of a Filter-Based Evolutionary Algorithm"."""
+
+from typing import Any
+
+from deap.base import Toolbox
+
+from fepsa import tools
+from fepsa.base.errors import choose, whole
+from fepsa.strategies.common import pattern_search, step_factors, strategy
+
+
+@strategy
+def fepsa_classic(
+    *,
+    mu_feasible: int = 5,
+    mu_infeasible: int = 5,
+    offspring: int | None = None,
+    pattern: Any = "coordinate",
+    shrink_when: str = "either",
+    sample: int = 0,
+    search: Any = None,
+    norm: Any = "squared",
+    step: float = 1.0,
+    min_step: float = 1e-9,
+    grow: float = 2.0,
+    shrink: float = 0.5,
+) -> Toolbox:
+    """F-EPSA as published: two populations, pattern mutation and filter selection.
+
+    Parameters
+    ----------
+    mu_feasible, mu_infeasible : int
+        μF and μI, the sizes of the two populations.
+    offspring : int, optional
+        P, the mutations in a generation; by default twice the number of directions.
+    pattern : str, array_like or callable
+        "coordinate", "diagonal", "minimal", "changing", "ltmads", "orthogonal" (the last two
+        also with "-minimal"), directions in rows, or an operator.
+    shrink_when : {"either", "both"}
+        Which incumbents must be locally optimal for the step to shrink.
+    sample : int
+        The size of a Latin hypercube evaluated beside the starts.
+    search : str or callable, optional
+        "latin-hypercube", "filter-neighbour", "speculative", or an operator.
+    norm : {"squared", "l2", "l1", "max"} or callable
+        How the constraints' excesses add up to the violation.
+    step, min_step : float
+        Δ0 and Δmin, in scaled variables.
+    grow, shrink : float
+        The factors τ^ν after a new incumbent and at a local optimum.
+    """
+    toolbox = pattern_search(pattern, search, norm, step=step, min_step=min_step)
+    if whole("sample", sample, 0):
+        toolbox.register("start", tools.latin_hypercube_start, count=int(sample))
+    toolbox.register("parents", tools.all_members)
+    toolbox.register(
+        "mutate",
+        tools.pattern_mutation,
+        offspring=None if offspring is None else whole("offspring", offspring),
+        shrink_when=choose("shrink_when", shrink_when, {"either": "either", "both": "both"}),
+    )
+    toolbox.register(
+        "survivors",
+        tools.filter_survivors,
+        feasible=whole("mu_feasible", mu_feasible),
+        infeasible=whole("mu_infeasible", mu_infeasible),
+    )
+    toolbox.register("adapt", tools.shrink_at_local_optimum, **step_factors(grow, shrink))
+    return toolbox

@@ -1,0 +1,47 @@
+"""Dennis, Price and Coope, "Direct Search Methods ... Using Filters and Frames"."""
+
+import math
+from functools import partial
+from typing import Any
+
+from deap.base import Toolbox
+
+from fepsa import tools
+from fepsa.base.errors import positive
+from fepsa.strategies.common import pattern_search, step_factors, strategy
+
+
+@strategy
+def frame_filter(
+    *,
+    gamma: float = 1e-3,
+    envelope: float = 1e-4,
+    backtrack: float = 0.5,
+    h_max: float = math.inf,
+    search: Any = None,
+    step: float = 1.0,
+    min_step: float = 1e-8,
+    grow: float = 2.0,
+    shrink: float = 0.5,
+) -> Toolbox:
+    """Bent frames under a filter with an envelope, for smooth inequality constraints.
+
+    Parameters
+    ----------
+    gamma : float
+        Constraints this near, in scaled variables, are always in the working set.
+    envelope : float
+        ε and τ are ``envelope * min(step, 1) ** 1.5``.
+    backtrack : float
+        ρ, the factor by which the inward step is shortened until the violation does not rise.
+    h_max, search, step, min_step, grow, shrink
+        As for `gps_filter`.
+    """
+    pattern = partial(tools.aligned_basis, gamma=positive("gamma", gamma))
+    width, backtrack = positive("envelope", envelope), positive("backtrack", backtrack, below=1)
+    toolbox = pattern_search(pattern, search, "l2", step=step, min_step=min_step, h_max=h_max)
+    toolbox.register("mutate", tools.bent_frame, backtrack=backtrack, width=width)
+    toolbox.register("select", tools.envelope_selection, width=width)
+    toolbox.register("adapt", tools.adapt_step, **step_factors(grow, shrink))
+    toolbox.register("mesh", tools.no_mesh)
+    return toolbox

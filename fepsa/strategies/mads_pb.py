@@ -1,0 +1,61 @@
+"""Audet and Dennis, "A MADS Algorithm with a Progressive Barrier"."""
+
+import math
+from functools import partial
+from typing import Any
+
+from deap.base import Toolbox
+
+from fepsa import tools
+from fepsa.base.errors import number
+from fepsa.strategies.common import pattern_search, strategy
+
+
+@strategy
+def mads_pb(
+    *,
+    pattern: Any = "ltmads",
+    secondary: int = 1,
+    trigger: float = 0.1,
+    h_max: float = math.inf,
+    h_min: float = 0.0,
+    opportunistic: bool = True,
+    reorder: bool = True,
+    search: Any = "speculative",
+    norm: Any = "squared",
+    step: float = 1.0,
+    min_step: float = 1e-9,
+) -> Toolbox:
+    """Mesh adaptive direct search with a progressive barrier.
+
+    Parameters
+    ----------
+    secondary : {1, 2}
+        The number of directions around the secondary centre.
+    trigger : float
+        ρ: the infeasible incumbent is the primary centre if its f is lower by this much.
+    h_max : float
+        The first barrier. 0 is the extreme barrier, with a two-phase start.
+    h_min : float
+        The search treats a violation up to this as none. The result's tolerances do not change.
+    step, min_step : float
+        The first, which is also the largest, and the least poll size.
+    pattern, opportunistic, reorder, search, norm
+        As for `gps_filter`.
+    """
+    if secondary not in (1, 2):
+        raise ValueError(f"secondary must be 1 or 2, got {secondary!r}")
+    toolbox = pattern_search(
+        pattern, search, norm, step=step, min_step=min_step, max_step=step, h_max=h_max, h_min=h_min
+    )
+    toolbox.register("parents", tools.primary_and_secondary, trigger=number("trigger", trigger, 0))
+    toolbox.register(
+        "mutate",
+        tools.poll,
+        opportunistic=opportunistic,
+        reorder=reorder,
+        secondary=partial(tools.secondary_pattern, count=int(secondary)),
+    )
+    toolbox.register("select", tools.progressive_barrier)
+    toolbox.register("mesh", tools.mads_mesh)
+    return toolbox

@@ -1,0 +1,116 @@
+"""How operators are called, named and combined."""
+
+from collections.abc import Callable, Generator
+from functools import partial
+from types import GeneratorType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking, Trials
+
+Operator = Callable[..., Any]
+F = TypeVar("F", bound=Operator)
+
+
+def ask(proposal: Any) -> Generator[Array, Trials, list[Trials]]:
+    """Pass on what an operator proposed, and return the trials of each batch.
+
+    The proposal is None, an array of points, or a generator of such arrays.
+    """
+    if not isinstance(proposal, GeneratorType):
+        return [] if proposal is None else [(yield proposal)]
+    batches: list[Trials] = []
+    try:
+        points = next(proposal)
+        while True:
+            batches.append((yield points))
+            points = proposal.send(batches[-1])
+    except StopIteration:
+        return batches
+
+
+def in_batches(state: State, points: Array) -> Generator[Array, Trials, int | None]:
+    """Evaluate points a batch at a time until one is accepted; return its index, if any."""
+    size, accepts = state.batch_size, state.toolbox.accepts
+    for first in range(0, len(points), size):
+        trials = yield points[first : first + size]
+        if accepts(state, trials):
+            winners = (k for k in trials.order() if accepts(state, trials.take(slice(k, k + 1))))
+            return first + (next(winners, 0) if len(trials) > 1 else 0)
+    return None
+
+
+def in_turn(*searches: Operator) -> Operator:
+    """A search that tries these in order, until one gives an accepted point."""
+
+    def chain(state: State) -> Asking:
+        for search in searches:
+            state.operator = name_of(search)
+            batches = yield from ask(search(state))
+            if any(state.toolbox.accepts(state, trials) for trials in batches):
+                return
+
+    chain.parts = searches  # type: ignore[attr-defined]
+    return chain
+
+
+def unwrap(operator: Operator) -> Operator:
+    """The function inside the partials that ``Toolbox.register`` wraps it in."""
+    while isinstance(operator, partial):
+        operator = operator.func
+    return operator
+
+
+def name_of(operator: Operator) -> str:
+    """The name under which an operator's points appear in the history."""
+    function = unwrap(operator)
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def requires(check: Callable[..., str | None]) -> Callable[[F], F]:
+    """Give an operator a check that runs before the first evaluation.
+
+    ``check(state, **keywords)`` gets the keywords that the operator was registered with, and
+    returns why the operator cannot work in this run, or None.
+    """
+
+    def decorate(operator: F) -> F:
+        vars(operator).setdefault("checks", []).append(check)
+        return operator
+
+    return decorate
+
+
+def refuse_misfits(state: State, operator: Operator) -> None:
+    """Raise if the operator, or one of its parts, says that it cannot work in this run."""
+    function = unwrap(operator)
+    for check in getattr(function, "checks", ()):
+        if reason := check(state, **getattr(operator, "keywords", {})):
+            raise ValueError(f"{name_of(operator)} cannot be used here: {reason}")
+    for part in getattr(function, "parts", ()):
+        refuse_misfits(state, part)
+
+
+def continuous_only(state: State, **_: Any) -> str | None:
+    """A check for operators whose theory needs ever smaller steps in every variable."""
+    if state.space.granular:
+        return (
+            "it needs continuous variables; for integer or granular ones use 'fepsa', "
+            "'fepsa-classic', 'gps-filter' or 'mads-pb'"
+        )
+    return None
+
+
+def as_points(state: State, proposal: Any) -> Array:
+    """An operator's proposal as a ``(k, n)`` array, or an error that names the operator."""
+    points = np.asarray(proposal, dtype=float)
+    n = state.space.n
+    if points.ndim != 2 or points.shape[1] != n:
+        if points.shape != (n,) and points.size:
+            raise ValueError(f"{state.operator} must give points of shape (k, {n}): {points.shape}")
+        points = points.reshape(-1, n)
+    if not np.isfinite(points).all():
+        raise ValueError(f"{state.operator} proposed a point that is not finite")
+    return points
