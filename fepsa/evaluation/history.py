@@ -1,0 +1,167 @@
+"""The record of all evaluations, by column, and the best point among them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.feasibility import Feasibility, Norm
+from fepsa.base.trials import Array, Trials
+from fepsa.problem.outputs import OutputError, Reading
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Every evaluation of a run, in order and in the user's units.
+
+    Attributes
+    ----------
+    x : ndarray, shape (k, n)
+    f : ndarray, shape (k,)
+    g, h : ndarray, shapes (k, m) and (k, p)
+        NaN where a failed call gave no value.
+    failed : ndarray of bool, shape (k,)
+    violation : ndarray, shape (k,)
+        The method's measure of violation: 0 where feasible, infinite where failed.
+    operator : ndarray of str, shape (k,)
+        The operator that proposed each point.
+    notes : dict
+        Why a point failed, by its index, where that is known.
+    """
+
+    x: Array
+    f: Array
+    g: Array
+    h: Array
+    failed: Array
+    violation: Array
+    operator: Array
+    notes: dict[int, str]
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
+
+    def best_so_far(self) -> Array:
+        """The best feasible f after each evaluation; infinite before the first feasible point."""
+        return np.minimum.accumulate(np.where(self.violation == 0, self.f, np.inf))
+
+
+def largest_violation(g: Array, h: Array) -> Array:
+    """The most by which any one constraint is broken, along the last axis: SciPy's ``maxcv``."""
+    return np.maximum(g.max(axis=-1, initial=0.0), np.abs(h).max(axis=-1, initial=0.0))
+
+
+class Record:
+    """The growing table behind a `History`. Its first `known` rows were paid for elsewhere."""
+
+    def __init__(self, n: int, feasibility: Feasibility, norm: Norm) -> None:
+        self.feasibility, self.norm = feasibility, norm
+        self.size = self.known = 0
+        self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
+        self.best = -1
+        self.best_rank = (math.inf, math.inf)  # (violation, f)
+        self.x = np.empty((0, n))
+        self.table = np.empty((0, 2))  # f, violation, g, h
+        self._operators: list[str] = []
+        self._notes: dict[int, str] = {}
+        self._all_finite = True
+
+    @property
+    def m(self) -> int:
+        """The length of g."""
+        return self.shape[0] if self.shape else 0
+
+    @property
+    def evaluations(self) -> int:
+        """The number of rows that count against the budget."""
+        return self.size - self.known
+
+    def check(self, readings: list[Reading]) -> None:
+        """Refuse outputs whose lengths differ from those before, and otherwise adopt them."""
+        shape = self.shape
+        for reading in readings:
+            lengths = reading.m, len(reading.values) - 1 - reading.m
+            if lengths == shape or reading.failed:
+                continue
+            if shape is not None:
+                raise OutputError(
+                    f"expected g and h of lengths {shape[0]} and {shape[1]}, as before, "
+                    f"got {lengths[0]} and {lengths[1]}"
+                )
+            shape = lengths
+            if max(self.feasibility.closed, default=-1) >= shape[0]:
+                index = max(self.feasibility.closed)
+                raise OutputError(f"closed names g[{index}], but g has length {shape[0]}")
+        if shape is not None and self.shape is None:
+            self.shape = shape
+            self.table = np.pad(self.table, ((0, 0), (0, sum(shape))), constant_values=np.nan)
+
+    def append(self, x: Array, readings: list[Reading], operators: list[str]) -> None:
+        """Add checked readings, and keep track of the best."""
+        first, self.size = self.size, self.size + len(x)
+        if self.size > len(self.x):
+            # A modest factor, because the old and the new table coexist for a moment.
+            room = self.size * 5 // 4 + 64
+            self.x, self.table = _grown(self.x, first, room), _grown(self.table, first, room)
+        self.x[first : self.size] = x
+        self._operators += operators
+        rows = self.table[first : self.size]
+        m, width = self.m, rows.shape[1] - 1
+        blank = [math.nan] * width
+        values = np.array([r.values if len(r.values) == width else blank for r in readings])
+        rows[:, 0], rows[:, 2:] = values[:, 0], values[:, 1:]
+        rows[:, 1] = self.norm(self.feasibility.excess(values[:, 1:], m))
+        if not np.isfinite(values).all():
+            self._all_finite = False
+            for index, reading in enumerate(readings):
+                if reading.failed:
+                    rows[index, 1] = math.inf
+                    if reading.note:
+                        self._notes[first + index - self.known] = reading.note
+        leader = 0 if len(rows) == 1 else int(np.lexsort((rows[:, 0], rows[:, 1]))[0])
+        rank = rows.item(leader, 1), rows.item(leader, 0)
+        if rank < self.best_rank and rank[0] < math.inf:
+            self.best, self.best_rank = first + leader, rank
+
+    def trials(self, rows: list[int], points: Array) -> Trials:
+        """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""
+        width, m = self.table.shape[1], self.m
+        data = np.empty((len(rows), width + 1 + points.shape[1]))
+        data[:, :width] = self.table.take(rows, axis=0) if self.size else math.inf
+        data[:, width], data[:, width + 1 :] = rows, points
+        if not self._all_finite or -1 in rows:
+            data[(data[:, 1] == math.inf) | (data[:, width] < 0), :width] = math.inf
+            np.maximum(data[:, 2:width], -1e150, out=data[:, 2:width])
+        if self.feasibility.closed and self.shape:
+            data[self.feasibility.breaks_closed(data[:, 2 : 2 + m]), 1] = math.inf
+        return Trials(data, points.shape[1], m)
+
+    def history(self) -> History:
+        """The rows that this run paid for, as read-only views."""
+        x, table = self.x[self.known : self.size], self.table[self.known : self.size]
+        x.flags.writeable = table.flags.writeable = False
+        return History(
+            x=x,
+            f=table[:, 0],
+            g=table[:, 2 : 2 + self.m],
+            h=table[:, 2 + self.m :],
+            failed=table[:, 1] == math.inf,
+            violation=table[:, 1],
+            operator=np.array(self._operators[self.known :], dtype=object),
+            notes={index: note for index, note in self._notes.items() if index >= 0},
+        )
+
+    def learn(self, x: Array, readings: list[Reading]) -> None:
+        """Begin the record with points that were paid for elsewhere."""
+        self.check(readings)
+        self.known = len(x)
+        self.append(x, readings, ["known"] * len(x))
+
+
+def _grown(table: Array, used: int, room: int) -> Array:
+    larger = np.empty((room, table.shape[1]))
+    larger[:used] = table[:used]
+    return larger

@@ -1,0 +1,55 @@
+"""Reading the points that were evaluated before a run."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.trials import Array
+from fepsa.evaluation.cache import keys_of
+from fepsa.evaluation.history import History
+from fepsa.evaluation.journal import read_journal
+from fepsa.problem.outputs import Reading, read_batch, read_output
+from fepsa.problem.statement import Problem
+
+
+def read_known(known: Any, problem: Problem) -> tuple[Array, list[Reading]]:
+    """The distinct points of `known` that lie in the problem's space, and their readings."""
+    x, readings = _read(known)
+    if not len(readings):
+        return np.empty((0, problem.n)), []
+    x = np.array(x, dtype=float).reshape(len(readings), -1) + 0.0
+    if x.shape[1] != problem.n or not np.isfinite(x).all():
+        raise ValueError(f"known needs {problem.n} finite coordinates a point, got {x.shape[1]}")
+    space, variables = problem.space, problem.variables
+    scaled = space.to_scaled(x)
+    inside = space.contains(scaled) & ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
+    inside &= (np.abs(space.to_user(scaled) - x) <= 1e-9 * space.units.scale).all(axis=1)
+    if not inside.all():
+        warnings.warn(
+            f"{(~inside).sum()} known points are outside the bounds, the linear constraints or "
+            "the grid, and are left out",
+            stacklevel=2,
+        )
+    places = list({key: place for place, key in enumerate(keys_of(x)) if inside[place]}.values())
+    return x[places], [readings[place] for place in places]
+
+
+def _read(known: Any) -> tuple[Any, list[Reading]]:
+    if isinstance(known, str | os.PathLike):
+        _, entries = read_journal(known)
+        return [entry.x for entry in entries], [entry.reading for entry in entries]
+    history = getattr(known, "history", known)
+    if isinstance(history, History):
+        known = history.x, history.f, history.g, history.h
+    if not (isinstance(known, tuple | list) and 2 <= len(known) <= 4):
+        raise TypeError(
+            "known must be a journal's path, a result, (x, outputs), (x, f, g) or (x, f, g, h)"
+        )
+    x, *columns = known
+    if len(columns[0]) != len(x):
+        raise ValueError(f"known has {len(x)} points but {len(columns[0])} outputs")
+    if len(columns) == 1 or not len(x):
+        return x, [read_output(output) for output in columns[0]]
+    return x, read_batch(tuple(columns), len(x))
