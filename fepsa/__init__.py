@@ -1,0 +1,90 @@
+"""Constrained optimization without derivatives, as operators in DEAP's style."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fepsa.version import __version__
+
+if TYPE_CHECKING:
+    from fepsa import benchmarks, strategies, tools
+    from fepsa.base import Fitness, Individual, Outcome, State, Trial, Trials
+    from fepsa.base.status import Status
+    from fepsa.evaluation.history import History
+    from fepsa.evaluation.journal import JournalError
+    from fepsa.evaluation.program import Program
+    from fepsa.optimize.minimize import minimize
+    from fepsa.optimize.optimizer import Optimizer
+    from fepsa.optimize.result import Result, load
+    from fepsa.problem import Problem
+    from fepsa.studies import plots
+    from fepsa.studies.compare import compare
+    from fepsa.studies.comparison import Comparison
+    from fepsa.studies.contract import check_operator
+    from fepsa.studies.islands import islands
+    from fepsa.studies.multistart import multistart
+
+__all__ = [
+    "Comparison",
+    "Fitness",
+    "History",
+    "Individual",
+    "JournalError",
+    "Optimizer",
+    "Outcome",
+    "Problem",
+    "Program",
+    "Result",
+    "State",
+    "Status",
+    "Trial",
+    "Trials",
+    "__version__",
+    "benchmarks",
+    "check_operator",
+    "compare",
+    "islands",
+    "load",
+    "minimize",
+    "multistart",
+    "plots",
+    "strategies",
+    "tools",
+]
+
+# Names load on first use, so that `fepsa --help` waits for neither NumPy nor SciPy.
+_MODULES = {
+    "base": "base",
+    "benchmarks": "benchmarks",
+    "plots": "studies.plots",
+    "strategies": "strategies",
+    "tools": "tools",
+}
+_HOMES = {
+    **dict.fromkeys(("Fitness", "Individual", "Outcome", "State", "Trial", "Trials"), "base"),
+    "Comparison": "studies.comparison",
+    "History": "evaluation.history",
+    "JournalError": "evaluation.journal",
+    "Optimizer": "optimize.optimizer",
+    "Problem": "problem",
+    "Program": "evaluation.program",
+    "Result": "optimize.result",
+    "Status": "base.status",
+    "check_operator": "studies.contract",
+    "compare": "studies.compare",
+    "islands": "studies.islands",
+    "load": "optimize.result",
+    "minimize": "optimize.minimize",
+    "multistart": "studies.multistart",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"fepsa.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"fepsa.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'fepsa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

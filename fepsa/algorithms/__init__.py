@@ -1,0 +1,52 @@
+"""The one loop that runs every method."""
+
+from fepsa.algorithms.first_phase import find_usable_start
+from fepsa.algorithms.loop import Course, Watch, begin, generations, run_operator
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.tools.protocol import refuse_misfits
+
+__all__: list[str] = []
+
+SLOTS = (
+    "setup",
+    "start",
+    "search",
+    "accepts",
+    "parents",
+    "pattern",
+    "mutate",
+    "select",
+    "survivors",
+    "adapt",
+    "done",
+    "mesh",
+    "violation",
+)
+
+
+def prepare(state: State) -> None:
+    """Set a new state up, and refuse operators that cannot work, before any evaluation."""
+    toolbox = state.toolbox
+    for slot in SLOTS:
+        if not callable(getattr(toolbox, slot, None)):
+            raise TypeError(
+                f"the toolbox has no {slot!r}; begin from one of fepsa.strategies and replace parts"
+            )
+    toolbox.setup(state)
+    for slot in SLOTS if state.space.n else ():
+        refuse_misfits(state, getattr(toolbox, slot))
+
+
+def evolve(state: State, watch: Watch) -> Course:
+    """A whole run: yields requests, is sent their trials, and returns why it ended."""
+    toolbox = state.toolbox
+    if state.space.n:
+        starts = yield from run_operator(state, toolbox.start)
+        starts = yield from find_usable_start(state, starts, watch)
+        if isinstance(starts, Status):
+            return starts
+        begin(state, starts)
+        return (yield from generations(state, watch))
+    yield from run_operator(state, lambda state: state.space.lower[None])
+    return Status.EXHAUSTED

@@ -1,0 +1,102 @@
+"""Finding a point to begin from, when the starts fail or lie behind a barrier."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from fepsa.algorithms.loop import Watch, begin, generations, run_operator
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Trials
+from fepsa.evaluation.gateway import Request
+
+PATIENCE = 100
+"""Rounds of scattered points, after which a run that has no budget gives up."""
+
+
+def find_usable_start(
+    state: State, starts: Trials, watch: Watch
+) -> Generator[Request, Trials, Trials | Status]:
+    """The starts if one is usable; else descend on the violation, and scatter points, until one is.
+
+    The descent is the first phase of Audet and Dennis's two-phase start, run by the method itself.
+    """
+    origin = state.starts[0] if len(state.starts) else np.zeros(state.space.n)
+    least, fruitless = np.inf, 0
+    while not _usable(state, starts).any():
+        if (status := watch(state)) is not None:
+            return status
+        spent = state.evaluations
+        shortfall = _shortfall(state, starts)
+        if shortfall.min(initial=np.inf) < least:
+            best = starts[shortfall.argmin()]
+            origin, least = best.x, shortfall.min()
+            if not np.isin(_barred(state, starts), (0.0, 1.0)).all():  # yes or no has no slope
+                starts = yield from _descend(state, starts, watch)
+                least = min(least, _shortfall(state, starts).min())
+                continue
+        starts = yield from run_operator(state, scatter, origin)
+        fruitless += not state.persistent or state.evaluations == spent
+        if fruitless > PATIENCE:
+            return Status.STALLED
+    return starts
+
+
+def scatter(state: State, origin: Array) -> Array:
+    """Points around the origin at distances of every order, and some from the whole space."""
+    n, rng = state.space.n, state.rng
+    count = max(state.batch_size, 4)
+    radii = state.initial_step * 10 ** rng.uniform(-1.5, 1.5, (count - count // 2, 1))
+    near = state.space.project(origin + radii * rng.standard_normal((len(radii), n)))
+    return np.concatenate((near, state.space.sample(count // 2, rng)))
+
+
+def _descend(state: State, starts: Trials, watch: Watch) -> Generator[Request, Trials, Trials]:
+    """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
+    inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
+    inner.toolbox.setup(inner)
+    inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
+    inner.archive.add(_as_objective(state, starts))
+    begin(inner, _as_objective(state, starts))
+    course, nearest = generations(inner, lambda _: watch(state)), starts
+    try:
+        request = next(course)
+        while True:
+            trials = yield request
+            if _shortfall(state, trials).min() < _shortfall(state, nearest).min():
+                nearest = trials
+            if _usable(state, trials).any():
+                nearest = trials
+                break
+            request = course.send(_as_objective(state, trials))
+    except StopIteration:
+        pass
+    state.newest, state.evaluations = (
+        max(inner.newest, nearest.ids.max()),
+        state.evaluations + inner.evaluations,
+    )
+    state.archive.add(nearest)
+    return nearest
+
+
+def _usable(state: State, trials: Trials) -> Array:
+    return (trials.violation <= state.h_min) | (trials.violation < state.h_max)
+
+
+def _barred(state: State, trials: Trials) -> Array:
+    """The excess in the constraints that keep a point out, for the points that did not fail."""
+    excess = state.feasibility.excess(trials.take(~trials.failed).constraints, trials.m)
+    return excess if state.h_max < np.inf else excess[:, state.feasibility.closed]
+
+
+def _shortfall(state: State, trials: Trials) -> Array:
+    shortfall = np.full(len(trials), np.inf)
+    if not trials.failed.all():
+        shortfall[~trials.failed] = state.toolbox.violation(_barred(state, trials))
+    return shortfall
+
+
+def _as_objective(state: State, trials: Trials) -> Trials:
+    violation = np.where(trials.failed, np.inf, 0.0)
+    columns = (_shortfall(state, trials), violation, trials.ids, trials.x)
+    return Trials(np.column_stack(columns), trials.n, 0)

@@ -1,0 +1,95 @@
+"""The generation loop. It asks for evaluations, and never knows which method it runs."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Trials
+from fepsa.evaluation.gateway import Request
+from fepsa.tools.protocol import Operator, as_points, ask, name_of
+
+Course = Generator[Request, Trials, Status]
+"""A run in progress: it yields requests, is sent their trials, and returns why it ended."""
+
+Watch = Callable[[State], Status | None]
+"""Called after the start and after each generation; a status ends the run."""
+
+MAX_IDLE = 500
+"""Generations in a row without a new point, after which a method has nothing left to try."""
+
+
+def generations(state: State, watch: Watch) -> Course:
+    """Search, poll unless the search succeeded, select, adapt; until the method is done."""
+    toolbox, idle = state.toolbox, 0
+    while (status := watch(state)) is None:
+        if toolbox.done(state):
+            return state.status
+        spent, state.exhausted = state.evaluations, False
+        offspring = yield from run_operator(state, toolbox.search)
+        if not toolbox.accepts(state, offspring):
+            parents = toolbox.parents(state)
+            offspring += yield from run_operator(state, toolbox.mutate, parents)
+        outcome = toolbox.select(state, offspring)
+        state.population = toolbox.survivors(state, offspring)
+        toolbox.adapt(state, outcome)
+        state.generation += 1
+        idle = 0 if state.evaluations > spent else idle + 1
+        if idle > MAX_IDLE:
+            return Status.STALLED
+    return status
+
+
+def begin(state: State, starts: Trials) -> None:
+    """Make incumbents and a population of the starts."""
+    state.toolbox.select(state, starts)
+    state.population = state.toolbox.survivors(state, starts)
+
+
+def run_operator(
+    state: State, operator: Operator, *arguments: Any
+) -> Generator[Request, Trials, Trials]:
+    """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
+    state.operator = name_of(operator)
+    asking = ask(operator(state, *arguments))
+    batches = [state.population.take(slice(0))]
+    proposal = next(asking, None)
+    while proposal is not None:
+        points, trials = as_points(state, proposal), batches[0]
+        if len(points):
+            cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
+            trials = yield Request(points, [state.operator] * len(points), cutoff)
+            _note(state, trials)
+            batches.append(trials)
+        try:
+            proposal = asking.send(trials)
+        except StopIteration:
+            break
+    while state.arrivals:
+        arrived = state.arrivals.pop(0)
+        arrived = arrived.take(arrived.order()[::-1])  # the archive keeps the last, so the best
+        _soften(state, arrived)
+        state.archive.add(arrived)
+        batches.append(arrived)
+    return batches[-1] if len(batches) <= 2 else Trials.join(batches)
+
+
+def _note(state: State, trials: Trials) -> None:
+    """Count the trials that are new to this run, and archive them."""
+    _soften(state, trials)
+    ids = trials.ids.tolist()
+    if min(ids) <= state.newest:
+        if max(ids) <= state.newest:
+            return
+        trials = trials.take(trials.ids > state.newest)
+    state.newest = max(ids)
+    state.evaluations += len(trials)
+    state.archive.add(trials)
+
+
+def _soften(state: State, trials: Trials) -> None:
+    if state.h_min:
+        np.putmask(trials.violation, trials.violation <= state.h_min, 0.0)

@@ -1,0 +1,1 @@
+"""Drivers of the loop: `minimize`, the ask/tell `Optimizer`, and their result."""

@@ -1,0 +1,124 @@
+"""`minimize`: one call that solves a problem."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from deap.base import Toolbox
+
+from fepsa.algorithms import evolve
+from fepsa.optimize.driver import drive
+from fepsa.optimize.result import Result
+from fepsa.optimize.session import Session
+from fepsa.optimize.settings import read_arguments
+from fepsa.problem.statement import Problem
+
+
+def minimize(
+    fun: Callable[..., Any] | Problem,
+    x0: Any = None,
+    args: Any = (),
+    *,
+    method: str | Toolbox = "fepsa",
+    bounds: Any = None,
+    constraints: Any = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: Any = None,
+    options: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    progress: bool | None = None,
+    **keywords: Any,
+) -> Result:
+    """Minimise f subject to ``g <= 0`` and ``h == 0``, without derivatives.
+
+    It also serves as the ``method=`` of ``scipy.optimize.minimize``, whose ``options`` then hold
+    the keywords below.
+
+    Parameters
+    ----------
+    fun : callable or Problem
+        ``fun(x, *args)`` returns ``f``, ``(f, g)`` or ``(f, g, h)``.
+    x0, args, bounds, constraints
+        See `Problem`, whose other keywords, such as `closed`, `integrality`, `granularity`,
+        `scale`, `vectorized` and the tolerances, are taken here too.
+    method : str or deap.base.Toolbox
+        A name in `fepsa.strategies.METHODS`, or a toolbox of operators.
+    max_evals : int, optional
+        The most points to evaluate. The default method spends them all on restarts.
+    max_time : float, optional
+        Seconds after which no new batch is begun.
+    target : float, optional
+        Stop at the first feasible f this low.
+    seed : int or numpy.random.Generator, optional
+        Without one, a seed is drawn and reported as ``result.seed``.
+    options : dict, optional
+        Keywords of the method's function in `fepsa.strategies`.
+    callback : callable, optional
+        Called after each generation with the best point so far (``x``, ``fun``, ``g``, ``h``,
+        ``feasible``, ``maxcv``, ``nfev``, ``nit``, ``step``) and the run's ``state``. It stops the
+        run by returning True or raising ``StopIteration``.
+    progress : bool, optional
+        Show a bar. By default, in a terminal or notebook once the run has taken a second.
+
+    Other Parameters
+    ----------------
+    stats, halloffame : deap.tools.Statistics, deap.tools.HallOfFame
+        Compiled on each generation's population into the logbook; updated with every point.
+    workers : int, Executor, map function or dask.distributed.Client
+        Where to evaluate. -1 is a process for each core.
+    batch_size : int
+        Points evaluated at once; by default the number of workers.
+    journal : path
+        Append each evaluation to this file, and resume from it if it exists.
+    known : path, result, or tuple (x, f), (x, f, g) or (x, f, g, h)
+        Points evaluated before. They cost nothing, and are not in ``history`` or ``nfev``.
+    on_error : {"raise", "skip"}
+        Whether an exception in `fun` ends the run or is a failed point.
+    retries : int
+        Further attempts at a point that fails. All of them count as one evaluation.
+    timeout : float
+        Seconds after which an evaluation is ended and is a failed point.
+    cache : bool
+        False evaluates a point anew each time, for noisy functions.
+
+    Returns
+    -------
+    Result
+        An exception, Ctrl-C too, carries the result so far as ``error.result``.
+    """
+    keywords |= {
+        "x0": x0,
+        "args": None if isinstance(args, tuple) and not args else args,
+        "method": method,
+        "bounds": bounds,
+        "constraints": constraints,
+        "max_evals": max_evals,
+        "max_time": max_time,
+        "target": target,
+        "seed": seed,
+        "options": options,
+        "callback": callback,
+        "progress": progress,
+    }
+    if "hessp" in keywords:
+        keywords = _from_scipy(keywords)
+    session = Session(*read_arguments(fun, keywords))
+    return drive(session, evolve(session.new_state(), session.monitor), session.result)
+
+
+def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Translate the call that ``scipy.optimize.minimize`` makes of a custom method."""
+    ours = {key: value for key, value in keywords.items() if key not in ("jac", "hess", "hessp")}
+    if (tol := ours.pop("tol", None)) is not None:
+        ours["options"] = {"min_step": tol} | dict(ours["options"] or {})
+    for theirs, name in (("maxfev", "max_evals"), ("disp", "progress")):
+        if theirs in ours:
+            ours[name] = ours.pop(theirs)
+    if (callback := ours["callback"]) is not None:
+        wants_result = "intermediate_result" in inspect.signature(callback).parameters
+        ours["callback"] = lambda best: (
+            callback(intermediate_result=best) if wants_result else callback(best.x)
+        )
+    return ours

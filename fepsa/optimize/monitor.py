@@ -1,0 +1,79 @@
+"""What the user watches a run through: the logbook, the hall of fame and the callback."""
+
+from typing import Any
+
+import numpy as np
+from deap.tools import Logbook
+
+from fepsa.base.individual import Individual
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.evaluation.gateway import Gateway
+from fepsa.optimize.result import best_point
+from fepsa.optimize.settings import Settings
+
+FULL_LOG = 1000
+"""Without `stats`, later generations are logged ever more sparsely: a record outweighs a point."""
+
+
+class Monitor:
+    """Reports each generation. Every report takes its best point from the gateway's record."""
+
+    def __init__(self, gateway: Gateway, settings: Settings) -> None:
+        self._gateway, self._settings = gateway, settings
+        self.generation = -1
+        self.logbook = Logbook()
+        fields = getattr(settings.stats, "fields", [])
+        self.logbook.header = ["gen", "nfev", "fun", "maxcv", "step", *fields]
+        self._next_log = self._seen = self._logged = 0
+        self._stopped = False
+
+    def __call__(self, state: State) -> Status | None:
+        """Report a generation, and say whether the run must end."""
+        if not self._stopped:
+            self.generation += 1
+            self._report(state, log=self.generation >= self._next_log, call=True)
+        return Status.CALLBACK if self._stopped else self._gateway.status
+
+    def finish(self, state: State, call: bool) -> None:
+        """Report the evaluations that a limit or an error left in mid-generation."""
+        size = self._gateway.record.size
+        unseen = size > self._seen
+        self.generation += unseen
+        self._report(state, log=size > self._logged, call=call and unseen)
+
+    def _report(self, state: State, log: bool, call: bool) -> None:
+        settings, record = self._settings, self._gateway.record
+        if settings.halloffame is not None:
+            self._honour(settings.halloffame)
+        self._seen = record.size
+        call = call and settings.callback is not None
+        if not (log or call):
+            return
+        best = best_point(record, state.space.units.origin)
+        if log:
+            row = {"nfev": best.nfev, "fun": best.fun, "maxcv": best.maxcv, "step": state.step}
+            if settings.stats is not None and len(state.population):
+                row |= settings.stats.compile(state.individuals(state.population))
+            self.logbook.record(**{"gen": self.generation, "h_max": state.h_max} | row)
+            gap = self.generation // FULL_LOG * 10 if settings.stats is None else 0
+            self._next_log, self._logged = self.generation + gap, record.size
+        if call and settings.callback is not None:
+            best.update(nit=self.generation, step=state.step, state=state)
+            try:
+                answer = settings.callback(best)
+            except StopIteration:
+                answer = True
+            self._stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _honour(self, halloffame: Any) -> None:
+        record = self._gateway.record
+        pairs = record.table[self._seen : record.size, :2]
+        leaders = np.lexsort(pairs.T)[: getattr(halloffame, "maxsize", None)] + self._seen
+        candidates = []
+        for row in leaders.tolist():
+            f, violation = record.table[row, :2].tolist()
+            # DEAP would put a later tie in front of the point that the result names.
+            if violation < np.inf and (row == record.best or (violation, f) != record.best_rank):
+                candidates.append(Individual(record.x[row].tolist(), (f, violation)))
+        halloffame.update(candidates)

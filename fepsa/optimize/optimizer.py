@@ -1,0 +1,105 @@
+"""`Optimizer`: the same run, with the user calling the function."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fepsa.algorithms import evolve
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.evaluation.cache import keys_of
+from fepsa.evaluation.gateway import Round
+from fepsa.optimize.result import Result
+from fepsa.optimize.session import Session
+from fepsa.optimize.settings import read_arguments
+from fepsa.problem.statement import Problem
+
+CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized")
+
+
+class Optimizer:
+    """Ask for points, evaluate them anywhere, and tell the outputs.
+
+    It asks for the very points that `minimize` would evaluate.
+
+    Parameters
+    ----------
+    x0 : array_like or Problem, optional
+    **keywords
+        Those of `minimize`, but for the ones about calling the function.
+    """
+
+    def __init__(self, x0: Any = None, **keywords: Any) -> None:
+        for name in CALLERS_BUSINESS:
+            if name in keywords:
+                raise TypeError(
+                    f"{name} has no meaning here: with ask and tell, you make the calls"
+                )
+        if isinstance(x0, Problem):
+            self._session = Session(*read_arguments(x0, keywords))
+        else:
+            self._session = Session(*read_arguments(None, keywords | {"x0": x0}))
+        session = self._session
+        self._rounds = session.rounds(evolve(session.new_state(), session.monitor))
+        self._round: Round | None = None
+        self._advance()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._round is None
+
+    def ask(self) -> Array:
+        """The ``(k, n)`` points that wait for their outputs. Asking again gives the same."""
+        batch = self._current()
+        return batch.x[batch.waiting()]
+
+    def tell(self, points: Any, outputs: Sequence[Any]) -> None:
+        """Give one output, as `fun` would return it, for each of the points from `ask`.
+
+        Their order is free. A wrong call raises and changes nothing.
+        """
+        batch = self._current()
+        x, waiting = np.array(points, dtype=float, ndmin=2), batch.waiting()
+        expected = (len(waiting), batch.x.shape[1])
+        if x.shape != expected:
+            raise ValueError(f"tell needs the points from ask, of shape {expected}, got {x.shape}")
+        if len(outputs) != len(x):
+            raise ValueError(f"tell got {len(x)} points but {len(outputs)} outputs")
+        free: dict[bytes, list[int]] = {}
+        for place in reversed(waiting):
+            free.setdefault(batch.keys[place], []).append(place)
+        places = []
+        for point, key in zip(x, keys_of(x)):
+            if not free.get(key):
+                raise ValueError(f"tell got {point.tolist()}, which is not one of ask's points")
+            places.append(free[key].pop())
+        readings = [self._session.box.completed(*pair) for pair in zip(x, outputs)]
+        self._session.gateway.deliver(batch, places, readings)
+        self._advance()
+
+    def result(self) -> Result:
+        """The result, at the end or so far."""
+        return self._session.result()
+
+    def close(self) -> None:
+        """End the run early, and release its journal."""
+        if not self.done:
+            self._round = None
+            self._session.finish(Status.INTERRUPTED)
+
+    def _current(self) -> Round:
+        if self._round is None:
+            raise RuntimeError("the run has ended; see done and result()")
+        return self._round
+
+    def _advance(self) -> None:
+        self._round = None
+        try:
+            self._round = next(self._rounds, None)
+        except BaseException:
+            self._session.finish(Status.ERROR)
+            raise
+        if self._session.progress is not None and not self.done:
+            self._session.progress.show()

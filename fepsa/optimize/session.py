@@ -1,0 +1,174 @@
+"""One run's gateway, journal and reports, shared by every driver of the loop."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from deap.base import Toolbox
+
+from fepsa.algorithms import prepare
+from fepsa.algorithms.loop import Course
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.evaluation.blackbox import BlackBox
+from fepsa.evaluation.gateway import Gateway, Limits, Round
+from fepsa.evaluation.header import describe
+from fepsa.evaluation.journal import Journal
+from fepsa.evaluation.known import read_known
+from fepsa.evaluation.workers import count_workers
+from fepsa.optimize.monitor import Monitor
+from fepsa.optimize.progress import Progress
+from fepsa.optimize.result import Result, conclude
+from fepsa.optimize.settings import Settings, fresh_seed
+from fepsa.problem.statement import Problem
+from fepsa.strategies import toolbox_for
+from fepsa.tools.protocol import unwrap
+from fepsa.tools.violation import NORMS, squared_violation
+
+SAFETY_BUDGET = 20_000
+"""Evaluations for each of n + 1, at which a run without any limit is ended."""
+
+
+class Session:
+    """Turns a course of requests into rounds of points for the black box."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.toolbox = toolbox_for(settings.method, settings.options)
+        self.status = Status.UNFINISHED
+        self.states: list[State] = []
+        self._round: Round | None = None
+        norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
+        self.box = BlackBox(problem, getattr(self.toolbox, "violation", norm))
+        known = None if settings.known is None else read_known(settings.known, problem)
+        workers = None if settings.workers is None else count_workers(settings.workers)
+
+        self.journal = None if settings.journal is None else Journal(settings.journal)
+        earlier = self.journal.header["run"] if self.journal and self.journal.header else {}
+        self.seed = earlier.get("seed", fresh_seed()) if settings.seed is None else settings.seed
+        self.batch_size = settings.batch_size or earlier.get("batch_size") or 1
+        if workers and not (settings.batch_size or workers <= self.batch_size):
+            self.batch_size = workers
+        self._seeds = np.random.SeedSequence(self.seed)
+        self.gateway = Gateway(problem, self.box.norm, self._limits(), settings.cache)
+        self.monitor = Monitor(self.gateway, settings)
+        self.progress: Progress | None = None
+        try:
+            if known and known[1]:
+                self.gateway.learn(*known)
+            if self.journal:
+                method = settings.method if isinstance(settings.method, str) else "toolbox"
+                norm_name = next((name for name in NORMS if NORMS[name] is norm), "other")
+                run = {"method": method, "seed": self.seed, "batch_size": self.batch_size}
+                self.journal.begin(describe(problem, run | {"norm": norm_name}))
+                self.gateway.record.check(self.journal.readings())
+                self.gateway.journal = self.journal
+        except BaseException:
+            self.close()
+            raise
+
+    def new_state(self, toolbox: Toolbox | None = None, starts: Array | None = None) -> State:
+        """A checked state with a stream of its own. The first receives the known points."""
+        problem = self.problem
+        state = State(
+            toolbox or self.toolbox,
+            problem.space,
+            self.new_rng(),
+            problem.space.to_scaled(problem.starts) if starts is None else starts,
+            problem.feasibility,
+            self.batch_size,
+            self.settings.persistent,
+        )
+        if not self.states:
+            state.arrivals = self.gateway.arrivals
+        try:
+            prepare(state)
+        except BaseException:
+            self.close()
+            raise
+        self.states.append(state)
+        return state
+
+    def new_rng(self) -> np.random.Generator:
+        """The next of the independent streams that the seed gives."""
+        return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    def rounds(self, course: Course) -> Iterator[Round]:
+        """The rounds of a course. Each must be filled by `Gateway.deliver` before the next."""
+        gateway, settings = self.gateway, self.settings
+        sign = -1 if getattr(self.problem.fun, "maximize", False) is True else 1
+        self.progress = Progress(gateway.record, settings.progress, settings.max_evals, sign)
+        try:
+            request = next(course)
+            while True:
+                evaluation = gateway.evaluate(request)
+                try:
+                    while True:
+                        self._round = next(evaluation)
+                        yield self._round
+                except StopIteration as evaluated:
+                    trials = evaluated.value
+                if trials is None:
+                    status = gateway.status
+                    break
+                request = course.send(trials)
+        except StopIteration as ended:
+            status = ended.value
+        self.finish(Status.BUDGET if status is None else status)
+
+    def finish(self, status: Status) -> None:
+        """End the run, keeping every evaluation that has finished."""
+        self.status = status
+        if self._round is not None:
+            self.gateway.close(self._round)
+        self.gateway.absorb_journal()
+        try:
+            if self.states:
+                orderly = status not in (Status.INTERRUPTED, Status.ERROR)
+                self.monitor.finish(self.states[-1], call=orderly)
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        """Release the journal and the screen."""
+        if self.journal is not None:
+            self.journal.close()
+        if self.progress is not None:
+            self.progress.close()
+
+    def result(self) -> Result:
+        """The result so far."""
+        record = self.gateway.record
+        f = record.best_rank[1]
+        converged = any(
+            optimum.violation == 0 and optimum.f <= f + 1e-6 * max(1.0, abs(f))
+            for state in self.states
+            for optimum in state.optima
+        )
+        result = conclude(record, self.problem.space.units.origin, self.status, converged)
+        result.update(
+            nit=max(self.monitor.generation, 0),
+            seed=self.seed,
+            batch_size=self.batch_size,
+            logbook=self.monitor.logbook,
+            population=[one for s in self.states for one in s.individuals(s.population)],
+        )
+        leaders = sorted(
+            (s for s in self.states if len(s.population)), key=lambda s: s.population.best().rank
+        )
+        result.multipliers = leaders[0].multipliers if leaders else None
+        return result
+
+    def _limits(self) -> Limits:
+        settings = self.settings
+        safety = math.inf if settings.persistent else SAFETY_BUDGET * (self.problem.n + 1)
+        # Limits are checked between rounds, so that no executor's timing can change a run.
+        watchful = settings.target is not None or settings.max_time is not None
+        whole_requests = self.problem.vectorized or not (watchful or self.batch_size > 1)
+        return Limits(
+            max_evals=settings.max_evals or safety,
+            max_time=math.inf if settings.max_time is None else settings.max_time,
+            target=-math.inf if settings.target is None else settings.target,
+            round_size=settings.batch_size or (None if whole_requests else self.batch_size),
+        )

@@ -1,0 +1,90 @@
+"""The keywords that say how to run, as opposed to what to solve."""
+
+import dataclasses
+import math
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.errors import choose, number, positive, unknown, whole
+from fepsa.problem.statement import Problem
+
+
+@dataclass(kw_only=True)
+class Settings:
+    """See `fepsa.minimize`. Checked when made."""
+
+    method: Any = "fepsa"
+    options: Mapping[str, Any] | None = None
+    max_evals: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    seed: Any = None
+    callback: Callable[..., Any] | None = None
+    progress: bool | None = None
+    stats: Any = None
+    halloffame: Any = None
+    workers: Any = None
+    batch_size: int | None = None
+    journal: str | os.PathLike[str] | None = None
+    known: Any = None
+    on_error: str = "raise"
+    retries: int = 0
+    timeout: float | None = None
+    cache: bool = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.seed, np.random.Generator):
+            self.seed = int(self.seed.integers(2**32))
+        checks: dict[str, Callable[[str, Any], Any]] = {
+            "max_evals": whole,
+            "batch_size": whole,
+            "max_time": lambda name, value: number(name, value, 0),
+            "target": number,
+            "timeout": positive,
+            "seed": lambda name, value: whole(name, value, 0),
+        }
+        for name, check in checks.items():
+            if getattr(self, name) is not None:
+                setattr(self, name, check(name, getattr(self, name)))
+        self.retries = whole("retries", self.retries, 0)
+        choose("on_error", self.on_error, dict.fromkeys(("raise", "skip")))
+        if not (self.callback is None or callable(self.callback)):
+            raise TypeError(f"callback must be callable, got {self.callback!r}")
+        if not isinstance(self.options, Mapping | None):
+            raise TypeError(f"options must be a dict, got {self.options!r}")
+        for name, method in (("stats", "compile"), ("halloffame", "update")):
+            if not (getattr(self, name) is None or hasattr(getattr(self, name), method)):
+                raise TypeError(f"{name} must be DEAP's, with a method {method!r}")
+
+    @property
+    def persistent(self) -> bool:
+        """Whether there is a budget to be spent."""
+        return self.max_evals is not None or (
+            self.max_time is not None and self.max_time < math.inf
+        )
+
+
+PROBLEM_KEYS = [field.name for field in dataclasses.fields(Problem) if field.init][1:]
+SETTING_KEYS = [field.name for field in dataclasses.fields(Settings)]
+
+
+def read_arguments(fun: Any, keywords: Mapping[str, Any]) -> tuple[Problem, Settings]:
+    """Sort a call's keywords into the problem and the settings. They override a `Problem`'s own."""
+    for name in keywords:
+        if name not in PROBLEM_KEYS and name not in SETTING_KEYS:
+            raise unknown("keyword", name, PROBLEM_KEYS + SETTING_KEYS)
+    settings = Settings(**{key: keywords[key] for key in SETTING_KEYS if key in keywords})
+    stated = {key: keywords[key] for key in PROBLEM_KEYS if keywords.get(key) is not None}
+    if not isinstance(fun, Problem):
+        return Problem(fun, **stated), settings
+    return dataclasses.replace(fun, **stated) if stated else fun, settings
+
+
+def fresh_seed() -> int:
+    """A seed for a run that was given none, short enough to type."""
+    return secrets.randbits(32)
