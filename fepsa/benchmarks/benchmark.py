@@ -1,0 +1,13 @@
+"""A problem whose answer is known."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fepsa.problem.statement import Problem
+
+
+@dataclass(eq=False, kw_only=True)
+class Benchmark(Problem):
+    """A `fepsa.Problem` with its best known value, `best`, and a `solution` that attains it."""
+
+    solution: Any = None
