@@ -20,6 +20,7 @@ SLOTS = (
     "survivors",
     "adapt",
     "done",
+    "restart",
     "mesh",
     "violation",
 )
@@ -43,10 +44,10 @@ def evolve(state: State, watch: Watch) -> Course:
     toolbox = state.toolbox
     if state.space.n:
         starts = yield from run_operator(state, toolbox.start)
-        starts = yield from find_usable_start(state, starts, watch)
-        if isinstance(starts, Status):
-            return starts
-        begin(state, starts)
+        usable = yield from find_usable_start(state, starts, watch)
+        if isinstance(usable, Status):
+            return usable
+        begin(state, usable)
         return (yield from generations(state, watch))
     yield from run_operator(state, lambda state: state.space.lower[None])
     return Status.EXHAUSTED

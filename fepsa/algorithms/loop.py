@@ -23,19 +23,22 @@ MAX_IDLE = 500
 
 
 def generations(state: State, watch: Watch) -> Course:
-    """Search, poll unless the search succeeded, select, adapt; until the method is done."""
+    """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
     toolbox, idle = state.toolbox, 0
     while (status := watch(state)) is None:
-        if toolbox.done(state):
-            return state.status
         spent, state.exhausted = state.evaluations, False
-        offspring = yield from run_operator(state, toolbox.search)
-        if not toolbox.accepts(state, offspring):
-            parents = toolbox.parents(state)
-            offspring += yield from run_operator(state, toolbox.mutate, parents)
-        outcome = toolbox.select(state, offspring)
-        state.population = toolbox.survivors(state, offspring)
-        toolbox.adapt(state, outcome)
+        if not toolbox.done(state):
+            offspring = yield from run_operator(state, toolbox.search)
+            if not toolbox.accepts(state, offspring):
+                parents = toolbox.parents(state)
+                offspring += yield from run_operator(state, toolbox.mutate, parents)
+            outcome = toolbox.select(state, offspring)
+            state.population = toolbox.survivors(state, offspring)
+            toolbox.adapt(state, outcome)
+        elif len(starts := (yield from run_operator(state, toolbox.restart))):
+            begin(state, starts)
+        else:
+            return state.status
         state.generation += 1
         idle = 0 if state.evaluations > spent else idle + 1
         if idle > MAX_IDLE:

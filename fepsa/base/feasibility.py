@@ -32,4 +32,4 @@ class Feasibility:
 
     def breaks_closed(self, g: Array) -> Array:
         """Which rows of g break a closed constraint."""
-        return (g[:, self.closed] > self.g_tol).any(axis=1)
+        return g[:, self.closed].max(axis=1) > self.g_tol

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Space:
     def contains(self, points: Array) -> Array:
         """Which of the ``(k, n)`` points lie in the polyhedron."""
         lower, upper = self._slack_bounds
-        inside = ((points >= lower) & (points <= upper)).all(axis=1)
+        inside: Any = ((points >= lower) & (points <= upper)).all(axis=1)
         if len(self.offsets):
             inside &= (points @ self.normals.T <= self.offsets + ROUNDING).all(axis=1)
         return inside

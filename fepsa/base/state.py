@@ -71,7 +71,9 @@ class State:
     multipliers : ndarray or None
         Estimates for g and then h, if the method has them.
     optima : list of Trial
-        The ends of the descents that converged before a restart.
+        The distinct ends of the descents that converged before a restart.
+    best : Trial or None
+        The best point before this descent; None during the first.
     """
 
     toolbox: Any
@@ -84,12 +86,13 @@ class State:
 
     def __post_init__(self) -> None:
         self.initial_step, self.min_step, self.max_step = 1.0, 1e-9, 1e18
-        self.h_max, self.h_min = math.inf, 0.0
+        self.initial_h_max, self.h_min = math.inf, 0.0
         self.cutoff = math.inf  # a violation at which an evaluation may be cut short
         self.population = Trials.empty(self.space.n)
         self.archive = Archive(self.space.n)
         self.arrivals: list[Trials] = []  # evaluated elsewhere; they join the next offspring
         self.optima: list[Trial] = []
+        self.best: Trial | None = None
         self.multipliers: Array | None = None
         self.exhausted = False
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
@@ -98,11 +101,11 @@ class State:
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
         self.centre: Trial
-        self.restart()
+        self.restart(self.initial_step)
 
-    def restart(self) -> None:
+    def restart(self, step: float) -> None:
         """Begin a new descent: forget the filter, the incumbents and the operators' memories."""
-        self.step = self.initial_step
+        self.step, self.h_max = step, self.initial_h_max
         self.filter = Filter()
         self.feasible: Trial | None = None
         self.infeasible: Trial | None = None

@@ -111,7 +111,7 @@ class Trials(_Columns):
         """The points picked by a mask, a slice or indices."""
         return Trials(self.data[which], self.n, self.m)
 
-    def __getitem__(self, index: int) -> Trial:
+    def __getitem__(self, index: int | np.integer[Any]) -> Trial:
         return Trial(self.data[index].copy(), self.n, self.m)  # a view would pin the whole batch
 
     def __iter__(self) -> Iterator[Trial]:

@@ -23,6 +23,7 @@ from fepsa.optimize.result import Result, conclude
 from fepsa.optimize.settings import Settings, fresh_seed
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
+from fepsa.tools.gains import LEAST_GAIN
 from fepsa.tools.protocol import unwrap
 from fepsa.tools.violation import NORMS, squared_violation
 
@@ -142,7 +143,7 @@ class Session:
         record = self.gateway.record
         f = record.best_rank[1]
         converged = any(
-            optimum.violation == 0 and optimum.f <= f + 1e-6 * max(1.0, abs(f))
+            optimum.violation == 0 and optimum.f <= f + LEAST_GAIN * max(1.0, abs(f))
             for state in self.states
             for optimum in state.optima
         )

@@ -40,7 +40,7 @@ def read_variables(
     if len(labels) != n:
         raise ValueError(f"there are {len(labels)} names for {n} variables")
 
-    def refuse(faulty: Array, complaint: str) -> None:
+    def refuse(faulty: Any, complaint: str) -> None:
         for index in np.flatnonzero(faulty)[:1]:
             details = complaint.format(lower=lower[index], upper=upper[index])
             raise ValueError(f"variable {labels[index]}: {details}")

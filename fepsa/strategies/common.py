@@ -63,6 +63,7 @@ def pattern_search(
     toolbox.register("survivors", tools.incumbents_only)
     toolbox.register("adapt", tools.adapt_step)
     toolbox.register("done", tools.step_is_small)
+    toolbox.register("restart", tools.no_restart)
     toolbox.register("mesh", tools.pattern_mesh)
     toolbox.register("violation", operator_for("norm", norm, NORMS))
     return toolbox

@@ -1,12 +1,73 @@
-"""The default method."""
+"""The default method: F-EPSA with search operators that learn. See docs/default.md."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from deap.base import Toolbox
 
-from fepsa.strategies.common import strategy
-from fepsa.strategies.fepsa_classic import fepsa_classic
+from fepsa import tools
+from fepsa.base.errors import choose, whole
+from fepsa.strategies.common import pattern_search, strategy
+from fepsa.tools import Way
+
+WAYS = {
+    "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
+    "fresh": Way(tools.fresh_start, smooth=1.0, edges=0.5, jumps=0.3),
+    "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
+    "reopen": Way(tools.reopen, smooth=0.0, edges=1.0, jumps=1.0),
+    "member": Way(tools.member_start, smooth=0.2, edges=0.3, jumps=0.7, growth=0.05),
+    "population": Way(tools.population_search, smooth=0.3, edges=1.0, jumps=4.0, turn=8, growth=1),
+    "shaping": Way(tools.shaped_search, smooth=0.0, edges=0.7, jumps=0.3, turn=10),
+    "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=1.5, turn=60),
+}
 
 
 @strategy
-def fepsa() -> Toolbox:
-    """F-EPSA with changing patterns."""
-    return fepsa_classic(pattern="changing")
+def fepsa(
+    *,
+    restarts: int | None = None,
+    population: int | None = None,
+    ways: Mapping[str, Way | None] | None = None,
+    pattern: Any = "orthogonal",
+    norm: Any = "squared",
+    step: float = 1.0,
+    min_step: float = 1e-7,
+) -> Toolbox:
+    """Descents led by quadratic models, then restarts and population searches by measured gain.
+
+    Parameters
+    ----------
+    restarts : int, optional
+        The most descents after the first; 0 stops at the first converged point. By default they
+        go on until the budget is spent, or without one until they bring nothing new.
+    population : int, optional
+        The size of the first population; by default 2n + 4.
+    ways : dict, optional
+        Changes to what follows a descent. None removes one of "hop", "fresh", "retrace",
+        "reopen", "member", "population", "shaping" and "planes"; a `fepsa.tools.Way` replaces it,
+        or joins them under a new name.
+    pattern, norm, step, min_step
+        As for `fepsa_classic`.
+    """
+    restarts = None if restarts is None else whole("restarts", restarts, 0)
+    size = None if population is None else whole("population", population, 3)
+    toolbox = pattern_search(pattern, norm=norm, step=step, min_step=min_step)
+    toolbox.register("start", tools.coordinate_start)
+    toolbox.register("search", tools.model_search)
+    toolbox.register("mutate", tools.trusting_poll)
+    toolbox.register("select", tools.guided_selection)
+    toolbox.register("survivors", tools.lineage_survivors, size=size)
+    toolbox.register("adapt", tools.trust_step)
+    toolbox.register("mesh", tools.fine_mesh)
+    toolbox.register("done", tools.descent_is_over, patient=restarts == 0)
+    toolbox.register("restart", tools.share_budget, ways=_changed(ways or {}), restarts=restarts)
+    return toolbox
+
+
+def _changed(changes: Mapping[str, Way | None]) -> list[Way]:
+    for name, way in changes.items():
+        if way is None:
+            choose("way", name, WAYS)
+        elif not isinstance(way, Way):
+            raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
+    return [way for way in {**WAYS, **changes}.values() if way is not None]

@@ -10,6 +10,7 @@ from fepsa.tools.adaptation import (
     shrink_at_local_optimum,
     step_is_small,
 )
+from fepsa.tools.breeding import difference_search, long_step_search, population_search
 from fepsa.tools.directions import (
     coordinate_directions,
     diagonal_directions,
@@ -19,7 +20,10 @@ from fepsa.tools.directions import (
 from fepsa.tools.for_deap import mutPattern, selFilter
 from fepsa.tools.frames import aligned_basis, bent_frame
 from fepsa.tools.from_deap import deap_parents, deap_search, deap_survivors
+from fepsa.tools.guided import guided_selection, trust_step, trusting_poll
 from fepsa.tools.lagrangian import LagrangianConstants, merit_selection, update_multipliers
+from fepsa.tools.lineage import lineage_survivors
+from fepsa.tools.model_step import model_search
 from fepsa.tools.mutation import pattern_mutation, poll
 from fepsa.tools.parents import (
     all_members,
@@ -39,7 +43,17 @@ from fepsa.tools.patterns import (
     orthogonal_pattern,
     secondary_pattern,
 )
+from fepsa.tools.planes import plane_search
 from fepsa.tools.protocol import in_turn, requires
+from fepsa.tools.restarts import (
+    descend_from,
+    fresh_start,
+    hop,
+    member_start,
+    no_restart,
+    reopen,
+    retrace,
+)
 from fepsa.tools.search import (
     filter_neighbour_search,
     latin_hypercube_search,
@@ -54,7 +68,10 @@ from fepsa.tools.selection import (
     judged_by,
     progressive_barrier,
 )
+from fepsa.tools.shaping import shaped_search
+from fepsa.tools.sharing import Way, share_budget
 from fepsa.tools.start import coordinate_start, given_start, latin_hypercube_start
+from fepsa.tools.stopping import descent_is_over
 from fepsa.tools.survivors import filter_survivors, incumbents_only
 from fepsa.tools.violation import (
     absolute_violation,
@@ -65,6 +82,7 @@ from fepsa.tools.violation import (
 
 __all__ = [
     "LagrangianConstants",
+    "Way",
     "absolute_violation",
     "accepts",
     "adapt_step",
@@ -80,16 +98,22 @@ __all__ = [
     "deap_parents",
     "deap_search",
     "deap_survivors",
+    "descend_from",
+    "descent_is_over",
     "diagonal_directions",
     "diagonal_pattern",
+    "difference_search",
     "envelope_selection",
     "euclidean_violation",
     "filter_neighbour_search",
     "filter_selection",
     "filter_survivors",
     "fine_mesh",
+    "fresh_start",
     "given_pattern",
     "given_start",
+    "guided_selection",
+    "hop",
     "in_turn",
     "incumbents_only",
     "judged_by",
@@ -97,30 +121,43 @@ __all__ = [
     "latin_hypercube_start",
     "lead_incumbent",
     "least_infeasible",
+    "lineage_survivors",
+    "long_step_search",
     "ltmads_pattern",
     "mads_mesh",
     "maximum_violation",
+    "member_start",
     "merit_selection",
     "minimal_directions",
     "minimal_pattern",
+    "model_search",
     "mutPattern",
     "no_mesh",
+    "no_restart",
     "no_search",
     "orthogonal_pattern",
     "pattern_mesh",
     "pattern_mutation",
+    "plane_search",
     "poll",
+    "population_search",
     "primary_and_secondary",
     "progressive_barrier",
+    "reopen",
     "requires",
+    "retrace",
     "secondary_pattern",
     "selFilter",
     "set_limits",
+    "shaped_search",
+    "share_budget",
     "shrink_at_local_optimum",
     "spans_positively",
     "speculative_search",
     "squared_violation",
     "step_is_small",
     "surrogate_search",
+    "trust_step",
+    "trusting_poll",
     "update_multipliers",
 ]

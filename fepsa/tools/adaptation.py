@@ -25,7 +25,8 @@ def set_limits(
     state.step = state.initial_step = positive("step", step)
     state.min_step = max(number("min_step", min_step, 0), 1e-100)
     state.max_step = min(number("max_step", max_step, state.step), 1e18)
-    state.h_max, state.h_min = number("h_max", h_max, 0), number("h_min", h_min, 0)
+    state.h_max = state.initial_h_max = number("h_max", h_max, 0)
+    state.h_min = number("h_min", h_min, 0)
     state.cutoff = state.h_max if cut_short else math.inf
 
 
@@ -41,7 +42,7 @@ def mads_mesh(state: State) -> float:
 
 def fine_mesh(state: State) -> float:
     """A mesh so much finer than the step that rounding to it costs a model step nothing."""
-    return 2.0 ** math.floor(math.log2(mads_mesh(state)) - 20)
+    return 2.0 ** math.floor(math.log2(mads_mesh(state)) - 36)
 
 
 def no_mesh(state: State) -> float:

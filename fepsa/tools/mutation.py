@@ -10,7 +10,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.tools.cones import conform
-from fepsa.tools.protocol import Operator, in_batches
+from fepsa.tools.protocol import Operator, in_batches, whole_batches
 
 
 @dataclass
@@ -106,7 +106,7 @@ def pattern_mutation(
     none = np.zeros(size, dtype=bool)
     tried = np.array([catalogue.tried.get(member, none) for member in members])
     untried = np.flatnonzero(~tried)
-    count = offspring or -(-2 * size // state.batch_size) * state.batch_size
+    count = offspring or whole_batches(state, 2 * size)
     pairs = state.rng.permutation(untried)[:count]
     tried.flat[pairs] = True
     catalogue.tried.update(zip(members, tried))

@@ -1,5 +1,6 @@
 """How operators are called, named and combined."""
 
+import math
 from collections.abc import Callable, Generator
 from functools import partial
 from types import GeneratorType
@@ -40,6 +41,11 @@ def in_batches(state: State, points: Array) -> Generator[Array, Trials, int | No
             winners = (k for k in trials.order() if accepts(state, trials.take(slice(k, k + 1))))
             return first + (next(winners, 0) if len(trials) > 1 else 0)
     return None
+
+
+def whole_batches(state: State, count: float) -> int:
+    """The least multiple of the batch size that is at least `count`."""
+    return math.ceil(count / state.batch_size) * state.batch_size
 
 
 def in_turn(*searches: Operator) -> Operator:

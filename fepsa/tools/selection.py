@@ -24,11 +24,12 @@ def accepts(state: State, trials: Trials) -> bool:
     select = state.toolbox.select
     test = getattr(unwrap(select), "test", None)
     if test is None:
-        return _unfiltered(state, trials)
+        return unfiltered(state, trials)
     return test(state, trials, **getattr(select, "keywords", {}))
 
 
-def _unfiltered(state: State, trials: Trials) -> bool:
+def unfiltered(state: State, trials: Trials) -> bool:
+    """Whether the filter would take one of the trials."""
     return any(
         violation <= _ceiling(state) and state.filter.accepts(f, violation)
         for f, violation in trials.pairs()
