@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from fepsa.studies.contract import check_operator
     from fepsa.studies.islands import islands
     from fepsa.studies.multistart import multistart
+    from fepsa.studies.table import Table
+    from fepsa.studies.task import Run, Task
 
 __all__ = [
     "Comparison",
@@ -34,8 +36,11 @@ __all__ = [
     "Problem",
     "Program",
     "Result",
+    "Run",
     "State",
     "Status",
+    "Table",
+    "Task",
     "Trial",
     "Trials",
     "__version__",
@@ -53,7 +58,6 @@ __all__ = [
 
 # Names load on first use, so that `fepsa --help` waits for neither NumPy nor SciPy.
 _MODULES = {
-    "base": "base",
     "benchmarks": "benchmarks",
     "plots": "studies.plots",
     "strategies": "strategies",
@@ -69,6 +73,9 @@ _HOMES = {
     "Program": "evaluation.program",
     "Result": "optimize.result",
     "Status": "base.status",
+    "Run": "studies.task",
+    "Table": "studies.table",
+    "Task": "studies.task",
     "check_operator": "studies.contract",
     "compare": "studies.compare",
     "islands": "studies.islands",

@@ -13,10 +13,10 @@ class UnknownNameError(ValueError, TypeError):
     """A misspelt name: a bad value or a bad keyword, as the caller sees it."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> UnknownNameError:
-    """The error for a misspelt name, with the nearest valid one."""
+def unknown(kind: str, name: object, valid: Iterable[str], like: str = "") -> UnknownNameError:
+    """The error for a misspelt name, with the valid one nearest to it, or to `like`."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.4)
+    nearest = difflib.get_close_matches(like or str(name).lower(), names, n=1, cutoff=0.4)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return UnknownNameError(f"unknown {kind} {name!r}; {hint}Choose from: {', '.join(names)}")
 

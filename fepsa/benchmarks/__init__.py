@@ -8,7 +8,7 @@ from fepsa.benchmarks import cec2006, designs, papers, plant, textbook
 from fepsa.benchmarks.benchmark import Benchmark
 from fepsa.benchmarks.papers import crescent, hypersphere
 
-__all__ = ["Benchmark", "crescent", "get", "hypersphere", "names"]
+__all__ = ["Benchmark", "crescent", "describe", "get", "hypersphere", "names"]
 
 _MAKERS: dict[str, Callable[..., Benchmark]] = {
     make.__name__.replace("_", "-"): make

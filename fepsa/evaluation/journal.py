@@ -52,7 +52,7 @@ class Journal:
         except OSError as error:
             raise JournalError(f"cannot open the journal {self.path}: {error.strerror}") from None
         try:
-            _lock(self._file, self.path)
+            lock(self._file, self.path)
             self.header, entries, self._end = _parse(self._file, self.path)
         except BaseException:
             self._file.close()
@@ -187,7 +187,7 @@ def _checked_header(header: Any, path: Path) -> dict[str, Any]:
     return header
 
 
-def _lock(file: IO[bytes], path: Path) -> None:
+def lock(file: IO[bytes], path: Path) -> None:
     """Take a lock that the system drops when the process ends, however it ends."""
     try:
         if sys.platform == "win32":

@@ -89,8 +89,6 @@ def minimize(
         An exception, Ctrl-C too, carries the result so far as ``error.result``.
     """
     keywords |= {
-        "x0": x0,
-        "args": None if isinstance(args, tuple) and not args else args,
         "method": method,
         "bounds": bounds,
         "constraints": constraints,
@@ -104,7 +102,7 @@ def minimize(
     }
     if "hessp" in keywords:
         keywords = _from_scipy(keywords)
-    session = Session(*read_arguments(fun, keywords))
+    session = Session(*read_arguments(fun, keywords, x0, args))
     return drive(session, evolve(session.new_state(), session.monitor), session.result)
 
 

@@ -36,11 +36,8 @@ class Optimizer:
                 raise TypeError(
                     f"{name} has no meaning here: with ask and tell, you make the calls"
                 )
-        if isinstance(x0, Problem):
-            self._session = Session(*read_arguments(x0, keywords))
-        else:
-            self._session = Session(*read_arguments(None, keywords | {"x0": x0}))
-        session = self._session
+        problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
+        session = self._session = Session(*read_arguments(problem, keywords, x0))
         self._rounds = session.rounds(evolve(session.new_state(), session.monitor))
         self._round: Round | None = None
         self._advance()

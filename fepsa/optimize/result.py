@@ -16,7 +16,7 @@ from fepsa.evaluation.journal import read_journal
 from fepsa.tools.violation import NORMS, squared_violation
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "x", "g", "h", "maxcv"]
-SHOWN += ["multipliers", "nfev", "nit", "seed", "history"]
+SHOWN += ["multipliers", "hits", "converged", "nfev", "nit", "seed", "history"]
 
 
 class Result(OptimizeResult):

@@ -73,8 +73,15 @@ PROBLEM_KEYS = [field.name for field in dataclasses.fields(Problem) if field.ini
 SETTING_KEYS = [field.name for field in dataclasses.fields(Settings)]
 
 
-def read_arguments(fun: Any, keywords: Mapping[str, Any]) -> tuple[Problem, Settings]:
+def read_arguments(
+    fun: Any, keywords: Mapping[str, Any], x0: Any, args: Any = ()
+) -> tuple[Problem, Settings]:
     """Sort a call's keywords into the problem and the settings. They override a `Problem`'s own."""
+    keywords = {
+        "x0": x0,
+        "args": None if isinstance(args, tuple) and not args else args,
+        **keywords,
+    }
     for name in keywords:
         if name not in PROBLEM_KEYS and name not in SETTING_KEYS:
             raise unknown("keyword", name, PROBLEM_KEYS + SETTING_KEYS)

@@ -100,8 +100,8 @@ def _parts(output: Any) -> tuple[Any, Any, Any]:
         return output, None, None
     if not 1 <= len(output) <= 3:
         raise OutputError(f"expected f, (f, g) or (f, g, h), got a tuple of {len(output)} items")
-    f, g, h, *_ = *output, None, None
-    return f, g, h
+    padded = [*output, None, None]
+    return padded[0], padded[1], padded[2]
 
 
 def _real(name: str, value: Any) -> Array:

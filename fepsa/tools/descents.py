@@ -38,14 +38,14 @@ class Descents:
         if state.memory(_Rest).resting:
             return False
         lead, best, pace = state.incumbents[0], state.best, state.memory(Pace)
-        self.count += not (pace.patient and best)
+        self.count += not pace.checking
         self.f_error = max(0.9 * self.f_error, pace.f_error)
         if not pace.abandoned:
             state.optima.append(lead)
         if best is None or gained(state, best, lead):
             trust, lineage = trust_of(state), state.memory(Lineage, lasting=True)
             accurate = trust is not None and trust.error < 0.3 and not trust.models.fenced
-            self.explained = accurate and not (pace.abandoned or pace.patient)
+            self.explained = accurate and not (pace.abandoned or pace.checking)
             if lineage.members:
                 lineage.keep(lineage.members + lead)
         if best is None or lead.rank <= best.rank:
@@ -65,4 +65,4 @@ def settle(state: State) -> Asking:
     """Descend from the best point with a small step, until it has converged."""
     step = max(1e-5 * state.initial_step, 100 * state.min_step, state.space.grid.min())
     yield from descend_from(state, state.incumbents[0].x[None], step)
-    state.memory(Pace).patient = True
+    state.memory(Pace).checking = True

@@ -52,7 +52,7 @@ def deap_search(variation: Operator, *, count: int | None = None, **keywords: An
         limits = {name: limit for name, limit in limits.items() if name in needed}
         wanted = count or max(len(members), state.batch_size)
         children: list[Any] = []
-        with _lent_random(state):
+        with lent_random(state.rng):
             while len(children) < wanted:
                 chosen = state.rng.choice(len(members), len(mates), len(members) < len(mates))
                 children += bound(*(deepcopy(members[index]) for index in chosen), **limits)
@@ -88,15 +88,15 @@ def _choose(
     individuals = state.individuals(pool)
     for place, individual in enumerate(individuals):
         vars(individual)["place"] = place  # survives cloning, unlike identity
-    with _lent_random(state):
+    with lent_random(state.rng):
         return [chosen.place for chosen in selection(individuals, k, **keywords)]
 
 
 @contextmanager
-def _lent_random(state: State) -> Iterator[None]:
+def lent_random(rng: np.random.Generator) -> Iterator[None]:
     """Seed the global generators that DEAP draws from, and give the user's states back after."""
     saved, saved_numpy = random.getstate(), np.random.get_state()
-    seed = int(state.rng.integers(2**32))
+    seed = int(rng.integers(2**32))
     random.seed(seed)
     np.random.seed(seed)
     try:

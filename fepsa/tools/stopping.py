@@ -25,8 +25,8 @@ class Pace:
 
     Attributes
     ----------
-    patient : bool
-        It is there to converge, so poor models do not end it.
+    checking : bool
+        It is there to learn whether the best point has converged.
     abandoned : bool
         It ended without converging.
     waste : float
@@ -35,7 +35,7 @@ class Pace:
         The most that the model of f has been wrong below the first step size.
     """
 
-    patient: bool = False
+    checking: bool = False
     abandoned: bool = False
     waste: float = 0.0
     f_error: float = 0.0
@@ -76,15 +76,16 @@ def descent_is_over(state: State, *, patient: bool = False) -> bool:
     if state.step < max(state.min_step, state.space.grid.min() / 4):
         return True
     pace, trust = state.memory(Pace), trust_of(state)
-    pace.patient |= patient
     pace.note(state, trust)
     best = state.best
+    if pace.checking and best is not None:  # a large gain shows that it was too early to check
+        patient |= not gained(state, best, state.incumbents[0], times=1e3)
     if best is not None and best.rank < state.incumbents[0].rank:
         pace.abandoned = _in_known_basin(state) or _cannot_catch_up(state, trust, pace, best)
-    if trust and not (pace.patient or pace.abandoned):
+    if trust and not (patient or pace.abandoned):
         pace.abandoned = _crawls(state, trust, pace)
     if not pace.abandoned and pace.stalled(state):
-        pace.abandoned = not pace.patient
+        pace.abandoned = not patient
         return True
     return pace.abandoned
 

@@ -1,0 +1,36 @@
+"""The ``fepsa`` command. A command's module is loaded only when it runs, so help is instant."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fepsa.cli.arguments import Exit, parser
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    parsed = parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _complain("warning", message)
+            command = importlib.import_module("fepsa.cli.commands")
+            code: int = getattr(command, parsed.handler)(parsed)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        return Exit.INTERRUPTED
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.FEASIBLE
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        _complain("error", error)
+        return Exit.BAD_INPUT
+
+
+def _complain(kind: str, message: object) -> None:
+    text = "".join(char if char.isprintable() else " " for char in str(message))
+    print(f"fepsa: {kind}: {text}", file=sys.stderr)

@@ -1,0 +1,78 @@
+"""The commands' arguments, and their exit codes."""
+
+import argparse
+import enum
+
+from fepsa.version import __version__
+
+
+class Exit(enum.IntEnum):
+    """What the shell is told."""
+
+    FEASIBLE = 0
+    INFEASIBLE = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    top = argparse.ArgumentParser(
+        prog="fepsa",
+        description="Constrained optimization without derivatives.",
+        epilog="Exit codes: 0 feasible, 1 no feasible point, 2 bad input, 130 interrupted.",
+    )
+    top.add_argument("--version", action="version", version=f"fepsa {__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        added.set_defaults(handler=handler)
+        return added
+
+    solve = command("solve", "solve", "solve a built-in problem")
+    solve.add_argument("problem", metavar="PROBLEM", help="a name from 'fepsa list'")
+    _add_run_options(solve)
+    _add_output_options(solve)
+
+    run = command("run", "run", "optimize an external program, as a problem file describes it")
+    run.add_argument("file", metavar="FILE.toml", help="the options below override its keys")
+    _add_run_options(run)
+    run.add_argument("--workers", type=int, metavar="N", help="programs to run at once")
+    run.add_argument("--journal", metavar="FILE", help="record evaluations here, and resume")
+    _add_output_options(run)
+
+    show = command("show", "show", "show the best point of a journal")
+    show.add_argument("journal", metavar="FILE.jsonl")
+    _add_output_options(show).add_argument("--csv", action="store_true", help="print all points")
+
+    _add_compare_options(command("compare", "compare", "compare methods on built-in problems"))
+    command("list", "list_names", "list the methods and the built-in problems")
+    return top
+
+
+def _add_run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--method", help="a name from 'fepsa list' (default: fepsa)")
+    command.add_argument("--max-evals", type=int, metavar="N", help="the budget of evaluations")
+    command.add_argument("--seed", type=int, metavar="N", help="repeat a run")
+
+
+def _add_output_options(command: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:
+    command.add_argument("--plot", metavar="FILE", help="draw the run (.png, .pdf, .svg)")
+    formats = command.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print the result as JSON")
+    return formats
+
+
+def _add_compare_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("problems", nargs="+", metavar="PROBLEM", help="names from 'fepsa list'")
+    add("--methods", metavar="A,B", help="names, parted by commas (default: all)")
+    add("--seeds", type=int, default=5, metavar="N", help="runs of each pair (default: 5)")
+    add("--max-evals", type=int, metavar="N", help="each run's budget (default: 200 (n+1))")
+    add("--tolerance", type=float, default=1e-4, metavar="T", help="relative gap of a success")
+    add("--workers", type=int, metavar="N", help="processes to run in")
+    add("--journal", metavar="FILE", help="record finished runs here, and resume")
+    add("--tests", action="store_true", help="print the rank tests instead of the table")
+    add("--format", choices=("text", "csv", "markdown", "latex"), default="text")
+    add("--plot", metavar="FILE", help="draw the profiles (.png, .pdf, .svg)")

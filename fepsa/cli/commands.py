@@ -1,0 +1,147 @@
+"""What each command does. Each takes the parsed arguments and returns an exit code."""
+
+import contextlib
+import inspect
+import shlex
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import fepsa
+from fepsa.cli import figures, report
+from fepsa.cli.arguments import Exit
+from fepsa.files.problem_file import read_problem_file
+from fepsa.problem.statement import Problem
+from fepsa.studies.table import Table
+
+OVERRIDES = ("method", "max_evals", "seed", "workers", "journal")
+
+
+def solve(arguments: Namespace) -> int:
+    """``fepsa solve``."""
+    return _minimize(arguments, fepsa.benchmarks.get(arguments.problem), _overrides(arguments))
+
+
+def run(arguments: Namespace) -> int:
+    """``fepsa run``."""
+    file = read_problem_file(Path(arguments.file))
+    keywords = file.keywords | _overrides(arguments)
+    if "method" in file.keywords and keywords["method"] != file.keywords["method"]:
+        keywords.pop("options", None)  # they belong to the file's method
+    with _cluster(None if "workers" in keywords else file.scheduler) as workers:
+        return _minimize(arguments, file.problem, {"workers": workers} | keywords, file.maximize)
+
+
+def show(arguments: Namespace) -> int:
+    """``fepsa show``."""
+    figures.check(arguments.plot)
+    result = fepsa.load(arguments.journal)
+    if arguments.csv:
+        sys.stdout.write(report.history_table(result).to_csv())
+    else:
+        print(report.as_json(result) if arguments.json else report.as_text(result))
+    figures.draw_run(arguments.plot, result)
+    return Exit.FEASIBLE if result.feasible else Exit.INFEASIBLE
+
+
+def compare(arguments: Namespace) -> int:
+    """``fepsa compare``."""
+    figures.check(arguments.plot)
+    comparison = fepsa.compare(
+        _split([arguments.methods]) if arguments.methods else list(fepsa.strategies.METHODS),
+        _split(arguments.problems),
+        seeds=arguments.seeds,
+        max_evals=arguments.max_evals,
+        tolerance=arguments.tolerance,
+        workers=arguments.workers,
+        journal=arguments.journal,
+    )
+    table = comparison.tests() if arguments.tests else comparison.table()
+    plain = arguments.format == "text"
+    sys.stdout.write(f"{table}\n" if plain else getattr(table, f"to_{arguments.format}")())
+    crashes = (f"{r.method} on {r.problem}: {r.error}" for r in comparison.runs if r.error)
+    for crash in dict.fromkeys(crashes):
+        print(crash, file=sys.stderr)
+    figures.draw_comparison(arguments.plot, comparison)
+    return Exit.FEASIBLE
+
+
+def list_names(arguments: Namespace) -> int:
+    """``fepsa list``."""
+    methods = [
+        [name, (inspect.getdoc(strategy) or "").partition("\n")[0]]
+        for name, strategy in fepsa.strategies.METHODS.items()
+    ]
+    problems = []
+    for name in fepsa.benchmarks.names():
+        problem = fepsa.benchmarks.get(name)
+        problems.append([name, problem.n, problem.best, fepsa.benchmarks.describe(name)])
+    print(Table(["method", ""], methods), Table(["problem", "n", "best", ""], problems), sep="\n\n")
+    return Exit.FEASIBLE
+
+
+def _overrides(arguments: Namespace) -> dict[str, Any]:
+    return {key: value for key in OVERRIDES if (value := getattr(arguments, key, None)) is not None}
+
+
+def _split(words: list[str]) -> list[str]:
+    return [name.strip() for word in words for name in word.split(",") if name.strip()]
+
+
+def _minimize(
+    arguments: Namespace, problem: Problem, keywords: dict[str, Any], maximize: bool = False
+) -> int:
+    figures.check(arguments.plot)
+    try:
+        with _termination_as_interrupt():
+            result = fepsa.minimize(problem, **keywords)
+        code = Exit.FEASIBLE if result.feasible else Exit.INFEASIBLE
+    except KeyboardInterrupt as interrupt:
+        if not hasattr(interrupt, "result"):
+            raise
+        result, code = interrupt.result, Exit.INTERRUPTED
+    method = keywords.get("method", "fepsa")
+    result.update(
+        names=problem.variables.names, method=method, maximize=maximize, best=problem.best
+    )
+    print(report.as_json(result) if arguments.json else report.as_text(result))
+    if code is Exit.INTERRUPTED:
+        print(_how_to_resume(arguments, keywords), file=sys.stderr)
+    else:
+        figures.draw_run(arguments.plot, result)
+    return code
+
+
+def _how_to_resume(arguments: Namespace, keywords: dict[str, Any]) -> str:
+    if "journal" not in keywords:
+        advice = "; give --journal FILE next time" if hasattr(arguments, "file") else ""
+        return f"\nThis run kept no journal, so it cannot be resumed{advice}."
+    flags = [(f"--{key.replace('_', '-')}", str(v)) for key, v in _overrides(arguments).items()]
+    words = ["fepsa", "run", arguments.file, *(word for flag in flags for word in flag)]
+    return f"\nEvery finished evaluation is in the journal. To resume: {shlex.join(words)}"
+
+
+@contextlib.contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system ends a job by SIGTERM; the running programs must end with it."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("scheduler needs Dask; install fepsa with its 'dask' extra") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise OSError(f"cannot reach the scheduler {address}: {error}") from None

@@ -1,0 +1,54 @@
+"""The pictures that ``--plot`` writes."""
+
+from pathlib import Path
+from typing import Any
+
+import fepsa
+from fepsa.optimize.result import Result
+
+
+def check(path: str | None) -> None:
+    """Refuse, before any costly call, a picture that could not be written."""
+    if path is None:
+        return
+    formats = _figure(1, 1)[0].canvas.get_supported_filetypes()
+    if Path(path).suffix.lower().lstrip(".") not in formats:
+        raise ValueError(f"--plot {path}: the name must end in .png, .pdf, .svg or the like")
+    if not Path(path).absolute().parent.is_dir() or Path(path).is_dir():
+        raise ValueError(f"--plot {path}: no file can be made there")
+
+
+def draw_run(path: str | None, result: Result) -> None:
+    """Convergence, gains, the filter, and the step size unless the run was loaded."""
+    if path is None:
+        return
+    plots, logged = fepsa.plots, bool(result.logbook)
+    figure, panels = _figure(2, 2) if logged else _figure(1, 3)
+    plots.convergence(result, best=result.get("best"), ax=panels[0])
+    plots.gains(result, ax=panels[1])
+    plots.filter_front(result, ax=panels[2])
+    if logged:
+        plots.steps(result, ax=panels[3])
+    if result.maximize:
+        figure.suptitle("f is the negated objective")
+    figure.savefig(path)
+
+
+def draw_comparison(path: str | None, comparison: Any) -> None:
+    """The data profile, beside the convergence on a lone problem or else the other profile."""
+    if path is None:
+        return
+    plots, (figure, panels) = fepsa.plots, _figure(1, 2)
+    plots.data_profile(comparison, ax=panels[0])
+    second = plots.convergence if len(comparison.problems) == 1 else plots.performance_profile
+    second(comparison, ax=panels[1])
+    figure.savefig(path)
+
+
+def _figure(rows: int, columns: int) -> tuple[Any, Any]:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError("--plot needs matplotlib; install fepsa with its 'plot' extra") from None
+    figure = Figure((5.5 * columns, 4 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()

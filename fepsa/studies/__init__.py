@@ -1,0 +1,1 @@
+"""Several runs together: multi-start, islands, comparisons, and their plots."""

@@ -1,0 +1,149 @@
+"""Checking a user's operator against the pipeline's contract."""
+
+import copy
+import random
+from collections.abc import Callable
+from functools import partial
+from types import GeneratorType
+from typing import Any
+
+import numpy as np
+from deap.base import Toolbox
+
+from fepsa import benchmarks
+from fepsa.base.errors import choose
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.optimize.minimize import minimize
+from fepsa.problem.statement import Problem
+from fepsa.strategies import toolbox_for
+from fepsa.tools.directions import spans_positively
+from fepsa.tools.from_deap import lent_random
+from fepsa.tools.protocol import Operator, unwrap
+
+RETURNS: dict[str, Any] = {"search": None, "mutate": None, "pattern": None, "adapt": object}
+RETURNS |= {"parents": Trials, "survivors": Trials, "select": Outcome}
+
+
+def check_operator(
+    operator: Operator,
+    slot: str = "search",
+    *,
+    method: str | Toolbox = "fepsa-classic",
+    problem: Problem | None = None,
+    max_evals: int = 300,
+) -> list[str]:
+    """Watch an operator in two short runs, and list the rules of the pipeline that it breaks.
+
+    Its points must be finite and on the mesh; it must leave its parents, the population and the
+    incumbents unchanged; it must return what its slot expects; and it must repeat by seed.
+
+    Parameters
+    ----------
+    operator : callable
+    slot : {"search", "mutate", "pattern", "parents", "select", "survivors", "adapt"}
+    method : str or Toolbox
+        Supplies the other operators.
+    problem : Problem, optional
+        By default a small constrained one.
+    max_evals : int
+
+    Returns
+    -------
+    list of str
+        A sentence for each broken rule; empty if there is none.
+    """
+    choose("slot", slot, RETURNS)
+    spy, toolbox = _Spy(operator, slot), copy.copy(toolbox_for(method))
+    # Under the operator's own attributes, so that its checks and its test of success still count.
+    watched = partial(_named_like(operator, spy), **getattr(operator, "keywords", {}))
+    toolbox.register(slot, watched)
+    histories = []
+    for noise in (1, 2):
+        with lent_random(np.random.default_rng(noise)):
+            try:
+                histories.append(_history(problem or benchmarks.get("g06"), toolbox, max_evals))
+            except Exception as error:
+                return list(spy.faults.values()) or [f"It raised {type(error).__name__}: {error}"]
+    if not np.array_equal(histories[0], histories[1]):
+        spy.faults["repeat"] = (
+            "It is not repeatable: two runs with one seed differ. Draw only from state.rng, and "
+            "keep what must last in state.memory."
+        )
+    return list(spy.faults.values())
+
+
+def _history(problem: Problem, toolbox: Toolbox, max_evals: int) -> Array:
+    return minimize(problem, method=toolbox, max_evals=max_evals, seed=0, progress=False).history.x
+
+
+def _named_like(operator: Operator, spy: "_Spy") -> Callable[..., Any]:
+    def watched(state: State, *arguments: Any, **_: Any) -> Any:
+        return spy(state, *arguments)
+
+    vars(watched).update(getattr(unwrap(operator), "__dict__", {}))
+    return watched
+
+
+class _Spy:
+    def __init__(self, operator: Operator, slot: str) -> None:
+        self._operator, self._slot = operator, slot
+        self.faults: dict[str, str] = {}
+
+    def __call__(self, state: State, *arguments: Any) -> Any:
+        centres = [state.centre] if state.incumbents else []
+        given = [*arguments, state.population, *centres, *state.incumbents]
+        kept = [(part, part.data.copy()) for part in given if hasattr(part, "data")]
+        before = _global_draws()
+        answer = self._operator(state, *arguments)
+        if isinstance(answer, GeneratorType):
+            return self._relay(state, answer, kept)
+        self._inspect(state, answer, kept)
+        if _global_draws() != before:
+            self.faults["global"] = "It draws from the global random state; use state.rng."
+        return answer
+
+    def _relay(self, state: State, asking: Asking, kept: list[tuple[Any, Array]]) -> Asking:
+        trials = None
+        while True:
+            try:
+                points = asking.send(trials)  # type: ignore[arg-type]
+            except StopIteration as ended:
+                self._inspect(state, ended.value if self._slot == "pattern" else None, kept)
+                return ended.value
+            if self._slot != "pattern":
+                self._inspect(state, points, kept)
+            trials = yield points
+            kept = [*kept, (trials, trials.data.copy())]
+
+    def _inspect(self, state: State, answer: Any, kept: list[tuple[Any, Array]]) -> None:
+        if not all(np.array_equal(part.data, data) for part, data in kept):
+            self.faults["changed"] = (
+                "It changed its parents or the population in place; copy first."
+            )
+        if kind := RETURNS[self._slot]:
+            if not isinstance(answer, kind) or (kind is Trials and not len(answer)):
+                wanted = "Trials, at least one" if kind is Trials else "an Outcome"
+                self.faults["type"] = f"It must return {wanted}, but gave {answer!r}."
+        elif answer is not None:
+            self._inspect_points(state, np.array(answer, dtype=float, ndmin=2), kept)
+
+    def _inspect_points(self, state: State, points: Array, kept: list[tuple[Any, Array]]) -> None:
+        if points.size and points.shape[1:] != (state.space.n,):
+            self.faults["shape"] = f"It gave shape {points.shape}, not (k, {state.space.n})."
+        elif not np.isfinite(points).all():
+            self.faults["finite"] = "It gave a point that is not finite."
+        elif self._slot == "pattern":
+            if not spans_positively(points):
+                self.faults["span"] = "Its directions are not a positive spanning set."
+        elif points.size and state.mesh > 1e-9:
+            origins = np.vstack([part.x for part, _ in kept])
+            steps = (points[:, None] - origins) / state.mesh
+            errors = np.abs(steps - np.round(steps)) * (state.space.grid == 0)
+            if errors.max(axis=2).min(axis=1).max() > 1e-4:
+                self.faults["mesh"] = "It gave a point off the mesh; pass points to state.snap."
+
+
+def _global_draws() -> tuple[Any, ...]:
+    legacy: Any = np.random.get_state()
+    return random.getstate(), legacy[1].tobytes(), legacy[2]

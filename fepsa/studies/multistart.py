@@ -1,0 +1,188 @@
+"""Multi-start: many descents under one budget, and the distinct optima that they reach."""
+
+import copy
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fepsa import tools
+from fepsa.algorithms.loop import Course
+from fepsa.base.errors import positive, whole
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Trial
+from fepsa.optimize.driver import drive
+from fepsa.optimize.result import Result, point_at
+from fepsa.optimize.session import Session
+from fepsa.optimize.settings import read_arguments
+from fepsa.problem.statement import Problem
+from fepsa.studies.together import Runner, advance
+from fepsa.tools.gains import least_gain
+from fepsa.tools.protocol import unwrap
+
+MAX_IDLE_STARTS = 100
+
+
+def multistart(
+    fun: Callable[..., Any] | Problem,
+    x0: Any = None,
+    args: Any = (),
+    *,
+    starts: int | None = None,
+    radius: float = 0.1,
+    **keywords: Any,
+) -> Result:
+    """Descend from space-filling starts, and list the distinct feasible local optima.
+
+    All descents share one budget, cache and journal. `batch_size` of them run side by side.
+
+    Parameters
+    ----------
+    fun, x0, args, **keywords
+        As for `minimize`. The points of `x0` are the first starts.
+    starts : int, optional
+        How many descents. By default as many as the budget allows, or 10 (n + 1) without one.
+    radius : float
+        Points this close in every scaled variable, where 1 is a tenth of a range, share a basin.
+        A descent is dropped when it comes so close to a known optimum without beating it.
+
+    Returns
+    -------
+    Result
+        That of the best point, with ``starts``, the number of descents begun, and ``optima``: a
+        result for each optimum, best first, with ``hits`` (the descents that reached it) and
+        ``converged``. A descent that the budget cut short gives no optimum.
+    """
+    count = None if starts is None else whole("starts", starts)
+    radius = positive("radius", radius)
+    session = Session(*read_arguments(fun, keywords, x0, args))
+    if count is None and not session.settings.persistent:
+        count = 10 * (session.problem.space.n + 1)
+    search = _Multistart(session, radius, count)
+    return drive(session, search.course(), search.result)
+
+
+@dataclass
+class _Optimum:
+    trial: Trial
+    converged: bool
+    multipliers: Array | None
+    hits: int = 1
+
+
+class _Multistart:
+    def __init__(self, session: Session, radius: float, count: int | None) -> None:
+        self._session, self._radius, self._begun = session, radius, 0
+        self._optima: list[_Optimum] = []
+        self._dropped: set[State] = set()
+        self._starts = itertools.islice(_spread_starts(session), count)
+        self._toolbox = copy.copy(session.toolbox)
+        self._toolbox.register("restart", tools.no_restart)
+        if unwrap(self._toolbox.done) is tools.descent_is_over:
+            self._toolbox.register("done", tools.descent_is_over, patient=True)
+
+    def course(self) -> Course:
+        session, record = self._session, self._session.gateway.record
+        runners: list[Runner] = []
+        last_new = 0
+        while self._begun - last_new < MAX_IDLE_STARTS + session.batch_size:
+            runners += map(
+                self._begin, itertools.islice(self._starts, session.batch_size - len(runners))
+            )
+            if not runners:
+                return Status.CONVERGED
+            size = record.size
+            yield from advance(runners, session.box.norm)
+            last_new = self._begun if record.size > size else last_new
+            for runner in runners:
+                if runner.status is not None:
+                    self._end(runner.state, runner.status)
+                if runner.status in (Status.CALLBACK, Status.REFUSED):
+                    return runner.status
+            if session.gateway.status is not None:
+                return session.gateway.status
+            runners = [runner for runner in runners if runner.status is None]
+        return Status.STALLED
+
+    def result(self) -> Result:
+        session, optima = self._session, sorted(self._optima, key=lambda o: o.trial.f)
+        for state in session.states[:1]:
+            state.optima = [optimum.trial for optimum in optima if optimum.converged]
+        result = session.result()
+        result.update(starts=self._begun, optima=[])
+        for optimum in optima:
+            entry = point_at(session.gateway.record, optimum.trial.id)
+            entry.update(hits=optimum.hits, converged=optimum.converged, success=optimum.converged)
+            entry.multipliers = optimum.multipliers
+            result.optima.append(entry)
+        if result.status is Status.CONVERGED and not any(o.converged for o in optima):
+            result.success = False
+        if optima and np.array_equal(result.optima[0].x, result.x):
+            result.multipliers = optima[0].multipliers
+        return result
+
+    def _begin(self, start: Array) -> Runner:
+        state = self._session.new_state(self._toolbox, start[None])
+        state.batch_size, state.persistent = 1, False
+        self._begun += 1
+        return Runner(state, self._watch)
+
+    def _watch(self, state: State) -> Status | None:
+        status = self._session.monitor(state)
+        known = self._basin_of(state.centre) if state.incumbents else None
+        if status is None and known and known.converged:
+            lead = state.incumbents[0]
+            if lead.violation or lead.f >= known.trial.f - least_gain(state, known.trial):
+                known.hits += 1
+                self._dropped.add(state)
+                return Status.CONVERGED
+        return status
+
+    def _end(self, state: State, status: Status) -> None:
+        if len(self._session.states) > 1:
+            self._session.states.remove(state)  # thousands of them would fill the memory
+        if state in self._dropped:
+            self._dropped.remove(state)
+        elif state.feasible and status in (Status.CONVERGED, Status.UNVERIFIED, Status.STALLED):
+            fine = state.step < max(
+                1e-3 * state.initial_step, state.min_step, state.space.grid.min()
+            )
+            self._note(
+                _Optimum(state.feasible, status is Status.CONVERGED and fine, state.multipliers)
+            )
+
+    def _note(self, found: _Optimum) -> None:
+        if self._session.gateway.record.table[found.trial.id, 1] > 0:  # feasible only by h_min
+            return
+        while known := self._basin_of(found.trial):
+            self._optima = [optimum for optimum in self._optima if optimum is not known]
+            hits, converged = known.hits + found.hits, known.converged or found.converged
+            found = min(known, found, key=lambda optimum: optimum.trial.f)
+            found.hits, found.converged = hits, converged
+        self._optima.append(found)
+
+    def _basin_of(self, trial: Trial) -> _Optimum | None:
+        if not self._optima:
+            return None
+        distances = np.abs(np.array([o.trial.x for o in self._optima]) - trial.x).max(axis=1)
+        return self._optima[distances.argmin()] if distances.min() < self._radius else None
+
+
+def _spread_starts(session: Session) -> Iterator[Array]:
+    """The user's starts, then Latin hypercubes, each with its loneliest points first."""
+    space, rng = session.problem.space, session.new_rng()
+    used = list(space.to_scaled(session.problem.starts))
+    yield from list(used)
+    while True:
+        block = space.sample(4 * (space.n + 1), rng)
+        gaps = np.full(len(block), np.inf)
+        for start in used[-200:]:
+            gaps = np.minimum(gaps, np.linalg.norm(block - start, axis=1))
+        for _ in block:
+            used.append(block[index := gaps.argmax()])
+            gaps = np.minimum(gaps, np.linalg.norm(block - used[-1], axis=1))
+            gaps[index] = -1.0
+            yield used[-1]

@@ -1,0 +1,16 @@
+"""Plots, which need ``fepsa[plot]``. Each takes ``ax=`` and returns it."""
+
+from fepsa.studies.plots.comparisons import convergence, data_profile, performance_profile
+from fepsa.studies.plots.plane import animate, region
+from fepsa.studies.plots.runs import filter_front, gains, steps
+
+__all__ = [
+    "animate",
+    "convergence",
+    "data_profile",
+    "filter_front",
+    "gains",
+    "performance_profile",
+    "region",
+    "steps",
+]

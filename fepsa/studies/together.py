@@ -1,0 +1,50 @@
+"""Running several states at once through one gateway."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from fepsa.algorithms import Watch, evolve
+from fepsa.base.feasibility import Norm
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Trials
+from fepsa.evaluation.gateway import Request
+from fepsa.tools.protocol import unwrap
+
+
+class Runner:
+    """One state's run, paused at its next request. `status` is set once it has ended."""
+
+    def __init__(self, state: State, watch: Watch) -> None:
+        self.state = state
+        self.status: Status | None = None
+        self._course = evolve(state, watch)
+        self.request = next(self._course)
+
+    def answer(self, trials: Trials) -> None:
+        """Run on to the next request."""
+        try:
+            self.request = self._course.send(trials)
+        except StopIteration as ended:
+            self.status = ended.value
+
+
+def advance(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, None]:
+    """Evaluate the runners' requests as one, whose violations are measured by `norm`."""
+    requests = [runner.request for runner in runners]
+    operators = [name for request in requests for name in request.operators]
+    trials = yield Request(np.concatenate([request.points for request in requests]), operators)
+    ends = np.cumsum([len(request.points) for request in requests])
+    for runner, rows in zip(runners, np.split(np.arange(len(trials)), ends[:-1])):
+        own = trials.take(rows)
+        same_norm = unwrap(runner.state.toolbox.violation) is unwrap(norm)
+        runner.answer(own if same_norm else remeasured(runner.state, own))
+
+
+def remeasured(state: State, trials: Trials) -> Trials:
+    """A copy of the trials, with the violation in this state's own norm."""
+    copy, usable = trials.take(np.arange(len(trials))), trials.violation < np.inf
+    excess = state.feasibility.excess(trials.constraints[usable], trials.m)
+    copy.violation[usable] = state.toolbox.violation(excess)
+    return copy
