@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint
+
+import fepsa
+
+CONTINUOUS_ONLY = ("frame-filter", "augmented-lagrangian")
+
+
+def test_fixed_variables_are_passed_along(solve, recorded):
+    fun = recorded(lambda x: (x[1] - x[0]) ** 2)
+    assert solve(fun, [2, 0], bounds=[(2, 2), (-1, 4)]).x == pytest.approx([2, 2], abs=1e-3)
+    assert (fun.points[:, 0] == 2).all()
+    result = solve(fun, [2, 3], bounds=[(2, 2), (3, 3)])
+    assert (result.nfev, result.fun, result.success) == (1, 1, True)
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+def test_units_do_not_matter(solve, bounded):
+    def cost(units):
+        bounds = Bounds(0, units) if bounded else None
+        result = solve(
+            lambda x: ((x / units - [0.37, 0.61]) ** 2).sum(),
+            0.9 * units,
+            bounds=bounds,
+            target=1e-8,
+        )
+        assert result.x == pytest.approx(units * [0.37, 0.61], rel=1e-3)
+        return result.nfev
+
+    assert cost(np.array([1e-6, 1e5])) <= 1.5 * cost(np.ones(2)) + 5
+
+
+@pytest.mark.parametrize("x0", [3, 3.0, (3,), [3], np.array([3])])
+def test_any_spelling_of_the_start_works_in_floats(solve, recorded, x0):
+    fun = recorded(lambda x: (x[0] - 0.25) ** 2)
+    assert solve(fun, x0).x == pytest.approx([0.25], abs=1e-3)
+    assert fun.calls[0].dtype == float and fun.calls[0].tolist() == [3.0]
+
+
+def test_several_starts_are_called_as_typed_and_none_is_needed(solve):
+    starts = [[0.1, 0.7], [0.3, -0.9]]
+    assert solve(lambda x: x @ x, starts).history.x[:2].tolist() == starts
+    assert solve(lambda x: x @ x, bounds=[(-1, 2)] * 2).fun < 1e-6
+
+
+def test_a_start_outside_the_bounds_is_moved_in(solve):
+    with pytest.warns(UserWarning, match="x0"):
+        result = solve(lambda x: x @ x, [9, 0.5], bounds=[(0, 1)] * 2)
+    assert result.history.x[0].tolist() == [1, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("statement", "complaint"),
+    [
+        ({"bounds": [(0, 1), (3, 2)]}, r"x\[1\].*lower bound 3 is above"),
+        ({"x0": [0, np.nan]}, r"x\[1\].*NaN"),
+        ({"bounds": [(0, 1)] * 3}, "3.*2|2.*3"),
+        ({"x0": None, "bounds": [(0, 1), (0, None)]}, r"x\[1\].*finite"),
+        ({"constraints": LinearConstraint([[1, 1], [-1, -1]], ub=[1, -2])}, "row"),
+        ({"constraints": LinearConstraint([[1, 1]], 5), "bounds": [(0, 1)] * 2}, "row 0"),
+        ({"constraints": LinearConstraint([[1, 1, 1]], 5)}, "3.*2|2.*3"),
+        ({"bounds": [(0.2, 0.8)] * 2, "integrality": [False, True]}, r"x\[1\]"),
+        ({"x0": np.zeros(2001)}, "2000"),
+        ({"max_evals": 0}, "max_evals"),
+        ({"workers": 0}, "workers"),
+    ],
+)
+def test_a_bad_statement_is_refused_before_any_call(solve, recorded, statement, complaint):
+    fun = recorded(lambda x: x @ x)
+    with pytest.raises(ValueError, match=complaint):
+        solve(fun, **{"x0": [0.5, 0.5]} | statement)
+    assert not fun.calls
+
+
+def test_integers_are_whole_at_every_call(solve, method, recorded):
+    fun = recorded(lambda x: (x[0] - 3.7) ** 2 + (x[1] - 0.3) ** 2)
+    statement = {"bounds": [(0.5, 6.5), (-1, 1)], "integrality": [True, False]}
+    if method in CONTINUOUS_ONLY:
+        with pytest.raises(ValueError, match="continuous variables.*'mads-pb'"):
+            solve(fun, [1, 0], **statement)
+        assert not fun.calls
+    else:
+        assert solve(fun, [1, 0], **statement).x == pytest.approx([4, 0.3], abs=1e-3)
+        assert set(fun.points[:, 0]) <= {1, 2, 3, 4, 5, 6}
+
+
+@pytest.mark.parametrize("method", sorted(set(fepsa.strategies.METHODS) - set(CONTINUOUS_ONLY)))
+def test_a_small_grid_ends_promptly(solve, recorded):
+    fun = recorded(lambda x: (x[0] - 0.3) ** 2 + x[1])
+    result = solve(fun, [0, 2], bounds=[(0, 0.4), (1, 3)], granularity=[0.1, 1], max_evals=10**6)
+    assert result.x.tolist() == [0.3, 1] and result.success
+    assert len(np.unique(fun.points, axis=0)) == len(fun.calls) <= 15
+    assert set(fun.points[:, 0]) <= {0, 0.1, 0.2, 0.3, 0.4}
+
+
+def test_no_call_leaves_the_polyhedron(solve, recorded):
+    fun = recorded(lambda x: ((x - [2, 1, 0]) ** 2).sum())
+    rows = [LinearConstraint([[1, 1, 1]], 1, 1), LinearConstraint([[1, -1, 0]], ub=0.2)]
+    with pytest.warns(UserWarning, match="x0"):
+        result = solve(fun, [3, 0, 0], bounds=[(0, None)] * 3, constraints=rows, max_evals=1500)
+    assert fun.points.sum(axis=1) == pytest.approx(1, abs=1e-9)
+    assert (fun.points >= 0).all() and (fun.points @ [1, -1, 0] <= 0.2 + 1e-15).all()
+    assert result.x == pytest.approx([0.6, 0.4, 0], abs=1e-3)

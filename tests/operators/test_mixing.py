@@ -1,0 +1,104 @@
+import itertools
+import warnings
+
+import numpy as np
+import pytest
+
+import fepsa
+from fepsa import benchmarks, strategies, tools
+
+
+def run(problem, toolbox, **keywords):
+    return fepsa.minimize(problem, method=toolbox, **{"seed": 0, "max_evals": 4000} | keywords)
+
+
+def test_ltmads_directions_free_a_population_from_the_axes():
+    problem, toolbox = benchmarks.hypersphere(3), strategies.fepsa_classic()
+    stalled = run(problem, toolbox).fun
+    toolbox.register("pattern", tools.ltmads_pattern)
+    assert run(problem, toolbox).fun < min(stalled, problem.best + 0.02)
+
+
+def test_the_progressive_barrier_selects_for_a_population(disc):
+    toolbox = strategies.fepsa_classic()
+    toolbox.register("select", tools.progressive_barrier)
+    result = run(disc, toolbox)
+    barriers = result.logbook.select("h_max")
+    assert barriers == sorted(barriers, reverse=True) and barriers[-1] < 1e-3
+    assert result.fun < 0.52 and len(result.population) > 2
+
+
+def test_a_coordinate_pattern_works_under_the_envelope():
+    toolbox = strategies.frame_filter()
+    toolbox.register("pattern", tools.coordinate_pattern)
+    result = run(fepsa.Problem(lambda x: (x @ x, [1 - x[0]]), [3, 2]), toolbox)
+    assert result.success and result.x == pytest.approx([1, 0], abs=1e-3)
+
+
+def test_the_model_search_speeds_up_pattern_search():
+    problem, toolbox = benchmarks.hypersphere(5), strategies.gps_filter()
+    plain = run(problem, toolbox, max_evals=300).fun
+    toolbox.register("search", tools.model_search)
+    assert run(problem, toolbox, max_evals=300).fun < min(plain, problem.best + 0.1)
+
+
+@pytest.mark.parametrize(
+    "search",
+    [
+        tools.model_search,
+        tools.shaped_search,
+        tools.plane_search,
+        tools.long_step_search,
+        tools.population_search,
+        tools.in_turn(tools.difference_search, tools.latin_hypercube_search),
+    ],
+)
+def test_every_method_takes_the_defaults_searches(method, disc, search):
+    toolbox = strategies.METHODS[method]()
+    toolbox.register("search", search)
+    result = run(disc, toolbox, max_evals=500)
+    assert result.feasible and result.fun < 0.9
+
+
+def test_every_method_takes_restarts(method):
+    toolbox = strategies.METHODS[method](min_step=1e-3)
+    toolbox.register("restart", tools.share_budget, ways=[tools.Way(tools.fresh_start)])
+    problem = fepsa.Problem(
+        lambda x: min((x[0] + 3) ** 2 + 1, (x[0] - 2) ** 2), [-3], bounds=[(-5, 5)]
+    )
+    assert run(problem, toolbox, max_evals=600).fun < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("slot", "operator", "reason"),
+    [
+        ("select", tools.merit_selection, "without update_multipliers"),
+        ("adapt", tools.update_multipliers, "select must be merit_selection"),
+    ],
+)
+def test_a_pair_that_cannot_work_says_why(disc, slot, operator, reason):
+    toolbox = strategies.gps_filter()
+    toolbox.register(slot, operator)
+    with pytest.raises(ValueError, match=reason):
+        run(disc, toolbox)
+
+
+@pytest.mark.parametrize(
+    "slot", ["parents", "pattern", "mutate", "select", "survivors", "adapt", "done"]
+)
+def test_any_method_lends_any_slot_or_explains_why_not(disc, slot):
+    for host, donor in itertools.permutations(strategies.METHODS.values(), 2):
+        toolbox = host()
+        toolbox.register(slot, getattr(donor(), slot))
+        try:
+            assert np.isfinite(run(disc, toolbox, max_evals=80).fun)
+        except ValueError as error:
+            assert "cannot be used here" in str(error) and not hasattr(error, "result")
+
+
+def test_a_faulty_operator_is_named(disc):
+    def wild(state):
+        return np.full((1, 2), np.nan)
+
+    with warnings.catch_warnings(), pytest.raises(ValueError, match="wild proposed"):
+        run(disc, strategies.gps_filter(search=wild))

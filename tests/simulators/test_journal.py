@@ -1,0 +1,141 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fepsa
+
+VERSION_1 = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"
+
+
+@pytest.fixture
+def journal(tmp_path):
+    return tmp_path / "run.jsonl"
+
+
+def flaky(x):
+    return np.nan if x[0] > 0.6 else ((x[0] - 1) ** 2 + (x[1] - 1) ** 2, [x @ x - 0.5, -np.inf])
+
+
+STATEMENT = {"x0": [-1, 0.3], "bounds": [(-2, 2)] * 2}
+
+
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_a_resumed_run_goes_on_as_the_whole_one_would(solve, journal, recorded, batch_size):
+    fun, keywords = recorded(flaky), STATEMENT | {"batch_size": batch_size}
+    for budget in (7, 30, 30, 90):
+        resumed = solve(fun, journal=journal, max_evals=budget, **keywords)
+    whole = solve(flaky, max_evals=90, **keywords)
+    assert np.array_equal(resumed.history.x, whole.history.x) and len(fun.calls) == whole.nfev
+    loaded = fepsa.load(journal)
+    assert np.array_equal(loaded.history.g, whole.history.g, equal_nan=True)
+    assert loaded.fun == whole.fun and loaded.seed == 0
+
+
+def test_a_run_without_a_seed_resumes_with_the_journals(journal):
+    first = fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=60)
+    assert fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=80).seed == first.seed
+
+
+KILLED = """
+import os, signal, sys, numpy as np, fepsa
+journal, log, method = sys.argv[1:]
+import fepsa.optimize.minimize
+
+def attempt(fatal):
+    calls = []
+    def fun(x):
+        calls.append(x)
+        if len(calls) == fatal:
+            os.kill(os.getpid(), signal.SIGKILL)
+        with open(log, "a") as file:
+            print(x.tolist(), file=file)
+        return x @ x, [1 - x[0]]
+    fepsa.minimize(fun, [3, 2], method=method, journal=journal, seed=0, batch_size=4, max_evals=60)
+
+for fatal in (1, 2, 3, 1, 7, 4, 6, 9, 2, 5, 0):
+    if (child := os.fork()) == 0:
+        attempt(fatal)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+"""
+
+
+def test_sigkill_at_many_moments_loses_and_repeats_nothing(solve, method, journal, tmp_path):
+    log = tmp_path / "calls"
+    codes = subprocess.check_output([sys.executable, "-c", KILLED, journal, log, method], text=True)
+    assert codes.split() == [str(-signal.SIGKILL)] * 10 + ["0"]
+    whole = solve(lambda x: (x @ x, [1 - x[0]]), [3, 2], batch_size=4, max_evals=60).history.x
+    assert list(map(json.loads, log.read_text().splitlines())) == whole.tolist()
+    assert np.array_equal(fepsa.load(journal).history.x, whole)
+
+
+def test_a_batch_that_finished_out_of_order_resumes(solve, journal, recorded):
+    whole = solve(flaky, **STATEMENT, journal=journal, batch_size=4, max_evals=40)
+    header, *lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join([header, *lines[:1], lines[2]]))
+    fun = recorded(flaky)
+    resumed = solve(fun, **STATEMENT, journal=journal, batch_size=4, max_evals=40)
+    assert np.array_equal(resumed.history.x, whole.history.x) and len(fun.calls) == 38
+
+
+def test_a_torn_last_line_is_dropped(journal):
+    whole = fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=20, seed=0)
+    journal.write_bytes(journal.read_bytes()[:-9])
+    with pytest.warns(UserWarning, match="torn"):
+        fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=20, seed=0)
+    assert np.array_equal(fepsa.load(journal).history.x, whole.history.x)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "change", "complaint"),
+    [
+        (str, {"bounds": [(-2, 3)] * 2}, "another problem: its 'upper'"),
+        (str, {"name": "other"}, "another problem: its 'name'"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "newer"),
+        (lambda text: text.replace('"i": 3', '"i" 3'), {}, "line 5 .* damaged"),
+        (lambda text: "my notes", {}, "not a fepsa journal"),
+    ],
+)
+def test_a_wrong_journal_is_refused_and_left_alone(journal, recorded, spoil, change, complaint):
+    fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=9)
+    journal.write_text(text := spoil(journal.read_text()))
+    fun = recorded(flaky)
+    with pytest.raises(fepsa.JournalError, match=complaint):
+        fepsa.minimize(fun, **STATEMENT | change, journal=journal)
+    assert journal.read_text() == text and not fun.calls
+
+
+def test_a_journal_has_one_writer(journal):
+    writer = fepsa.Optimizer(**STATEMENT, journal=journal)
+    with pytest.raises(fepsa.JournalError, match="is writing"):
+        fepsa.minimize(flaky, **STATEMENT, journal=journal)
+    writer.close()
+    assert fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=5).nfev == 5
+
+
+def test_points_stay_known_when_the_replay_departs(solve, journal, recorded):
+    first = fepsa.minimize(
+        flaky, **STATEMENT, journal=journal, max_evals=50, seed=5, method="mads-pb"
+    )
+    fun = recorded(flaky)
+    second = solve(fun, **STATEMENT, journal=journal, max_evals=70)
+    assert second.fun <= first.fun and second.nfev == 50 + len(fun.calls) == 70
+    assert len(np.unique(fepsa.load(journal).history.x, axis=0)) == 70
+
+
+def test_version_1_opens_whole(journal):
+    loaded = fepsa.load(VERSION_1)
+    lines = [json.loads(line) for line in VERSION_1.read_text().splitlines()[1:]]
+    assert loaded.history.x.tolist() == [line["x"] for line in lines]
+    assert loaded.history.failed.tolist() == [line["f"] == "nan" for line in lines]
+    assert loaded.history.failed.any() and loaded.fun == flaky(loaded.x)[0]
+    shutil.copy(VERSION_1, journal)
+    resumed = fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=len(lines) + 5)
+    assert resumed.fun <= loaded.fun and journal.read_text().startswith(VERSION_1.read_text())
+    assert fepsa.minimize(flaky, **STATEMENT, known=VERSION_1, max_evals=1).fun <= loaded.fun

@@ -1,0 +1,49 @@
+import random
+
+import numpy as np
+import pytest
+
+import fepsa
+from fepsa import tools
+
+
+@pytest.mark.parametrize(
+    ("operator", "slot"),
+    [
+        (tools.model_search, "search"),
+        (tools.shaped_search, "search"),
+        (tools.population_search, "search"),
+        (tools.latin_hypercube_search, "search"),
+        (tools.poll, "mutate"),
+        (tools.pattern_mutation, "mutate"),
+        (tools.ltmads_pattern, "pattern"),
+        (tools.both_incumbents, "parents"),
+        (tools.progressive_barrier, "select"),
+        (tools.lineage_survivors, "survivors"),
+        (tools.adapt_step, "adapt"),
+    ],
+)
+def test_our_operators_keep_the_contract(operator, slot):
+    assert fepsa.check_operator(operator, slot) == []
+
+
+def in_place(state, parents):
+    parents.x[:] += state.step
+    yield parents.x
+
+
+@pytest.mark.parametrize(
+    ("operator", "slot", "fault"),
+    [
+        (lambda state: state.centre.x + np.inf, "search", "not finite"),
+        (lambda state: state.centre.x + state.rng.random(2), "search", "off the mesh"),
+        (lambda state: state.centre.x + state.step * random.randint(1, 9), "search", "repeatable"),
+        (lambda state: np.zeros((2, 5)), "search", "shape"),
+        (lambda state: 1 / 0, "search", "raised ZeroDivisionError"),
+        (in_place, "mutate", "changed its parents"),
+        (lambda state, centre: np.eye(2), "pattern", "positive spanning"),
+        (lambda state, offspring: [], "survivors", "must return Trials"),
+    ],
+)
+def test_a_broken_rule_is_named(operator, slot, fault):
+    assert fault in " ".join(fepsa.check_operator(operator, slot))
