@@ -40,5 +40,10 @@ def toolbox_for(method: str | Toolbox, options: Mapping[str, Any] | None = None)
         if options:
             raise ValueError("options go with a method's name; a toolbox is configured already")
         return method
-    name = method.lower().replace("_", "-") if isinstance(method, str) else method
+    name = plain(method) if isinstance(method, str) else method
     return choose("method", name, METHODS)(**(options or {}))
+
+
+def plain(name: str) -> str:
+    """A method's name as `METHODS` spells it."""
+    return name.lower().replace("_", "-")

@@ -19,11 +19,13 @@ from fepsa.optimize.result import Result, point_at
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
+from fepsa.strategies import plain
 from fepsa.studies.together import Runner, advance
 from fepsa.tools.gains import least_gain
 from fepsa.tools.protocol import unwrap
 
 MAX_IDLE_STARTS = 100
+ONE_MEMBER = {"mu_feasible": 1, "mu_infeasible": 1}
 
 
 def multistart(
@@ -42,7 +44,9 @@ def multistart(
     Parameters
     ----------
     fun, x0, args, **keywords
-        As for `minimize`. The points of `x0` are the first starts.
+        As for `minimize`. The points of `x0` are the first starts. A pattern search given by
+        name ends at ``min_step=1e-5``, and "fepsa-classic" keeps one member of each kind, unless
+        `options` say otherwise: the budget is better spent on more starts.
     starts : int, optional
         How many descents. By default as many as the budget allows, or 10 (n + 1) without one.
     radius : float
@@ -58,6 +62,9 @@ def multistart(
     """
     count = None if starts is None else whole("starts", starts)
     radius = positive("radius", radius)
+    if isinstance(method := keywords.get("method"), str) and (name := plain(method)) != "fepsa":
+        frugal = {"min_step": 1e-5} | (ONE_MEMBER if name == "fepsa-classic" else {})
+        keywords["options"] = {**frugal, **(keywords.get("options") or {})}
     session = Session(*read_arguments(fun, keywords, x0, args))
     if count is None and not session.settings.persistent:
         count = 10 * (session.problem.space.n + 1)

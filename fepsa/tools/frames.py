@@ -47,7 +47,7 @@ def aligned_basis(
     if centre.m:
         if geometry.centre != centre.id or geometry.spacing > max(0.1 * state.step, 1e-7):
             yield from _estimate_gradients(state, centre, geometry)
-        slopes = np.linalg.norm(geometry.gradients, axis=1)
+        slopes = np.hypot.reduce(geometry.gradients, axis=1, initial=0.0)
         sloped = slopes > 0
         normals = np.concatenate((normals, geometry.gradients[sloped] / slopes[sloped, None]))
         distances = np.concatenate((distances, -centre.g[sloped] / slopes[sloped]))

@@ -60,7 +60,7 @@ def _promising_step(state: State, trust: Trust) -> Array | None:
     """The models' step, with its promise noted; None if they promise nothing."""
     models, attempt = trust.models, trust.attempt
     # A fence that keeps letting steps through is poorly known far from the centre.
-    proposal = _on_mesh(state, trust, models, state.step, 0.85 ** max(trust.blocks - 2, 0))
+    proposal = _on_mesh(state, trust, models, _radius(state), 0.85 ** max(trust.blocks - 2, 0))
     predicted = models.quadratics.at(proposal.step)[0]
     trust.weigh(proposal, predicted)
     if proposal.feasible:
@@ -71,6 +71,11 @@ def _promising_step(state: State, trust: Trust) -> Array | None:
     negligible = attempt.length < 1e-3 and state.centre.violation == 0
     attempt.stationary = negligible or not attempt.promise > 1e-14 * abs(here)
     return None if attempt.stationary else proposal.step
+
+
+def _radius(state: State) -> float:
+    """The step size, but several mesh steps at least, or rounding would undo the models' work."""
+    return max(state.step, 8 * state.mesh)
 
 
 def _on_mesh(
@@ -122,7 +127,7 @@ def _correct(state: State, trust: Trust, trial: Trial, errors: Array) -> Asking:
     unspoilt = np.append(trial.f, (trial.outputs - errors)[1:])
     if trust.merit(state.centre.outputs) - trust.merit(unspoilt) > 0.3 * attempt.promise:
         models = trust.models.corrected(errors)
-        second = _on_mesh(state, trust, models, state.step)
+        second = _on_mesh(state, trust, models, _radius(state))
         if second.feasible and np.linalg.norm(second.step - step) < np.linalg.norm(step) / 2:
             _judge(state, trust, (yield _full_batch(state, trust, models, second.step)))
 

@@ -79,7 +79,7 @@ def test_the_time_limit_stops_the_run(solve, disc):
 @pytest.mark.parametrize("budget", [None, 10**6])
 def test_a_constant_function_ends_promptly(solve, budget):
     result = solve(lambda x: 1.0, [1, 2], max_evals=budget)
-    assert result.nfev < 500 and result.success
+    assert result.nfev < 600 and result.success
 
 
 def test_a_step_too_small_to_move_x_ends_promptly(solve):

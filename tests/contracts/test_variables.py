@@ -77,7 +77,7 @@ def test_integers_are_whole_at_every_call(solve, method, recorded):
     fun = recorded(lambda x: (x[0] - 3.7) ** 2 + (x[1] - 0.3) ** 2)
     statement = {"bounds": [(0.5, 6.5), (-1, 1)], "integrality": [True, False]}
     if method in CONTINUOUS_ONLY:
-        with pytest.raises(ValueError, match="continuous variables.*'mads-pb'"):
+        with pytest.raises(ValueError, match=r"continuous variables.*'mads-pb'"):
             solve(fun, [1, 0], **statement)
         assert not fun.calls
     else:

@@ -13,7 +13,7 @@ def run(problem, toolbox, **keywords):
 
 
 def test_ltmads_directions_free_a_population_from_the_axes():
-    problem, toolbox = benchmarks.hypersphere(3), strategies.fepsa_classic()
+    problem, toolbox = benchmarks.get("fepsa-example-1"), strategies.fepsa_classic()
     stalled = run(problem, toolbox).fun
     toolbox.register("pattern", tools.ltmads_pattern)
     assert run(problem, toolbox).fun < min(stalled, problem.best + 0.02)

@@ -12,7 +12,9 @@ AS_PRINTED = {"opportunistic": False, "grow": 1}
 
 def run(name, **options):
     toolbox = strategies.gps_filter(**AS_PRINTED | options)
-    return fepsa.minimize(benchmarks.get(name), method=toolbox, scale=1, max_evals=5000)
+    return fepsa.minimize(
+        benchmarks.get(name), method=toolbox, scale=1, feasibility_tol=0, max_evals=5000
+    )
 
 
 @pytest.mark.parametrize(

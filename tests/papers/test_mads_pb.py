@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -28,7 +30,8 @@ def test_the_hypersphere():
 
 @pytest.mark.parametrize("h_max", [0, np.inf])
 def test_fixed_directions_stall(h_max):
-    assert mean_of_five(benchmarks.crescent(5), pattern="coordinate", h_max=h_max) > -3.9
+    for problem in (benchmarks.crescent(10, feasible_start=True), benchmarks.hypersphere(10)):
+        assert mean_of_five(problem, pattern="coordinate", h_max=h_max) > problem.best + 1
 
 
 def test_the_extreme_barrier_finds_a_feasible_start_and_trails_the_progressive_one():
@@ -54,7 +57,7 @@ def test_the_barrier_never_rises_and_points_stay_on_the_mesh(seed, n, pattern, s
     )
     barriers = [h_max for _, h_max, _ in marks]
     assert barriers == sorted(barriers, reverse=True)
-    for (first, _, mesh), (last, _, _) in zip(marks, marks[1:]):
+    for (first, _, mesh), (last, _, _) in itertools.pairwise(marks):
         for point in result.history.x[first:last]:
             steps = (point - result.history.x[:first]) / mesh
             assert (steps == np.round(steps)).all(axis=1).any()

@@ -43,13 +43,13 @@ def convergence(
     label = "best feasible f" + ("" if best is None else " above the best known")
     ax = axes(ax, "evaluations", label)
     longest = max(1, *(len(curve) for own in curves.values() for curve in own))
-    counts = np.unique(np.linspace(1, longest, 400).astype(int))
+    counts = np.linspace(1, longest, 400).astype(int)
     for index, (label, own) in enumerate(curves.items()):
         values = np.array([np.append(np.inf, c)[np.minimum(counts, len(c))] for c in own])
         if best is not None:
             values = np.maximum(values - best, 1e-9 * max(1.0, abs(best)))
         low, median, high = np.quantile(values, (0.25, 0.5, 0.75), axis=0, method="nearest")
-        look = line(index) | {"markevery": (index / 50, 0.15), "drawstyle": "steps-post"}
+        look = line(index) | {"markevery": (7 * index % 60, 60), "drawstyle": "steps-post"}
         ax.plot(counts, np.where(median < np.inf, median, np.nan), label=text(label), **look)
         ax.fill_between(
             counts, low, high, high < np.inf, step="post", color=look["color"], alpha=0.15, lw=0
