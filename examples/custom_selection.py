@@ -21,4 +21,4 @@ toolbox = fepsa.strategies.mads_pb()
 toolbox.register("select", feasibility_first)
 
 assert fepsa.check_operator(feasibility_first, "select") == []
-print(fepsa.minimize(fepsa.benchmarks.get("frame-disc"), method=toolbox, seed=0))
+print(fepsa.minimize(lambda x: (x @ x, [1 - x[0]]), [-3, 2], method=toolbox, seed=0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Trials
+from fepsa.base.trials import Queue, Trials
 from fepsa.evaluation.gateway import Request
 from fepsa.tools.protocol import Operator, as_points, ask, name_of
 
@@ -61,10 +61,11 @@ def run_operator(
     batches = [state.population.take(slice(0))]
     proposal = next(asking, None)
     while proposal is not None:
+        proposal, wanted = proposal if type(proposal) is Queue else (proposal, None)
         points, trials = as_points(state, proposal), batches[0]
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
-            trials = yield Request(points, [state.operator] * len(points), cutoff)
+            trials = yield Request(points, [state.operator] * len(points), cutoff, wanted)
             _note(state, trials)
             batches.append(trials)
         try:

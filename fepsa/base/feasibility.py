@@ -30,6 +30,15 @@ class Feasibility:
         # Clipped so that a square neither overflows nor rounds to zero.
         return np.minimum(np.maximum(amount, 1e-150), 1e150) * (amount > tolerance)
 
+    def least_squared_violation(self, values: list[float], m: int) -> float:
+        """For one point's f, g and h, a hair below the sum of squares of `excess`, in no time."""
+        total = 0.0
+        for index in range(1, len(values)):
+            amount = values[index] if index <= m else abs(values[index])
+            if amount > (self.g_tol if index <= m else self.h_tol):
+                total += min(max(amount, 1e-150), 1e150) ** 2
+        return total * (1 - 1e-12)
+
     def breaks_closed(self, g: Array) -> Array:
         """Which rows of g break a closed constraint."""
         return g[:, self.closed].max(axis=1) > self.g_tol

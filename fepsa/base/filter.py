@@ -38,8 +38,8 @@ class Filter:
         """Whether a point with these values is unfiltered."""
         if violation == 0:
             return self.feasible is None or f < self.feasible.f
-        rival = self.best_within(violation)
-        return violation < math.inf and (rival is None or f < rival.f)
+        place = bisect_right(self._violations, violation)
+        return violation < math.inf and (not place or f < self.infeasible[place - 1].f)
 
     def best_within(self, violation: float) -> Trial | None:
         """The infeasible point of least f among those that violate no more than this."""
@@ -78,7 +78,7 @@ class Filter:
 
 def _contenders(trials: Trials) -> range | list[int]:
     """The points worth offering to the filter: of a large batch, only its own front."""
-    if len(trials) < 16:
+    if len(trials) < 64:
         return range(len(trials))
     infeasible_f = np.where(trials.violation > 0, trials.f, np.inf)
     feasible_f = np.where(trials.violation > 0, np.inf, trials.f)

@@ -95,6 +95,7 @@ class State:
         self.best: Trial | None = None
         self.multipliers: Array | None = None
         self.exhausted = False
+        self.queues = False  # whether an operator may yield a `Queue`
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
         self.operator = "start"
         self.generation = self.evaluations = 0

@@ -1,7 +1,7 @@
 """Evaluated points, as operators see them: in scaled variables, and never NaN."""
 
-from collections.abc import Generator, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +52,7 @@ class Trial(_Columns):
     __slots__ = ("f", "id", "violation")
 
     def __init__(self, data: Array, n: int, m: int) -> None:
-        super().__init__(data, n, m)
+        self.data, self.n, self.m = data, n, m
         self.f: float = data.item(0)
         self.violation: float = data.item(1)
         self.id = int(data.item(-n - 1))
@@ -115,13 +115,13 @@ class Trials(_Columns):
         return Trial(self.data[index].copy(), self.n, self.m)  # a view would pin the whole batch
 
     def __iter__(self) -> Iterator[Trial]:
-        return (self[index] for index in range(len(self.data)))
+        return map(self.__getitem__, range(len(self.data)))
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __add__(self, other: "Trials | Trial") -> "Trials":
-        return Trials.join([self, other])
+        return other if type(other) is Trials and not len(self.data) else Trials.join([self, other])
 
     @staticmethod
     def empty(n: int) -> "Trials":
@@ -131,12 +131,31 @@ class Trials(_Columns):
     @staticmethod
     def join(parts: Sequence["Trials | Trial"]) -> "Trials":
         """One table of all the parts, of which there must be at least one."""
-        widest = max(parts, key=lambda part: part.data.shape[-1])
-        width = widest.data.shape[-1]
-        # Narrower parts are empty, or failed before the number of constraints was known.
-        rows = [part.data.reshape(-1, width) for part in parts if part.data.shape[-1] == width]
+        rows: list[Array] = []
+        width = 0
+        for part in parts:
+            data = part.data if part.data.ndim == 2 else part.data[None]
+            # Narrower parts are empty, or failed before the number of constraints was known.
+            if data.shape[1] > width:
+                rows, width, widest = [data], data.shape[1], part
+            elif data.shape[1] == width and len(data):
+                rows.append(data)
         return Trials(rows[0] if len(rows) == 1 else np.concatenate(rows), widest.n, widest.m)
 
 
-Asking = Generator[Array, Trials, Any]
+Wanted = Callable[[float, float], bool]
+"""A test of ``(f, violation)`` that a lower violation above zero can only help to pass."""
+
+
+class Queue(NamedTuple):
+    """Points to evaluate in turn, in one request, which is cheaper than a request for each.
+
+    The answer holds their trials up to the first that is wanted, or ends a little earlier.
+    """
+
+    points: Array
+    wanted: Wanted
+
+
+Asking = Generator[Any, Trials, Any]
 """An operator that evaluates as it goes: it yields ``(k, n)`` points and is sent their trials."""

@@ -1,11 +1,13 @@
 """Finding an evaluated point again."""
 
-from array import array
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from fepsa.base.trials import Array
+
+RECENT = 1 << 14
 
 
 def keys_of(points: Array) -> list[bytes]:
@@ -16,38 +18,47 @@ def keys_of(points: Array) -> list[bytes]:
 
 
 class Cache:
-    """A hash table from points to their rows in the record.
+    """A map from points to their rows in the record.
 
-    A dict would hold a second copy of every point and take more memory than the history itself,
-    so this keeps only hashes and row numbers, and reads the point back to confirm a match.
+    A dict holds a second copy of every point and takes more memory than the history itself, so
+    only the newest are in one. Of the others it keeps sorted hashes, and reads the point back to
+    confirm a match.
     """
 
     def __init__(self, key_at: Callable[[int], bytes]) -> None:
-        self._key_at = key_at
-        self._hashes = array("q")
-        self._slots = array("i", [-1]) * 1024
+        self._key_at, self._size = key_at, 0
+        self._recent: dict[bytes, int] = {}
+        self._hashes, self._rows = np.empty(0, np.int64), np.empty(0, np.uint32)
 
     def find(self, keys: list[bytes]) -> list[int]:
         """The row of each point, or -1."""
-        slots, hashes, mask = self._slots, self._hashes, len(self._slots) - 1
-        rows = []
-        for key in keys:
-            code = hash(key)
-            slot = code & mask
-            while (row := slots[slot]) >= 0 and (hashes[row] != code or self._key_at(row) != key):
-                slot = (slot + 1) & mask
-            rows.append(row)
+        rows = list(map(self._recent.get, keys, itertools.repeat(-1)))
+        if len(self._hashes):
+            codes = _hashes(keys)
+            places = self._hashes.searchsorted(codes)
+            for index in np.flatnonzero(self._hashes.take(places, mode="clip") == codes).tolist():
+                rows[index] = max(rows[index], self._older(keys[index], places.item(index)))
         return rows
 
     def extend(self, keys: list[bytes]) -> None:
         """Register the points of the next rows."""
-        first = len(self._hashes)
-        self._hashes.extend(map(hash, keys))
-        if 2 * len(self._hashes) > len(self._slots):
-            self._slots, first = array("i", [-1]) * (2 << len(self._hashes).bit_length()), 0
-        slots, mask = self._slots, len(self._slots) - 1
-        for row, code in enumerate(self._hashes[first:], first):
-            slot = code & mask
-            while slots[slot] >= 0:
-                slot = (slot + 1) & mask
-            slots[slot] = row
+        self._recent.update(zip(keys, itertools.count(self._size)))
+        self._size += len(keys)
+        if len(self._recent) > max(RECENT, self._size >> 6):
+            codes, rows = _hashes(self._recent), np.fromiter(self._recent.values(), np.uint32)
+            order = codes.argsort()
+            places = self._hashes.searchsorted(codes[order])
+            self._hashes = np.insert(self._hashes, places, codes[order])
+            self._rows = np.insert(self._rows, places, rows[order])
+            self._recent = {}
+
+    def _older(self, key: bytes, place: int) -> int:
+        while place < len(self._hashes) and self._hashes.item(place) == hash(key):
+            if self._key_at(row := self._rows.item(place)) == key:
+                return row
+            place += 1
+        return -1
+
+
+def _hashes(keys: Collection[bytes]) -> Array:
+    return np.fromiter(map(hash, keys), np.int64, len(keys))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fepsa.base.feasibility import Norm
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trials
+from fepsa.base.trials import Array, Trials, Wanted
 from fepsa.evaluation.cache import Cache, keys_of
 from fepsa.evaluation.history import Record
 from fepsa.evaluation.journal import Entry, Journal
@@ -22,11 +22,15 @@ FAR = 1e15
 
 
 class Request(NamedTuple):
-    """Scaled points that a run wants evaluated, and the operator behind each."""
+    """Scaled points that a run wants evaluated, and the operator behind each.
+
+    With `wanted`, they are a `Queue`.
+    """
 
     points: Array
     operators: list[str]
     cutoff: float = math.inf
+    wanted: Wanted | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Round:
     operators: list[str]
     cutoff: float
     readings: list[Reading | None]
+    enough: Callable[[Reading], bool] | None = None  # a reading that makes the rest needless
 
     def waiting(self) -> list[int]:
         """The places that have no reading yet."""
@@ -89,11 +94,15 @@ class Gateway:
         if self.journal is not None and self.journal.unplayed:
             self._check_replay([key for key, ok in zip(keys, inside) if ok])
         rows, new = self._locate(keys, inside)
+        enough, end = None, len(rows)
+        if request.wanted:
+            enough, end = self._enough(request.wanted), self._end_of_queue(rows, request.wanted)
+            new = [place for place in new if place < end]
         while new:
             room = self.limits.max_evals - self.record.evaluations
             if self.status is not None or room <= 0:
                 return None
-            size = int(min(room, self.limits.round_size or len(new)))
+            size = int(min(room, len(new) if enough else self.limits.round_size or len(new)))
             places, new = new[:size], new[size:]
             batch = Round(
                 x if len(places) == len(x) else x[places],
@@ -101,13 +110,17 @@ class Gateway:
                 [request.operators[place] for place in places],
                 request.cutoff,
                 [None] * len(places),
+                enough,
             )
             if self.journal is not None and self.journal.unplayed:
                 batch.readings = [self.journal.replay(key) for key in batch.keys]
             if None in batch.readings:
                 yield batch
+            last = len(places) - 1 - batch.readings.count(None)
+            if enough and (reading := batch.readings[last]) and enough(reading):
+                end, new = places[last] + 1, []
             self.close(batch)
-        return self.record.trials(rows, points)
+        return self.record.trials(rows[:end], points[:end])
 
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
         """Accept finished evaluations of a round, in any order, and make them durable."""
@@ -120,6 +133,14 @@ class Gateway:
                 Entry(first + place, batch.x[place], reading, batch.operators[place])
                 for place, reading in zip(places, readings)
             )
+
+    def deliver_one(self, batch: Round, place: int, reading: Reading) -> None:
+        """As `deliver`, and quicker in the usual case."""
+        lengths = reading.m, len(reading.values) - 1 - reading.m
+        if self.journal is None and lengths == self.record.shape:
+            batch.readings[place] = reading
+        else:
+            self.deliver(batch, [place], [reading])
 
     def close(self, batch: Round) -> None:
         """Enter what has finished of a round in the record, in the order of asking."""
@@ -167,6 +188,24 @@ class Gateway:
                     new.append(place)
                     next_row += 1
         return rows, new
+
+    def _end_of_queue(self, rows: list[int], wanted: Wanted) -> int:
+        """The place after the first recorded point that is wanted."""
+        size, value = self.record.size, self.record.table.item
+        for place, row in enumerate(rows, 1):
+            if 0 <= row < size and wanted(value(row, 0), value(row, 1)):
+                return place
+        return len(rows)
+
+    def _enough(self, wanted: Wanted) -> Callable[[Reading], bool]:
+        """Whether a reading may be wanted or meet the target. It errs only towards yes."""
+        target, least = self.limits.target, self.record.feasibility.least_squared_violation
+
+        def enough(reading: Reading) -> bool:
+            f, violation = reading.values[0], least(reading.values, reading.m)
+            return wanted(f, violation) or f <= target
+
+        return enough
 
     def _announce(self, first: int, keys: list[bytes]) -> None:
         if self._cache is not None:

@@ -1,5 +1,6 @@
 """The record of all evaluations, by column, and the best point among them."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -111,7 +112,8 @@ class Record:
         rows = self.table[first : self.size]
         m, width = self.m, rows.shape[1] - 1
         blank = [math.nan] * width
-        values = np.array([r.values if len(r.values) == width else blank for r in readings])
+        lists = (r.values if len(r.values) == width else blank for r in readings)
+        values = np.fromiter(itertools.chain.from_iterable(lists), float).reshape(-1, width)
         rows[:, 0], rows[:, 2:] = values[:, 0], values[:, 1:]
         rows[:, 1] = self.norm(self.feasibility.excess(values[:, 1:], m))
         if not np.isfinite(values).all():
@@ -125,6 +127,13 @@ class Record:
         rank = rows.item(leader, 1), rows.item(leader, 0)
         if rank < self.best_rank and rank[0] < math.inf:
             self.best, self.best_rank = first + leader, rank
+
+    def summary(self, row: int) -> tuple[float, float]:
+        """The f and the largest violation of one row; NaN for a failed one, or for row -1."""
+        f, violation, *rest = self.table[row].tolist() if row >= 0 else (math.nan, math.inf)
+        if violation == math.inf:
+            return math.nan, math.nan
+        return f, max([0.0, *rest[: self.m], *map(abs, rest[self.m :])])
 
     def trials(self, rows: list[int], points: Array) -> Trials:
         """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""

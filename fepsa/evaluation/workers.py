@@ -23,20 +23,19 @@ Finished = Iterator[tuple[list[int], list[Reading]]]
 
 
 class Workers:
-    """Evaluates in this process, one call after another."""
-
-    parallel = False
+    """Evaluates in this process."""
 
     def __init__(self, box: BlackBox, count: int = 1) -> None:
         self.box, self.count = box, count
 
     def evaluate(self, x: Array, cutoff: float) -> Finished:
         """Evaluate the rows of `x`."""
-        if self.box.vectorized:
-            yield list(range(len(x))), self.box.batch(x)
-        else:
-            for place, point in enumerate(x):
-                yield [place], [self.box(point, cutoff)]
+        yield list(range(len(x))), self.box.batch(x)
+
+    @property
+    def in_turn(self) -> bool:
+        """Whether `box` is simply to be called here, a point at a time, instead of `evaluate`."""
+        return type(self) is Workers and not self.box.vectorized
 
     def close(self) -> None:
         """End what was started here. What the user brought stays theirs."""
@@ -50,8 +49,6 @@ class Workers:
 class MapWorkers(Workers):
     """Evaluates through a map function, such as ``toolbox.map`` or ``Pool.imap``."""
 
-    parallel = True
-
     def __init__(self, box: BlackBox, count: int, mapper: Callable[..., Any]) -> None:
         super().__init__(box, count)
         self._map = mapper
@@ -64,8 +61,6 @@ class MapWorkers(Workers):
 
 class ExecutorWorkers(Workers):
     """Evaluates on a ``concurrent.futures.Executor``."""
-
-    parallel = True
 
     def __init__(self, box: BlackBox, count: int, executor: futures.Executor) -> None:
         super().__init__(box, count)
@@ -121,8 +116,6 @@ class ExecutorWorkers(Workers):
 
 class LocalWorkers(Workers):
     """Evaluates in processes of our own, which can be ended and replaced one by one."""
-
-    parallel = True
 
     def __init__(self, box: BlackBox, count: int, timeout: float | None = None) -> None:
         super().__init__(box, count)

@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 from fepsa.algorithms.loop import Course
 from fepsa.base.status import Status
+from fepsa.base.trials import Array
 from fepsa.evaluation.blackbox import is_fatal
 from fepsa.evaluation.gateway import Round
 from fepsa.evaluation.workers import Workers, open_workers
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
-from fepsa.problem.outputs import OutputError
+from fepsa.problem.outputs import OutputError, Reading
 
 
 def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> Result:
@@ -21,8 +22,9 @@ def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> R
             raise TypeError("fun must be callable or a Problem, got None")
         workers = open_workers(settings.workers, session.box, settings.timeout, session.batch_size)
         with contextlib.closing(workers):
+            fill = _fill_in_turn if workers.in_turn else _fill_at_once
             for batch in session.rounds(course):
-                _fill(session, workers, batch)
+                fill(session, workers, batch)
     except BaseException as error:
         session.finish(Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
         with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
@@ -31,19 +33,37 @@ def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> R
     return conclude()
 
 
-def _fill(session: Session, workers: Workers, batch: Round) -> None:
-    """Get a reading for each point of the round, with retries."""
-    settings, gateway = session.settings, session.gateway
-    assert session.progress is not None
-    todo, finished = batch.waiting(), 0
+def _fill_in_turn(session: Session, workers: Workers, batch: Round) -> None:
+    """Call the function here, a point at a time, until the round is full or has had enough."""
+    settings, box, enough = session.settings, workers.box, batch.enough
+    deliver, show = session.gateway.deliver_one, session.progress.show
+    for place in batch.waiting():
+        x = batch.x[place]
+        reading, retries = box(x, batch.cutoff), settings.retries
+        while retries and _may_pass(reading):
+            reading, retries = box(x, batch.cutoff), retries - 1
+        if reading.error is not None and is_fatal(reading, settings.on_error):
+            raise _located(reading.error, x)
+        try:
+            deliver(batch, place, reading)
+        except OutputError as error:
+            raise _located(error, x) from None
+        show(place + 1)
+        if enough and enough(reading):
+            return
+
+
+def _fill_at_once(session: Session, workers: Workers, batch: Round) -> None:
+    """Hand out all points of the round, and then again those that may be retried."""
+    settings, todo, finished = session.settings, batch.waiting(), 0
     errors: dict[int, BaseException] = {}
-    for retries_left in range(settings.retries, -1, -1):
-        x = batch.x if len(todo) == len(batch.x) else batch.x[todo]
+    for retries in range(settings.retries, -1, -1):
         again: list[int] = []
-        for indices, readings in workers.evaluate(x, batch.cutoff):
+        # An error waits for the calls under way elsewhere, which are paid for.
+        for indices, readings in workers.evaluate(batch.x[todo], batch.cutoff):
             places, kept = [], []
             for index, reading in zip(indices, readings):
-                if retries_left and reading.failed and not isinstance(reading.error, OutputError):
+                if retries and _may_pass(reading):
                     again.append(todo[index])
                 elif reading.error is not None and is_fatal(reading, settings.on_error):
                     errors[todo[index]] = reading.error
@@ -51,19 +71,24 @@ def _fill(session: Session, workers: Workers, batch: Round) -> None:
                     places.append(todo[index])
                     kept.append(reading)
             try:
-                gateway.deliver(batch, places, kept)
+                session.gateway.deliver(batch, places, kept)
             except OutputError as error:
                 errors[places[0]] = error
             finished += len(places)
             session.progress.show(finished)
-            if errors and not workers.parallel:  # calls under way elsewhere are worth waiting for
-                break
-        if errors or not again:
-            break
-        todo = sorted(again)
-    if errors:
-        place = min(errors)
-        errors[place].add_note(f"While evaluating x = {batch.x[place].tolist()}")
-        with contextlib.suppress(AttributeError):
-            errors[place].x = batch.x[place].copy()  # type: ignore[attr-defined]
-        raise errors[place]
+        if errors:
+            raise _located(errors[min(errors)], batch.x[min(errors)])
+        if not (todo := sorted(again)):
+            return
+
+
+def _may_pass(reading: Reading) -> bool:
+    """Whether a retry could give another outcome."""
+    return reading.failed and not isinstance(reading.error, OutputError)
+
+
+def _located(error: BaseException, x: Array) -> BaseException:
+    error.add_note(f"While evaluating x = {x.tolist()}")
+    with contextlib.suppress(AttributeError):
+        error.x = x.copy()  # type: ignore[attr-defined]
+    return error

@@ -103,7 +103,9 @@ def minimize(
     if "hessp" in keywords:
         keywords = _from_scipy(keywords)
     session = Session(*read_arguments(fun, keywords, x0, args))
-    return drive(session, evolve(session.new_state(), session.monitor), session.result)
+    state = session.new_state()
+    state.queues = session.takes_queues
+    return drive(session, evolve(state, session.monitor), session.result)
 
 
 def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:

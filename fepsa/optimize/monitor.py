@@ -47,18 +47,16 @@ class Monitor:
         if settings.halloffame is not None:
             self._honour(settings.halloffame)
         self._seen = record.size
-        call = call and settings.callback is not None
-        if not (log or call):
-            return
-        best = best_point(record, state.space.units.origin)
         if log:
-            row = {"nfev": best.nfev, "fun": best.fun, "maxcv": best.maxcv, "step": state.step}
+            fun, maxcv = record.summary(record.best)
+            row = {"nfev": record.evaluations, "fun": fun, "maxcv": maxcv, "step": state.step}
             if settings.stats is not None and len(state.population):
                 row |= settings.stats.compile(state.individuals(state.population))
             self.logbook.record(**{"gen": self.generation, "h_max": state.h_max} | row)
             gap = self.generation // FULL_LOG * 10 if settings.stats is None else 0
             self._next_log, self._logged = self.generation + gap, record.size
         if call and settings.callback is not None:
+            best = best_point(record, state.space.units.origin)
             best.update(nit=self.generation, step=state.step, state=state)
             try:
                 answer = settings.callback(best)

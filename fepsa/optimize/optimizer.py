@@ -98,5 +98,5 @@ class Optimizer:
         except BaseException:
             self._session.finish(Status.ERROR)
             raise
-        if self._session.progress is not None and not self.done:
+        if not self.done:
             self._session.progress.show()

@@ -4,7 +4,6 @@ import sys
 from typing import Any
 
 from fepsa.evaluation.history import Record
-from fepsa.optimize.result import point_at
 
 DELAY = 1.0
 """Seconds before a bar that nobody asked for appears."""
@@ -23,9 +22,13 @@ def open_bar(progress: bool | None, total: int | None, unit: str) -> Any:
 class Progress:
     """Shows the count of evaluations, the best f and its violation."""
 
-    def __init__(self, record: Record, progress: bool | None, total: int | None, sign: int) -> None:
-        self._record, self._sign, self._best = record, sign, -1
-        self._bar = open_bar(progress, total, "eval")
+    def __init__(self, record: Record, total: int | None, sign: int) -> None:
+        self._record, self._total, self._sign, self._best = record, total, sign, -1
+        self._bar: Any = None
+
+    def open(self, progress: bool | None) -> None:
+        """Begin to show, if the user wants it."""
+        self._bar = open_bar(progress, self._total, "eval")
 
     def show(self, under_way: int = 0) -> None:
         """Catch up with the record, and with the finished points of the round under way."""
@@ -33,8 +36,8 @@ class Progress:
             return
         if self._best != self._record.best:
             self._best = self._record.best
-            best = point_at(self._record, self._best)
-            text = f"f={self._sign * best.fun:.8g}, violation={best.maxcv:.2g}"
+            fun, maxcv = self._record.summary(self._best)
+            text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
             self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(self._record.evaluations + under_way - self._bar.n)
 

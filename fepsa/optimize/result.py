@@ -67,15 +67,8 @@ def point_at(record: Record, row: int) -> Result:
     """The fields that describe one row of the record."""
     values = record.table[row]
     g, h = values[2 : 2 + record.m].copy(), values[2 + record.m :].copy()
-    failed = values[1] == np.inf
-    return Result(
-        x=record.x[row].copy(),
-        fun=np.nan if failed else float(values[0]),
-        g=g,
-        h=h,
-        feasible=bool(values[1] == 0),
-        maxcv=np.nan if failed else float(largest_violation(g, h)),
-    )
+    (fun, maxcv), feasible = record.summary(row), bool(values[1] == 0)
+    return Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
 
 
 def best_point(record: Record, fallback: Array) -> Result:

@@ -54,7 +54,8 @@ class Session:
         self._seeds = np.random.SeedSequence(self.seed)
         self.gateway = Gateway(problem, self.box.norm, self._limits(), settings.cache)
         self.monitor = Monitor(self.gateway, settings)
-        self.progress: Progress | None = None
+        sign = -1 if getattr(problem.fun, "maximize", False) is True else 1
+        self.progress = Progress(self.gateway.record, settings.max_evals, sign)
         try:
             if known and known[1]:
                 self.gateway.learn(*known)
@@ -91,15 +92,23 @@ class Session:
         self.states.append(state)
         return state
 
+    @property
+    def takes_queues(self) -> bool:
+        """Whether the calls are made here and in turn, with nothing to check between them."""
+        settings = self.settings
+        apart = (settings.workers, settings.timeout, settings.journal, settings.max_time)
+        plain = self.batch_size == 1 and not self.problem.vectorized
+        usual = unwrap(self.box.norm) is squared_violation
+        return plain and usual and all(setting is None for setting in apart)
+
     def new_rng(self) -> np.random.Generator:
         """The next of the independent streams that the seed gives."""
         return np.random.default_rng(self._seeds.spawn(1)[0])
 
     def rounds(self, course: Course) -> Iterator[Round]:
         """The rounds of a course. Each must be filled by `Gateway.deliver` before the next."""
-        gateway, settings = self.gateway, self.settings
-        sign = -1 if getattr(self.problem.fun, "maximize", False) is True else 1
-        self.progress = Progress(gateway.record, settings.progress, settings.max_evals, sign)
+        gateway = self.gateway
+        self.progress.open(self.settings.progress)
         try:
             request = next(course)
             while True:
@@ -135,8 +144,7 @@ class Session:
         """Release the journal and the screen."""
         if self.journal is not None:
             self.journal.close()
-        if self.progress is not None:
-            self.progress.close()
+        self.progress.close()
 
     def result(self) -> Result:
         """The result so far."""

@@ -45,6 +45,9 @@ def read_output(output: Any) -> Reading:
         return Reading([float(output)])
     if isinstance(output, Reading):
         return output
+    if type(output) is tuple and len(output) == 2 and type(output[0]) in _PLAIN:  # the usual form
+        g = read_vector("g", output[1])
+        return Reading([float(output[0]), *g], len(g))
     f, g, h = _parts(output)
     values = [float(f)] if type(f) in _PLAIN else read_vector("f", [None] if f is None else f)
     if len(values) != 1:
@@ -69,6 +72,8 @@ def read_batch(output: Any, count: int) -> list[Reading]:
 def read_vector(name: str, value: Any) -> list[float]:
     """A number or a flat sequence of numbers, copied. None alone is no entries at all."""
     kind = type(value)
+    if kind in _PLAIN:
+        return [float(value)]
     if value is None:
         return []
     if kind is np.ndarray and value.ndim == 1 and value.dtype.kind == "f":

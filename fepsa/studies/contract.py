@@ -91,6 +91,7 @@ class _Spy:
         self.faults: dict[str, str] = {}
 
     def __call__(self, state: State, *arguments: Any) -> Any:
+        state.queues = False  # so that all points pass here as plain arrays
         centres = [state.centre] if state.incumbents else []
         given = [*arguments, state.population, *centres, *state.incumbents]
         kept = [(part, part.data.copy()) for part in given if hasattr(part, "data")]

@@ -19,7 +19,7 @@ def conform(space: Space, directions: Array, x: Array, step: float) -> Array:
     extra = []
     normals, offsets = space.faces
     distances = offsets - normals @ x
-    near = np.flatnonzero(distances <= min(step, NEAR))
+    (near,) = (distances <= min(step, NEAR)).nonzero()
     if len(near) and len(space.offsets):
         near = near[np.argsort(distances[near], kind="stable")]
         extra.append(_along_faces(normals[near], distances[near]))

@@ -10,7 +10,9 @@ from fepsa.base.trials import Array
 
 def coordinate_directions(n: int) -> Array:
     """The 2n directions along the axes."""
-    return with_opposites(np.eye(n))
+    directions = np.zeros((2 * n, n))
+    directions.flat[: n * n : n + 1], directions.flat[n * n :: n + 1] = 1.0, -1.0
+    return directions
 
 
 def diagonal_directions(n: int) -> Array:

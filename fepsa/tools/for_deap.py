@@ -1,14 +1,13 @@
 """Operators with DEAP's signatures, for DEAP's own loops."""
 
+import math
 import random
 from collections.abc import MutableSequence, Sequence
 from typing import Any
 
-import numpy as np
-
 from fepsa.base.individual import Fitness
 from fepsa.tools.directions import coordinate_directions
-from fepsa.tools.survivors import by_f, by_front
+from fepsa.tools.survivors import by_front
 
 
 def mutPattern(
@@ -36,8 +35,8 @@ def selFilter(individuals: Sequence[Any], k: int) -> list[Any]:
     if not all(individual.fitness.valid for individual in individuals):
         raise ValueError("selFilter needs evaluated individuals, with values (f, violation)")
     pairs = [Fitness(individual.fitness.values).values for individual in individuals]
-    f, violation = np.array(pairs).reshape(-1, 2).T
-    feasible, infeasible = by_f(f, violation, k), by_front(f, violation, k)
-    usable = sum(violation[index] < np.inf for index in infeasible)
+    feasible = sorted((i for i, (_, h) in enumerate(pairs) if h == 0), key=pairs.__getitem__)
+    infeasible = by_front(pairs, k)
+    usable = sum(pairs[index][1] < math.inf for index in infeasible)
     count = max((k + 1) // 2, k - usable)
     return [individuals[index] for index in (feasible[:count] + infeasible)[:k]]

@@ -1,5 +1,6 @@
 """Operators for the `mutate` slot: ``mutate(state, parents)`` tries parent + step * direction."""
 
+import itertools
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from types import GeneratorType
@@ -52,24 +53,26 @@ def poll(
         A pattern for all parents but the first.
     """
     success = state.memory(LastSuccess)
-    origins, moves = [], []
+    origins, polls = [], []
     for place, centre in enumerate(parents):
         if place and secondary:
             directions = secondary(state, centre)
         else:
             directions = yield from directions_at(state, centre)
-        if reorder and success.move is not None:
-            alignment = directions @ success.move / (np.linalg.norm(directions, axis=1) + 1e-300)
-            directions = directions[np.argsort(-alignment, kind="stable")]
-        moves.append(state.step * directions)
-        origins += [centre.x] * len(directions)
-    points = np.array(origins) + np.concatenate(moves)
-    inside = np.flatnonzero(state.space.contains(points))
+        if reorder and success.move is not None and len(directions) > 1:
+            lengths = np.sqrt(np.vecdot(directions, directions) + 1e-300)
+            directions = directions[(directions @ success.move / -lengths).argsort(kind="stable")]
+        polls.append((x := centre.x) + state.step * directions)
+        origins += [x] * len(directions)
+    points = np.concatenate(polls)
+    if state.batch_size > 1:  # a point outside the space costs nothing but its place in a batch
+        inside = state.space.contains(points)
+        points, origins = points[inside], list(itertools.compress(origins, inside))
     if not opportunistic:
-        yield points[inside]
-    elif (winner := (yield from in_batches(state, points[inside]))) is not None:
-        success.origin, success.fresh = origins[inside[winner]], True
-        success.move = points[inside[winner]] - success.origin
+        yield points
+    elif (winner := (yield from in_batches(state, points))) is not None:
+        success.origin, success.fresh = origins[winner], True
+        success.move = points[winner] - success.origin
         return
     state.exhausted = True
 

@@ -1,5 +1,6 @@
 """Operators for the `pattern` slot: ``pattern(state, centre)`` gives directions, one a row."""
 
+import functools
 import math
 from typing import Any
 
@@ -55,13 +56,13 @@ def ltmads_pattern(state: State, centre: Trial, *, minimal: bool = False) -> Arr
     """Audet and Dennis's LTMADS: 2n random directions, or n + 1, that grow dense."""
     n, rng, p = state.space.n, state.rng, _resolution(state)
     pivot, kept = _kept_direction(state, p)
-    triangle = np.tril(rng.integers(1 - p, p, (n - 1, n - 1)), -1)
-    np.fill_diagonal(triangle, np.where(rng.random(n - 1) < 0.5, p, -p))
-    others = rng.permutation(n - 1)
-    basis = np.zeros((n, n))
-    basis[others + (others >= pivot), :-1] = triangle
-    basis[:, -1] = kept
-    basis = basis.T[rng.permutation(n)] / p
+    draws = rng.random((n + 3, n))  # all at once, since each call costs more than its numbers
+    basis = (np.floor(draws[:n] * (2 * p - 1)) + (1 - p)) * _above_diagonal(n)
+    basis.flat[:: n + 1] = np.copysign(p, draws[n] - 0.5)
+    draws[n + 1, pivot] = 2.0  # sends the column of zeros to the pivot
+    basis = basis[:, draws[n + 1].argsort().argsort()]
+    basis[-1] = kept
+    basis = basis[draws[n + 2].argsort()] / p
     return sets.with_negated_sum(basis) if minimal else sets.with_opposites(basis)
 
 
@@ -85,6 +86,12 @@ def secondary_pattern(state: State, centre: Trial, *, count: int = 1) -> Array:
 
 class _KeptDirections(dict[int, tuple[int, Array]]):
     """b(ℓ) and the place of its largest entry, by 2^ℓ."""
+
+
+@functools.lru_cache(maxsize=4)
+def _above_diagonal(n: int) -> Array:
+    """The places of L's random entries, transposed, beside a last column of zeros."""
+    return np.triu(np.ones((n, n)), 1) * (np.arange(n) < n - 1)
 
 
 def _resolution(state: State) -> int:

@@ -1,11 +1,12 @@
 """Operators for the `select` slot: ``select(state, offspring)`` sets the incumbents."""
 
+import itertools
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
 
 from fepsa.base.state import Outcome, State
-from fepsa.base.trials import Trials
+from fepsa.base.trials import Trials, Wanted
 from fepsa.tools.protocol import F, unwrap
 
 
@@ -28,12 +29,24 @@ def accepts(state: State, trials: Trials) -> bool:
     return test(state, trials, **getattr(select, "keywords", {}))
 
 
+def _by_values(state: State) -> Wanted | None:
+    """The selection's test as one of single values, if it has that form."""
+    test = getattr(unwrap(state.toolbox.select), "test", unfiltered)
+    maker = {unfiltered: _passes_filter, _dominating: _dominates}.get(test)
+    return maker(state) if maker and not state.h_min else None
+
+
+vars(accepts)["shortcut"] = _by_values
+
+
 def unfiltered(state: State, trials: Trials) -> bool:
     """Whether the filter would take one of the trials."""
-    return any(
-        violation <= _ceiling(state) and state.filter.accepts(f, violation)
-        for f, violation in trials.pairs()
-    )
+    return any(itertools.starmap(_passes_filter(state), trials.pairs()))
+
+
+def _passes_filter(state: State) -> Wanted:
+    ceiling, takes = _ceiling(state), state.filter.accepts
+    return lambda f, violation: violation <= ceiling and takes(f, violation)
 
 
 def _ceiling(state: State) -> float:
@@ -56,14 +69,19 @@ def filter_selection(state: State, offspring: Trials) -> Outcome:
 
 
 def _dominating(state: State, trials: Trials) -> bool:
+    return any(itertools.starmap(_dominates(state), trials.pairs()))
+
+
+def _dominates(state: State) -> Wanted:
     best = state.feasible.f if state.feasible else math.inf
     h_best, f_best = state.infeasible.rank if state.infeasible else (state.h_max, math.inf)
-    return any(
-        f < best
-        if h == 0
-        else h <= h_best and f <= f_best and (h, f) < (h_best, f_best) and h < math.inf
-        for f, h in trials.pairs()
-    )
+
+    def dominates(f: float, h: float) -> bool:
+        if h == 0:
+            return f < best
+        return h <= h_best and f <= f_best and (h, f) < (h_best, f_best) and h < math.inf
+
+    return dominates
 
 
 class _Violations(list[float]):

@@ -1,0 +1,40 @@
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fepsa.cli import main
+
+ROOT = Path(__file__).parents[1]
+NEED_PEERS = ("ablation", "benchmark_peers", "speed")
+SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NEED_PEERS]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_an_example_runs(script, tmp_path):
+    arguments = ["--quick"] * (script.stem == "reproduce_papers")
+    printed = subprocess.check_output([sys.executable, script, *arguments], cwd=tmp_path)
+    assert printed or list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+def test_the_code_of_a_page_runs(page, tmp_path):
+    shutil.copytree(ROOT / "examples/simulator", tmp_path / "examples/simulator")
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
+    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
+    folder = shutil.copytree(ROOT / "examples/simulator", tmp_path / "simulator")
+    assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/programs.md", "toml")
+    assert main(["run", str(folder / "problem.toml"), "--max-evals", "30"]) == 0
+    assert "layers" in capsys.readouterr().out

@@ -1,0 +1,52 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fepsa
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*words, **keywords):
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, **keywords).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_solves_a_problem(source, tmp_path):
+    project, site = tmp_path / "project", tmp_path / "site"
+    shutil.copytree(ROOT / "fepsa", project / "fepsa", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, project)
+    pip, offline = (sys.executable, "-m", "pip", "-q"), ("--no-deps", "--no-build-isolation")
+    if source == "wheel":
+        run(*pip, "wheel", *offline, "-w", tmp_path, project)
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        git = ("git", "-C", project, "-c", "user.name=fepsa", "-c", "user.email=")
+        for words in (
+            ["init", "-q"],
+            ["add", "."],
+            ["commit", "-q", "--no-gpg-sign", "-m", "Copy"],
+        ):
+            run(*git, *words)
+        requirement = f"git+{project.as_uri()}"
+    run(*pip, "install", *offline, "--target", site, requirement)
+    shutil.rmtree(project)
+
+    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert str(site) in run(sys.executable, "-c", "import fepsa; print(fepsa)", **elsewhere)
+    answer = json.loads(run(site / "bin/fepsa", "solve", "g06", "--json", "--seed=0", **elsewhere))
+    assert (
+        answer["fun"] == pytest.approx(-6961.814, abs=1e-2) and (site / "fepsa/py.typed").exists()
+    )
+
+
+@pytest.mark.parametrize("module", ["fepsa", "tools", "strategies", "benchmarks", "plots"])
+def test_every_public_name_exists(module):
+    module = getattr(fepsa, module, fepsa)
+    assert all(hasattr(module, name) for name in module.__all__)
