@@ -12,11 +12,11 @@ from fepsa.tools import Way
 
 WAYS = {
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
-    "fresh": Way(tools.fresh_start, smooth=1.0, edges=0.5, jumps=0.3),
+    "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.3),
     "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
     "reopen": Way(tools.reopen, smooth=0.0, edges=1.0, jumps=1.0),
-    "member": Way(tools.member_start, smooth=0.2, edges=0.3, jumps=0.7, growth=0.05),
-    "population": Way(tools.population_search, smooth=0.3, edges=1.0, jumps=4.0, turn=8, growth=1),
+    "member": Way(tools.member_start, smooth=0.4, edges=0.6, jumps=0.8, growth=0.05),
+    "population": Way(tools.population_search, smooth=0.3, edges=1.0, jumps=5.0, turn=8, growth=1),
     "shaping": Way(tools.shaped_search, smooth=0.0, edges=0.7, jumps=0.3, turn=10),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=1.5, turn=60),
 }

@@ -50,30 +50,32 @@ def difference_search(state: State, *, count: int | None = None) -> Asking:
 
 
 def long_step_search(state: State, *, count: int | None = None) -> Asking:
-    """Move good members by up to half a range, in a few variables each.
+    """Draw one variable of a good member anew from its whole range, and nudge a few others.
 
     Such steps cross the jumps that end a descent. `count` children are made, by default n / 2.
     """
     stock, rng, n = breeding_stock(state), state.rng, state.space.n
     count = count or whole_batches(state, n / 2)
     parents = stock.take((len(stock) * rng.random(count) ** 2).astype(int))
-    moves = 0.7 * rng.standard_normal((count, n)) * (rng.random((count, n)) < 1.5 / (n + 1))
-    moves[range(count), rng.integers(n, size=count)] = np.where(rng.random(count) < 0.5, -1, 1)
-    lengths = state.initial_step * 10 ** rng.uniform(0.0, 0.8, (count, 1))
-    yield from _breed(state, parents, parents.x + moves * np.maximum(lengths, state.space.grid))
+    nudged = rng.random((count, n)) < 1.5 / (n + 1)
+    lengths = np.maximum(0.7 * state.initial_step, state.space.grid)
+    points = parents.x + nudged * lengths * rng.standard_normal((count, n))
+    chosen = range(count), rng.integers(n, size=count)
+    points[chosen] = state.space.sample(count, rng)[chosen]
+    yield from _breed(state, parents, points)
 
 
 def population_search(state: State) -> Asking:
     """Breed by differences or by long steps; once the members agree, begin anew with more."""
     lineage, stock = state.memory(Lineage, lasting=True), breeding_stock(state)
     full = len(stock) >= max(lineage.size, 3)
-    if full and lineage.members and np.ptp(stock.x, axis=0).max() < 0.1 * state.initial_step:
+    if full and lineage.members and np.ptp(stock.x, axis=0).max() < 0.5 * state.initial_step:
         lineage.size, lineage.renewals = min(2 * lineage.size, MAX_MEMBERS), lineage.renewals + 1
         lineage.keep((yield state.snap(state.space.sample(lineage.size, state.rng))))
         habits = state.memory(_Habits, lasting=True)
         habits.weight, habits.crossover = 0.7, 0.5
         return
-    by_differences = full and state.rng.random() < (0.95 if lineage.renewals else 0.5)
+    by_differences = full and state.rng.random() < (0.95 if lineage.renewals else 0.4)
     search = difference_search if by_differences else long_step_search
     state.operator = search.__name__
     yield from search(state)

@@ -59,7 +59,7 @@ def trusting_poll(state: State, parents: Trials, *, distrust: float = DISTRUST) 
     last = state.step * FASTEST_SHRINK < state.min_step
     rough = trust.error > distrust and state.step > 0.1 * state.initial_step
     sampled = state.batch_size > 1 + 0.3 * state.space.n and not attempt.stationary
-    if last or (state.space.granular and attempt.stationary):
+    if last or (attempt.stationary and 0 < state.space.grid.max() < 10 * state.step):
         yield from _full_poll(state, parents, trust)
     elif attempt.blocked:
         return
@@ -113,7 +113,8 @@ def _improve_geometry(state: State, trust: Trust) -> Generator[Array, Trials, bo
     count = max(state.batch_size, min(lacking, n // 15))
     pairs = []
     for direction in directions[:count]:
-        pair = state.snap(x + state.step * np.array([direction, -direction]))
+        steps = state.step * np.array([direction, -direction])
+        pair = state.snap(x + np.maximum(steps, trust.models.region.lower))
         lengths = np.abs((pair - x) @ direction)
         cut_short = lengths.min() <= 0.7 * lengths.max()
         pairs.append(pair[np.argsort(-lengths)] if cut_short else trust.ranked(pair))

@@ -24,7 +24,8 @@ class Region(NamedTuple):
         """The steps from x that stay in the space and behind the fences."""
         normals = np.vstack((space.normals, *(normal for normal, _ in fences)))
         offsets = np.append(space.offsets - space.normals @ x, [offset for _, offset in fences])
-        lower, upper = np.minimum(space.lower - x, 0.0), np.maximum(space.upper - x, 0.0)
+        lower = np.minimum(np.maximum(space.lower - x, _clear_of_zero(space, x)), 0.0)
+        upper = np.maximum(space.upper - x, 0.0)
         return Region(lower, upper, normals, np.maximum(offsets, 0.0))
 
     def within(self, radius: float) -> "Region":
@@ -36,3 +37,16 @@ class Region(NamedTuple):
         """What is left once the `held` variables have made this move and may not move again."""
         lower, upper = np.where(held, 0.0, self.lower), np.where(held, 0.0, self.upper)
         return Region(lower, upper, self.normals, np.maximum(self.offsets - self.normals @ move, 0))
+
+
+def _clear_of_zero(space: Space, x: Array) -> Array | float:
+    """The least steps of variables that span many decades: 60 % of the way to zero.
+
+    A positive bound and a start that are both tiny beside the range hint at a pole or a logarithm
+    at zero, and one point beside it would spoil the models.
+    """
+    units = space.units
+    decades = (units.lower > 0) & (units.upper > 1e3 * units.origin) & (units.upper < np.inf)
+    if units.basis is not None or not decades.any():
+        return -np.inf
+    return np.where(decades & (space.grid == 0), -0.6 * (x + units.origin / units.scale), -np.inf)

@@ -14,7 +14,10 @@ def no_restart(state: State) -> None:
 
 def fresh_start(state: State) -> Asking:
     """Descend from a random point of the space."""
-    points = state.space.sample(state.batch_size, state.rng)
+    space = state.space
+    points = space.sample(state.batch_size, state.rng)
+    if (unbounded := np.isinf(space.upper - space.lower)).any():  # its true scale is anyone's guess
+        points *= np.where(unbounded, 10 ** state.rng.uniform(0, 0.8), 1.0)
     yield from descend_from(state, points, state.initial_step)
 
 

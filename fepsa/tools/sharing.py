@@ -30,7 +30,7 @@ class Way(NamedTuple):
     turn : int
         A search is called until it has spent this many times n + 1 evaluations.
     growth : float
-        What its share gains in each 200 (n + 1) evaluations, up to ten times that.
+        What its share gains in each 200 (n + 1) evaluations after the first, ten times over.
     """
 
     operator: Operator
@@ -72,7 +72,7 @@ def share_budget(
     descended, idle = descents.close(state), state.evaluations == turns.last_call
     turns.last_call = state.evaluations
     if turns.way is None or descended or idle or spent >= ways[turns.way].turn * sweep(state):
-        age = min(state.evaluations / (200 * (state.space.n + 1)), 10)
+        age = min(max(state.evaluations / (200 * (state.space.n + 1)) - 1, 0), 10)
         shares = np.array([getattr(way, descents.terrain) + way.growth * age for way in ways])
         if _close_turn(state, turns, ledger, shares) and not descended:
             descents.explained = False

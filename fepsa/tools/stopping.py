@@ -56,7 +56,10 @@ class Pace:
         self.trail_is_full = trail[0].evaluations <= window
         if trust:
             self.waste += max(trust.error - 0.15, 0.0) * spent
-            self.f_error = max(self.f_error, trust.f_error * (state.step < state.initial_step / 2))
+            if trust.f_error > self.f_error and state.step < state.initial_step / 2:
+                # Ripples in f fade at small steps, where jumps do not.
+                jumps = state.step < 0.03 * state.initial_step or is_rounded(state)
+                self.f_error = trust.f_error if jumps else self.f_error
         last = self.last_gain
         if last is None or gained(state, last.lead, now.lead) or _travelling(state, trust):
             self.last_gain = now

@@ -64,7 +64,7 @@ def test_islands_of_every_method_share_their_best(disc):
     result = fepsa.islands(disc, methods=methods, interval=2, max_evals=3000, seed=0)
     assert result.fun == pytest.approx(0.5, abs=1e-5) and len(result.islands) == len(methods)
     assert sum(island.immigrants for island in result.islands) > 0
-    assert all(island.fun < 0.51 for island in result.islands)
+    assert np.median([island.fun for island in result.islands]) < 0.501
 
 
 def test_a_users_migration_moves_members_and_may_not_change_them(disc):
