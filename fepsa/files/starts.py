@@ -11,7 +11,8 @@ from fepsa.files.text import read_text
 
 Row = tuple[int, list[str]]
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -23,7 +24,7 @@ def read_starts(path: Path, names: list[str]) -> list[list[float]]:
     """
     text = re.sub(r"\Asep=.\n", "\n", read_text(path))
     try:
-        tables = [_rows(text, delimiter) for delimiter in ";\t|, "]
+        tables = [_rows(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
     except csv.Error as error:
         raise ValueError(f"{path} is not a CSV file: {error}") from None
     keys = [_key(name) for name in names]
@@ -38,7 +39,7 @@ def read_starts(path: Path, names: list[str]) -> list[list[float]]:
 def _rows(text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _clean(cell: str) -> str:

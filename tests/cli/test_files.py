@@ -87,6 +87,7 @@ def test_starts_read_as_people_save_them(tmp_path, text, encoding):
         ("width,layers\n1,5,2\n", "line 2: 3 values under 2 names"),
         ("width,layer\n1,2\n", "line 1: .*'layers'"),
         ("width,layers\n1,\n", "line 2: expected a plain number"),
+        ("width,layers\n#N/A,1\n2,3", "line 2: expected a plain number, got '#N/A'"),
         ("width,layers\n", "no starting point"),
         ("é\nwidth,layers\n1,2", "save it as UTF-8"),
     ],

@@ -1,0 +1,30 @@
+site_name: fepsa
+theme: readthedocs
+nav:
+  - Getting started: index.md
+  - Choosing a method: choosing.md
+  - Stating a problem: problems.md
+  - Parallel runs: parallel.md
+  - Resuming: resuming.md
+  - External programs: programs.md
+  - Global search and comparisons: studies.md
+  - Writing operators: operators.md
+  - Coming from DEAP, SciPy and NOMAD: coming-from.md
+  - The default method: default.md
+  - The published methods: methods.md
+  - Benchmarks: benchmarks.md
+  - Architecture: architecture.md
+  - API reference: api.md
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            show_root_heading: true
+            show_source: false
