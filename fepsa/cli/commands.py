@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import shlex
+import shutil
 import signal
 import sys
 from argparse import Namespace
@@ -79,7 +80,10 @@ def list_names(arguments: Namespace) -> int:
     for name in fepsa.benchmarks.names():
         problem = fepsa.benchmarks.get(name)
         problems.append([name, problem.n, problem.best, fepsa.benchmarks.describe(name)])
-    print(Table(["method", ""], methods), Table(["problem", "n", "best", ""], problems), sep="\n\n")
+    tables = Table(["method", ""], methods), Table(["problem", "n", "best", ""], problems)
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for line in "\n\n".join(map(str, tables)).splitlines():
+        print(line if len(line) <= width else line[: width - 3] + "...")
     return Exit.FEASIBLE
 
 

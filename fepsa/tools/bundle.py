@@ -41,16 +41,14 @@ class Bundle:
 
     def __init__(self, centre: Plane) -> None:
         self.planes = [centre]
-        self.penalty = 0.0
+        self.penalty = self._distance = 0.0
         self.kinked = False
         self._concavity = np.zeros(len(centre.values))
 
     def gain(self, plane: Plane) -> float:
         """By how much a plane's point lowers the merit: f plus a penalty on the distance."""
-        centre = self.planes[0]
-        return (
-            centre.values[0] - plane.values[0] + self.penalty * (centre.distance - plane.distance)
-        )
+        nearer = self._distance - plane.distance
+        return self.planes[0].values[0] - plane.values[0] + self.penalty * nearer
 
     def add(self, plane: Plane, as_centre: bool) -> None:
         """Take a plane in, and let the oldest go."""
@@ -81,7 +79,9 @@ class Bundle:
         needed = 1.5 * centre.slopes[0] * found[1][cuts][~of_f].sum()
         self.penalty = max(needed, (self.penalty + needed) / 2, 0.1 * centre.slopes[0])
         after = rows @ step + heights
-        nearer = centre.distance - after[~of_f].max(initial=0.0)
+        # Another piece may be further from feasibility than the centre's own.
+        self._distance = heights[~of_f].max(initial=0.0)
+        nearer = self._distance - after[~of_f].max(initial=0.0)
         return step, self.penalty * nearer - centre.slopes[0] * after[of_f].max()
 
     def _seen_from(self, x: Array) -> tuple[Array, Array, Array, Array]:

@@ -68,19 +68,18 @@ def data_profile(comparison: Comparison, *, ax: Any = None) -> Any:
     """The share of runs solved within a budget of k (n + 1) evaluations."""
     ax = axes(ax, "evaluations / (n + 1)", "runs solved (%)")
     end = max(run.max_evals / (run.n + 1) for run in comparison.runs)
-    return _draw_profile(ax, comparison.data_profile(), end)
+    return _draw_profile(ax, comparison.data_profile(), end, "upper left")
 
 
 def performance_profile(comparison: Comparison, *, ax: Any = None) -> Any:
     """The share of runs solved within a multiple of the fastest method's evaluations."""
     ax = axes(ax, "evaluations / those of the fastest method", "runs solved (%)")
     profile = comparison.performance_profile()
-    return _draw_profile(
-        ax, profile, 2 * max(costs.max(initial=1) for costs, _ in profile.values())
-    )
+    end = 2 * max(costs.max(initial=1) for costs, _ in profile.values())
+    return _draw_profile(ax, profile, end, "lower right")
 
 
-def _draw_profile(ax: Any, profile: Profile, end: float) -> Any:
+def _draw_profile(ax: Any, profile: Profile, end: float, corner: str) -> Any:
     start = min(costs.min(initial=1.0) for costs, _ in profile.values())
     end = max(end, 2 * start)
     for index, (method, (costs, shares)) in enumerate(profile.items()):
@@ -88,9 +87,11 @@ def _draw_profile(ax: Any, profile: Profile, end: float) -> Any:
         y = 100 * np.append(0.0, shares)[np.searchsorted(costs, x, side="right")]
         ax.step(x, y, where="post", label=text(method), markevery=(index / 50, 0.15), **line(index))
     ax.set(xscale="log", xlim=(start, end), ylim=(-2, 102))
+    ticks = np.outer(10.0 ** np.arange(-4, 9), (1, 2, 5) if end < 1e3 * start else 1).ravel()
+    ax.set_xticks(ticks[(ticks >= start) & (ticks <= end)])
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("{x:g}" if end < 10 * start else "")
-    ax.legend()
+    ax.xaxis.set_minor_formatter("")
+    ax.legend(loc=corner)
     return ax
 
 

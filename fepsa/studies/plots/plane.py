@@ -87,11 +87,10 @@ def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
     lower, upper = problem.variables.lower, problem.variables.upper
     if not len(seen):
         return lower, upper
-    margin = np.maximum(
-        0.2 * np.ptp(seen, axis=0), 10 * problem.space.units.scale * (len(seen) < 3)
-    )
-    low = np.where(np.isfinite(lower), lower, seen.min(axis=0) - margin)
-    return low, np.where(np.isfinite(upper), upper, seen.max(axis=0) + margin)
+    low, high = np.quantile(seen, (0.05, 0.95), axis=0)
+    margin = np.where(high > low, 0.3 * (high - low), 10 * problem.space.units.scale)
+    low, high = low - margin, high + margin
+    return np.where(np.isfinite(lower), lower, low), np.where(np.isfinite(upper), upper, high)
 
 
 def _outputs(problem: Problem, points: Array) -> tuple[Array, Array, Array]:
