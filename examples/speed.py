@@ -5,11 +5,12 @@ Name the parts to run: ratios, growth, size, workers. By default all run, in a f
 
 import contextlib
 import random
-import resource
+import re
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 from arena.peers import PEERS
@@ -85,7 +86,7 @@ def microseconds(run, repeats=1):
 
 @threadpool_limits.wrap(limits=1)
 def ratios():
-    deap, de = microseconds(deap_loop, 3), microseconds(scipy_de, 3)
+    deap, de = microseconds(deap_loop, 5), microseconds(scipy_de, 3)
     short, long = 200 * (N + 1), 5000 * (N + 1)
     large = ours(
         "fepsa-classic",
@@ -94,8 +95,8 @@ def ratios():
         options={"offspring": 1000, "mu_feasible": 50, "mu_infeasible": 50},
     )
     pairs = [
-        ("fepsa-classic", "DEAP's eaMuPlusLambda", ours("fepsa-classic", 20_000), deap, 3),
-        ("fepsa-classic, vectorized, 1,000 offspring", "DEAP's eaMuPlusLambda", large, deap, 3),
+        ("fepsa-classic", "DEAP's eaMuPlusLambda", ours("fepsa-classic", 20_000), deap, 5),
+        ("fepsa-classic, vectorized, 1,000 offspring", "DEAP's eaMuPlusLambda", large, deap, 5),
         ("gps-filter", "SciPy's DE", ours("gps-filter", 20_000), de, 3),
         ("mads-pb", "SciPy's DE", ours("mads-pb", 20_000), de, 3),
         (
@@ -121,9 +122,8 @@ def ratios():
 
 
 def peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    """Linux only. ``getrusage`` would report the parent's peak."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def long_run(method, budget):
@@ -172,7 +172,7 @@ def size():
     return fepsa.Table(["problem", "evaluations", "success", "ms", "peak MiB"], rows)
 
 
-def throughput(workers):
+def throughput(workers, batch_size=8):
     """The share of the ideal rate, once the workers have started."""
     marks = []
 
@@ -181,6 +181,7 @@ def throughput(workers):
         return ((x - 1) ** 4).sum() + x[0] * x[1], x @ x - 6
 
     keywords = {"bounds": BOUNDS, "max_evals": 1000, "seed": 0, "progress": False}
+    keywords["batch_size"] = batch_size
     fepsa.minimize(
         sleeper,
         X0,
@@ -199,7 +200,13 @@ def workers():
     with contextlib.ExitStack() as stack:
         local = {"host": "127.0.0.1", "dashboard_address": None}
         cluster = stack.enter_context(LocalCluster(n_workers=8, threads_per_worker=1, **local))
-        rows.append(["8 Dask workers", throughput(stack.enter_context(Client(cluster)))])
+        client = stack.enter_context(Client(cluster))
+        rows.append(["8 Dask workers", throughput(client)])
+        rows.append(["8 Dask workers, batch_size=32", throughput(client, 32)])
+        began = time.monotonic()
+        for _ in range(30):
+            client.gather(client.map(time.sleep, [0.1] * 8, pure=False))
+        rows.append(["Dask alone, 8 sleeps at a time", round(300 / (time.monotonic() - began), 1)])
     return fepsa.Table(["workers", "per cent of the ideal throughput"], rows)
 
 

@@ -104,14 +104,40 @@ class ExecutorWorkers(Workers):
                     ] = places
                 done, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
                 for future in sorted(done, key=lambda future: future.exception() is not None):
-                    places = running.pop(future)
-                    if type(future.exception()).__name__ == "KilledWorker":  # Dask gave up on it
-                        yield places, [failure("the worker died")] * len(places)
-                    else:
-                        yield places, future.result()
+                    yield running.pop(future), future.result()
         finally:
             for future in running:
                 future.cancel()
+
+
+class DaskWorkers(Workers):
+    """Evaluates on a Dask cluster. A batch is one message, since each costs the scheduler time."""
+
+    def __init__(self, box: BlackBox, count: int, client: Any) -> None:
+        super().__init__(box, count)
+        self._client = client
+
+    def evaluate(self, x: Array, cutoff: float) -> Finished:
+        """Evaluate the rows of `x`."""
+        from distributed import KilledWorker, as_completed
+
+        tasks, function = self._tasks(len(x)), partial(evaluate_remotely, self.box, cutoff=cutoff)
+        sent = self._client.map(function, [x[places] for places in tasks], key="fepsa", pure=False)
+        waiting = dict(zip(sent, tasks))
+        try:
+            for done in as_completed(sent, loop=self._client.loop).batches():
+                answered = [future for future in done if future.status == "finished"]
+                answers = dict(zip(answered, self._client.gather(answered)))
+                for future in done:
+                    places = waiting.pop(future)
+                    try:
+                        readings = answers[future] if future in answers else future.result()
+                    except KilledWorker:
+                        readings = [failure("the worker died")] * len(places)
+                    yield places, readings
+        finally:
+            if waiting:
+                self._client.cancel(list(waiting))
 
 
 class LocalWorkers(Workers):
@@ -184,7 +210,7 @@ def open_workers(workers: Any, box: BlackBox, timeout: float | None, batch_size:
         )
     count = max(count, batch_size)  # a cluster may grow after the start
     if _is_dask(workers):
-        return ExecutorWorkers(box, count, workers.get_executor(pure=False))
+        return DaskWorkers(box, count, workers)
     if hasattr(workers, "submit"):
         return ExecutorWorkers(box, count, workers)
     return MapWorkers(box, count, workers)

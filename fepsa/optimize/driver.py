@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from operator import attrgetter
 
 from fepsa.algorithms.loop import Course
 from fepsa.base.status import Status
@@ -12,6 +13,8 @@ from fepsa.evaluation.workers import Workers, open_workers
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
 from fepsa.problem.outputs import OutputError, Reading
+
+_ERROR = attrgetter("error")
 
 
 def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> Result:
@@ -62,6 +65,8 @@ def _fill_at_once(session: Session, workers: Workers, batch: Round) -> None:
         # An error waits for the calls under way elsewhere, which are paid for.
         for indices, readings in workers.evaluate(batch.x[todo], batch.cutoff):
             places, kept = [], []
+            if not (retries or any(map(_ERROR, readings))):
+                places, kept, indices = [todo[index] for index in indices], readings, []
             for index, reading in zip(indices, readings):
                 if retries and _may_pass(reading):
                     again.append(todo[index])

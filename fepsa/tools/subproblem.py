@@ -107,6 +107,9 @@ def _newton_step(
 
 def _restoring_steps(rows: Array, limits: Array, soft: int, damping: float) -> Array:
     """A damped Gauss-Newton step on the first `soft` rows, within the others; and shorter ones."""
+    if soft > (most := 2 * rows.shape[1] + 40):  # each costs a variable; the worst ones will do
+        kept = np.append(np.argsort(limits[:soft])[:most], np.arange(soft, len(rows)))
+        rows, limits, soft = rows[kept], limits[kept], most
     elastic = np.eye(len(rows), soft) * -np.sqrt(damping)
     found = least_distance(np.concatenate((rows, elastic), axis=1), limits)
     move = np.zeros(rows.shape[1]) if found is None else found[0][: rows.shape[1]]
