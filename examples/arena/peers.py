@@ -169,8 +169,9 @@ def deap_ga(task: Task) -> None:
         return np.maximum(g, 0).sum(), f
 
     random.seed(task.seed)
-    creator.create("Fitness", base.Fitness, weights=(-1.0, -1.0))
-    creator.create("Individual", list, fitness=creator.Fitness)
+    if not hasattr(creator, "Individual"):
+        creator.create("Fitness", base.Fitness, weights=(-1.0, -1.0))
+        creator.create("Individual", list, fitness=creator.Fitness)
     low, up = map(list, finite_box(task))
     toolbox = base.Toolbox()
     toolbox.register("evaluate", evaluate)
