@@ -71,7 +71,7 @@ class State:
     multipliers : ndarray or None
         Estimates for g and then h, if the method has them.
     optima : list of Trial
-        The distinct ends of the descents that converged before a restart.
+        The ends of the descents that converged before a restart.
     best : Trial or None
         The best point before this descent; None during the first.
     """

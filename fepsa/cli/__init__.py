@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from fepsa.cli.arguments import Exit, parser
+from fepsa.studies.table import printable
 
 __all__ = ["main"]
 
@@ -32,5 +33,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _complain(kind: str, message: object) -> None:
-    text = "".join(char if char.isprintable() else " " for char in str(message))
-    print(f"fepsa: {kind}: {text}", file=sys.stderr)
+    print(f"fepsa: {kind}: {printable(str(message))}", file=sys.stderr)

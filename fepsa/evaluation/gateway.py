@@ -116,9 +116,10 @@ class Gateway:
                 batch.readings = [self.journal.replay(key) for key in batch.keys]
             if None in batch.readings:
                 yield batch
-            last = len(places) - 1 - batch.readings.count(None)
-            if enough and (reading := batch.readings[last]) and enough(reading):
-                end, new = places[last] + 1, []
+            if enough:
+                last = len(places) - 1 - batch.readings.count(None)
+                if (reading := batch.readings[last]) and enough(reading):
+                    end, new = places[last] + 1, []
             self.close(batch)
         return self.record.trials(rows[:end], points[:end])
 

@@ -47,12 +47,8 @@ class Journal:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
+        self._file = open_locked(self.path, "journal")
         try:
-            self._file = self.path.open("a+b")
-        except OSError as error:
-            raise JournalError(f"cannot open the journal {self.path}: {error.strerror}") from None
-        try:
-            lock(self._file, self.path)
             self.header, entries, self._end = _parse(self._file, self.path)
         except BaseException:
             self._file.close()
@@ -187,7 +183,21 @@ def _checked_header(header: Any, path: Path) -> dict[str, Any]:
     return header
 
 
-def lock(file: IO[bytes], path: Path) -> None:
+def open_locked(path: Path, kind: str) -> IO[bytes]:
+    """The file, open for appending by this one writer. `kind` names it in an error."""
+    try:
+        file = path.open("a+b")
+    except OSError as error:
+        raise JournalError(f"cannot open the {kind} {path}: {error.strerror}") from None
+    try:
+        _lock(file, path)
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def _lock(file: IO[bytes], path: Path) -> None:
     """Take a lock that the system drops when the process ends, however it ends."""
     try:
         if sys.platform == "win32":

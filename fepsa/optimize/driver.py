@@ -64,19 +64,19 @@ def _fill_at_once(session: Session, workers: Workers, batch: Round) -> None:
         again: list[int] = []
         # An error waits for the calls under way elsewhere, which are paid for.
         for indices, readings in workers.evaluate(batch.x[todo], batch.cutoff):
-            places, kept = [], []
-            if not (retries or any(map(_ERROR, readings))):
-                places, kept, indices = [todo[index] for index in indices], readings, []
-            for index, reading in zip(indices, readings):
-                if retries and _may_pass(reading):
-                    again.append(todo[index])
-                elif reading.error is not None and is_fatal(reading, settings.on_error):
-                    errors[todo[index]] = reading.error
-                else:
-                    places.append(todo[index])
-                    kept.append(reading)
+            places = [todo[index] for index in indices]
+            if retries or any(map(_ERROR, readings)):
+                finals = {}
+                for place, reading in zip(places, readings):
+                    if retries and _may_pass(reading):
+                        again.append(place)
+                    elif reading.error is not None and is_fatal(reading, settings.on_error):
+                        errors[place] = reading.error
+                    else:
+                        finals[place] = reading
+                places, readings = list(finals), list(finals.values())
             try:
-                session.gateway.deliver(batch, places, kept)
+                session.gateway.deliver(batch, places, readings)
             except OutputError as error:
                 errors[places[0]] = error
             finished += len(places)

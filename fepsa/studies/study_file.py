@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fepsa.evaluation.journal import JournalError, lock
+from fepsa.evaluation.journal import JournalError, open_locked
 from fepsa.studies.task import Run
 
 FORMAT, VERSION = "fepsa-study", 1
@@ -20,12 +20,8 @@ class StudyFile:
     def __init__(self, path: str | os.PathLike[str], rules: dict[str, Any]) -> None:
         self._path = Path(path)
         self._header = {"format": FORMAT, "version": VERSION, "rules": rules}
+        self._file = open_locked(self._path, "study")
         try:
-            self._file = self._path.open("a+b")
-        except OSError as error:
-            raise JournalError(f"cannot open the study {path}: {error.strerror}") from None
-        try:
-            lock(self._file, self._path)
             self.runs = self._read()
         except BaseException:
             self.close()
