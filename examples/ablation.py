@@ -22,7 +22,7 @@ def without(*ways):
 VARIANTS = {
     "nothing": strategies.fepsa(),
     "model step": with_changed("search", tools.no_search),
-    "fences": with_changed("search", fences=False),
+    "separating planes": with_changed("search", fences=False),
     "full poll on distrust": with_changed("mutate", distrust=np.inf),
     "hop": without("hop"),
     "fresh start": without("fresh"),

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 from arena.peers import PEERS
 from deap import algorithms, base, creator, tools
-from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import fepsa
@@ -54,20 +53,6 @@ def deap_loop():
     return sum(log.select("nevals"))
 
 
-def scipy_de():
-    points = set()  # it skips f where the constraint is broken
-
-    def constraint(x):
-        points.add(x.tobytes())
-        return rosenbrock(x)[1]
-
-    ball = optimize.NonlinearConstraint(constraint, -np.inf, 0)
-    optimize.differential_evolution(
-        lambda x: rosenbrock(x)[0], BOUNDS, constraints=ball, maxiter=100, polish=False, rng=0
-    )
-    return len(points)
-
-
 def peer(name, budget):
     problem = fepsa.Problem(rosenbrock, X0, bounds=BOUNDS)
     keywords = {"seeds": 1, "max_evals": budget, "progress": False}
@@ -86,7 +71,7 @@ def microseconds(run, repeats=1):
 
 @threadpool_limits.wrap(limits=1)
 def ratios():
-    deap, de = microseconds(deap_loop, 5), microseconds(scipy_de, 3)
+    deap = microseconds(deap_loop, 5)
     short, long = 200 * (N + 1), 5000 * (N + 1)
     large = ours(
         "fepsa-classic",
@@ -97,8 +82,8 @@ def ratios():
     pairs = [
         ("fepsa-classic", "DEAP's eaMuPlusLambda", ours("fepsa-classic", 20_000), deap, 5),
         ("fepsa-classic, vectorized, 1,000 offspring", "DEAP's eaMuPlusLambda", large, deap, 5),
-        ("gps-filter", "SciPy's DE", ours("gps-filter", 20_000), de, 3),
-        ("mads-pb", "SciPy's DE", ours("mads-pb", 20_000), de, 3),
+        ("gps-filter", "DEAP's eaMuPlusLambda", ours("gps-filter", 20_000), deap, 5),
+        ("mads-pb", "DEAP's eaMuPlusLambda", ours("mads-pb", 20_000), deap, 5),
         (
             "fepsa, 200 (n+1)",
             "COBYQA",

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from fepsa.base.status import Status
     from fepsa.evaluation.history import History
     from fepsa.evaluation.journal import JournalError
-    from fepsa.evaluation.program import Program
     from fepsa.optimize.minimize import minimize
     from fepsa.optimize.optimizer import Optimizer
     from fepsa.optimize.result import Result, load
     from fepsa.problem import Problem
+    from fepsa.programs.program import Program
     from fepsa.studies import plots
     from fepsa.studies.compare import compare
     from fepsa.studies.comparison import Comparison
@@ -70,7 +70,7 @@ _HOMES = {
     "JournalError": "evaluation.journal",
     "Optimizer": "optimize.optimizer",
     "Problem": "problem",
-    "Program": "evaluation.program",
+    "Program": "programs.program",
     "Result": "optimize.result",
     "Status": "base.status",
     "Run": "studies.task",

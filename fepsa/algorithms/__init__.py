@@ -1,9 +1,10 @@
 """The one loop that runs every method."""
 
 from fepsa.algorithms.first_phase import find_usable_start
-from fepsa.algorithms.loop import Course, Watch, begin, generations, run_operator
+from fepsa.algorithms.loop import Observer, begin, generations, run_operator
 from fepsa.base.state import State
 from fepsa.base.status import Status
+from fepsa.evaluation.gateway import Requests
 from fepsa.tools.protocol import refuse_misfits
 
 __all__: list[str] = []
@@ -39,15 +40,15 @@ def prepare(state: State) -> None:
         refuse_misfits(state, getattr(toolbox, slot))
 
 
-def evolve(state: State, watch: Watch) -> Course:
+def evolve(state: State, observe: Observer) -> Requests:
     """A whole run: yields requests, is sent their trials, and returns why it ended."""
     toolbox = state.toolbox
     if state.space.n:
         starts = yield from run_operator(state, toolbox.start)
-        usable = yield from find_usable_start(state, starts, watch)
+        usable = yield from find_usable_start(state, starts, observe)
         if isinstance(usable, Status):
             return usable
         begin(state, usable)
-        return (yield from generations(state, watch))
+        return (yield from generations(state, observe))
     yield from run_operator(state, lambda state: state.space.lower[None])
     return Status.EXHAUSTED

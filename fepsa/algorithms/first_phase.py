@@ -4,18 +4,19 @@ from collections.abc import Generator
 
 import numpy as np
 
-from fepsa.algorithms.loop import Watch, begin, generations, run_operator
+from fepsa.algorithms.loop import Observer, begin, generations, run_operator
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
 from fepsa.evaluation.gateway import Request
 
-PATIENCE = 100
-"""Rounds of scattered points, after which a run that has no budget gives up."""
+PATIENCE = 100  # rounds of scattered points, after which a run that has no budget gives up
+SCATTERED = 4  # points a round: two near, two anywhere
+DECADES = 1.5  # their distances run this many decades either way from the first step
 
 
 def find_usable_start(
-    state: State, starts: Trials, watch: Watch
+    state: State, starts: Trials, observe: Observer
 ) -> Generator[Request, Trials, Trials | Status]:
     """The starts if one is usable; else descend on the violation, and scatter points, until one is.
 
@@ -24,7 +25,7 @@ def find_usable_start(
     origin = state.starts[0] if len(state.starts) else np.zeros(state.space.n)
     least, fruitless = np.inf, 0
     while not _usable(state, starts).any():
-        if (status := watch(state)) is not None:
+        if (status := observe(state)) is not None:
             return status
         spent = state.evaluations
         shortfall = _shortfall(state, starts)
@@ -32,7 +33,7 @@ def find_usable_start(
             best = starts[shortfall.argmin()]
             origin, least = best.x, shortfall.min()
             if not np.isin(_barred(state, starts), (0.0, 1.0)).all():  # yes or no has no slope
-                starts = yield from _descend(state, starts, watch)
+                starts = yield from _descend(state, starts, observe)
                 least = min(least, _shortfall(state, starts).min())
                 continue
         starts = yield from run_operator(state, scatter, origin)
@@ -45,22 +46,22 @@ def find_usable_start(
 def scatter(state: State, origin: Array) -> Array:
     """Points around the origin at distances of every order, and some from the whole space."""
     n, rng = state.space.n, state.rng
-    count = max(state.batch_size, 4)
-    radii = state.initial_step * 10 ** rng.uniform(-1.5, 1.5, (count - count // 2, 1))
+    count = max(state.batch_size, SCATTERED)
+    radii = state.initial_step * 10 ** rng.uniform(-DECADES, DECADES, (count - count // 2, 1))
     near = state.space.project(origin + radii * rng.standard_normal((len(radii), n)))
     return np.concatenate((near, state.space.sample(count // 2, rng)))
 
 
-def _descend(state: State, starts: Trials, watch: Watch) -> Generator[Request, Trials, Trials]:
+def _descend(state: State, starts: Trials, observe: Observer) -> Generator[Request, Trials, Trials]:
     """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
     inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
     inner.toolbox.setup(inner)
     inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
     inner.archive.add(_as_objective(state, starts))
     begin(inner, _as_objective(state, starts))
-    course, nearest = generations(inner, lambda _: watch(state)), starts
+    requests, nearest = generations(inner, lambda _: observe(state)), starts
     try:
-        request = next(course)
+        request = next(requests)
         while True:
             trials = yield request
             if _shortfall(state, trials).min() < _shortfall(state, nearest).min():
@@ -68,7 +69,7 @@ def _descend(state: State, starts: Trials, watch: Watch) -> Generator[Request, T
             if _usable(state, trials).any():
                 nearest = trials
                 break
-            request = course.send(_as_objective(state, trials))
+            request = requests.send(_as_objective(state, trials))
     except StopIteration:
         pass
     state.newest, state.evaluations = (

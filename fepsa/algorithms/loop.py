@@ -2,30 +2,27 @@
 
 import math
 from collections.abc import Callable, Generator
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Queue, Trials
-from fepsa.evaluation.gateway import Request
+from fepsa.base.trials import Trials
+from fepsa.evaluation.gateway import Request, Requests
 from fepsa.tools.protocol import Operator, as_points, ask, name_of
 
-Course = Generator[Request, Trials, Status]
-"""A run in progress: it yields requests, is sent their trials, and returns why it ended."""
-
-Watch = Callable[[State], Status | None]
+Observer = Callable[[State], Status | None]
 """Called after the start and after each generation; a status ends the run."""
 
-MAX_IDLE = 500
-"""Generations in a row without a new point, after which a method has nothing left to try."""
+MAX_IDLE = 500  # generations without a new point, after which a method has nothing left to try
 
 
-def generations(state: State, watch: Watch) -> Course:
+def generations(state: State, observe: Observer) -> Requests:
     """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
     toolbox, idle = state.toolbox, 0
-    while (status := watch(state)) is None:
+    while (status := observe(state)) is None:
         spent, state.exhausted = state.evaluations, False
         if not toolbox.done(state):
             offspring = yield from run_operator(state, toolbox.search)
@@ -57,15 +54,15 @@ def run_operator(
 ) -> Generator[Request, Trials, Trials]:
     """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
     state.operator = name_of(operator)
-    asking = ask(operator(state, *arguments))
+    asking = operator(state, *arguments)
+    asking = asking if isinstance(asking, GeneratorType) else ask(asking)
     batches = [state.population.take(slice(0))]
     proposal = next(asking, None)
     while proposal is not None:
-        proposal, wanted = proposal if type(proposal) is Queue else (proposal, None)
         points, trials = as_points(state, proposal), batches[0]
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
-            trials = yield Request(points, [state.operator] * len(points), cutoff, wanted)
+            trials = yield Request(points, [state.operator] * len(points), cutoff)
             _note(state, trials)
             batches.append(trials)
         try:
@@ -85,11 +82,11 @@ def _note(state: State, trials: Trials) -> None:
     """Count the trials that are new to this run, and archive them."""
     _soften(state, trials)
     ids = trials.ids.tolist()
+    if (newest := max(ids)) <= state.newest:
+        return
     if min(ids) <= state.newest:
-        if max(ids) <= state.newest:
-            return
         trials = trials.take(trials.ids > state.newest)
-    state.newest = max(ids)
+    state.newest = newest
     state.evaluations += len(trials)
     state.archive.add(trials)
 

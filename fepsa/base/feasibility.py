@@ -10,6 +10,8 @@ from fepsa.base.trials import Array
 Norm = Callable[[Array], Array]
 """Turns the ``(k, m + p)`` amounts by which constraints are broken into ``(k,)`` violations."""
 
+TINY, HUGE = np.array(1e-150), np.array(1e150)  # so that no square overflows or rounds to zero
+
 
 @dataclass(frozen=True)
 class Feasibility:
@@ -22,22 +24,13 @@ class Feasibility:
 
     def excess(self, constraints: Array, m: int) -> Array:
         """By how much each of m inequalities, then each equality, is broken; 0 within tolerance."""
-        if constraints.shape[1] == m:
-            amount, tolerance = constraints, np.asarray(self.g_tol)
-        else:
+        amount, tolerance = constraints, np.array(self.g_tol)
+        if constraints.shape[1] > m:
             amount = np.concatenate((constraints[:, :m], np.abs(constraints[:, m:])), axis=1)
             tolerance = np.repeat((self.g_tol, self.h_tol), (m, constraints.shape[1] - m))
-        # Clipped so that a square neither overflows nor rounds to zero.
-        return np.minimum(np.maximum(amount, 1e-150), 1e150) * (amount > tolerance)
-
-    def least_squared_violation(self, values: list[float], m: int) -> float:
-        """For one point's f, g and h, a hair below the sum of squares of `excess`, in no time."""
-        total = 0.0
-        for index in range(1, len(values)):
-            amount = values[index] if index <= m else abs(values[index])
-            if amount > (self.g_tol if index <= m else self.h_tol):
-                total += min(max(amount, 1e-150), 1e150) ** 2
-        return total * (1 - 1e-12)
+        excess = np.minimum(np.maximum(amount, TINY), HUGE)
+        np.putmask(excess, amount <= tolerance, 0.0)
+        return excess
 
     def breaks_closed(self, g: Array) -> Array:
         """Which rows of g break a closed constraint."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from fepsa.base.trials import Array, Trial, Trials
 
+MANY = 64  # trials, from which finding their own front first is the faster way
+
 
 def undominated(f: Array, violation: Array) -> Array:
     """Indices of the pairs that no other dominates, by rising violation. Ties keep the first."""
@@ -78,7 +80,7 @@ class Filter:
 
 def _contenders(trials: Trials) -> range | list[int]:
     """The points worth offering to the filter: of a large batch, only its own front."""
-    if len(trials) < 64:
+    if len(trials) < MANY:
         return range(len(trials))
     infeasible_f = np.where(trials.violation > 0, trials.f, np.inf)
     feasible_f = np.where(trials.violation > 0, np.inf, trials.f)

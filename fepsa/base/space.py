@@ -3,19 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fepsa.base.quadratic import least_distance
-from fepsa.base.trials import Array
 from fepsa.base.units import Units
+from fepsa.numerics import Array, all_true
+from fepsa.numerics.least_distance import least_distance
 
-ROUNDING = 1e-11
-"""How far beyond a face a point may lie and still count as on it; `Units` pulls it back in."""
-
-REACH = 20.0
-"""How far from the start an unbounded variable is sampled."""
+ROUNDING = 1e-11  # a point this far beyond a face counts as on it; `Units` pulls it back in
+REACH = 20.0  # how far from the start an unbounded variable is sampled: twice a usual range
+AS_IF_UNBOUNDED = 1e6  # a range of this many reaches is too wide to be meant
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +62,7 @@ class Space:
 
     @cached_property
     def _slack_bounds(self) -> tuple[Array, Array]:
-        return self.lower - ROUNDING, self.upper + ROUNDING
+        return self.lower[None] - ROUNDING, self.upper[None] + ROUNDING
 
     def to_user(self, points: Array) -> Array:
         """Scaled points of the space in the user's units, fixed variables included."""
@@ -78,10 +75,10 @@ class Space:
     def contains(self, points: Array) -> Array:
         """Which of the ``(k, n)`` points lie in the polyhedron."""
         lower, upper = self._slack_bounds
-        inside: Any = ((points >= lower) & (points <= upper)).all(axis=1)
+        inside = (points >= lower) & (points <= upper)
         if len(self.offsets):
-            inside &= (points @ self.normals.T <= self.offsets + ROUNDING).all(axis=1)
-        return inside
+            inside = np.hstack((inside, points @ self.normals.T <= self.offsets + ROUNDING))
+        return inside[:, 0] if self.n and all_true(inside) else np.all(inside, axis=1)
 
     def round(self, points: Array) -> Array:
         """The points with each granular variable on its grid."""
@@ -105,7 +102,7 @@ class Space:
         """A Latin hypercube of the bounds, drawn in towards the middle where faces cut them."""
         units = self.units
         reach = REACH * units.scale
-        bounded = units.upper - units.lower <= 1e6 * reach
+        bounded = units.upper - units.lower <= AS_IF_UNBOUNDED * reach
         low = np.where(bounded, units.lower, np.maximum(units.lower, units.origin - reach))
         high = np.where(bounded, units.upper, np.minimum(units.upper, units.origin + reach))
         # By hand, because importing scipy.stats for its qmc would double the start-up time.

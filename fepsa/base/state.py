@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fepsa.base.archive import Archive
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.filter import Filter
 from fepsa.base.individual import Individual
 from fepsa.base.space import Space
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trial, Trials
+from fepsa.base.trials import Archive, Array, Trial, Trials
 
 T = TypeVar("T")
 
@@ -95,7 +94,6 @@ class State:
         self.best: Trial | None = None
         self.multipliers: Array | None = None
         self.exhausted = False
-        self.queues = False  # whether an operator may yield a `Queue`
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
         self.operator = "start"
         self.generation = self.evaluations = 0

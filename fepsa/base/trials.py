@@ -1,12 +1,13 @@
 """Evaluated points, as operators see them: in scaled variables, and never NaN."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from fepsa.numerics import Array
+
+WINDOWS = (200, 60), (1000, 6)  # the archive keeps the lesser a + b n: a dozen fits' worth
 
 
 class _Columns:
@@ -143,19 +144,31 @@ class Trials(_Columns):
         return Trials(rows[0] if len(rows) == 1 else np.concatenate(rows), widest.n, widest.m)
 
 
-Wanted = Callable[[float, float], bool]
-"""A test of ``(f, violation)`` that a lower violation above zero can only help to pass."""
+class Archive:
+    """A window of the newest trials. Its size is bounded, so no operator scans a long history."""
+
+    def __init__(self, n: int) -> None:
+        self._capacity = min(base + each * n for base, each in WINDOWS)
+        self._buffer = Trials.empty(n)
+        self._end = 0
+
+    def add(self, trials: Trials) -> None:
+        """Append trials, and let the oldest go."""
+        rows = trials.data[-self._capacity :]
+        if rows.shape[1] != self._buffer.data.shape[1] or not len(self._buffer):
+            room = np.empty((2 * self._capacity, rows.shape[1]))
+            self._buffer, self._end = Trials(room, trials.n, trials.m), 0
+        data = self._buffer.data
+        if self._end + len(rows) > len(data):
+            data[: self._capacity] = data[self._end - self._capacity : self._end]
+            self._end = self._capacity
+        data[self._end : self._end + len(rows)] = rows
+        self._end += len(rows)
+
+    def recent(self) -> Trials:
+        """The window, oldest first: a view, valid until the next evaluation."""
+        return self._buffer.take(slice(max(0, self._end - self._capacity), self._end))
 
 
-class Queue(NamedTuple):
-    """Points to evaluate in turn, in one request, which is cheaper than a request for each.
-
-    The answer holds their trials up to the first that is wanted, or ends a little earlier.
-    """
-
-    points: Array
-    wanted: Wanted
-
-
-Asking = Generator[Any, Trials, Any]
+Asking = Generator[Array, Trials, Any]
 """An operator that evaluates as it goes: it yields ``(k, n)`` points and is sent their trials."""

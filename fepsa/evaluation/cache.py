@@ -1,13 +1,12 @@
 """Finding an evaluated point again."""
 
-import itertools
 from collections.abc import Callable, Collection
 
 import numpy as np
 
 from fepsa.base.trials import Array
 
-RECENT = 1 << 14
+RECENT = 1 << 14  # points kept in a dict: a few megabytes
 
 
 def keys_of(points: Array) -> list[bytes]:
@@ -32,7 +31,7 @@ class Cache:
 
     def find(self, keys: list[bytes]) -> list[int]:
         """The row of each point, or -1."""
-        rows = list(map(self._recent.get, keys, itertools.repeat(-1)))
+        rows = [self._recent.get(key, -1) for key in keys]
         if len(self._hashes):
             codes = _hashes(keys)
             places = self._hashes.searchsorted(codes)
@@ -42,8 +41,8 @@ class Cache:
 
     def extend(self, keys: list[bytes]) -> None:
         """Register the points of the next rows."""
-        self._recent.update(zip(keys, itertools.count(self._size)))
-        self._size += len(keys)
+        for key in keys:
+            self._recent[key], self._size = self._size, self._size + 1
         if len(self._recent) > max(RECENT, self._size >> 6):
             codes, rows = _hashes(self._recent), np.fromiter(self._recent.values(), np.uint32)
             order = codes.argsort()

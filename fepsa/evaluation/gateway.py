@@ -2,35 +2,34 @@
 
 import math
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fepsa.base.feasibility import Norm
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trials, Wanted
+from fepsa.base.trials import Array, Trials
 from fepsa.evaluation.cache import Cache, keys_of
 from fepsa.evaluation.history import Record
 from fepsa.evaluation.journal import Entry, Journal
 from fepsa.problem.outputs import Reading
 from fepsa.problem.statement import Problem
 
-FAR = 1e15
-"""A best point this many unit steps from the start is taken as a sign of an unbounded problem."""
+FAR = 1e15  # unit steps from the start, at which a best point is a sign of an unbounded problem
 
 
 class Request(NamedTuple):
-    """Scaled points that a run wants evaluated, and the operator behind each.
-
-    With `wanted`, they are a `Queue`.
-    """
+    """Scaled points that a run wants evaluated, and the operator behind each."""
 
     points: Array
     operators: list[str]
     cutoff: float = math.inf
-    wanted: Wanted | None = None
+
+
+Requests = Generator[Request, Trials, Status]
+"""A run in progress: it yields requests, is sent their trials, and returns why it ended."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,6 @@ class Round:
     operators: list[str]
     cutoff: float
     readings: list[Reading | None]
-    enough: Callable[[Reading], bool] | None = None  # a reading that makes the rest needless
 
     def waiting(self) -> list[int]:
         """The places that have no reading yet."""
@@ -69,6 +67,7 @@ class Gateway:
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded points that no run has asked for
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
+        self._round: Round | None = None
         self._deadline = time.monotonic() + limits.max_time
         # Scaling there and back can miss by a rounding unit; a start is called as it was typed.
         typed = problem.starts[1:]
@@ -79,49 +78,15 @@ class Gateway:
         self.record.learn(x, readings)
         self._announce(0, keys_of(x))
 
-    def evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
-        """Yield the rounds that the request needs, to be filled by `deliver`.
-
-        Returns the trials, or None if the gateway closed first.
-        """
-        points = self.space.round(request.points)
-        x = self.space.to_user(points)
-        keys = keys_of(x)
-        if self._typed:
-            x = np.array([self._typed.get(key, point) for key, point in zip(keys, x)])
-            keys = keys_of(x)
-        inside = self.space.contains(points).tolist()
-        if self.journal is not None and self.journal.unplayed:
-            self._check_replay([key for key, ok in zip(keys, inside) if ok])
-        rows, new = self._locate(keys, inside)
-        enough, end = None, len(rows)
-        if request.wanted:
-            enough, end = self._enough(request.wanted), self._end_of_queue(rows, request.wanted)
-            new = [place for place in new if place < end]
-        while new:
-            room = self.limits.max_evals - self.record.evaluations
-            if self.status is not None or room <= 0:
-                return None
-            size = int(min(room, len(new) if enough else self.limits.round_size or len(new)))
-            places, new = new[:size], new[size:]
-            batch = Round(
-                x if len(places) == len(x) else x[places],
-                [keys[place] for place in places],
-                [request.operators[place] for place in places],
-                request.cutoff,
-                [None] * len(places),
-                enough,
-            )
-            if self.journal is not None and self.journal.unplayed:
-                batch.readings = [self.journal.replay(key) for key in batch.keys]
-            if None in batch.readings:
-                yield batch
-            if enough:
-                last = len(places) - 1 - batch.readings.count(None)
-                if (reading := batch.readings[last]) and enough(reading):
-                    end, new = places[last] + 1, []
-            self.close(batch)
-        return self.record.trials(rows[:end], points[:end])
+    def serve(self, requests: Requests) -> Generator[Round, None, Status]:
+        """Yield the rounds that a run needs, to be filled by `deliver`; return why it ended."""
+        try:
+            request = next(requests)
+            while (trials := (yield from self._evaluate(request))) is not None:
+                request = requests.send(trials)
+        except StopIteration as ended:
+            return ended.value
+        return Status.BUDGET if self.status is None else self.status
 
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
         """Accept finished evaluations of a round, in any order, and make them durable."""
@@ -135,28 +100,20 @@ class Gateway:
                 for place, reading in zip(places, readings)
             )
 
-    def deliver_one(self, batch: Round, place: int, reading: Reading) -> None:
-        """As `deliver`, and quicker in the usual case."""
-        lengths = reading.m, len(reading.values) - 1 - reading.m
-        if self.journal is None and lengths == self.record.shape:
-            batch.readings[place] = reading
-        else:
-            self.deliver(batch, [place], [reading])
-
-    def close(self, batch: Round) -> None:
-        """Enter what has finished of a round in the record, in the order of asking."""
+    def close_round(self) -> None:
+        """Enter what has finished of the open round in the record, in the order of asking."""
+        batch, self._round = self._round, None
+        if batch is None or not (readings := list(filter(None, batch.readings))):
+            return
         x, keys, operators = batch.x, batch.keys, batch.operators
-        readings = [reading for reading in batch.readings if reading is not None]
         if len(readings) < len(x):
-            done = [place for place, reading in enumerate(batch.readings) if reading is not None]
-            x, keys, operators = x[done], [keys[p] for p in done], [operators[p] for p in done]
-        batch.readings = [None] * len(batch.x)  # so that closing twice enters nothing twice
-        if readings:
-            best = self.record.best
-            self.record.append(x, readings, operators)
-            if self._cache is not None:
-                self._cache.extend(keys)
-            self.status = self._verdict(self.record.best != best)
+            done = [place for place, reading in enumerate(batch.readings) if reading]
+            x, keys, operators = _picked(done, x, keys, operators)
+        best = self.record.best
+        self.record.append(x, readings, operators)
+        if self._cache is not None:
+            self._cache.extend(keys)
+        self.status = self._verdict(self.record.best != best)
 
     def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> None:
         """Enter the journal's unplayed evaluations in the record, but for those in `keep`."""
@@ -166,12 +123,34 @@ class Gateway:
             self.record.append(x, [e.reading for e in entries], [e.operator for e in entries])
             self._announce(first, keys_of(x))
 
-    def _check_replay(self, keys: list[bytes]) -> None:
-        """If the run asks for a point that the journal lacks, it has left the journal's path."""
-        assert self.journal is not None
-        rows = self._cache.find(keys) if self._cache else [-1] * len(keys)
-        if any(row < 0 and key not in self.journal.unplayed for key, row in zip(keys, rows)):
-            self.absorb_journal(keep=frozenset(keys))
+    def _evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
+        """The request's trials, or None if the gateway closed first."""
+        points = self.space.round(request.points)
+        x = self.space.to_user(points)
+        keys = keys_of(x)
+        if self._typed:
+            x = np.array([self._typed.get(key, point) for key, point in zip(keys, x)])
+            keys = keys_of(x)
+        inside, journal = self.space.contains(points).tolist(), self.journal
+        rows, new = self._locate(keys, inside)
+        if journal and journal.unplayed and any(keys[p] not in journal.unplayed for p in new):
+            self.absorb_journal(keep=frozenset(keys))  # the run has left the journal's path
+            rows, new = self._locate(keys, inside)
+        operators, cutoff = request.operators, request.cutoff
+        if len(new) < len(x):
+            x, keys, operators = _picked(new, x, keys, operators)
+        while keys:
+            room = self.limits.max_evals - self.record.evaluations
+            if self.status is not None or room <= 0:
+                return None
+            size = int(min(room, self.limits.round_size or room, len(keys)))
+            readings: list[Any] = [*map(journal.replay, keys[:size])] if journal else [None] * size
+            batch = self._round = Round(x[:size], keys[:size], operators[:size], cutoff, readings)
+            x, keys, operators = x[size:], keys[size:], operators[size:]
+            if None in batch.readings:
+                yield batch
+            self.close_round()
+        return self.record.trials(rows, points)
 
     def _locate(self, keys: list[bytes], inside: list[bool]) -> tuple[list[int], list[int]]:
         """Each point's row in the record, present or to come, and the places of the new points."""
@@ -189,24 +168,6 @@ class Gateway:
                     new.append(place)
                     next_row += 1
         return rows, new
-
-    def _end_of_queue(self, rows: list[int], wanted: Wanted) -> int:
-        """The place after the first recorded point that is wanted."""
-        size, value = self.record.size, self.record.table.item
-        for place, row in enumerate(rows, 1):
-            if 0 <= row < size and wanted(value(row, 0), value(row, 1)):
-                return place
-        return len(rows)
-
-    def _enough(self, wanted: Wanted) -> Callable[[Reading], bool]:
-        """Whether a reading may be wanted or meet the target. It errs only towards yes."""
-        target, least = self.limits.target, self.record.feasibility.least_squared_violation
-
-        def enough(reading: Reading) -> bool:
-            f, violation = reading.values[0], least(reading.values, reading.m)
-            return wanted(f, violation) or f <= target
-
-        return enough
 
     def _announce(self, first: int, keys: list[bytes]) -> None:
         if self._cache is not None:
@@ -229,3 +190,9 @@ class Gateway:
         if record.evaluations >= self.limits.max_evals:
             return Status.BUDGET
         return Status.TIME if time.monotonic() >= self._deadline else None
+
+
+def _picked(
+    places: list[int], x: Array, keys: list[bytes], operators: list[str]
+) -> tuple[Array, list[bytes], list[str]]:
+    return x.take(places, 0), [keys[p] for p in places], [operators[p] for p in places]

@@ -8,8 +8,8 @@ import numpy as np
 
 from fepsa.base.feasibility import Feasibility
 from fepsa.evaluation.journal import spelled
-from fepsa.evaluation.program import Program
 from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
 from fepsa.version import __version__
 
 

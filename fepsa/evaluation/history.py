@@ -1,6 +1,5 @@
 """The record of all evaluations, by column, and the best point among them."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -111,12 +110,10 @@ class Record:
         self._operators += operators
         rows = self.table[first : self.size]
         m, width = self.m, rows.shape[1] - 1
-        blank = [math.nan] * width
-        lists = (r.values if len(r.values) == width else blank for r in readings)
-        values = np.fromiter(itertools.chain.from_iterable(lists), float).reshape(-1, width)
-        rows[:, 0], rows[:, 2:] = values[:, 0], values[:, 1:]
-        rows[:, 1] = self.norm(self.feasibility.excess(values[:, 1:], m))
-        if not np.isfinite(values).all():
+        lists = [r.values if len(r.values) == width else [math.nan] * width for r in readings]
+        rows[:, 1:] = lists
+        rows[:, 0], rows[:, 1] = rows[:, 1], self.norm(self.feasibility.excess(rows[:, 2:], m))
+        if not math.isfinite(sum(map(sum, lists))):
             self._all_finite = False
             for index, reading in enumerate(readings):
                 if reading.failed:
@@ -139,7 +136,7 @@ class Record:
         """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""
         width, m = self.table.shape[1], self.m
         data = np.empty((len(rows), width + 1 + points.shape[1]))
-        data[:, :width] = self.table.take(rows, axis=0) if self.size else math.inf
+        data[:, :width] = self.table.take(rows, 0) if self.size else math.inf
         data[:, width], data[:, width + 1 :] = rows, points
         if not self._all_finite or -1 in rows:
             data[(data[:, 1] == math.inf) | (data[:, width] < 0), :width] = math.inf

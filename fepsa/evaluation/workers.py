@@ -15,8 +15,8 @@ from fepsa.base.errors import whole
 from fepsa.base.trials import Array
 from fepsa.evaluation.blackbox import BlackBox, evaluate_remotely
 from fepsa.evaluation.pool import Lost, Pool
-from fepsa.evaluation.program import Program
 from fepsa.problem.outputs import Reading, failure
+from fepsa.programs.program import Program
 
 Finished = Iterator[tuple[list[int], list[Reading]]]
 """Places in a batch and their readings, as they finish."""
@@ -29,13 +29,12 @@ class Workers:
         self.box, self.count = box, count
 
     def evaluate(self, x: Array, cutoff: float) -> Finished:
-        """Evaluate the rows of `x`."""
-        yield list(range(len(x))), self.box.batch(x)
-
-    @property
-    def in_turn(self) -> bool:
-        """Whether `box` is simply to be called here, a point at a time, instead of `evaluate`."""
-        return type(self) is Workers and not self.box.vectorized
+        """Evaluate the rows of `x`, each only once the one before has been taken."""
+        if self.box.vectorized:
+            yield list(range(len(x))), self.box.batch(x)
+        else:
+            for place in range(len(x)):
+                yield [place], [self.box(x[place], cutoff)]
 
     def close(self) -> None:
         """End what was started here. What the user brought stays theirs."""

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fepsa.base.errors import choose, number, unknown
-from fepsa.evaluation.program import Program
 from fepsa.files.starts import read_starts
 from fepsa.files.text import read_text
 from fepsa.problem.statement import Problem
 from fepsa.problem.variables import MAX_VARIABLES
+from fepsa.programs.program import Program
 
 NUMBER = int, float
 SETTINGS: dict[str, Any] = {"method": str, "options": dict, "cache": bool, "journal": str}

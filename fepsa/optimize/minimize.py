@@ -103,9 +103,7 @@ def minimize(
     if "hessp" in keywords:
         keywords = _from_scipy(keywords)
     session = Session(*read_arguments(fun, keywords, x0, args))
-    state = session.new_state()
-    state.queues = session.takes_queues
-    return drive(session, evolve(state, session.monitor), session.result)
+    return drive(session, evolve(session.new_state(), session.monitor), session.result)
 
 
 def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:

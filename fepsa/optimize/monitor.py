@@ -1,5 +1,6 @@
-"""What the user watches a run through: the logbook, the hall of fame and the callback."""
+"""The reports on a run: the logbook, the hall of fame, the callback and the progress bar."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.evaluation.gateway import Gateway
+from fepsa.evaluation.history import Record
 from fepsa.optimize.result import best_point
 from fepsa.optimize.settings import Settings
 
-FULL_LOG = 1000
-"""Without `stats`, later generations are logged ever more sparsely: a record outweighs a point."""
+FULL_LOG = 1000  # later generations are logged ever more sparsely: a record outweighs a point
+DELAY = 1.0  # seconds before a bar that nobody asked for appears
 
 
 class Monitor:
@@ -75,3 +77,42 @@ class Monitor:
             if violation < np.inf and (row == record.best or (violation, f) != record.best_rank):
                 candidates.append(Individual(record.x[row].tolist(), (f, violation)))
         halloffame.update(candidates)
+
+
+def open_bar(progress: bool | None, total: int | None, unit: str) -> Any:
+    """A tqdm bar, or None. By default there is one only in a terminal or a notebook."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if progress is None else progress):
+        return None
+    from tqdm.auto import tqdm
+
+    return tqdm(total=total, unit=unit, delay=0 if progress else DELAY, dynamic_ncols=True)
+
+
+class Progress:
+    """Shows the count of evaluations, the best f and its violation."""
+
+    def __init__(self, record: Record, total: int | None, sign: int) -> None:
+        self._record, self._total, self._sign, self._best = record, total, sign, -1
+        self._bar: Any = None
+
+    def open(self, progress: bool | None) -> None:
+        """Begin to show, if the user wants it."""
+        self._bar = open_bar(progress, self._total, "eval")
+
+    def show(self, under_way: int = 0) -> None:
+        """Catch up with the record, and with the finished points of the round under way."""
+        if self._bar is None:
+            return
+        if self._best != self._record.best:
+            self._best = self._record.best
+            fun, maxcv = self._record.summary(self._best)
+            text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
+            self._bar.set_postfix_str(text, refresh=False)
+        self._bar.update(self._record.evaluations + under_way - self._bar.n)
+
+    def close(self) -> None:
+        """Leave the last state on the screen."""
+        if self._bar is not None:
+            self.show()
+            self._bar.close()

@@ -13,7 +13,7 @@ from fepsa.base.trials import Array
 from fepsa.evaluation.header import feasibility_of
 from fepsa.evaluation.history import History, Record, largest_violation
 from fepsa.evaluation.journal import read_journal
-from fepsa.tools.violation import NORMS, squared_violation
+from fepsa.tools.direct.violation import NORMS, squared_violation
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "x", "g", "h", "maxcv"]
 SHOWN += ["multipliers", "hits", "converged", "nfev", "nit", "seed", "history"]

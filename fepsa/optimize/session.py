@@ -7,39 +7,35 @@ import numpy as np
 from deap.base import Toolbox
 
 from fepsa.algorithms import prepare
-from fepsa.algorithms.loop import Course
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.blackbox import BlackBox
-from fepsa.evaluation.gateway import Gateway, Limits, Round
+from fepsa.evaluation.gateway import Gateway, Limits, Requests, Round
 from fepsa.evaluation.header import describe
 from fepsa.evaluation.journal import Journal
 from fepsa.evaluation.known import read_known
 from fepsa.evaluation.workers import count_workers
-from fepsa.optimize.monitor import Monitor
-from fepsa.optimize.progress import Progress
+from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.result import Result, conclude
 from fepsa.optimize.settings import Settings, fresh_seed
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
-from fepsa.tools.gains import LEAST_GAIN
+from fepsa.tools.direct.violation import NORMS, squared_violation
+from fepsa.tools.modelled.gains import LEAST_GAIN
 from fepsa.tools.protocol import unwrap
-from fepsa.tools.violation import NORMS, squared_violation
 
-SAFETY_BUDGET = 20_000
-"""Evaluations for each of n + 1, at which a run without any limit is ended."""
+SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
 
 
 class Session:
-    """Turns a course of requests into rounds of points for the black box."""
+    """Turns the loop's requests into rounds of points for the black box."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.toolbox = toolbox_for(settings.method, settings.options)
         self.status = Status.UNFINISHED
         self.states: list[State] = []
-        self._round: Round | None = None
         norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
         self.box = BlackBox(problem, getattr(self.toolbox, "violation", norm))
         known = None if settings.known is None else read_known(settings.known, problem)
@@ -92,46 +88,19 @@ class Session:
         self.states.append(state)
         return state
 
-    @property
-    def takes_queues(self) -> bool:
-        """Whether the calls are made here and in turn, with nothing to check between them."""
-        settings = self.settings
-        apart = (settings.workers, settings.timeout, settings.journal, settings.max_time)
-        plain = self.batch_size == 1 and not self.problem.vectorized
-        usual = unwrap(self.box.norm) is squared_violation
-        return plain and usual and all(setting is None for setting in apart)
-
     def new_rng(self) -> np.random.Generator:
         """The next of the independent streams that the seed gives."""
         return np.random.default_rng(self._seeds.spawn(1)[0])
 
-    def rounds(self, course: Course) -> Iterator[Round]:
-        """The rounds of a course. Each must be filled by `Gateway.deliver` before the next."""
-        gateway = self.gateway
+    def rounds(self, requests: Requests) -> Iterator[Round]:
+        """The whole run, as rounds. Each must be filled by `Gateway.deliver` before the next."""
         self.progress.open(self.settings.progress)
-        try:
-            request = next(course)
-            while True:
-                evaluation = gateway.evaluate(request)
-                try:
-                    while True:
-                        self._round = next(evaluation)
-                        yield self._round
-                except StopIteration as evaluated:
-                    trials = evaluated.value
-                if trials is None:
-                    status = gateway.status
-                    break
-                request = course.send(trials)
-        except StopIteration as ended:
-            status = ended.value
-        self.finish(Status.BUDGET if status is None else status)
+        self.finish((yield from self.gateway.serve(requests)))
 
     def finish(self, status: Status) -> None:
         """End the run, keeping every evaluation that has finished."""
         self.status = status
-        if self._round is not None:
-            self.gateway.close(self._round)
+        self.gateway.close_round()
         self.gateway.absorb_journal()
         try:
             if self.states:
@@ -173,8 +142,8 @@ class Session:
         settings = self.settings
         safety = math.inf if settings.persistent else SAFETY_BUDGET * (self.problem.n + 1)
         # Limits are checked between rounds, so that no executor's timing can change a run.
-        watchful = settings.target is not None or settings.max_time is not None
-        whole_requests = self.problem.vectorized or not (watchful or self.batch_size > 1)
+        impatient = settings.target is not None or settings.max_time is not None
+        whole_requests = self.problem.vectorized or not (impatient or self.batch_size > 1)
         return Limits(
             max_evals=settings.max_evals or safety,
             max_time=math.inf if settings.max_time is None else settings.max_time,

@@ -13,8 +13,7 @@ from fepsa.base.units import Units, round_to_grid
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables, choose_scale
 
-THIN = 1e-9
-"""A polyhedron no wider than this, in scaled units, is flat: it hides an equality."""
+THIN = 1e-9  # a polyhedron no wider than this, in scaled units, hides an equality
 
 
 @dataclass(frozen=True, eq=False)

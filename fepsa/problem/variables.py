@@ -10,8 +10,8 @@ from scipy.optimize import Bounds
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
 
-MAX_VARIABLES = 2000
-"""Patterns and models are dense n-by-n matrices; direct search is of no use long before this."""
+MAX_VARIABLES = 2000  # patterns and models are dense; direct search is of no use long before
+NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, stands for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,7 @@ def choose_scale(variables: Variables, origin: Array, scale: Any) -> Array:
     """The length of a unit step: a tenth of the range, else a tenth of the start, else 1."""
     if scale is None:
         span = variables.upper - variables.lower
-        # Bounds such as ±1e20 stand for none, and say nothing about size.
-        telling = (span > 0) & (span < 1e9 * np.maximum(1.0, np.abs(origin)))
+        telling = (span > 0) & (span < NO_BOUND * np.maximum(1.0, np.abs(origin)))
         lengths = np.where(telling, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
     else:
         lengths = per_variable("scale", scale, len(origin))

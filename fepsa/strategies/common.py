@@ -9,7 +9,7 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import choose, number, positive, unknown
-from fepsa.tools.violation import NORMS
+from fepsa.tools.direct.violation import NORMS
 
 P = ParamSpec("P")
 

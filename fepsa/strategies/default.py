@@ -10,6 +10,7 @@ from fepsa.base.errors import choose, whole
 from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
+# The shares were set by ablation: see docs/default.md.
 WAYS = {
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
     "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.3),

@@ -17,7 +17,7 @@ from fepsa.base.errors import number, positive, whole
 from fepsa.base.feasibility import Feasibility
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
-from fepsa.optimize.progress import open_bar
+from fepsa.optimize.monitor import open_bar
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
 from fepsa.studies.comparison import Comparison, target_for

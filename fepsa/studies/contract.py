@@ -14,11 +14,11 @@ from fepsa import benchmarks
 from fepsa.base.errors import choose
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.numerics.directions import spans_positively
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
-from fepsa.tools.directions import spans_positively
-from fepsa.tools.from_deap import lent_random
+from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.protocol import Operator, unwrap
 
 RETURNS: dict[str, Any] = {"search": None, "mutate": None, "pattern": None, "adapt": object}
@@ -91,7 +91,6 @@ class _Spy:
         self.faults: dict[str, str] = {}
 
     def __call__(self, state: State, *arguments: Any) -> Any:
-        state.queues = False  # so that all points pass here as plain arrays
         centres = [state.centre] if state.incumbents else []
         given = [*arguments, state.population, *centres, *state.incumbents]
         kept = [(part, part.data.copy()) for part in given if hasattr(part, "data")]

@@ -7,12 +7,12 @@ from typing import Any
 from deap.base import Toolbox
 from deap.tools import migRing, selBest
 
-from fepsa.algorithms.loop import Course
 from fepsa.base.errors import whole
 from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trial, Trials
+from fepsa.evaluation.gateway import Requests
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result, point_at
 from fepsa.optimize.session import Session
@@ -20,7 +20,7 @@ from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
 from fepsa.studies.together import Runner, advance, remeasured
-from fepsa.tools.from_deap import lent_random
+from fepsa.tools.deap.from_deap import lent_random
 
 Migration = Callable[[list[list[Individual]]], Any]
 
@@ -72,7 +72,7 @@ def islands(
     )
     session = Session(*read_arguments(fun, keywords | {"method": toolboxes[0]}, x0, args))
     archipelago = _Archipelago(session, toolboxes)
-    return drive(session, archipelago.course(interval, migrate), archipelago.result)
+    return drive(session, archipelago.requests(interval, migrate), archipelago.result)
 
 
 def _ring(migrants: int, demes: list[list[Individual]]) -> None:
@@ -87,7 +87,7 @@ class _Archipelago:
             session.new_state(toolbox, starts)
         self._immigrants = dict.fromkeys(session.states, 0)
 
-    def course(self, interval: int, migrate: Migration) -> Course:
+    def requests(self, interval: int, migrate: Migration) -> Requests:
         session, due = self._session, interval
         self._runners = [Runner(state, session.monitor) for state in session.states]
         while live := [runner for runner in self._runners if runner.status is None]:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fepsa import tools
-from fepsa.algorithms.loop import Course
 from fepsa.base.errors import positive, whole
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trial
+from fepsa.evaluation.gateway import Requests
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result, point_at
 from fepsa.optimize.session import Session
@@ -21,10 +21,14 @@ from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.strategies import plain
 from fepsa.studies.together import Runner, advance
-from fepsa.tools.gains import least_gain
+from fepsa.tools.modelled.gains import least_gain
 from fepsa.tools.protocol import unwrap
 
-MAX_IDLE_STARTS = 100
+MAX_IDLE_STARTS = 100  # descents without a new point, after which the space is used up
+STARTS = 10  # descents for each of n + 1, where nothing else limits them
+FRUGAL_STEP = 1e-5  # a pattern search's last digits cost more than another start
+FINE_STEP = 1e-3  # a descent that ended at a coarser step was cut short
+BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
 ONE_MEMBER = {"mu_feasible": 1, "mu_infeasible": 1}
 
 
@@ -63,13 +67,13 @@ def multistart(
     count = None if starts is None else whole("starts", starts)
     radius = positive("radius", radius)
     if isinstance(method := keywords.get("method"), str) and (name := plain(method)) != "fepsa":
-        frugal = {"min_step": 1e-5} | (ONE_MEMBER if name == "fepsa-classic" else {})
+        frugal = {"min_step": FRUGAL_STEP} | (ONE_MEMBER if name == "fepsa-classic" else {})
         keywords["options"] = {**frugal, **(keywords.get("options") or {})}
     session = Session(*read_arguments(fun, keywords, x0, args))
     if count is None and not session.settings.persistent:
-        count = 10 * (session.problem.space.n + 1)
+        count = STARTS * (session.problem.space.n + 1)
     search = _Multistart(session, radius, count)
-    return drive(session, search.course(), search.result)
+    return drive(session, search.requests(), search.result)
 
 
 @dataclass
@@ -91,7 +95,7 @@ class _Multistart:
         if unwrap(self._toolbox.done) is tools.descent_is_over:
             self._toolbox.register("done", tools.descent_is_over, patient=True)
 
-    def course(self) -> Course:
+    def requests(self) -> Requests:
         session, record = self._session, self._session.gateway.record
         runners: list[Runner] = []
         last_new = 0
@@ -135,9 +139,9 @@ class _Multistart:
         state = self._session.new_state(self._toolbox, start[None])
         state.batch_size, state.persistent = 1, False
         self._begun += 1
-        return Runner(state, self._watch)
+        return Runner(state, self._observe)
 
-    def _watch(self, state: State) -> Status | None:
+    def _observe(self, state: State) -> Status | None:
         status = self._session.monitor(state)
         known = self._basin_of(state.centre) if state.incumbents else None
         if status is None and known and known.converged:
@@ -154,12 +158,9 @@ class _Multistart:
         if state in self._dropped:
             self._dropped.remove(state)
         elif state.feasible and status in (Status.CONVERGED, Status.UNVERIFIED, Status.STALLED):
-            fine = state.step < max(
-                1e-3 * state.initial_step, state.min_step, state.space.grid.min()
-            )
-            self._note(
-                _Optimum(state.feasible, status is Status.CONVERGED and fine, state.multipliers)
-            )
+            fine = max(FINE_STEP * state.initial_step, state.min_step, state.space.grid.min())
+            converged = status is Status.CONVERGED and state.step < fine
+            self._note(_Optimum(state.feasible, converged, state.multipliers))
 
     def _note(self, found: _Optimum) -> None:
         if self._session.gateway.record.table[found.trial.id, 1] > 0:  # feasible only by h_min
@@ -184,9 +185,9 @@ def _spread_starts(session: Session) -> Iterator[Array]:
     used = list(space.to_scaled(session.problem.starts))
     yield from list(used)
     while True:
-        block = space.sample(4 * (space.n + 1), rng)
+        block = space.sample(BLOCK * (space.n + 1), rng)
         gaps = np.full(len(block), np.inf)
-        for start in used[-200:]:
+        for start in used[-REMEMBERED:]:
             gaps = np.minimum(gaps, np.linalg.norm(block - start, axis=1))
         for _ in block:
             used.append(block[index := gaps.argmax()])

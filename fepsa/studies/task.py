@@ -16,7 +16,7 @@ from fepsa.evaluation.blackbox import BlackBox
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.outputs import Reading
 from fepsa.problem.statement import Problem
-from fepsa.tools.violation import maximum_violation
+from fepsa.tools.direct.violation import maximum_violation
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from fepsa.algorithms import Watch, evolve
+from fepsa.algorithms import Observer, evolve
 from fepsa.base.feasibility import Norm
 from fepsa.base.state import State
 from fepsa.base.status import Status
@@ -16,16 +16,16 @@ from fepsa.tools.protocol import unwrap
 class Runner:
     """One state's run, paused at its next request. `status` is set once it has ended."""
 
-    def __init__(self, state: State, watch: Watch) -> None:
+    def __init__(self, state: State, observe: Observer) -> None:
         self.state = state
         self.status: Status | None = None
-        self._course = evolve(state, watch)
-        self.request = next(self._course)
+        self._requests = evolve(state, observe)
+        self.request = next(self._requests)
 
     def answer(self, trials: Trials) -> None:
         """Run on to the next request."""
         try:
-            self.request = self._course.send(trials)
+            self.request = self._requests.send(trials)
         except StopIteration as ended:
             self.status = ended.value
 

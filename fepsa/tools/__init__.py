@@ -1,31 +1,16 @@
-"""Operators, a file for each role. docs/operators.md describes the slots that they fill."""
+"""Operators, in one flat namespace. docs/operators.md describes the slots that they fill."""
 
-from fepsa.tools.adaptation import (
-    adapt_step,
-    fine_mesh,
-    mads_mesh,
-    no_mesh,
-    pattern_mesh,
-    set_limits,
-    shrink_at_local_optimum,
-    step_is_small,
-)
-from fepsa.tools.breeding import difference_search, long_step_search, population_search
-from fepsa.tools.directions import (
+from fepsa.numerics.directions import (
     coordinate_directions,
     diagonal_directions,
     minimal_directions,
     spans_positively,
 )
-from fepsa.tools.for_deap import mutPattern, selFilter
-from fepsa.tools.frames import aligned_basis, bent_frame
-from fepsa.tools.from_deap import deap_parents, deap_search, deap_survivors
-from fepsa.tools.guided import guided_selection, trust_step, trusting_poll
-from fepsa.tools.lagrangian import LagrangianConstants, merit_selection, update_multipliers
-from fepsa.tools.lineage import lineage_survivors
-from fepsa.tools.model_step import model_search
-from fepsa.tools.mutation import pattern_mutation, poll
-from fepsa.tools.parents import (
+from fepsa.tools.deap.for_deap import mutPattern, selFilter
+from fepsa.tools.deap.from_deap import deap_parents, deap_search, deap_survivors
+from fepsa.tools.direct.frames import aligned_basis, bent_frame
+from fepsa.tools.direct.lagrangian import LagrangianConstants, merit_selection, update_multipliers
+from fepsa.tools.direct.parents import (
     all_members,
     alternate_incumbents,
     both_incumbents,
@@ -33,7 +18,7 @@ from fepsa.tools.parents import (
     least_infeasible,
     primary_and_secondary,
 )
-from fepsa.tools.patterns import (
+from fepsa.tools.direct.patterns import (
     changing_pattern,
     coordinate_pattern,
     diagonal_pattern,
@@ -43,9 +28,53 @@ from fepsa.tools.patterns import (
     orthogonal_pattern,
     secondary_pattern,
 )
-from fepsa.tools.planes import plane_search
+from fepsa.tools.direct.poll import pattern_mutation, poll
+from fepsa.tools.direct.search import (
+    filter_neighbour_search,
+    latin_hypercube_search,
+    no_search,
+    speculative_search,
+    surrogate_search,
+)
+from fepsa.tools.direct.selection import (
+    accepts,
+    envelope_selection,
+    filter_selection,
+    judged_by,
+    progressive_barrier,
+)
+from fepsa.tools.direct.start import coordinate_start, given_start, latin_hypercube_start
+from fepsa.tools.direct.step_rules import (
+    adapt_step,
+    fine_mesh,
+    mads_mesh,
+    no_mesh,
+    pattern_mesh,
+    set_limits,
+    shrink_at_local_optimum,
+    step_is_small,
+)
+from fepsa.tools.direct.survivors import filter_survivors, incumbents_only
+from fepsa.tools.direct.violation import (
+    absolute_violation,
+    euclidean_violation,
+    maximum_violation,
+    squared_violation,
+)
+from fepsa.tools.evolution.covariance import shaped_search
+from fepsa.tools.evolution.differential import (
+    difference_search,
+    long_step_search,
+    population_search,
+)
+from fepsa.tools.evolution.population import lineage_survivors
+from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
+from fepsa.tools.modelled.search import model_search
+from fepsa.tools.modelled.stopping import descent_is_over
 from fepsa.tools.protocol import in_turn, requires
-from fepsa.tools.restarts import (
+from fepsa.tools.restarts.bundle_search import plane_search
+from fepsa.tools.restarts.sharing import Way, share_budget
+from fepsa.tools.restarts.starts import (
     descend_from,
     fresh_start,
     hop,
@@ -53,31 +82,6 @@ from fepsa.tools.restarts import (
     no_restart,
     reopen,
     retrace,
-)
-from fepsa.tools.search import (
-    filter_neighbour_search,
-    latin_hypercube_search,
-    no_search,
-    speculative_search,
-    surrogate_search,
-)
-from fepsa.tools.selection import (
-    accepts,
-    envelope_selection,
-    filter_selection,
-    judged_by,
-    progressive_barrier,
-)
-from fepsa.tools.shaping import shaped_search
-from fepsa.tools.sharing import Way, share_budget
-from fepsa.tools.start import coordinate_start, given_start, latin_hypercube_start
-from fepsa.tools.stopping import descent_is_over
-from fepsa.tools.survivors import filter_survivors, incumbents_only
-from fepsa.tools.violation import (
-    absolute_violation,
-    euclidean_violation,
-    maximum_violation,
-    squared_violation,
 )
 
 __all__ = [

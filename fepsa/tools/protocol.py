@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fepsa.base.state import State
-from fepsa.base.trials import Array, Asking, Queue, Trials, Wanted
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.numerics import all_true
 
 Operator = Callable[..., Any]
 F = TypeVar("F", bound=Operator)
@@ -32,27 +33,14 @@ def ask(proposal: Any) -> Generator[Array, Trials, list[Trials]]:
         return batches
 
 
-def in_batches(state: State, points: Array) -> Generator[Any, Trials, int | None]:
+def in_batches(state: State, points: Array) -> Generator[Array, Trials, int | None]:
     """Evaluate points a batch at a time until one is accepted; return its index, if any."""
     size, accepts = state.batch_size, state.toolbox.accepts
-    shortcut = getattr(unwrap(accepts), "shortcut", None) if state.queues else None
-    if shortcut and (wanted := shortcut(state)):
-        return (yield from _in_queue(points, wanted))
     for first in range(0, len(points), size):
         trials = yield points[first : first + size]
         if accepts(state, trials):
             winners = (k for k in trials.order() if accepts(state, trials.take(slice(k, k + 1))))
             return first + (next(winners, 0) if len(trials) > 1 else 0)
-    return None
-
-
-def _in_queue(points: Array, wanted: Wanted) -> Generator[Queue, Trials, int | None]:
-    done = 0
-    while done < len(points):
-        trials = yield Queue(points[done:], wanted)
-        done += len(trials)
-        if wanted(*trials.data[-1, :2].tolist()):
-            return done - 1
     return None
 
 
@@ -130,6 +118,6 @@ def as_points(state: State, proposal: Any) -> Array:
         if points.shape != (n,) and points.size:
             raise ValueError(f"{state.operator} must give points of shape (k, {n}): {points.shape}")
         points = points.reshape(-1, n)
-    if not np.isfinite(points).all():
+    if not all_true(np.isfinite(points)):
         raise ValueError(f"{state.operator} proposed a point that is not finite")
     return points

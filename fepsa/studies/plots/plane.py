@@ -10,7 +10,7 @@ from fepsa.optimize.minimize import minimize
 from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.studies.plots.style import axes, text
-from fepsa.tools.violation import maximum_violation
+from fepsa.tools.direct.violation import maximum_violation
 
 
 def region(

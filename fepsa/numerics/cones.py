@@ -1,0 +1,68 @@
+"""The generators of the cones that faces leave open."""
+
+import numpy as np
+from scipy import linalg
+
+from fepsa.numerics import Array
+from fepsa.numerics.directions import with_opposites
+
+MAX_RAYS = 500  # a degenerate cone can have exponentially many edges; the rest are dropped
+ON_FACE = 1e-9  # a distance or a cosine that only rounding parts from zero
+
+
+def cone_generators(normals: Array) -> Array:
+    """Unit directions whose non-negative combinations are the cone ``normals @ d <= 0``."""
+    first = independent_rows(normals)
+    edges, lines = dual_basis(normals[first])
+    rays, seen = -edges, normals[first]
+    for normal in np.delete(normals, first, axis=0):
+        rays = _cut(rays, seen, normal)[:MAX_RAYS]
+        seen = np.vstack((seen, normal))
+    return np.concatenate((rays, with_opposites(lines)))
+
+
+def independent_rows(normals: Array, tolerance: float = 1e-8) -> list[int]:
+    """The unit rows, taken in order, that lie clear of the span of those taken before."""
+    taken: list[int] = []
+    span = np.empty((0, normals.shape[1]))
+    for index, normal in enumerate(normals):
+        rest = normal - (span @ normal) @ span
+        if (length := np.linalg.norm(rest)) > tolerance:
+            taken.append(index)
+            span = np.vstack((span, rest / length))
+    return taken
+
+
+def dual_basis(normals: Array) -> tuple[Array, Array]:
+    """For independent normals: unit steps that each cross one face alone, and those along all."""
+    if not len(normals):
+        return normals, np.eye(normals.shape[1])
+    return _unit(np.linalg.pinv(normals).T), linalg.null_space(normals).T
+
+
+def along_faces(normals: Array, distances: Array) -> Array:
+    """Generators of the tangent cones of these faces, which come nearest first."""
+    if len(independent_rows(normals)) == len(normals):
+        # Both signs of the dual basis generate the cone of every subset of the faces.
+        return with_opposites(np.concatenate(dual_basis(normals)))
+    # At a degenerate corner no such set is small: take the faces touched, and all that are near.
+    touched = int(np.sum(distances <= ON_FACE))
+    cones = [cone_generators(normals[:count]) for count in {touched, len(normals)} if count]
+    return with_opposites(np.concatenate(cones))
+
+
+def _cut(rays: Array, seen: Array, normal: Array) -> Array:
+    """A step of Motzkin's double description: the edges of a cone after one more face."""
+    heights = rays @ normal
+    on_face = np.abs(rays @ seen.T) < ON_FACE
+    new = []
+    for outside in np.flatnonzero(heights > ON_FACE):
+        for inside in np.flatnonzero(heights < -ON_FACE):
+            shared = on_face[outside] & on_face[inside]
+            if on_face[:, shared].all(axis=1).sum() == 2:  # no third edge between: neighbours
+                new.append(heights[outside] * rays[inside] - heights[inside] * rays[outside])
+    return _unit(np.vstack((rays[heights <= ON_FACE], *new)))
+
+
+def _unit(rows: Array) -> Array:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)

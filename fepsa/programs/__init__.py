@@ -1,0 +1,1 @@
+"""External simulators as black boxes."""

@@ -1,0 +1,1 @@
+"""Adapters between DEAP's operators and ours, both ways."""

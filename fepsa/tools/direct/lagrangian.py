@@ -1,0 +1,174 @@
+"""Lewis and Torczon's augmented Lagrangian, as a selection and an adaptation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.errors import positive
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array, Trials
+from fepsa.tools.direct.selection import filter_selection, judged_by
+from fepsa.tools.direct.step_rules import adapt_step
+from fepsa.tools.protocol import continuous_only, requires, unwrap
+
+LIFT = 8.0  # a subproblem starts this far above its tolerance δ, so it ends on a failed poll
+HOPELESS = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so
+
+
+@dataclass(frozen=True)
+class LagrangianConstants:
+    """The constants of Step 0 in Lewis and Torczon's section 4, under the paper's names.
+
+    `weights` is the diagonal of S, for g and then h. If None, f and each constraint are divided
+    by their slopes at the start. `multipliers` is the first estimate, in the user's units.
+    """
+
+    mu0: float = 0.1
+    tau: float = 0.1
+    gamma1: float = 0.1
+    omega0: float = 1.0
+    eta0: float = 1.0
+    alpha_omega: float = 1.0
+    beta_omega: float = 1.0
+    alpha_eta: float = 0.1
+    beta_eta: float = 0.9
+    weights: Any = None
+    multipliers: Any = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name not in ("weights", "multipliers"):
+                positive(name, value, below=1.0 if name in ("tau", "gamma1") else math.inf)
+        for weight in np.ravel(1.0 if self.weights is None else self.weights):
+            positive("weights", weight)
+
+
+USUAL = LagrangianConstants()
+
+
+class _Merit:
+    """The function Φ of (2.1) and section 6, on outputs divided by `sizes`, and its tolerances."""
+
+    constants: LagrangianConstants | None = None
+
+    def begin(self, state: State, starts: Trials, constants: LagrangianConstants) -> None:
+        count = starts.constraints.shape[1]
+        self.constants, self.mu = constants, constants.mu0
+        automatic = constants.weights is None
+        self.sizes = _slopes(starts) if automatic else np.ones(1 + count)
+        self.weights = _per_constraint("weights", 1.0 if automatic else constants.weights, count)
+        self.to_user = self.sizes[0] / self.sizes[1:]
+        self.lam = _per_constraint("multipliers", constants.multipliers, count) / self.to_user
+        self.floor = np.where(np.arange(count) < starts.m, 0.0, -np.inf)
+        self.least = math.inf
+        self.reset_tolerances()
+
+    def reset_tolerances(self) -> None:
+        assert self.constants is not None
+        self.alpha = min(self.mu, self.constants.gamma1)
+        self.omega = self.constants.omega0 * self.alpha**self.constants.alpha_omega
+        self.eta = self.constants.eta0 * self.alpha**self.constants.alpha_eta
+
+    @property
+    def delta(self) -> float:
+        return self.omega / (1 + math.hypot(*self.lam) + 1 / self.mu)
+
+    def residuals(self, constraints: Array) -> Array:
+        """c, with each inequality's slack at its best value."""
+        scaled = np.minimum(np.maximum(constraints / self.sizes[1:], -1e100), 1e100)
+        return np.maximum(scaled, self.floor - self.mu * self.lam / self.weights)
+
+    def values(self, state: State, trials: Trials) -> Array:
+        c = self.residuals(trials.constraints)
+        merit = trials.f / self.sizes[0] + c @ self.lam + (c * c) @ self.weights / (2 * self.mu)
+        return np.where(trials.violation < np.inf, merit, np.inf)
+
+    def move_centre(self, state: State, trials: Trials) -> bool:
+        values = self.values(state, trials)
+        if not values.min(initial=math.inf) < self.least:
+            return False
+        state.centre, self.least = trials[values.argmin()], values.min()
+        return True
+
+
+def _lowers_merit(state: State, trials: Trials, **_: Any) -> bool:
+    merit = state.memory(_Merit)
+    return bool(len(trials) and merit.values(state, trials).min() < merit.least)
+
+
+def _has_outer_step(state: State, **_: Any) -> str | None:
+    if unwrap(state.toolbox.adapt) is not update_multipliers:
+        return "without update_multipliers as adapt, the merit's minimum stays infeasible"
+    return None
+
+
+@requires(continuous_only)
+@requires(_has_outer_step)
+@judged_by(_lowers_merit)
+def merit_selection(
+    state: State, offspring: Trials, *, constants: LagrangianConstants = USUAL
+) -> Outcome:
+    """Move the centre to the lowest augmented Lagrangian. The filter only keeps the record."""
+    merit = state.memory(_Merit)
+    first = merit.constants is None
+    if first:
+        merit.begin(state, offspring.take(~offspring.failed), constants)
+    centre = offspring.best() if first else state.centre
+    filter_selection(state, offspring)
+    state.centre = centre
+    moved = len(offspring) and merit.move_centre(state, offspring)
+    return Outcome.IMPROVED if moved else Outcome.FAILED
+
+
+def _selects_by_merit(state: State, **_: Any) -> str | None:
+    if unwrap(state.toolbox.select) is not merit_selection:
+        return "multipliers act only through a merit value, so select must be merit_selection"
+    return None
+
+
+@requires(_selects_by_merit)
+def update_multipliers(
+    state: State, outcome: Outcome, *, grow: float = 2.0, shrink: float = 0.5
+) -> None:
+    """The step rule, and once Δ <= δ the outer step: new multipliers or a smaller μ."""
+    adapt_step(state, outcome, grow=grow, shrink=shrink)
+    merit = state.memory(_Merit)
+    if outcome is not Outcome.FAILED or state.step > max(merit.delta, state.min_step):
+        return
+    assert merit.constants is not None
+    c = merit.residuals(state.centre.constraints)
+    estimate = np.maximum(merit.lam + merit.weights * c / merit.mu, merit.floor)  # (2.2)
+    finest = merit.delta <= state.min_step
+    # At the finest step, rounding decides c; the estimate from before is the better one.
+    if finest and (state.centre.violation == 0 or merit.delta < HOPELESS * state.min_step):
+        state.multipliers = merit.lam * merit.to_user
+        state.step = 0.0
+        return
+    if math.hypot(*c) <= max(merit.eta, state.min_step):  # Step 2
+        merit.lam = estimate
+        merit.omega *= merit.alpha**merit.constants.beta_omega
+        merit.eta *= merit.alpha**merit.constants.beta_eta
+    else:  # Step 3
+        merit.mu *= merit.constants.tau
+        merit.reset_tolerances()
+    state.multipliers = merit.lam * merit.to_user
+    merit.least = math.inf
+    merit.move_centre(state, Trials.join([state.centre, state.archive.recent()]))
+    state.step = max(state.step, LIFT * max(merit.delta, state.min_step))
+
+
+def _slopes(trials: Trials) -> Array:
+    """The length of each output's gradient, as far as these trials show it; 1 where they do not."""
+    outputs, best = trials.outputs, trials.order()[0]
+    gradients = np.linalg.lstsq(trials.x - trials.x[best], outputs - outputs[best])[0]
+    slopes = np.hypot.reduce(gradients, axis=0, initial=0.0)
+    return np.where(slopes > 1e-12 * np.abs(outputs[best]) + 1e-100, slopes, 1.0)
+
+
+def _per_constraint(name: str, value: Any, count: int) -> Array:
+    values = np.array(value, dtype=float, ndmin=1)
+    if values.shape not in ((1,), (count,)):
+        raise ValueError(f"{name} has {values.size} entries for {count} constraints")
+    return np.broadcast_to(values, count).copy()

@@ -1,0 +1,185 @@
+"""Operators for the `mutate` slot: ``mutate(state, parents)`` tries parent + step * direction."""
+
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from types import GeneratorType
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from fepsa.base.space import Space
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.numerics.cones import along_faces
+from fepsa.numerics.directions import coordinate_directions, with_opposites
+from fepsa.tools.protocol import Operator, in_batches, whole_batches
+
+NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1; a near face is within a step, too
+REMEMBERED = 8  # failed polls: those of two centres, while the step size goes up and down
+
+
+@dataclass
+class LastSuccess:
+    """The last accepted poll step, and the centre it left. `fresh` until a search has used it."""
+
+    origin: Array | None = None
+    move: Array | None = None
+    fresh: bool = False
+
+
+def conform(space: Space, directions: Array, x: Array, step: float) -> Array:
+    """The directions, and after them those that the faces near x and the grid call for."""
+    extra = []
+    normals, offsets = space.faces
+    distances = offsets - normals @ x
+    (near,) = (distances <= min(step, NEAR)).nonzero()
+    if len(near) and len(space.offsets):
+        near = near[np.argsort(distances[near], kind="stable")]
+        extra.append(along_faces(normals[near], distances[near]))
+    elif len(near):
+        extra.append(coordinate_directions(space.n))
+    if space.granular:  # a step shorter than the grid would round to no step at all
+        extra.append(with_opposites(np.diag(space.grid / step)[space.grid > step]))
+    if not extra:
+        return directions
+    rows = np.concatenate((directions, *extra)) + 0.0
+    return np.array(list({row.tobytes(): row for row in rows}.values()))
+
+
+def spanning_steps(space: Space, x: Array, length: float) -> Array:
+    """Up to n independent points a step of this length from x, all in the space."""
+    if not len(space.offsets):
+        lengths = np.maximum(length, space.grid)
+        forward = (x + lengths <= space.upper) | (space.upper - x >= x - space.lower)
+        return space.project(x + np.diag(np.where(forward, lengths, -lengths)))
+    points = space.project(x + length * conform(space, coordinate_directions(space.n), x, length))
+    points = points[space.contains(points)]
+    if not len(points):
+        return points
+    return points[linalg.qr((points - x).T, mode="r", pivoting=True)[1][: space.n]]
+
+
+def directions_at(
+    state: State, centre: Trial, pattern: Operator | None = None
+) -> Generator[Array, Trials, Array]:
+    """The toolbox's pattern at a centre, made to conform. A pattern may evaluate as it goes."""
+    directions = (pattern or state.toolbox.pattern)(state, centre)
+    if isinstance(directions, GeneratorType):
+        directions = yield from directions
+    return conform(state.space, np.asarray(directions, dtype=float), centre.x, state.step)
+
+
+def poll(
+    state: State,
+    parents: Trials,
+    *,
+    opportunistic: bool = True,
+    reorder: bool = True,
+    secondary: Operator | None = None,
+) -> Asking:
+    """Try every direction around every parent.
+
+    Parameters
+    ----------
+    opportunistic : bool
+        Stop at the first batch that holds an accepted point.
+    reorder : bool
+        Try first the directions nearest to that of the last success.
+    secondary : callable, optional
+        A pattern for all parents but the first.
+    """
+    success, failed = state.memory(LastSuccess), state.memory(_FailedPolls)
+    polls: dict[bytes, tuple[Array, Array]] = {}
+    for place, centre in enumerate(parents):
+        if place and secondary:
+            directions = secondary(state, centre)
+        else:
+            directions = yield from directions_at(state, centre)
+        points = centre.x + state.step * directions
+        if (key := points.tobytes()) in failed:
+            continue
+        if reorder and success.move is not None and len(directions) > 1:
+            lengths = np.sqrt(np.vecdot(directions, directions) + 1e-300)
+            points = points.take((directions @ success.move / -lengths).argsort(kind="stable"), 0)
+        if state.batch_size > 1:  # a point outside the space costs only its place in a batch
+            points = points[state.space.contains(points)]
+        polls[key] = centre.x, points
+    points = np.concatenate([parents.x[:0], *(own for _, own in polls.values())])
+    winner = None
+    if opportunistic:
+        winner = yield from in_batches(state, points)
+    else:
+        yield points
+    for key, (origin, own) in polls.items():
+        if winner is not None and (winner := winner - len(own)) < 0:
+            success.origin, success.move, success.fresh = origin, own[winner] - origin, True
+            return
+        failed.append(key)
+    state.exhausted = True
+
+
+class _FailedPolls(deque[bytes]):
+    """The points of the last polls that failed. A centre that stays is not polled there again."""
+
+    def __init__(self) -> None:
+        super().__init__(maxlen=REMEMBERED)
+
+
+@dataclass
+class _Catalogue:
+    """The directions D_t, and which of them each member has tried at this step size."""
+
+    step: float = 0.0
+    incumbents: list[int] = field(default_factory=list)
+    directions: Array = field(default_factory=lambda: np.empty(0))
+    tried: dict[int, Array] = field(default_factory=dict)
+
+
+def pattern_mutation(
+    state: State,
+    parents: Trials,
+    *,
+    offspring: int | None = None,
+    shrink_when: Literal["either", "both"] = "either",
+) -> Asking:
+    """F-EPSA's mutation: random (parent, direction) pairs, none twice at one step size.
+
+    Parameters
+    ----------
+    offspring : int, optional
+        P, the number of pairs. By default twice the number of directions, in whole batches.
+    shrink_when : {"either", "both"}
+        Which incumbents must have tried every direction for the step size to be exhausted.
+    """
+    catalogue = yield from _current_catalogue(state)
+    directions, size = catalogue.directions, len(catalogue.directions)
+    members = dict(zip(parents.ids.astype(int).tolist(), range(len(parents))))
+    none = np.zeros(size, dtype=bool)
+    tried = np.array([catalogue.tried.get(member, none) for member in members])
+    untried = np.flatnonzero(~tried)
+    count = offspring or whole_batches(state, 2 * size)
+    pairs = state.rng.permutation(untried)[:count]
+    tried.flat[pairs] = True
+    catalogue.tried.update(zip(members, tried))
+    who, which = np.divmod(pairs, size)
+    yield parents.x[list(members.values())][who] + state.step * directions[which]
+    optimal = [catalogue.tried.get(member, none).all() for member in catalogue.incumbents]
+    state.exhausted = (any if shrink_when == "either" else all)(optimal) or not len(pairs)
+
+
+def _current_catalogue(state: State) -> Generator[Array, Trials, _Catalogue]:
+    """Figure 1 of the paper allows a new D_t only where Δ may change."""
+    catalogue = state.memory(_Catalogue)
+    incumbents = [trial.id for trial in state.incumbents]
+    if (state.step, incumbents) != (catalogue.step, catalogue.incumbents):
+        directions = yield from directions_at(state, state.centre)
+        for other in state.incumbents:
+            if other is not state.centre:
+                directions = conform(state.space, directions, other.x, state.step)
+        if state.step != catalogue.step or not np.array_equal(directions, catalogue.directions):
+            catalogue.tried = {}
+        catalogue.step, catalogue.incumbents = state.step, incumbents
+        catalogue.directions = directions
+    return catalogue

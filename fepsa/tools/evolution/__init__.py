@@ -1,0 +1,1 @@
+"""Populations: their survival, differential evolution and covariance adaptation."""

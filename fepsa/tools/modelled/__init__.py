@@ -1,0 +1,1 @@
+"""The model-led descent: its search, its poll, its selection and its end."""

@@ -1,0 +1,44 @@
+"""Telling a gain that matters from one that does not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Trial
+
+LEAST_GAIN = 1e-5  # of f: a tenth of what is commonly asked of an answer
+NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
+DIGITS, SHOWN_BY = 10, 20  # so many values in a row of at most so many digits were printed
+
+
+@dataclass
+class _Spread:
+    of_f: float = 0.0
+
+
+def least_gain(state: State, best: Trial) -> float:
+    """A small share of f, or of how much f varied at the start if that is less."""
+    spread = state.memory(_Spread, lasting=True)
+    if not spread.of_f:
+        recent = state.archive.recent()
+        f = recent.f[~recent.failed]
+        spread.of_f = float(np.median(np.abs(f - np.median(f))) or np.ptp(f)) if len(f) else 0.0
+    return LEAST_GAIN * min(spread.of_f or 1.0, max(1.0, abs(best.f)))
+
+
+def gained(state: State, old: Trial, new: Trial, times: float = 1.0) -> bool:
+    """Whether the new point is better by enough of the violation, or `times` the least gain."""
+    if old.violation > 0:
+        return new.violation < NEARER * old.violation
+    return new.violation == 0 and new.f < old.f - times * least_gain(state, old)
+
+
+def is_rounded(state: State) -> bool:
+    """Whether f comes with few digits, as it does from a program that prints it."""
+    return all(float(f"{f:.{DIGITS}g}") == f for f in state.archive.recent().f[-SHOWN_BY:].tolist())
+
+
+def poll_cost(state: State) -> float:
+    """The evaluations in which a search can try each direction once; more, if made in batches."""
+    return (state.space.n + 1) * state.batch_size**0.5

@@ -1,0 +1,195 @@
+"""Models of all outputs around the centre, and the best step that they promise."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fepsa.base.space import Space
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trial, Trials
+from fepsa.numerics.quadratics import Quadratics, fit
+from fepsa.numerics.separation import separating_plane
+from fepsa.numerics.subproblem import Proposal, Region, most_binding, solve
+from fepsa.numerics.threads import single_threaded
+
+INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible
+POINTS = (5, 4), (2, 80)  # the lesser a n + b are fitted; 2n + 1 to 6n do about equally well
+COINCIDENT = 1e-7  # in steps: a nearer point tells only of rounding
+CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so that none is zero
+NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope or value, is flat
+MAX_MULTIPLIER = 1e3  # of a guess, in slopes; a larger one came from a degenerate corner
+MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
+DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
+DECADES, TO_ZERO = 1e3, 0.6  # a range of so many starts spans decades; a step stops short of 0
+NEARBY = 4  # times √n: the squared distance, in radii, beyond which a point tells ever less
+
+
+@dataclass(frozen=True)
+class Models:
+    """Quadratics around `centre`, their slopes, and the region that a step must stay in."""
+
+    centre: Trial
+    quadratics: Quadratics
+    slopes: Array
+    region: Region
+    separated: bool = False
+
+    def distance(self, outputs: Array) -> Array:
+        """How far these outputs are from feasibility, going by the slopes."""
+        excess, m = outputs[..., 1:] / self.slopes[1:], self.centre.m
+        excess[..., :m] = np.maximum(excess[..., :m], 0.0)
+        return np.hypot.reduce(excess, axis=-1, initial=0.0)
+
+    def corrected(self, errors: Array) -> "Models":
+        """The models with the constraints' values shifted by these errors."""
+        values = self.quadratics.values + np.append(0.0, errors[1:])
+        return replace(self, quadratics=replace(self.quadratics, values=values))
+
+    @single_threaded
+    def propose(self, radius: float, guess: Array, margins: Array, firm: bool = False) -> Proposal:
+        """The best step within the radius, from a guess at the multipliers.
+
+        It aims inside each inequality by its margin times the step's length. Unless `firm`, the
+        margins give way where they would cost most of the gain.
+        """
+        m, region = self.centre.m, self.region.within(radius)
+        scaled = self.quadratics.rescaled(radius, self.slopes * radius)
+        reach = np.abs(scaled.gradients).sum(axis=1) + np.abs(scaled.hessians).sum(axis=(1, 2)) / 2
+        matters = (scaled.values + reach > 0) | (np.arange(len(reach)) > m)
+        rows = np.flatnonzero((matters & (reach > NEGLIGIBLE))[1:])
+        beyond_help = (scaled.values[1 : 1 + m] * NEGLIGIBLE > reach[1 : 1 + m] + 1).any()
+        scaled, margins = scaled.take(np.append(0, 1 + rows)), margins[rows[rows < m]]
+        scaled.values[0] = 0.0
+        scaled.values[1 : 1 + len(margins)] += INSIDE
+        units = self.slopes[1 + rows] / self.slopes[0]
+        start = np.clip(guess[rows] * units, -MAX_MULTIPLIER, MAX_MULTIPLIER)
+        found = solve(scaled, region, start, margins)
+        if found.feasible and not firm and (share := _affordable(scaled, found, margins)) < 1:
+            found = solve(scaled, region, found.multipliers, share * margins)
+        multipliers = np.zeros_like(guess)
+        multipliers[rows] = found.multipliers / units
+        return Proposal(found.step * radius, multipliers, found.feasible and not beyond_help)
+
+    def on_grid(self, relaxed: Proposal, grid: Array, radius: float, margins: Array) -> Proposal:
+        """The best rounding of a step's granular variables, with the others solved for anew."""
+        options = []
+        for move in _roundings(relaxed.step, grid, radius):
+            moved = Quadratics(*self.quadratics.at(move), self.quadratics.hessians)
+            rest = replace(self, quadratics=moved, region=self.region.after(move, grid > 0))
+            found = rest.propose(radius, relaxed.multipliers, margins)
+            values = moved.at(found.step)[0]
+            rank = (False, values[0]) if found.feasible else (True, float(self.distance(values)))
+            options.append((rank, found._replace(step=move + found.step)))
+        return min(options, key=lambda option: option[0])[1]
+
+
+@single_threaded
+def fit_models(state: State, prior: Models | None, separate: bool, failures: bool) -> Models | None:
+    """Models from the nearest evaluated points, with curvature carried over from the prior.
+
+    With `separate`, yes/no constraints become faces of the region; with `failures`, failed points.
+    """
+    centre, n, recent = state.centre, state.space.n, state.archive.recent()
+    steps = recent.x - centre.x
+    distances = np.vecdot(steps, steps)
+    distances[distances <= (COINCIDENT * state.step) ** 2] = np.inf
+    count = min(each * n + more for each, more in POINTS)
+    near = _nearest(np.where(recent.failed, np.inf, distances), count)
+    if not len(near):
+        return None
+    values, outputs = centre.outputs, recent.take(near).outputs
+    hessians = prior.quadratics.hessians if prior else np.zeros((len(values), n, n))
+    binary = _yes_or_no(centre, recent.g[near]) if separate else near[:0]
+    with np.errstate(all="ignore"):
+        fitted = fit(values, steps[near], outputs, state.step, hessians, _curved(centre, outputs))
+        fitted.gradients[1 + binary] = fitted.hessians[1 + binary] = 0.0
+        curvatures = fitted.hessians.reshape(len(values), -1)
+        slopes = np.sqrt(np.vecdot(fitted.gradients, fitted.gradients))
+        slopes += CURVED_SLOPE * state.step * np.sqrt(np.vecdot(curvatures, curvatures))
+    if not (slopes < 1e150).all():
+        return None
+    slopes = np.maximum(slopes, 1e-13 * np.abs(values) / state.step + 1e-100)
+    faces = []
+    if separate and (failures or len(binary)):
+        around = recent.take(_nearest(distances, 2 * count))
+        faces = _separating_planes(centre, around, binary, failures, state.step)
+    return Models(centre, fitted, slopes, _region(state.space, centre.x, faces), bool(faces))
+
+
+@single_threaded
+def least_sampled(state: State, x: Array, radius: float) -> tuple[Array, Array]:
+    """How much the points near x tell along n directions, least first; one a radius away is 1."""
+    recent = state.archive.recent()
+    u = (recent.x[~recent.failed] - x) / radius
+    remoteness = np.vecdot(u, u) / (NEARBY * np.sqrt(state.space.n))
+    u /= np.maximum(remoteness, 1.0)[:, None] ** 1.5  # as a cubic remainder grows
+    # A granular variable cannot be sampled closer than its grid.
+    coverage, axes = np.linalg.eigh(u.T @ u + np.diag(state.space.grid > 2 * radius))
+    return coverage, axes.T
+
+
+def _region(space: Space, x: Array, planes: list[tuple[Array, float]]) -> Region:
+    """The steps from x that stay in the space, behind the planes, and clear of a pole at zero."""
+    normals = np.vstack((space.normals, *(normal for normal, _ in planes)))
+    offsets = np.append(space.offsets - space.normals @ x, [offset for _, offset in planes])
+    lower, upper, units = space.lower - x, space.upper - x, space.units
+    if units.basis is None:
+        decades = (units.lower > 0) & (units.upper > DECADES * units.origin) & (upper < np.inf)
+        clear = np.maximum(lower, -TO_ZERO * (x + units.origin / units.scale))
+        lower = np.where(decades & (space.grid == 0), clear, lower)
+    return Region(np.minimum(lower, 0.0), np.maximum(upper, 0.0), normals, np.maximum(offsets, 0.0))
+
+
+def _yes_or_no(centre: Trial, g: Array) -> Array:
+    """The inequalities that hold at the centre, and take just one other value in the rows of g."""
+    highest = g.max(axis=0)
+    two_valued = ((g == centre.g) | (g == highest)).all(axis=0) & (centre.g <= 0) & (highest > 0)
+    # A smooth constraint of one variable also has two values after the first coordinate steps.
+    certain = ((centre.g == 0) & (highest == 1)) | ((g > 0).sum(axis=0) > 2)
+    return np.flatnonzero(two_valued & certain)
+
+
+def _separating_planes(
+    centre: Trial, near: Trials, constraints: Array, failures: bool, radius: float
+) -> list[tuple[Array, float]]:
+    """A plane for each of these inequalities, and with `failures` one for the failed points."""
+    u, good = (near.x - centre.x) / radius, ~near.failed
+    found = [separating_plane(u[good], near.g[good, index] > 0) for index in constraints]
+    if failures and not good.all():
+        found.append(separating_plane(u, ~good))
+    return [(normal, radius * offset) for normal, offset in filter(None, found)]
+
+
+def _nearest(distances: Array, count: int) -> Array:
+    near = np.flatnonzero(distances < np.inf)
+    return near if len(near) <= count else near[np.argpartition(distances[near], count)[:count]]
+
+
+def _curved(centre: Trial, outputs: Array) -> Array:
+    """The outputs that are worth a Hessian: of many inequalities, those nearest to binding."""
+    every, most = np.arange(outputs.shape[1]), most_binding(centre.n)
+    if centre.m <= most:
+        return every
+    nearness = centre.g / (np.ptp(outputs[:, 1 : 1 + centre.m], axis=0) + 1e-300)
+    return np.delete(every, 1 + np.argsort(nearness)[:-most])
+
+
+def _affordable(models: Quadratics, found: Proposal, margins: Array) -> float:
+    """The share of the margins to keep: all, unless they cost half of what the step would gain."""
+    m, broken = len(margins), models.values[1:].copy()
+    broken[:m] = np.maximum(broken[:m], 0.0)
+    price = found.multipliers[:m] @ margins * np.linalg.norm(found.step)
+    gain = price - models.at(found.step)[0][0] + found.multipliers @ broken
+    return MARGIN_SHARE * max(gain, 0.0) / price if price > max(gain / 2, 0.0) else 1.0
+
+
+def _roundings(step: Array, grid: Array, radius: float) -> Array:
+    """Moves along the grid near the step: both ways in the most doubtful variables."""
+    movable = (grid > 0) & (grid <= 2 * radius)
+    units = np.divide(step, grid, out=np.zeros_like(step), where=movable)
+    rests = units - np.round(units)
+    doubtful = [k for k in np.argsort(-np.abs(rests))[:DOUBTFUL] if abs(rests[k]) > ON_GRID]
+    flips = np.zeros((2 ** len(doubtful), len(grid)))
+    flips[:, doubtful] = list(itertools.product((0, 1), repeat=len(doubtful)))
+    return (np.round(units) + flips * np.sign(rests)) * grid

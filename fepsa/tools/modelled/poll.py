@@ -1,0 +1,138 @@
+"""The poll, selection and step size of a descent that is led by `model_search`."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.tools.direct.poll import directions_at
+from fepsa.tools.direct.selection import filter_selection, judged_by, unfiltered
+from fepsa.tools.direct.step_rules import adapt_step
+from fepsa.tools.modelled.models import least_sampled
+from fepsa.tools.modelled.search import ACCEPTED
+from fepsa.tools.modelled.trust_region import DISTRUST, TrustRegion, trust_region
+from fepsa.tools.protocol import in_batches
+
+GOOD = 0.7  # the share of its promise that a step must keep for the radius to grow
+GROWTH, WARY_GROWTH, MAX_GROWTH = 2.2, 1.5, 10.0  # times the step; less beside a separating plane
+SHRINK, BATCH_SHRINK = 0.5, 0.8  # the rest of a batch has improved the models: a second chance
+FAST_SHRINK, FASTEST_SHRINK = 0.3, 0.1  # at the models' minimum; and if they are accurate, too
+ACCURATE = 0.2  # the error of models whose minimum can be believed
+BLOCK_COST = 0.12  # for n + 1 blocked steps, which are how a separating plane is learnt
+
+COARSE = 0.1  # of the first step: above it, a full poll pays where the models fail
+AMPLE_BATCH = 0.3  # points for each variable, with which a batch keeps the geometry good itself
+GRID_STEPS = 10  # a grid within so many steps is polled, since the models blur it
+UNSAMPLED = 0.02  # the coverage of a direction about which the models know too little
+VARIABLES_A_POINT = 15  # many variables make a fit dear, so several directions are sampled for one
+CUT_SHORT = 0.7  # a step that a bound cuts to this share tells less than its opposite
+
+
+def _guiding(state: State) -> TrustRegion | None:
+    """The trust region, if it has this generation's models."""
+    trust = trust_region(state)
+    return trust if trust and trust.attempt.generation == state.generation else None
+
+
+def _lowers_merit(state: State, trials: Trials) -> bool:
+    trust = _guiding(state)
+    if trust is None or not len(trials):
+        return unfiltered(state, trials)
+    needed = 0.0 if trust.attempt.polled else max(ACCEPTED * trust.attempt.promise, 0.0)
+    return bool(trust.merit(state.centre.outputs) - trust.merits(trials).min() > needed)
+
+
+@judged_by(_lowers_merit)
+def guided_selection(state: State, offspring: Trials) -> Outcome:
+    """The filter keeps the incumbents, and the centre moves by the models' merit value."""
+    trust = _guiding(state)
+    if trust is None:
+        return filter_selection(state, offspring)
+    centre = state.centre
+    filter_selection(state, offspring)
+    pool = Trials.join([centre, offspring, *([state.feasible] if state.feasible else [])])
+    best = int(trust.merits(pool).argmin())
+    state.centre = pool[best] if best else centre
+    return Outcome.IMPROVED if best else Outcome.FAILED
+
+
+def trusting_poll(state: State, parents: Trials, *, distrust: float = DISTRUST) -> Asking:
+    """Poll as little as the models allow.
+
+    While they predict well, one point along the least-sampled direction will do, or none. At
+    coarse step sizes where their relative error exceeds `distrust`, and always before
+    convergence, every direction is tried, best model value first.
+    """
+    trust = _guiding(state)
+    if trust is None:
+        yield from _full_poll(state, parents, None)
+        return
+    attempt, attempt.polled = trust.attempt, True
+    last = state.step * FASTEST_SHRINK < state.min_step
+    rough = trust.error > distrust and state.step > COARSE * state.initial_step
+    sampled = state.batch_size > 1 + AMPLE_BATCH * state.space.n and not attempt.stationary
+    if last or (attempt.stationary and 0 < state.space.grid.max() < GRID_STEPS * state.step):
+        yield from _full_poll(state, parents, trust)
+    elif attempt.blocked:
+        return
+    elif (sampled and not rough) or not (yield from _improve_geometry(state, trust)):
+        if rough:
+            yield from _full_poll(state, parents, trust)
+        else:
+            state.exhausted = True
+
+
+def trust_step(state: State, outcome: Outcome) -> None:
+    """A trust region's rule: the step size follows the length and success of the model step."""
+    if trust := _guiding(state):
+        state.step = min(state.step * _factor(state, trust), state.max_step)
+    else:
+        adapt_step(state, outcome)
+
+
+def _factor(state: State, trust: TrustRegion) -> float:
+    attempt = trust.attempt
+    if not attempt.polled:
+        if attempt.ratio <= GOOD:
+            return min(max(attempt.length, SHRINK), 1.0)
+        growth = WARY_GROWTH if trust.models.separated else GROWTH
+        return min(max(growth * attempt.length, SHRINK), MAX_GROWTH)
+    if not state.exhausted:
+        gentle = (1 - BLOCK_COST / (state.space.n + 1)) ** trust.blocks
+        return max(gentle, SHRINK) if attempt.blocked else 1.0
+    if attempt.stationary:
+        return FASTEST_SHRINK if attempt.length < SHRINK and trust.error < ACCURATE else FAST_SHRINK
+    shrink = SHRINK if state.batch_size == 1 else BATCH_SHRINK
+    return min(max(attempt.length, SHRINK), 1.0) * shrink
+
+
+def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Asking:
+    for parent in parents:
+        points = parent.x + state.step * (yield from directions_at(state, parent))
+        points = points[state.space.contains(points)]
+        if (yield from in_batches(state, trust.ranked(points) if trust else points)) is not None:
+            return
+    state.exhausted = True
+
+
+def _improve_geometry(state: State, trust: TrustRegion) -> Generator[Array, Trials, bool]:
+    """Sample the directions that the models know too little about; say whether any was."""
+    x, n = state.centre.x, state.space.n
+    coverage, directions = least_sampled(state, x, state.step)
+    if not (lacking := int((coverage <= UNSAMPLED).sum())):
+        return False
+    count = max(state.batch_size, min(lacking, n // VARIABLES_A_POINT))
+    pairs = []
+    for direction in directions[:count]:
+        steps = state.step * np.array([direction, -direction])
+        pair = state.snap(x + np.maximum(steps, trust.models.region.lower))
+        lengths = np.abs((pair - x) @ direction)
+        cut_short = lengths.min() <= CUT_SHORT * lengths.max()
+        pairs.append(pair[np.argsort(-lengths)] if cut_short else trust.ranked(pair))
+    points, spent = np.array(pairs).swapaxes(0, 1).reshape(-1, n), state.evaluations
+    for first in range(0, len(points), count):
+        trials = yield points[first : first + count]
+        if state.evaluations > spent and not trials.failed.all():
+            return True
+    return False

@@ -1,0 +1,159 @@
+"""The model step: a search point where quadratic models of all outputs promise the most."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.numerics.subproblem import Proposal
+from fepsa.tools.modelled.models import Models, fit_models, least_sampled
+from fepsa.tools.modelled.trust_region import TrustRegion, adopt, trust_region
+
+ACCEPTED = 0.1  # the share of its promise that a step must keep, as usual in trust regions
+NEGLIGIBLE = 1e-3  # in steps: a shorter model step says that the centre is the models' minimum
+MESH_STEPS = 8  # the least radius, or rounding to the mesh would undo the models' work
+MARGIN, MAX_MARGIN = 0.25, 0.02  # a step aims inside by this share of the last error, at most
+CORRECTABLE = 0.3  # the share of its promise that a step must have kept but for the constraints
+GRACE, RETREAT = 2, 0.85  # after so many blocked steps, a plane is doubted far from the centre
+
+RETRIES = (0.99, 0.98)  # shares of a failed step: beside it, where a random failure is gone
+REGIONAL = 0.3  # if fewer retries than this succeed, failures fill a region
+RECHECK = 10  # one failure in so many is retried anyway, since the verdict may be bad luck
+
+OTHER_RADII, RADII_SHARE = (3.0, 0.3, 9.0, 0.1), 0.4  # for this share of a batch
+DISTINCT = 0.2  # a step that differs by less than this share of the first tells nothing new
+FIRM_MARGINS = 3, 1e-5, 0.1  # times the errors, at least, at most: one point that is surely inside
+AROUND, LEAST_AROUND = 0.35, 0.03  # the rest lie about the step: by its length, by the radius
+
+
+@dataclass
+class _Failures:
+    """Tells failures that strike at random from those that fill a region."""
+
+    seen: int = 0
+    retries: int = 0
+    rescues: int = 0
+
+    @property
+    def regional(self) -> bool:
+        return (self.rescues + 1) / (self.retries + 2) < REGIONAL
+
+
+def model_search(state: State, *, fences: bool = True) -> Asking:
+    """Try the best point of quadratic models of all outputs, within the step size.
+
+    If curvature spoils a good step, one more step corrects it. The rest of a batch goes to
+    other radii, and to points that improve the next models.
+
+    Parameters
+    ----------
+    fences : bool
+        Keep the step behind planes that part yes from no, and failed points from the rest.
+    """
+    failures, before = state.memory(_Failures, lasting=True), trust_region(state)
+    models = fit_models(state, before.models if before else None, fences, failures.regional)
+    trust = adopt(state, models)
+    if trust is None or (step := _promising_step(state, trust)) is None:
+        return
+    spent, attempt = state.evaluations, trust.attempt
+    trials = yield _full_batch(state, trust, trust.models, step)
+    if trials.failed.all():
+        trials = yield from _retry(state, step, trials, failures)
+    merits = _judge(state, trust, trials)
+    trust.blocks = trust.blocks + 1 if merits.min() == np.inf else 0
+    if trust.blocks:
+        bordered = trust.models.separated or failures.regional
+        attempt.blocked = bordered and state.evaluations > spent
+    elif merits[0] < np.inf:
+        yield from _correct(state, trust, trials[0], trust.learn(trials[0]))
+
+
+def _promising_step(state: State, trust: TrustRegion) -> Array | None:
+    """The models' step, with its promise noted; None if they promise nothing."""
+    models, attempt = trust.models, trust.attempt
+    share = RETREAT ** max(trust.blocks - GRACE, 0)
+    proposal = _on_mesh(state, trust, models, _radius(state), share)
+    predicted = models.quadratics.at(proposal.step)[0]
+    trust.weigh(proposal, predicted)
+    if proposal.feasible:
+        state.multipliers = proposal.multipliers
+    here = trust.merit(models.quadratics.values)
+    attempt.promise = float(here - trust.merit(predicted))
+    attempt.length = float(np.abs(proposal.step).max()) / state.step
+    negligible = attempt.length < NEGLIGIBLE and state.centre.violation == 0
+    attempt.stationary = negligible or not attempt.promise > 1e-14 * abs(here)
+    return None if attempt.stationary else proposal.step
+
+
+def _radius(state: State) -> float:
+    return max(state.step, MESH_STEPS * state.mesh)
+
+
+def _on_mesh(
+    state: State, trust: TrustRegion, models: Models, radius: float, share: float = 1.0
+) -> Proposal:
+    margins, x = np.minimum(MARGIN * trust.errors, MAX_MARGIN), state.centre.x
+    proposal = models.propose(radius, trust.multipliers, margins)
+    if state.space.granular:
+        proposal = models.on_grid(proposal, state.space.grid, radius, margins)
+    return proposal._replace(step=state.snap(x + share * proposal.step[None])[0] - x)
+
+
+def _full_batch(state: State, trust: TrustRegion, models: Models, step: Array) -> Array:
+    """The step's point; then those of other radii, one well inside, and points around the first."""
+    x, size, length = state.centre.x, state.batch_size, np.abs(step).max()
+    if size == 1:
+        return x + step[None]
+    steps = [step]
+    for factor in OTHER_RADII[: int(RADII_SHARE * size)]:
+        other = _on_mesh(state, trust, models, factor * state.step).step
+        if np.abs(other - steps).max(axis=1).min() > DISTINCT * length:
+            steps.append(other)
+    if state.centre.m and len(steps) < size - 1:
+        margins = np.minimum(FIRM_MARGINS[0] * trust.errors + FIRM_MARGINS[1], FIRM_MARGINS[2])
+        steps.append(models.propose(state.step, trust.multipliers, margins, firm=True).step)
+    radius = max(AROUND * length, LEAST_AROUND * state.step)
+    axes = least_sampled(state, x + step, radius)[1]
+    axes[~state.space.contains(x + step + radius * axes)] *= -1
+    around = step + radius * np.vstack((axes, -axes, axes / 2 + np.roll(axes, 1, axis=0) / 3))
+    return state.snap(x + np.vstack((*steps, around))[:size])
+
+
+def _judge(state: State, trust: TrustRegion, trials: Trials) -> Array:
+    """The trials' merits. The attempt takes the gain and the length of the best."""
+    merits, attempt = trust.merits(trials), trust.attempt
+    best = int(merits.argmin())
+    gain = float(trust.merit(state.centre.outputs) - merits[best])
+    attempt.ratio = max(attempt.ratio, gain / attempt.promise)
+    if best and gain > 0:
+        attempt.length = float(np.abs(trials.x[best] - state.centre.x).max()) / state.step
+    return merits
+
+
+def _correct(state: State, trust: TrustRegion, trial: Trial, errors: Array) -> Asking:
+    """Step back to the constraints, if only their errors spoilt the step."""
+    attempt, step = trust.attempt, trial.x - state.centre.x
+    if attempt.ratio >= ACCEPTED or trust.restoring or not trial.violation:
+        return
+    unspoilt = np.append(trial.f, (trial.outputs - errors)[1:])
+    if trust.merit(state.centre.outputs) - trust.merit(unspoilt) > CORRECTABLE * attempt.promise:
+        models = trust.models.corrected(errors)
+        second = _on_mesh(state, trust, models, _radius(state))
+        if second.feasible and np.linalg.norm(second.step - step) < np.linalg.norm(step) / 2:
+            _judge(state, trust, (yield _full_batch(state, trust, models, second.step)))
+
+
+def _retry(
+    state: State, step: Array, trials: Trials, failures: _Failures
+) -> Generator[Array, Trials, Trials]:
+    """Try again right beside a failed point, for as long as that tends to help."""
+    failures.seen += 1
+    checking = failures.seen % RECHECK == 0
+    for share in RETRIES:
+        if trials.failed[0] and (checking or not failures.regional):
+            trials, checking = (yield state.snap(state.centre.x + share * step[None])), False
+            failures.retries += 1
+            failures.rescues += not trials.failed[0]
+    return trials

@@ -1,0 +1,147 @@
+"""Ending a descent early, when its evaluations are better spent on a restart."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Trial
+from fepsa.tools.modelled.gains import gained, is_rounded, least_gain, poll_cost
+from fepsa.tools.modelled.search import ACCEPTED
+from fepsa.tools.modelled.trust_region import DISTRUST, TrustRegion, trust_region
+
+WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
+STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
+HARMLESS_ERROR, MAX_WASTE = 0.15, 6  # errors beyond the first may add up to so many polls
+RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
+SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
+FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
+LARGE_GAIN = 1e3  # least gains: real progress, as opposed to polishing
+BASIN, KNOWN = 0.05, 30  # this near to one of so many last optima, it would only find that again
+ACCURATE, PROMISES = 0.1, 30  # models with this error near their minimum miss by no such factor
+WINDOWS_AHEAD = 10  # it cannot catch up if so many more windows like the last would not do
+
+
+class _Mark(NamedTuple):
+    evaluations: int
+    lead: Trial
+    centre: Trial
+
+
+@dataclass
+class DescentLog:
+    """The recent progress of one descent.
+
+    Attributes
+    ----------
+    checking : bool
+        It is there to learn whether the best point has converged.
+    abandoned : bool
+        It ended without converging.
+    waste : float
+        Its evaluations, each weighted by how wrong the models were.
+    f_error : float
+        The most that the model of f has been wrong below the first step size.
+    """
+
+    checking: bool = False
+    abandoned: bool = False
+    waste: float = 0.0
+    f_error: float = 0.0
+    idle: int = 0
+    last_gain: _Mark | None = None
+    marks: deque[_Mark] = field(default_factory=deque)
+    window_is_full: bool = False
+
+    def note(self, state: State, trust: TrustRegion | None) -> None:
+        """Take in one generation."""
+        now, marks = _Mark(state.evaluations, state.incumbents[0], state.centre), self.marks
+        spent = now.evaluations - marks[-1].evaluations if marks else 0
+        self.idle = 0 if spent else self.idle + 1
+        marks.append(now)
+        window = now.evaluations - WINDOW * (state.space.n + 1)
+        while len(marks) > 1 and marks[1].evaluations <= window:
+            marks.popleft()
+        self.window_is_full = marks[0].evaluations <= window
+        if trust:
+            self.waste += max(trust.error - HARMLESS_ERROR, 0.0) * spent
+            if trust.f_error > self.f_error and state.step < state.initial_step / 2:
+                jumps = state.step < RIPPLE_STEP * state.initial_step or is_rounded(state)
+                self.f_error = trust.f_error if jumps else self.f_error
+        last = self.last_gain
+        if last is None or gained(state, last.lead, now.lead) or _travelling(state, trust):
+            self.last_gain = now
+
+    def stalled(self, state: State) -> bool:
+        """Whether nothing that matters has been gained for long."""
+        since = self.last_gain.evaluations if self.last_gain else state.evaluations
+        return self.idle > MAX_IDLE or state.evaluations - since > STAGNANT * poll_cost(state)
+
+
+def descent_is_over(state: State, *, patient: bool = False) -> bool:
+    """For the `done` slot, beside a restart: converged, or no longer worth its evaluations.
+
+    A descent is abandoned when it enters a known basin, cannot catch up with the best point, or
+    stalls; and, unless `patient`, when its models keep failing.
+    """
+    if state.step < max(state.min_step, state.space.grid.min() / 4):
+        return True
+    log, trust = state.memory(DescentLog), trust_region(state)
+    log.note(state, trust)
+    best = state.best
+    if log.checking and best is not None:  # a large gain shows that it was too early to check
+        patient |= not gained(state, best, state.incumbents[0], times=LARGE_GAIN)
+    if best is not None and best.rank < state.incumbents[0].rank:
+        log.abandoned = _in_known_basin(state) or _cannot_catch_up(state, trust, log, best)
+    if trust and not (patient or log.abandoned):
+        log.abandoned = _crawls(state, trust, log)
+    if not log.abandoned and log.stalled(state):
+        log.abandoned = not patient
+        return True
+    return log.abandoned
+
+
+def _travelling(state: State, trust: TrustRegion | None) -> bool:
+    """The centre may go far outside the feasible set before the incumbent changes."""
+    if trust is None or trust.restoring or not state.centre.violation:
+        return False
+    attempt = trust.attempt
+    return attempt.ratio > ACCEPTED and attempt.promise > least_gain(state, state.centre)
+
+
+def _in_known_basin(state: State) -> bool:
+    centre, optima = state.centre, state.optima[-KNOWN:]
+    if not optima:
+        return False
+    distances = np.abs(np.array([optimum.x for optimum in optima]) - centre.x).max(axis=1)
+    nearest = optima[distances.argmin()]
+    close = distances.min() < BASIN * state.initial_step
+    return bool(close and centre.f >= nearest.f - least_gain(state, nearest))
+
+
+def _cannot_catch_up(state: State, trust: TrustRegion | None, log: DescentLog, best: Trial) -> bool:
+    if trust is None:
+        return False
+    centre, attempt = state.centre, trust.attempt
+    if trust.restoring:
+        stuck = best.violation == 0 and attempt.stationary
+        return stuck or state.step < FINE_STEP * state.initial_step
+    target = best.f if best.violation == 0 else math.inf
+    near_minimum = trust.error < ACCURATE and attempt.length < 0.5 and attempt.ratio > 0.5
+    if near_minimum and centre.f - PROMISES * attempt.promise > target - least_gain(state, best):
+        return True
+    values = [mark.centre.f for mark in log.marks]
+    movement = max(values) - min(values) + float(trust.merit(centre.outputs)) - centre.f
+    return log.window_is_full and centre.f - WINDOWS_AHEAD * movement > target
+
+
+def _crawls(state: State, trust: TrustRegion, log: DescentLog) -> bool:
+    step = state.step / state.initial_step
+    jumps = state.best is None and trust.f_error > DISTRUST and step < SLACK_STEP
+    if (jumps and is_rounded(state)) or log.waste > MAX_WASTE * poll_cost(state):
+        return True
+    fine = log.window_is_full and trust.error > DISTRUST and step < FINE_STEP
+    return fine and not gained(state, log.marks[0].lead, state.incumbents[0], times=LARGE_GAIN)

@@ -1,0 +1,1 @@
+"""What follows a descent, and the sharing of the budget."""

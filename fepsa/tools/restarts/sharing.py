@@ -1,0 +1,120 @@
+"""What to do once a descent is over: turns of restarts and searches, shared by measured gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking
+from fepsa.tools.modelled.gains import gained, poll_cost
+from fepsa.tools.protocol import Operator, ask, name_of
+from fepsa.tools.restarts.bandit import Bandit
+from fepsa.tools.restarts.descents import Descents, settle
+
+PATIENCE = 8  # turns in a row without a gain, after which a run that has no budget ends
+EPOCH, MAX_AGE = 200, 10  # in n + 1 evaluations: a run longer than a usual budget can afford more
+USUAL_COST, LEAST_COST = 10, 3  # of a turn, in n + 1 evaluations; a cheap one must not run for ever
+
+
+class Way(NamedTuple):
+    """One use of the budget, for `share_budget`.
+
+    Attributes
+    ----------
+    operator : callable
+        A restart, such as `hop`, or any search.
+    smooth, edges, jumps : float
+        Its share while the models explain the best point; while they fail on the constraints, or
+        there are none; and while they fail on f.
+    turn : int
+        A search is called until it has spent this many times n + 1 evaluations.
+    growth : float
+        What its share gains in each 200 (n + 1) evaluations after the first, ten times over.
+    """
+
+    operator: Operator
+    smooth: float = 1.0
+    edges: float = 1.0
+    jumps: float = 1.0
+    turn: int = 0
+    growth: float = 0.0
+
+
+@dataclass
+class _Turns:
+    descents: Descents = field(default_factory=Descents)
+    bandit: Bandit | None = None
+    arm: int | None = None
+    began: int = 0
+    last_call: int = 0
+    fruitless: int = 0
+
+
+def share_budget(
+    state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 4.0
+) -> Asking:
+    """For the `restart` slot: give turns to the ways, more often to those that lately gained.
+
+    With a budget it goes on until that is spent; without, until turns bring nothing new.
+
+    Parameters
+    ----------
+    ways : sequence of Way
+    restarts : int, optional
+        The most descents after the first.
+    boost : float
+        By how many times its own share a gaining one's grows; 0 keeps the shares fixed.
+    """
+    turns = state.memory(_Turns, lasting=True)
+    bandit = turns.bandit = turns.bandit or Bandit(len(ways), boost)
+    descents, spent = turns.descents, state.evaluations - turns.began
+    descended, idle = descents.close(state), state.evaluations == turns.last_call
+    turns.last_call = state.evaluations
+    if turns.arm is None or descended or idle or spent >= ways[turns.arm].turn * poll_cost(state):
+        age = min(max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0), MAX_AGE)
+        shares = np.array([getattr(way, descents.landscape) + way.growth * age for way in ways])
+        if _close_turn(state, turns, bandit, shares) and not descended:
+            descents.explained = False
+        limited = restarts is not None and descents.count > restarts
+        ending = limited or not shares.any() or _nothing_left(state, turns)
+        resting = turns.fruitless >= PATIENCE / 2 and state.feasible is not None
+        if (ending or resting) and descents.unsettled(state):
+            turns.arm = None
+        elif ending:
+            return
+        else:
+            turns.arm = bandit.choose(shares, USUAL_COST * (state.space.n + 1))
+    operator = settle if turns.arm is None else ways[turns.arm].operator
+    state.operator = name_of(operator)
+    if not any((yield from ask(operator(state)))):
+        yield state.incumbents[0].x[None]  # known already; without any trial the run would end
+
+
+def _close_turn(state: State, turns: _Turns, bandit: Bandit, shares: Array) -> bool:
+    """Move the run's best point on, reward the arm, and say whether it gained."""
+    old, new = state.best, state.incumbents[0]
+    spent, turns.began, state.best = state.evaluations - turns.began, state.evaluations, new
+    if old is None:
+        return False
+    won, cost = gained(state, old, new), max(spent, LEAST_COST * (state.space.n + 1))
+    turns.fruitless = 0 if won else turns.fruitless + 1
+    if turns.arm is not None:
+        if old.violation:
+            reward = won * (1 - new.violation / old.violation) ** 2
+        else:
+            reward = bandit.reward_for(won * (old.f - new.f), cost)
+        if not spent:
+            bandit.postpone(turns.arm)
+        bandit.update(turns.arm, shares, cost, reward)
+    return won
+
+
+def _nothing_left(state: State, turns: _Turns) -> bool:
+    """Turns have stopped paying, and there is no budget to spend or f is the same everywhere."""
+    if turns.fruitless < PATIENCE:
+        return False
+    recent = state.archive.recent()
+    flat = state.feasible is not None and (recent.f[~recent.failed] == state.feasible.f).all()
+    return bool(flat or not state.persistent)

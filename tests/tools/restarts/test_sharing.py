@@ -1,0 +1,25 @@
+import pytest
+
+import fepsa
+from fepsa import tools
+
+
+def two_basins(x):
+    return min((x[0] + 2) ** 2 + 1, (x[0] - 3) ** 2) + x[1] ** 2
+
+
+def test_a_budget_is_spent_on_better_optima_unless_restarts_are_off():
+    problem = fepsa.Problem(two_basins, [-2.5, 1], bounds=[(-5, 5)] * 2)
+    local = fepsa.minimize(problem, max_evals=500, seed=0, options={"restarts": 0})
+    assert local.success and local.fun == pytest.approx(1) and local.nfev < 100
+    whole = fepsa.minimize(problem, max_evals=500, seed=0)
+    assert whole.success and whole.fun == pytest.approx(0, abs=1e-9) and whole.nfev == 500
+    assert len(whole.population) > 5
+
+
+def test_ways_can_be_removed_and_added(disc):
+    ways = {"population": None, "sample": tools.Way(tools.latin_hypercube_search, turn=2)}
+    used = set(fepsa.minimize(disc, options={"ways": ways}, max_evals=600, seed=0).history.operator)
+    assert "latin_hypercube_search" in used and "difference_search" not in used
+    with pytest.raises(ValueError, match="did you mean 'planes'"):
+        fepsa.strategies.fepsa(ways={"plane": None})
