@@ -71,6 +71,7 @@ def surface():
     states = []
     result = fepsa.minimize(sum, [1], max_evals=9, callback=lambda best: states.append(best.state))
     lines = {*flags("fepsa", parser()), *offers("Space", fepsa.base.Space)}
+    lines = {line for line in lines if "Space.__init__" not in line}  # only a Problem makes one
     for prefix, module in MODULES.items():
         for name in module.__all__:
             lines.update(offers(f"{prefix}.{name}", getattr(module, name)))

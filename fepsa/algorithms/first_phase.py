@@ -1,5 +1,6 @@
 """Finding a point to begin from, when the starts fail or lie behind a barrier."""
 
+import contextlib
 from collections.abc import Generator
 
 import numpy as np
@@ -34,7 +35,8 @@ def find_usable_start(
             origin, least = best.x, shortfall.min()
             if not np.isin(_barred(state, starts), (0.0, 1.0)).all():  # yes or no has no slope
                 starts = yield from _descend(state, starts, observe)
-                least = min(least, _shortfall(state, starts).min())
+                shortfall = _shortfall(state, starts)
+                origin, least = starts.x[shortfall.argmin()], min(least, shortfall.min())
                 continue
         starts = yield from run_operator(state, scatter, origin)
         fruitless += not state.persistent or state.evaluations == spent
@@ -59,24 +61,22 @@ def _descend(state: State, starts: Trials, observe: Observer) -> Generator[Reque
     inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
     inner.archive.add(_as_objective(state, starts))
     begin(inner, _as_objective(state, starts))
-    requests, nearest = generations(inner, lambda _: observe(state)), starts
-    try:
+    requests, nearest = generations(inner, lambda _: observe(state)), state.space.unscaled(starts)
+    with contextlib.suppress(StopIteration):
         request = next(requests)
         while True:
             trials = yield request
-            if _shortfall(state, trials).min() < _shortfall(state, nearest).min():
-                nearest = trials
-            if _usable(state, trials).any():
-                nearest = trials
+            usable = _usable(state, trials).any()
+            if usable or _shortfall(state, trials).min() < _shortfall(state, nearest).min():
+                nearest = inner.space.unscaled(trials)
+            if usable:
                 break
             request = requests.send(_as_objective(state, trials))
-    except StopIteration:
-        pass
-    state.newest, state.evaluations = (
-        max(inner.newest, nearest.ids.max()),
-        state.evaluations + inner.evaluations,
-    )
-    state.archive.add(nearest)
+    if inner.space is not state.space:
+        state.rescale(inner.space)
+    state.newest = max(inner.newest, nearest.ids.max())
+    state.evaluations += inner.evaluations
+    state.archive.add(nearest := state.space.scaled(nearest))
     return nearest
 
 

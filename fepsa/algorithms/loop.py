@@ -54,23 +54,27 @@ def run_operator(
 ) -> Generator[Request, Trials, Trials]:
     """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
     state.operator = name_of(operator)
-    asking = operator(state, *arguments)
+    space, asking = state.space, operator(state, *arguments)
     asking = asking if isinstance(asking, GeneratorType) else ask(asking)
     batches = [state.population.take(slice(0))]
     proposal = next(asking, None)
-    while proposal is not None:
+    while True:
+        if state.space is not space:
+            space, batches = state.space, [state.space.scaled(space.unscaled(b)) for b in batches]
+        if proposal is None:
+            break
         points, trials = as_points(state, proposal), batches[0]
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
-            trials = yield Request(points, [state.operator] * len(points), cutoff)
+            trials = yield Request.of(space, points, state.operator, cutoff)
             _note(state, trials)
             batches.append(trials)
         try:
             proposal = asking.send(trials)
         except StopIteration:
-            break
+            proposal = None
     while state.arrivals:
-        arrived = state.arrivals.pop(0)
+        arrived = state.space.scaled(state.arrivals.pop(0))
         arrived = arrived.take(arrived.order()[::-1])  # the archive keeps the last, so the best
         _soften(state, arrived)
         state.archive.add(arrived)

@@ -1,18 +1,22 @@
 """The region that may be evaluated, in scaled variables."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fepsa.base.trials import Trials
 from fepsa.base.units import Units
 from fepsa.numerics import Array, all_true
+from fepsa.numerics.lattices import count_points
 from fepsa.numerics.least_distance import least_distance
 
 ROUNDING = 1e-11  # a point this far beyond a face counts as on it; `Units` pulls it back in
 REACH = 20.0  # how far from the start an unbounded variable is sampled: twice a usual range
 AS_IF_UNBOUNDED = 1e6  # a range of this many reaches is too wide to be meant
+MAX_REPAIRS = 50  # grid steps to bring a rounded point back inside; it is seldom more than a few
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,10 @@ class Space:
         The other faces, ``normals @ z <= offsets``, with unit normals.
     grid : ndarray, shape (n,)
         The spacing of each integer or granular variable; 0 for a continuous one.
+    rescaled : callable
+        ``rescaled(origin, scale, log)`` is the same polyhedron in other scaled variables.
+    learnable, positive : ndarray of bool
+        For each of the user's variables: its scale was not given; it could be logarithmic.
     """
 
     lower: Array
@@ -35,6 +43,9 @@ class Space:
     offsets: Array
     grid: Array
     units: Units
+    rescaled: Callable[[Array, Array, Array], "Space"]
+    learnable: Array
+    positive: Array
 
     @cached_property
     def n(self) -> int:
@@ -48,9 +59,12 @@ class Space:
 
     @cached_property
     def size(self) -> float:
-        """The number of grid points within the bounds; infinite if a variable is continuous."""
+        """The number of grid points; infinite if a variable is continuous, or they are many."""
         if not self.grid.all():
             return math.inf
+        if len(self.offsets):
+            normals, offsets = self.faces
+            return count_points(normals * self.grid, offsets + ROUNDING)
         return math.prod((np.round((self.upper - self.lower) / self.grid) + 1).tolist())
 
     @cached_property
@@ -71,6 +85,14 @@ class Space:
     def to_scaled(self, points: Array) -> Array:
         """The user's points in scaled variables."""
         return self.units.to_scaled(np.asarray(points, dtype=float))
+
+    def scaled(self, trials: Trials) -> Trials:
+        """Trials whose x are in the user's units, in scaled variables."""
+        return trials.at(self.to_scaled(trials.x))
+
+    def unscaled(self, trials: Trials) -> Trials:
+        """Trials with their x in the user's units, in which they outlast a change of variables."""
+        return trials.at(self.to_user(trials.x))
 
     def contains(self, points: Array) -> Array:
         """Which of the ``(k, n)`` points lie in the polyhedron."""
@@ -96,20 +118,20 @@ class Space:
                 move = least_distance(normals, offsets - normals @ points[index])
                 if move is not None:
                     nearest[index] = points[index] + move[0]
-        return self.round(nearest)
+        return self._onto_grid(nearest)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """A Latin hypercube of the bounds, drawn in towards the middle where faces cut them."""
         units = self.units
-        reach = REACH * units.scale
-        bounded = units.upper - units.lower <= AS_IF_UNBOUNDED * reach
-        low = np.where(bounded, units.lower, np.maximum(units.lower, units.origin - reach))
-        high = np.where(bounded, units.upper, np.minimum(units.upper, units.origin + reach))
+        lower, upper = units.scaled_bounds()
+        bounded = upper - lower <= AS_IF_UNBOUNDED * REACH
+        low = np.where(bounded, lower, np.maximum(lower, -REACH))
+        high = np.where(bounded, upper, np.minimum(upper, REACH))
         # By hand, because importing scipy.stats for its qmc would double the start-up time.
         strata = rng.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
         cube = (strata + rng.random(strata.shape)) / count
-        margin = units.granularity / 2  # gives the end values of a grid their fair share
-        points = self.to_scaled(low - margin + cube * (high - low + 2 * margin))
+        margin = units.granularity / units.scale / 2  # gives a grid's end values their fair share
+        points = (low - margin + cube * (high - low + 2 * margin)) @ units.dual
         points = np.minimum(np.maximum(points, self.lower), self.upper)
         if len(self.offsets):
             middle = self.to_scaled(units.interior)
@@ -117,4 +139,19 @@ class Space:
             stretch = (rays @ self.normals.T / (self.offsets - self.normals @ middle)).max(axis=1)
             depth = rng.random(count) ** (1 / self.n) / np.maximum(stretch, 1.0)
             points = middle + rays * np.where(stretch > 1, depth, 1.0)[:, None]
+        return self._onto_grid(points)
+
+    def _onto_grid(self, points: Array) -> Array:
+        """The points rounded; those that this takes outside step back in along the grid."""
+        points = self.round(points)
+        if self.granular and len(self.offsets):
+            normals, offsets = self.faces
+            steps = np.diag(self.grid)[self.grid > 0]
+            steps = np.vstack((np.zeros(self.n), steps, -steps))
+            for index in np.flatnonzero(~self.contains(points)):
+                for _ in range(MAX_REPAIRS):
+                    excess = np.maximum((points[index] + steps) @ normals.T - offsets, ROUNDING)
+                    if not (best := excess.sum(axis=1).argmin()):
+                        break
+                    points[index] += steps[best]
         return self.round(points)

@@ -38,7 +38,7 @@ class State:
     toolbox : deap.base.Toolbox
         The run's operators.
     space : Space
-        The region that may be evaluated.
+        The region that may be evaluated. `rescale` replaces it, so look it up each time.
     rng : numpy.random.Generator
         The only source of randomness that an operator may use.
     starts : ndarray, shape (k, n)
@@ -89,7 +89,7 @@ class State:
         self.cutoff = math.inf  # a violation at which an evaluation may be cut short
         self.population = Trials.empty(self.space.n)
         self.archive = Archive(self.space.n)
-        self.arrivals: list[Trials] = []  # evaluated elsewhere; they join the next offspring
+        self.arrivals: list[Trials] = []  # in the user's units; they join the next offspring
         self.optima: list[Trial] = []
         self.best: Trial | None = None
         self.multipliers: Array | None = None
@@ -99,6 +99,7 @@ class State:
         self.generation = self.evaluations = 0
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
+        self._scaled: dict[Callable[..., Any], Any] = {}
         self.centre: Trial
         self.restart(self.initial_step)
 
@@ -110,12 +111,31 @@ class State:
         self.infeasible: Trial | None = None
         self._memories: dict[Callable[..., Any], Any] = {}
 
-    def memory(self, kind: Callable[[], T], *, lasting: bool = False) -> T:
+    def rescale(self, space: Space) -> None:
+        """Change to other scaled variables, and begin a new descent. For `start` and `restart`."""
+        old, self.space = self.space, space
+
+        def moved(trials: Trials | Trial) -> Trials:
+            return space.scaled(old.unscaled(Trials.join([trials])))
+
+        recent, self.archive = moved(self.archive.recent()), Archive(space.n)
+        self.archive.add(recent)
+        self.starts = space.to_scaled(old.to_user(self.starts))
+        self.population = moved(self.population)
+        self.optima = [moved(optimum)[0] for optimum in self.optima]
+        self.best = self.best and moved(self.best)[0]
+        if self.incumbents:
+            self.centre = moved(self.centre)[0]
+        self._scaled = {}
+        self.restart(self.initial_step)
+
+    def memory(self, kind: Callable[[], T], *, lasting: bool = False, scaled: bool = False) -> T:
         """An operator's own object, made by ``kind()`` on first use.
 
-        It is kept until the next restart, or for the whole run if `lasting`.
+        It is kept until the next restart, or for the whole run if `lasting`. One that holds
+        points or lengths is `scaled` too, and so lasts only until the next `rescale`.
         """
-        memories = self._lasting if lasting else self._memories
+        memories = (self._scaled if scaled else self._lasting) if lasting else self._memories
         if kind not in memories:
             memories[kind] = kind()
         return memories[kind]

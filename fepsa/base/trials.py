@@ -112,6 +112,11 @@ class Trials(_Columns):
         """The points picked by a mask, a slice or indices."""
         return Trials(self.data[which], self.n, self.m)
 
+    def at(self, points: Array) -> "Trials":
+        """The same trials under other coordinates."""
+        values = self.data[:, : self.data.shape[1] - self.n]
+        return Trials(np.hstack((values, points)), points.shape[1], self.m)
+
     def __getitem__(self, index: int | np.integer[Any]) -> Trial:
         return Trial(self.data[index].copy(), self.n, self.m)  # a view would pin the whole batch
 

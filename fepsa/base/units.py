@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fepsa.base.trials import Array
+from fepsa.numerics import EPSILON, Array
+
+MAX_EXPONENT = 400.0  # e to this power spans any range, and still leaves room below overflow
 
 
 def round_to_grid(x: Array, granularity: Array) -> Array:
@@ -24,13 +26,14 @@ def round_to_grid(x: Array, granularity: Array) -> Array:
 class Units:
     """``x = origin + scale * (z @ basis)``, held exactly to the bounds and the grid.
 
-    The orthonormal rows of `basis` span what fixed variables and linear equalities leave free;
-    None stands for the identity. ``rows @ x <= limits`` are the linear inequalities, and
-    `interior` is a point well inside them.
+    A variable that is `log` is ``origin * exp(scale * ...)`` instead. The rows of `basis` span
+    what fixed variables and linear equalities leave free; None stands for the identity.
+    ``rows @ x <= limits`` are the linear inequalities, and `interior` is a point well inside them.
     """
 
     origin: Array
     scale: Array
+    log: Array
     basis: Array | None
     lower: Array
     upper: Array
@@ -44,11 +47,44 @@ class Units:
         """NumPy is three times as fast on one point if it need not broadcast."""
         return self.origin[None], self.scale[None], self.lower[None], self.upper[None]
 
+    @cached_property
+    def _any_log(self) -> bool:
+        return bool(self.log.any())
+
+    @cached_property
+    def _any_grid(self) -> bool:
+        return bool(self.granularity.any())
+
+    @cached_property
+    def dual(self) -> Array:
+        """Row i is the scaled step nearest to a unit step of variable i alone."""
+        return np.eye(len(self.origin)) if self.basis is None else np.linalg.pinv(self.basis)
+
+    def lengths(self, x: Array) -> Array:
+        """The length of a unit step at x, in the user's units."""
+        return self.scale * np.where(self.log, x, 1.0)
+
+    def scaled_bounds(self) -> tuple[Array, Array]:
+        """Each variable's bounds in its own unit steps, not a rounding unit short of the user's."""
+        bounds, sides = np.array([self.lower, self.upper]), np.array([[-1.0], [1.0]])
+        with np.errstate(all="ignore"):
+            logs = np.log(np.maximum(bounds, 0.0) / self.origin)
+            logs += sides * 4 * EPSILON * (logs != 0)
+            moves = np.where(self.log, logs, bounds - self.origin)
+            steps = moves / self.scale
+            short = self.log | (sides * (self.origin + self.scale * steps) < sides * bounds)
+            lower, upper = np.where(short, steps * (1 + 4 * EPSILON), steps)
+        return lower, upper
+
     def to_user(self, z: Array) -> Array:
         """Points of the space, in the user's units."""
         origin, scale, lower, upper = self._as_rows
-        x = origin + scale * (z if self.basis is None else z @ self.basis)
-        if np.count_nonzero(self.granularity):
+        moves = scale * (z if self.basis is None else z @ self.basis)
+        x = origin + moves
+        if self._any_log:
+            exponents = moves[:, self.log].clip(-MAX_EXPONENT, MAX_EXPONENT)
+            x[:, self.log] = origin[:, self.log] * np.exp(exponents)
+        if self._any_grid:
             x = round_to_grid(x, self.granularity)
         if len(self.rows):
             x = self._inside_rows(x)
@@ -57,15 +93,19 @@ class Units:
 
     def to_scaled(self, x: Array) -> Array:
         """The user's points, in scaled variables."""
-        z = (x - self.origin) / self.scale
-        return z if self.basis is None else z @ self.basis.T
+        moves = x - self.origin
+        if self._any_log:
+            ratios = x[..., self.log] / self.origin[self.log]
+            moves[..., self.log] = np.log(np.maximum(ratios, np.exp(-MAX_EXPONENT)))
+        return moves / self.scale if self.basis is None else moves / self.scale @ self.dual
 
     def _inside_rows(self, x: Array) -> Array:
         """Pull in the points on a face that rounding has left a hair outside it."""
         excess = x @ self.rows.T - self.limits
         if not (excess > 0).any():
             return x
-        rounding = 4 * np.finfo(float).eps * (np.abs(x) @ np.abs(self.rows.T))
+        rounding = 4 * EPSILON * (np.abs(x) @ np.abs(self.rows.T))
         depth = self.limits - self.rows @ self.interior
         share = np.where(excess > 0, (excess + rounding) / depth, 0.0).max(axis=-1, keepdims=True)
-        return x + np.minimum(share, 1.0) * (self.interior - x) * (self.granularity == 0)
+        movable = (self.granularity == 0) & ~self.log
+        return x + np.minimum(share, 1.0) * (self.interior - x) * movable

@@ -9,23 +9,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fepsa.base.feasibility import Norm
+from fepsa.base.space import Space
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
+from fepsa.base.units import Units
 from fepsa.evaluation.cache import Cache, keys_of
 from fepsa.evaluation.history import Record
 from fepsa.evaluation.journal import Entry, Journal
 from fepsa.problem.outputs import Reading
 from fepsa.problem.statement import Problem
 
-FAR = 1e15  # unit steps from the start, at which a best point is a sign of an unbounded problem
+FAR = 1e15  # so many unit steps from the start, and so many units, a best point looks unbounded
+NO_BOUND = 1e20  # by an old convention, a bound of this size stands for none
 
 
 class Request(NamedTuple):
-    """Scaled points that a run wants evaluated, and the operator behind each."""
+    """Points that a run wants evaluated, in its own scaled variables and in the user's units."""
 
     points: Array
+    x: Array
+    inside: Array
     operators: list[str]
     cutoff: float = math.inf
+
+    @staticmethod
+    def of(space: Space, points: Array, operator: str, cutoff: float) -> "Request":
+        """An operator's points. Each run has a space of its own, since it may learn its lengths."""
+        points = space.round(points)
+        operators = [operator] * len(points)
+        return Request(points, space.to_user(points), space.contains(points), operators, cutoff)
 
 
 Requests = Generator[Request, Trials, Status]
@@ -65,9 +77,10 @@ class Gateway:
         self.record = Record(problem.n, problem.feasibility, norm)
         self.journal: Journal | None = None
         self.status: Status | None = None
-        self.arrivals: list[Trials] = []  # recorded points that no run has asked for
+        self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
         self._round: Round | None = None
+        self._horizon = _horizon(self.space.units)
         self._deadline = time.monotonic() + limits.max_time
         # Scaling there and back can miss by a rounding unit; a start is called as it was typed.
         typed = problem.starts[1:]
@@ -125,13 +138,12 @@ class Gateway:
 
     def _evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
         """The request's trials, or None if the gateway closed first."""
-        points = self.space.round(request.points)
-        x = self.space.to_user(points)
+        points, x = request.points, request.x
         keys = keys_of(x)
         if self._typed:
             x = np.array([self._typed.get(key, point) for key, point in zip(keys, x)])
             keys = keys_of(x)
-        inside, journal = self.space.contains(points).tolist(), self.journal
+        inside, journal = request.inside.tolist(), self.journal
         rows, new = self._locate(keys, inside)
         if journal and journal.unplayed and any(keys[p] not in journal.unplayed for p in new):
             self.absorb_journal(keep=frozenset(keys))  # the run has left the journal's path
@@ -172,8 +184,8 @@ class Gateway:
     def _announce(self, first: int, keys: list[bytes]) -> None:
         if self._cache is not None:
             self._cache.extend(keys)
-        points = self.space.to_scaled(self.record.x[first : self.record.size])
-        self.arrivals.append(self.record.trials(list(range(first, self.record.size)), points))
+        rows = list(range(first, self.record.size))
+        self.arrivals.append(self.record.trials(rows, self.record.x[rows]))
         self.status = self._verdict(True)
 
     def _verdict(self, improved: bool) -> Status | None:
@@ -182,14 +194,22 @@ class Gateway:
         if violation == 0 and f <= self.limits.target:
             return Status.TARGET
         if improved and violation == 0:
-            distance = np.abs(self.space.to_scaled(record.x[record.best])).max(initial=0.0)
-            if distance > FAR or f < -1e300:
+            x = record.x[record.best]
+            if f < -1e300 or np.count_nonzero((x < self._horizon[0]) | (x > self._horizon[1])):
                 return Status.UNBOUNDED
         if record.size >= self.space.size and (self._cache or not self.space.n):
             return Status.EXHAUSTED
         if record.evaluations >= self.limits.max_evals:
             return Status.BUDGET
         return Status.TIME if time.monotonic() >= self._deadline else None
+
+
+def _horizon(units: Units) -> tuple[Array, Array]:
+    """Where each variable has gone too far, on the sides where it has no bound."""
+    far = FAR * np.maximum(units.lengths(units.origin), 1.0)
+    low, high = units.origin - far, units.origin + far
+    low[units.lower > -NO_BOUND], high[units.upper < NO_BOUND] = -np.inf, np.inf
+    return low, high
 
 
 def _picked(

@@ -25,7 +25,7 @@ def read_known(known: Any, problem: Problem) -> tuple[Array, list[Reading]]:
     space, variables = problem.space, problem.variables
     scaled = space.to_scaled(x)
     inside = space.contains(scaled) & ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
-    inside &= (np.abs(space.to_user(scaled) - x) <= 1e-9 * space.units.scale).all(axis=1)
+    inside &= (np.abs(space.to_user(scaled) - x) <= 1e-9 * space.units.lengths(x)).all(axis=1)
     if not inside.all():
         warnings.warn(
             f"{(~inside).sum()} known points are outside the bounds, the linear constraints or "

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ from scipy import linalg, optimize
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.base.units import Units, round_to_grid
+from fepsa.numerics.least_distance import least_distance
 from fepsa.problem.constraints import Linear
-from fepsa.problem.variables import Variables, choose_scale
+from fepsa.problem.equalities import free_basis, tightened
+from fepsa.problem.scale import Scale, first_lengths, read_scale
+from fepsa.problem.variables import Variables
 
 THIN = 1e-9  # a polyhedron no wider than this, in scaled units, hides an equality
+FLAT = 1e-12  # a unit row that is this short within the equalities' plane is parallel to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +42,21 @@ class _Sides:
         return replace(self, rows=rows / lengths[:, None], limits=limits)
 
 
-def build_space(variables: Variables, linear: Linear, scale: Any) -> tuple[Space, Array]:
+def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
     """The space that operators see, and the starts inside it, in the user's units."""
     lower, upper, grid = variables.lower, variables.upper, variables.granularity
-    given = variables.starts if len(variables.starts) else (lower / 2 + upper / 2)[None]
+    scale, given = read_scale(stated, variables, np.any(linear.matrix, axis=0)), variables.starts
+    if not len(given):
+        geometric = np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper))
+        given = np.where(scale.log, geometric, lower / 2 + upper / 2)[None]
     starts = round_to_grid(np.clip(given, lower, upper), grid) + 0.0
-    lengths = choose_scale(variables, starts[0], scale)
-    sides, interior = _sides(variables, linear), starts[0]
+    lengths = first_lengths(scale, variables, starts[0])
+    sides, interior = _sides(variables, tightened(linear, grid)), starts[0]
     if len(linear.matrix):
-        sides, interior = _find_interior(sides, starts[0], lengths)
-        starts = np.array([_nearest(sides, start, lengths, grid) for start in starts])
-        starts = np.clip(starts, lower, upper)
-    space = _reduce(variables, sides, starts[0], lengths, interior)
+        local = lengths * np.where(scale.log, starts[0], 1.0)
+        sides, interior = _find_interior(sides, starts[0], local)
+        starts = np.clip([_nearest(sides, start, local, grid) for start in starts], lower, upper)
+    space = _reduce(variables, sides, interior, scale, starts[0], lengths, scale.log)
     if not len(variables.starts):
         return space, variables.starts
     for row, index in np.argwhere(starts != given)[:1]:
@@ -132,42 +140,42 @@ def _nearest(sides: _Sides, x: Array, scale: Array, grid: Array) -> Array:
         ).x
         if steps is None:
             raise ValueError("no point of the grid satisfies the linear constraints")
-        return round_to_grid(x + scale * unit * (steps[:n] - steps[n:]), grid)
+        x = round_to_grid(x + scale * unit * (steps[:n] - steps[n:]), grid)
+        return _onto_equalities(sides, x, scale * (grid == 0))
     x = _onto_equalities(sides, x, scale)
-    open_bounds = Variables(x[None], np.full(n, -np.inf), np.full(n, np.inf), grid, ())
-    space = _reduce(open_bounds, replace(sides, is_bound=sides.is_bound & sides.equal), x, scale, x)
-    nearest = space.project(np.zeros((1, space.n)))[0]
-    return x + scale * (nearest if space.units.basis is None else nearest @ space.units.basis)
+    here = sides.scaled(x, scale)
+    along = linalg.null_space(here.rows[here.equal]) if here.equal.any() else np.eye(n)
+    rows, limits = here.rows[~here.equal] @ along, here.limits[~here.equal]
+    move = least_distance(rows, np.where(np.abs(rows).sum(axis=1) > FLAT, limits, 0.0))
+    return x if move is None else x + scale * (along @ move[0])
 
 
 def _reduce(
-    variables: Variables, sides: _Sides, origin: Array, scale: Array, interior: Array
+    variables: Variables,
+    sides: _Sides,
+    interior: Array,
+    scale: Scale,
+    origin: Array,
+    lengths: Array,
+    log: Array,
 ) -> Space:
     """Eliminate the equalities. Variables that none involves keep their own axes and bounds."""
-    scaled = sides.scaled(origin, scale)
+    scaled = sides.scaled(origin, lengths)
     fixed = (sides.rows[sides.equal & sides.is_bound] != 0).any(axis=0)
-    equalities = scaled.rows[sides.equal & ~sides.is_bound] * ~fixed
-    tied = (equalities != 0).any(axis=0)
-    for index in np.flatnonzero(tied & (variables.granularity > 0))[:1]:
-        raise ValueError(
-            f"the integer or granular variable {variables.names[index]} is in a linear equality, "
-            "whose elimination would leave the grid; return that equality in h instead"
-        )
-    own = ~(fixed | tied)
-    identity = np.eye(len(origin))
-    shared = (
-        linalg.null_space(equalities[:, tied]).T @ identity[tied] if tied.any() else identity[:0]
-    )
-    basis = np.concatenate((identity[own], shared))
+    equalities = sides.rows[sides.equal & ~sides.is_bound] * ~fixed
+    own = ~(fixed | equalities.any(axis=0))
+    shared, spacings = free_basis(equalities, variables, lengths)
+    basis = np.concatenate((np.eye(len(origin))[own], shared))
 
     normals = scaled.rows @ basis.T
-    lengths = np.linalg.norm(normals, axis=1)
+    sizes = np.linalg.norm(normals, axis=1)
     in_box = sides.is_bound & (sides.rows[:, own] != 0).any(axis=1)
-    face = ~sides.equal & ~in_box & (lengths > 1e-12)
+    face = ~sides.equal & ~in_box & (sizes > FLAT)
     general = face & ~sides.is_bound
     units = Units(
         origin=origin,
-        scale=scale,
+        scale=lengths,
+        log=log,
         basis=None if own.all() else basis,
         lower=variables.lower,
         upper=variables.upper,
@@ -176,23 +184,15 @@ def _reduce(
         limits=sides.limits[general],
         interior=interior,
     )
-
-    def padded(values: Array, fill: float) -> Array:
-        return np.append(values[own], np.full(len(shared), fill))
-
+    (lower, upper), unbounded = units.scaled_bounds(), np.full(len(shared), np.inf)
     return Space(
-        lower=padded(_reaching(variables.lower, origin, scale, -1.0), -np.inf),
-        upper=padded(_reaching(variables.upper, origin, scale, 1.0), np.inf),
-        normals=normals[face] / lengths[face, None],
-        offsets=scaled.limits[face] / lengths[face],
-        grid=padded(variables.granularity / scale, 0.0),
+        lower=np.append(lower[own], -unbounded),
+        upper=np.append(upper[own], unbounded),
+        normals=normals[face] / sizes[face, None],
+        offsets=scaled.limits[face] / sizes[face],
+        grid=np.append((variables.granularity / lengths)[own], spacings),
         units=units,
+        rescaled=partial(_reduce, variables, sides, interior, scale),
+        learnable=(scale.given == 0) & ~fixed,
+        positive=scale.positive,
     )
-
-
-def _reaching(bounds: Array, origin: Array, scale: Array, side: float) -> Array:
-    """Scaled bounds that map back onto the user's exactly, not a rounding unit short of them."""
-    with np.errstate(over="ignore"):
-        scaled = (bounds - origin) / scale
-        short = side * (origin + scale * scaled) < side * bounds
-        return np.where(short, scaled * (1 + 4 * np.finfo(float).eps), scaled)

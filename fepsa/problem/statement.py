@@ -42,9 +42,10 @@ class Problem:
         Which variables are integers.
     granularity : array_like of float, optional
         Each variable is a multiple of its entry; 0 leaves it continuous.
-    scale : float or array_like, optional
-        The length of a unit step in each variable; ``scale=1`` turns scaling off. By default
-        a tenth of the range, or else a tenth of ``abs(x0)``, or else 1.
+    scale : None, "log", float, or a sequence of them, optional
+        For each variable: learnt, logarithmic, or the given length of a unit step. The first
+        guess is a tenth of the range, or else a tenth of ``abs(x0)``, or else 1; the published
+        methods keep it. ``scale=1`` turns scaling off.
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     vectorized : bool

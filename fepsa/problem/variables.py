@@ -1,5 +1,6 @@
-"""Reading the user's starts, bounds, grid and scale."""
+"""Reading the user's starts, bounds and grid."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,6 @@ from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
 
 MAX_VARIABLES = 2000  # patterns and models are dense; direct search is of no use long before
-NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, stands for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,12 @@ def read_variables(
     starts = None if x0 is None else np.atleast_2d(_floats("x0", x0))
     if starts is not None and (starts.ndim > 2 or not starts.size):
         raise ValueError(f"x0 must be one point or a list of points, got shape {np.shape(x0)}")
+    if starts is not None and starts.shape[1] == 1 < len(starts) and bounds is None:
+        warnings.warn(
+            f"x0 of shape {starts.shape} is read as {len(starts)} starts of one variable; "
+            f"for one start of {len(starts)} variables, give it flat",
+            stacklevel=2,
+        )
     lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
     n = len(lower)
     if not 0 < n <= MAX_VARIABLES:
@@ -55,26 +61,12 @@ def read_variables(
 
     grid = per_variable("granularity", granularity, n)
     refuse(~(np.isfinite(grid) & (grid >= 0)), "the granularity must be 0 or a positive number")
-    integer = per_variable("integrality", integrality, n) != 0
+    integer = _read_integrality(integrality, n)
     refuse(integer & (grid % 1 != 0), "an integer's granularity must be whole")
     grid = np.where(integer & (grid == 0), 1.0, grid)
     inner_lower, inner_upper = _up_to_grid(lower, grid), -_up_to_grid(-upper, grid) + 0.0
     refuse(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
     return Variables(starts, inner_lower, inner_upper, grid, labels)
-
-
-def choose_scale(variables: Variables, origin: Array, scale: Any) -> Array:
-    """The length of a unit step: a tenth of the range, else a tenth of the start, else 1."""
-    if scale is None:
-        span = variables.upper - variables.lower
-        telling = (span > 0) & (span < NO_BOUND * np.maximum(1.0, np.abs(origin)))
-        lengths = np.where(telling, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
-    else:
-        lengths = per_variable("scale", scale, len(origin))
-        if not (np.isfinite(lengths) & (lengths > 0)).all():
-            raise ValueError(f"scale must be positive and finite, got {scale!r}")
-    grid = variables.granularity
-    return np.where(grid > 0, np.maximum(grid, round_to_grid(lengths, grid)), lengths)
 
 
 def per_variable(name: str, value: Any, n: int) -> Array:
@@ -85,6 +77,19 @@ def per_variable(name: str, value: Any, n: int) -> Array:
     if values.shape not in ((), (1,), (n,)):
         raise ValueError(f"{name} has {values.size} entries for {n} variables")
     return np.broadcast_to(values, n).copy()
+
+
+def _read_integrality(integrality: Any, n: int) -> Array:
+    """SciPy's flags. They look much like the indices that other optimizers take."""
+    flags = per_variable("integrality", integrality, n)
+    lone = n > 1 and np.shape(integrality) == (1,) and np.asarray(integrality).dtype != bool
+    if lone or not np.isin(flags, (0, 1)).all():
+        warnings.warn(
+            f"integrality={integrality!r} is read as flags, not as indices: it makes "
+            f"{np.count_nonzero(flags)} of the {n} variables whole. Give True or False for each",
+            stacklevel=2,
+        )
+    return flags != 0
 
 
 def _floats(name: str, value: Any) -> Array:
@@ -112,7 +117,8 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be (lower, upper) pairs, got {bounds!r}") from None
     if n is not None and len(pairs) != n:
-        raise ValueError(f"x0 has {n} variables but bounds has {len(pairs)} pairs")
+        hint = "; each row of x0 is one start" if n == 1 else ""
+        raise ValueError(f"x0 has {n} variables but bounds has {len(pairs)} pairs{hint}")
     lower, upper = _floats("bounds", pairs).reshape(-1, 2).T
     return lower.copy(), upper.copy()
 

@@ -130,7 +130,7 @@ class _Archipelago:
         demes = [state.individuals(state.population) for state in states]
         members: dict[tuple[float, ...], Trial] = {}
         for state, deme in zip(states, demes):
-            members.update(zip(map(tuple, deme), state.population))
+            members.update(zip(map(tuple, deme), state.space.unscaled(state.population)))
         with lent_random(self._rng):
             migrate(demes)
         for state, deme in zip(states, demes):

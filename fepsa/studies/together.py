@@ -33,8 +33,8 @@ class Runner:
 def advance(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, None]:
     """Evaluate the runners' requests as one, whose violations are measured by `norm`."""
     requests = [runner.request for runner in runners]
-    operators = [name for request in requests for name in request.operators]
-    trials = yield Request(np.concatenate([request.points for request in requests]), operators)
+    points, x, inside = (np.concatenate(part) for part in zip(*(own[:3] for own in requests)))
+    trials = yield Request(points, x, inside, [name for own in requests for name in own.operators])
     ends = np.cumsum([len(request.points) for request in requests])
     for runner, rows in zip(runners, np.split(np.arange(len(trials)), ends[:-1])):
         own = trials.take(rows)

@@ -88,7 +88,7 @@ def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
     if not len(seen):
         return lower, upper
     low, high = np.quantile(seen, (0.05, 0.95), axis=0)
-    margin = np.where(high > low, 0.3 * (high - low), 10 * problem.space.units.scale)
+    margin = np.where(high > low, 0.3 * (high - low), 10 * problem.space.units.lengths(high))
     low, high = low - margin, high + margin
     return np.where(np.isfinite(lower), lower, low), np.where(np.isfinite(upper), upper, high)
 

@@ -68,7 +68,11 @@ def shaped_search(state: State, *, count: int | None = None) -> Asking:
     It needs only to know whether each constraint holds. After Arnold and Hansen, "A
     (1+1)-CMA-ES for Constrained Optimisation". `count` steps are tried, by default n + 1.
     """
-    n, memory, parent = state.space.n, state.memory(_Shaping, lasting=True), state.incumbents[0]
+    n, memory, parent = (
+        state.space.n,
+        state.memory(_Shaping, lasting=True, scaled=True),
+        state.incumbents[0],
+    )
     shape, first_size = memory.shape, FIRST_SIZE * state.initial_step
     if shape is None or shape.degenerate:
         shape = memory.shape = _Shape(n, parent.m, first_size)

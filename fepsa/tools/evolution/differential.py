@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
-from fepsa.tools.evolution.population import Population, mating_pool
+from fepsa.tools.evolution.population import mating_pool, population_of
 from fepsa.tools.protocol import whole_batches
 
 WEIGHT, F_SPREAD, LEAST_F = 0.7, 0.15, 0.3  # F: a small one converges too early
@@ -74,7 +74,7 @@ def long_step_search(state: State, *, count: int | None = None) -> Asking:
 
 def population_search(state: State) -> Asking:
     """Breed by differences or by long steps; once the members agree, begin anew with more."""
-    population, pool = state.memory(Population, lasting=True), mating_pool(state)
+    population, pool = population_of(state), mating_pool(state)
     full = len(pool) >= max(population.size, 3)
     if full and population.members and np.ptp(pool.x, axis=0).max() < AGREED * state.initial_step:
         population.size = min(2 * population.size, MAX_MEMBERS)
@@ -91,7 +91,7 @@ def population_search(state: State) -> Asking:
 
 def _breed(state: State, parents: Trials, points: Array) -> Generator[Array, Trials, Array]:
     """Evaluate the children, leave them for the survivors, and say which beat their parents."""
-    population = state.memory(Population, lasting=True)
+    population = population_of(state)
     children = yield state.snap(points)
     population.offspring = parents, children
     return population.beats(children, parents)

@@ -35,9 +35,14 @@ class Population:
         self.members = pool.take(order[: self.size])
 
 
+def population_of(state: State) -> Population:
+    """The run's population. It outlasts the descents."""
+    return state.memory(Population, lasting=True, scaled=True)
+
+
 def mating_pool(state: State) -> Trials:
     """The members that may breed, best first."""
-    members = state.memory(Population, lasting=True).members
+    members = population_of(state).members
     return members if members else state.population.take(state.population.order())
 
 
@@ -47,7 +52,7 @@ def lineage_survivors(state: State, offspring: Trials, *, size: int | None = Non
     A child of `difference_search` or `long_step_search` that beats its parent becomes a member.
     The steps of a descent do not, since they would crowd all the others out.
     """
-    population = state.memory(Population, lasting=True)
+    population = population_of(state)
     if population.members is None:
         population.size = size or 2 * state.space.n + 4
         population.keep(offspring)

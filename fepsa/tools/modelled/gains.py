@@ -19,7 +19,7 @@ class _Spread:
 
 def least_gain(state: State, best: Trial) -> float:
     """A small share of f, or of how much f varied at the start if that is less."""
-    spread = state.memory(_Spread, lasting=True)
+    spread = state.memory(_Spread, lasting=True, scaled=True)
     if not spread.of_f:
         recent = state.archive.recent()
         f = recent.f[~recent.failed]

@@ -46,7 +46,7 @@ def plane_search(state: State) -> Asking:
     One quadratic cannot follow a ridge where pieces meet; planes from both sides can. A step
     costs n + 1 evaluations. It does nothing where outputs are rounded or variables granular.
     """
-    memory, best = state.memory(_Memory, lasting=True), state.incumbents[0]
+    memory, best = state.memory(_Memory, lasting=True, scaled=True), state.incumbents[0]
     descent, moved = memory.current, np.abs(memory.best - best.x).max() > MOVED
     if state.space.granular or is_rounded(state):
         return

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
-from fepsa.tools.evolution.population import Population
+from fepsa.tools.evolution.population import population_of
 from fepsa.tools.modelled.gains import gained
 from fepsa.tools.modelled.stopping import DescentLog
 from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
@@ -47,7 +47,10 @@ class Descents:
         if not log.abandoned:
             state.optima.append(lead)
         if best is None or gained(state, best, lead):
-            trust, population = trust_region(state), state.memory(Population, lasting=True)
+            trust, population = (
+                trust_region(state),
+                population_of(state),
+            )
             accurate = trust is not None and trust.error < EXPLAINED and not trust.models.separated
             self.explained = accurate and not (log.abandoned or log.checking)
             if population.members:

@@ -49,7 +49,8 @@ def retrace(state: State) -> Asking:
     """Descend from the user's start again, with a step small enough to stay in its basin."""
     if len(state.starts):
         start = state.starts[state.rng.integers(len(state.starts))]
-        sizes = np.abs(state.space.to_user(start)) / state.space.units.scale
+        x = state.space.to_user(start)
+        sizes = np.abs(x) / state.space.units.lengths(x)
         # A start that is tiny beside its bounds hints at the problem's true scale.
         share = float(np.clip(np.median(sizes) if sizes.any() else np.inf, *RETRACE_LIMITS))
         step = state.initial_step * share * 10 ** state.rng.uniform(*RETRACE)

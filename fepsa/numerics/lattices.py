@@ -1,0 +1,64 @@
+"""Whole-numbered points on planes and in polyhedra."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy.optimize import linprog
+
+from fepsa.numerics import Array
+
+MAX_DENOMINATOR = 10**6  # of a ratio of coefficients; any float is near a fraction beyond this
+ROUNDING = 1e-12  # of such a ratio
+MAX_COUNTED = 20_000  # a run seldom exhausts more points, and counting them would take long
+
+
+def whole_row(row: Array) -> Array | None:
+    """The shortest whole multiple of a row that is not zero; None if its ratios are irrational."""
+    ratios = row / np.abs(row).max()
+    fractions = [Fraction(ratio).limit_denominator(MAX_DENOMINATOR) for ratio in ratios.tolist()]
+    common = math.lcm(*(fraction.denominator for fraction in fractions))
+    if common > MAX_DENOMINATOR**2 or np.abs(np.array(fractions, float) - ratios).max() > ROUNDING:
+        return None
+    return np.array([int(fraction * common) for fraction in fractions])
+
+
+def kernel_basis(rows: Array) -> Array:
+    """Short whole vectors whose whole combinations are all the whole k with ``rows @ k == 0``."""
+    basis = np.eye(rows.shape[1], dtype=object)
+    for row in rows.astype(object):
+        # Euclid's algorithm on the heights of the vectors, until only one is off the plane.
+        while len(off := np.flatnonzero(heights := basis @ row)) > 1:
+            pivot = min(off, key=lambda index: abs(heights[index]))
+            for index in off[off != pivot]:
+                basis[index] -= heights[index] // heights[pivot] * basis[pivot]
+        basis = np.delete(basis, off, axis=0)
+    shortened = True
+    while shortened:
+        shortened = False
+        for vector, other in itertools.permutations(basis, 2):
+            if 2 * abs(vector @ other) > other @ other:
+                vector -= round(Fraction(int(vector @ other), int(other @ other))) * other
+                shortened = True
+    return basis.astype(float)
+
+
+def count_points(rows: Array, limits: Array) -> float:
+    """How many whole k have ``rows @ k <= limits``; infinite if they are too many to count."""
+    n = rows.shape[1]
+    extremes = []
+    for cost in np.vstack((np.eye(n), -np.eye(n))):
+        if (found := linprog(cost, rows, limits, bounds=(None, None))).status:
+            return math.inf
+        extremes.append(math.ceil(found.fun - 1e-6))
+    low, high = np.array(extremes[:n], float), -np.array(extremes[n:], float)
+    least = np.minimum(rows * low, rows * high)
+    heights = np.zeros((1, len(rows)))
+    for index in range(n):  # fix a coordinate at a time, and drop what the rest cannot save
+        if len(heights) * (high[index] - low[index] + 1) > MAX_COUNTED:
+            return math.inf
+        steps = np.outer(np.arange(low[index], high[index] + 1), rows[:, index])
+        heights = (heights[:, None] + steps).reshape(-1, len(rows))
+        heights = heights[(heights + least[:, index + 1 :].sum(axis=1) <= limits).all(axis=1)]
+    return len(heights)

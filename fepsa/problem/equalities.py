@@ -1,0 +1,70 @@
+"""The directions that linear equalities leave free, for continuous and granular variables."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from fepsa.base.trials import Array
+from fepsa.numerics.lattices import kernel_basis, whole_row
+from fepsa.problem.constraints import Linear
+from fepsa.problem.variables import Variables
+
+ROUNDING = 1e-9  # of a limit, in multiples of the least change; and of an eliminated coefficient
+
+
+def tightened(linear: Linear, grid: Array) -> Linear:
+    """A band that holds just one value of a sum of granular variables is an equality."""
+    lower, upper = linear.lower.copy(), linear.upper.copy()
+    for index, row in enumerate(linear.matrix):
+        band = -np.inf < lower[index] < upper[index] < np.inf
+        granular = row.any() and grid[row != 0].all()
+        if band and granular and (whole := whole_row(row * grid)) is not None:
+            least = np.abs(row * grid).max() / np.abs(whole).max()
+            low, high = lower[index] / least - ROUNDING, upper[index] / least + ROUNDING
+            if math.ceil(low) == math.floor(high):
+                lower[index] = upper[index] = math.ceil(low) * least
+    return replace(linear, lower=lower, upper=upper)
+
+
+def free_basis(equalities: Array, variables: Variables, lengths: Array) -> tuple[Array, Array]:
+    """Unit directions along the equalities, in scaled variables, and the spacing along each.
+
+    Granular variables move on a lattice, and the continuous ones make up what they can.
+    """
+    grid, identity = variables.granularity, np.eye(len(lengths))
+    tied = equalities.any(axis=0)
+    smooth, granular = tied & (grid == 0), tied & (grid > 0)
+    rows = equalities[equalities.any(axis=1)] * lengths
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    along = moves = identity[:0]
+    if smooth.any():
+        along = linalg.null_space(rows[:, smooth]).T @ identity[smooth]
+    if granular.any():
+        moves = _lattice(equalities, smooth, granular, variables) * grid / lengths
+        moves[:, smooth] = np.linalg.lstsq(rows[:, smooth], -rows @ moves.T)[0].T
+    spacings = np.linalg.norm(moves, axis=1)
+    return np.vstack((along, moves / spacings[:, None])), np.append(np.zeros(len(along)), spacings)
+
+
+def _lattice(equalities: Array, smooth: Array, granular: Array, variables: Variables) -> Array:
+    """The moves, in grid steps, that keep the equalities which no continuous variable absorbs."""
+    rows = list(equalities)
+    for column in np.flatnonzero(smooth):  # Gauss's elimination keeps the ratios rational
+        sizes = [abs(row[column]) for row in rows]
+        if any(sizes):
+            pivot = rows.pop(int(np.argmax(sizes)))
+            rests = [row - row[column] / pivot[column] * pivot for row in rows]
+            rows = [rest * (abs(rest) > ROUNDING * abs(row)) for rest, row in zip(rests, rows)]
+    wholes = []
+    for row in (row * variables.granularity for row in rows if row.any()):
+        if (whole := whole_row(row[granular])) is None:
+            names = ", ".join(np.array(variables.names)[row != 0])
+            raise ValueError(
+                f"the linear equality in {names} has coefficients in no whole ratio, so steps "
+                "along the grid cannot keep it; give it as a band, or return it in h"
+            )
+        wholes.append(whole)
+    basis = kernel_basis(np.array(wholes, dtype=int).reshape(-1, granular.sum()))
+    return basis @ np.eye(len(granular))[granular]

@@ -1,0 +1,64 @@
+"""Reading `scale=`, and the first guess at the lengths that it leaves to be learnt."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.trials import Array
+from fepsa.base.units import round_to_grid
+from fepsa.problem.variables import Variables, per_variable
+
+NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, stands for none
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """For each variable: its given length or 0, whether it is logarithmic, and if it could be."""
+
+    given: Array
+    log: Array
+    positive: Array
+
+
+def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
+    """One entry for all variables or one for each: None, "log" or a length."""
+    n, lower = len(variables.lower), variables.lower
+    entries = list(scale) if np.iterable(scale) and not isinstance(scale, str) else [scale]
+    words = [entry.strip().lower() if isinstance(entry, str) else None for entry in entries]
+    if not set(words) <= {None, "log"}:
+        raise ValueError(f"scale takes None, 'log' or a length for each variable, got {scale!r}")
+    log = per_variable("scale", [word == "log" for word in words], n) > 0
+    lengths = [None if word else entry for word, entry in zip(words, entries)]
+    given = per_variable("scale", lengths, n)
+    stated = per_variable("scale", [length is not None for length in lengths], n) > 0
+    least = np.clip(variables.starts, lower, None).min(axis=0) if len(variables.starts) else lower
+    faults = {
+        "its scale must be positive and finite": stated & ~(np.isfinite(given) & (given > 0)),
+        "a 'log' scale needs a continuous variable": log & (variables.granularity > 0),
+        "a 'log' scale would bend its linear constraint; return that in g or h": log & in_rows,
+        "a 'log' scale cannot reach a negative bound": log & (lower < 0) & (lower > -np.inf),
+        "a 'log' scale needs a positive start, or else a positive lower bound": log & (least <= 0),
+    }
+    for complaint, faulty in faults.items():
+        for index in np.flatnonzero(faulty)[:1]:
+            raise ValueError(f"variable {variables.names[index]}: {complaint}")
+    free = lower < variables.upper
+    return Scale(given, log & free, (lower >= 0) & free & (variables.granularity == 0) & ~in_rows)
+
+
+def first_lengths(scale: Scale, variables: Variables, origin: Array) -> Array:
+    """The given lengths; for the rest a tenth of the range, else a tenth of the start, else 1."""
+    span, grid = variables.upper - variables.lower, variables.granularity
+    telling = (span > 0) & (span < NO_BOUND * np.maximum(1.0, np.abs(origin)))
+    lengths = np.where(telling, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
+    lengths = np.where(scale.log, log_lengths(variables.lower, variables.upper), lengths)
+    lengths = np.where(scale.given > 0, scale.given, lengths)
+    return np.where(grid > 0, np.maximum(grid, round_to_grid(lengths, grid)), lengths)
+
+
+def log_lengths(lower: Array, upper: Array) -> Array:
+    """The unit step of a logarithm: a tenth of its range, or else 1."""
+    with np.errstate(all="ignore"):
+        span = np.log(upper) - np.log(lower)
+    return np.where(np.isfinite(span) & (span > 0), span / 10, 1.0)
