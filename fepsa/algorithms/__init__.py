@@ -5,6 +5,7 @@ from fepsa.algorithms.loop import Observer, begin, generations, run_operator
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.evaluation.gateway import Requests
+from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.protocol import refuse_misfits
 
 __all__: list[str] = []
@@ -49,6 +50,11 @@ def evolve(state: State, observe: Observer) -> Requests:
         if isinstance(usable, Status):
             return usable
         begin(state, usable)
-        return (yield from generations(state, observe))
+        status = yield from generations(state, observe)
+        if status is Status.CONVERGED and state.feasible:
+            if not (state.evidence and state.evidence.covers(state.feasible.f)):
+                yield from run_operator(state, confirm)
+            return Status.UNVERIFIED if state.evidence and state.evidence.doubt else status
+        return status
     yield from run_operator(state, lambda state: state.space.lower[None])
     return Status.EXHAUSTED

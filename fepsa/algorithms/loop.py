@@ -21,7 +21,7 @@ MAX_IDLE = 500  # generations without a new point, after which a method has noth
 
 def generations(state: State, observe: Observer) -> Requests:
     """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
-    toolbox, idle = state.toolbox, 0
+    toolbox, idle, state.first = state.toolbox, 0, state.centre.outputs
     while (status := observe(state)) is None:
         spent, state.exhausted = state.evaluations, False
         if not toolbox.done(state):

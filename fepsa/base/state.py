@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fepsa.base.evidence import Evidence
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.filter import Filter
 from fepsa.base.individual import Individual
@@ -73,6 +74,8 @@ class State:
         The ends of the descents that converged before a restart.
     best : Trial or None
         The best point before this descent; None during the first.
+    evidence : Evidence or None
+        The last verdict of `fepsa.tools.confirm`.
     """
 
     toolbox: Any
@@ -100,6 +103,8 @@ class State:
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
         self._scaled: dict[Callable[..., Any], Any] = {}
+        self.evidence: Evidence | None = None
+        self.first: Array  # f, g and h of the first centre
         self.centre: Trial
         self.restart(self.initial_step)
 

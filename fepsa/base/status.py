@@ -21,6 +21,9 @@ class Status(enum.IntEnum):
     REFUSED = 11
 
 
+UNFOLLOWED = (
+    "This method's steps cannot follow a nonlinear equality; try 'fepsa' or 'augmented-lagrangian'."
+)
 MESSAGES = {
     Status.UNFINISHED: "This is the best point so far.",
     Status.CONVERGED: "The step size fell below its minimum.",
@@ -33,10 +36,7 @@ MESSAGES = {
     Status.STALLED: "The method found no new point to try.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.ERROR: "The run ended with an error.",
-    Status.UNVERIFIED: (
-        "The step size fell below its minimum, but this method's steps cannot follow a nonlinear "
-        "equality, so the point may be far from optimal. Try 'fepsa' or 'augmented-lagrangian'."
-    ),
+    Status.UNVERIFIED: "The method came to its end, but x is not confirmed as a minimum.",
     Status.REFUSED: (
         "Frames cannot take nonlinear equalities; use 'fepsa' or 'augmented-lagrangian'."
     ),

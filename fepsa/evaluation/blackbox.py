@@ -2,6 +2,7 @@
 
 import pickle
 import traceback
+from collections.abc import Collection
 from typing import Any
 
 import cloudpickle
@@ -9,6 +10,7 @@ import numpy as np
 
 from fepsa.base.feasibility import Norm
 from fepsa.base.trials import Array
+from fepsa.problem.constraints import Nonlinear
 from fepsa.problem.outputs import (
     OutputError,
     Reading,
@@ -27,6 +29,7 @@ class BlackBox:
     def __init__(self, problem: Problem, norm: Norm) -> None:
         self.fun: Any = problem.fun
         self.args, self.constraints = problem.args, problem.nonlinear
+        self._in_order = sorted(self.constraints, key=lambda c: not np.any(c.keep_feasible))
         self.vectorized, self.feasibility, self.norm = problem.vectorized, problem.feasibility, norm
 
     def __call__(self, x: Array, cutoff: float = np.inf) -> Reading:
@@ -37,45 +40,61 @@ class BlackBox:
             if not self.constraints:
                 return read_output(self.fun(x.copy(), *self.args))
             parts = self._constraints_at(x, cutoff)
-            if parts is None:
-                return failure("cut short: the violation had reached h_max")
+            if isinstance(parts, Reading):
+                return parts
             return _extended(read_output(self.fun(x.copy(), *self.args)), *parts)
         except Exception as error:
             return _raised(error)
 
     def batch(self, points: Array) -> list[Reading]:
         """Evaluate ``(k, n)`` points with one call of each vectorized function."""
-        count = len(points)
+        readings, rows = [failure("")] * len(points), np.arange(len(points))
+        values: dict[Nonlinear, Array] = {}
         try:
-            readings = read_batch(self.fun(points.copy(), *self.args), count)
+            for c in self._in_order:
+                values[c] = read_rows(c.label, c.fun(points[rows], *c.args), len(rows))
+                barred = c.bars(values[c])
+                for row in rows[barred]:
+                    readings[row] = _barred(c)
+                rows, values = rows[~barred], {k: table[~barred] for k, table in values.items()}
+                if not len(rows):
+                    return readings
+            found = read_batch(self.fun(points[rows], *self.args), len(rows))
             for c in self.constraints:
-                g, h = c.split(read_rows(c.label, c.fun(points.copy(), *c.args), count))
-                readings = list(map(_extended, readings, g.tolist(), h.tolist()))
+                found = list(map(_extended, found, *(part.tolist() for part in c.split(values[c]))))
         except Exception as error:
-            return [_raised(error)] * count
+            return [_raised(error)] * len(points)
+        for row, reading in zip(rows.tolist(), found):
+            readings[row] = reading
         return readings
+
+    def barred(self, x: Array) -> Reading | None:
+        """The failure of a point that breaks a ``keep_feasible`` constraint, if it does."""
+        guarded = any(np.any(c.keep_feasible) for c in self.constraints)
+        parts = self._constraints_at(x, np.inf) if guarded else None
+        return parts if isinstance(parts, Reading) else None
 
     def completed(self, x: Array, output: Any) -> Reading:
         """An output of `fun` that came from elsewhere, with the separate constraints added."""
-        reading = read_output(output)
-        parts = self._constraints_at(x, np.inf) if self.constraints else None
-        return reading if parts is None else _extended(reading, *parts)
+        reading, parts = read_output(output), self._constraints_at(x, np.inf)
+        return parts if isinstance(parts, Reading) else _extended(reading, *parts)
 
-    def _constraints_at(self, x: Array, cutoff: float) -> tuple[list[float], list[float]] | None:
-        g: list[float] = []
-        h: list[float] = []
-        for constraint in self.constraints:
-            output = constraint.fun(x.copy(), *constraint.args)
-            if output is None:
-                return [np.nan], []
-            more_g, more_h = constraint.split(np.array(read_vector(constraint.label, output)))
-            g += more_g.tolist()
-            h += more_h.tolist()
+    def _constraints_at(self, x: Array, cutoff: float) -> tuple[list[float], list[float]] | Reading:
+        """The separate constraints' g and h; or the failure of a point that goes no further."""
+        parts: dict[Nonlinear, tuple[Array, Array]] = {}
+        for c in self._in_order:
+            if (output := c.fun(x.copy(), *c.args)) is None:
+                return failure(f"{c.label} returned None")
+            values = np.array(read_vector(c.label, output))
+            if c.bars(values):
+                return _barred(c)
+            parts[c] = c.split(values)
             if cutoff < np.inf:  # GPS filter, section 4.3
+                g, h = _joined(parts.values())
                 violation = self.norm(self.feasibility.excess(np.array([g + h]), len(g)))[0]
                 if violation > 0 and violation >= cutoff:
-                    return None
-        return g, h
+                    return failure("cut short: the violation had reached h_max")
+        return _joined([parts[c] for c in self.constraints])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By value, so that lambdas and notebook functions reach any executor's workers.
@@ -101,6 +120,14 @@ def is_fatal(reading: Reading, on_error: str) -> bool:
     """Whether the reading's error ends the run. A malformed output or a missing program does."""
     error = reading.error
     return error is not None and (on_error == "raise" or isinstance(error, OutputError))
+
+
+def _joined(parts: Collection[tuple[Array, Array]]) -> tuple[list[float], list[float]]:
+    return [v for g, _ in parts for v in g.tolist()], [v for _, h in parts for v in h.tolist()]
+
+
+def _barred(constraint: Nonlinear) -> Reading:
+    return failure(f"not called: {constraint.label} is broken, and has keep_feasible")
 
 
 def _raised(error: Exception) -> Reading:

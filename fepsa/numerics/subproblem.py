@@ -31,12 +31,18 @@ class Region(NamedTuple):
     def within(self, radius: float) -> "Region":
         """The part inside a box of this radius, in units of the radius."""
         lower, upper = np.maximum(self.lower / radius, -1.0), np.minimum(self.upper / radius, 1.0)
-        return Region(lower, upper, self.normals, self.offsets / radius)
+        near = self.offsets < radius * np.abs(self.normals).sum(axis=1)
+        return Region(lower, upper, self.normals[near], self.offsets[near] / radius)
+
+    def holds(self, steps: Array) -> Array:
+        """Whether each step is behind the faces, but for rounding."""
+        return np.all(steps @ self.normals.T <= self.offsets + 1e-9, axis=-1)
 
     def after(self, move: Array, held: Array) -> "Region":
         """What is left once the `held` variables have made this move and may not move again."""
         lower, upper = np.where(held, 0.0, self.lower), np.where(held, 0.0, self.upper)
-        return Region(lower, upper, self.normals, np.maximum(self.offsets - self.normals @ move, 0))
+        offsets = np.maximum(self.offsets - self.normals @ move, 0.0)
+        return Region(lower, upper, self.normals, offsets)
 
 
 class Proposal(NamedTuple):

@@ -94,7 +94,13 @@ class Optimizer:
     def _advance(self) -> None:
         self._round = None
         try:
-            self._round = next(self._rounds, None)
+            while (batch := next(self._rounds, None)) is not None:
+                for place in batch.waiting():
+                    if reading := self._session.box.barred(batch.x[place]):
+                        self._session.gateway.deliver(batch, [place], [reading])
+                if batch.waiting():
+                    break
+            self._round = batch
         except BaseException:
             self._session.finish(Status.ERROR)
             raise

@@ -1,22 +1,28 @@
 """The result of a run."""
 
 import os
+import textwrap
 from typing import Any
 
 import numpy as np
 from deap.tools import Logbook
 from scipy.optimize import OptimizeResult
 
+from fepsa.base.evidence import Evidence
 from fepsa.base.filter import undominated
-from fepsa.base.status import MESSAGES, Status
+from fepsa.base.space import Space
+from fepsa.base.status import MESSAGES, UNFOLLOWED, Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.header import feasibility_of
 from fepsa.evaluation.history import History, Record, largest_violation
 from fepsa.evaluation.journal import read_journal
+from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "x", "g", "h", "maxcv"]
-SHOWN += ["multipliers", "hits", "converged", "nfev", "nit", "seed", "history"]
+SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
+WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
+MAX_NAMES = 8  # in a message
 
 
 class Result(OptimizeResult):
@@ -31,7 +37,7 @@ class Result(OptimizeResult):
     maxcv : float
         The most by which `x` breaks a constraint.
     success : bool
-        Whether `x` is feasible, and converged or met the target.
+        Whether `x` is feasible, and met the target or was confirmed as a minimum by probes.
     status : Status
     message : str
     nfev, nit : int
@@ -46,6 +52,10 @@ class Result(OptimizeResult):
     logbook : deap.tools.Logbook
     multipliers : ndarray or None
         For g and then h, where the method estimates them: ``∇f + multipliers @ ∇(g, h) = 0``.
+    scale : ndarray
+        The length of each variable near `x`: as given, or else as the evaluations showed it.
+    log_scale, no_effect : ndarray of bool
+        Which variables were searched on a logarithmic scale; which changed no output near `x`.
     """
 
     def __repr__(self) -> str:
@@ -54,9 +64,11 @@ class Result(OptimizeResult):
             shown["optima"] = (
                 f"{len(self.optima)}, with f = {np.array([o.fun for o in self.optima])}"
             )
+        if "message" in shown:
+            shown["message"] = textwrap.fill(self.message, WIDTH)
         if "status" in shown:
             shown["status"] = f"{int(self.status)} ({Status(self.status).name.lower()})"
-        with np.printoptions(threshold=12, edgeitems=3, linewidth=85):
+        with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
             lines = [f"{key:>11}: {value}" for key, value in shown.items() if str(value) != "[]"]
         return "\n".join(line.replace("\n", "\n" + " " * 13) for line in lines)
 
@@ -82,13 +94,18 @@ def best_point(record: Record, fallback: Array) -> Result:
     return point
 
 
-def conclude(record: Record, fallback: Array, status: Status, converged: bool = False) -> Result:
-    """The result as far as the record tells it. `converged` speaks for the best point."""
+def conclude(
+    record: Record, fallback: Array, status: Status, evidence: Evidence | None = None
+) -> Result:
+    """The result as far as the record tells it, and the evidence on the best point."""
     result, history = best_point(record, fallback), record.history()
+    confirmed = evidence is not None and evidence.confirms(result.fun)
+    if status is Status.CONVERGED and result.feasible and not confirmed:
+        status = Status.UNVERIFIED
     finished = status in (Status.CONVERGED, Status.TARGET, Status.EXHAUSTED)
     ran_out = status in (Status.BUDGET, Status.TIME, Status.STALLED)
     result.update(
-        success=result.feasible and (finished or (ran_out and converged)),
+        success=result.feasible and (finished or (ran_out and confirmed)),
         status=status,
         history=history,
         filter=_filter_table(record),
@@ -97,7 +114,7 @@ def conclude(record: Record, fallback: Array, status: Status, converged: bool = 
         logbook=Logbook(),
         multipliers=None,
     )
-    result.message = f"{MESSAGES[status]} {_remark(result, history, ran_out)}".strip()
+    result.message = f"{MESSAGES[status]} {_remark(result, history, ran_out, evidence)}".strip()
     return result
 
 
@@ -120,15 +137,34 @@ def load(path: str | os.PathLike[str]) -> Result:
     return result
 
 
-def _remark(result: Result, history: History, ran_out: bool) -> str:
+def describe_variables(
+    result: Result, problem: Problem, space: Space, evidence: Evidence | None
+) -> None:
+    """Add what the run has learnt of each variable."""
+    lengths, no_effect = space.units.lengths(result.x), np.zeros(problem.n, dtype=bool)
+    if evidence is not None:
+        lengths = np.where(space.learnable, evidence.lengths, lengths)
+        no_effect = evidence.no_effect
+    result.update(scale=lengths, log_scale=space.units.log.copy(), no_effect=no_effect)
+    if names := [name for name, idle in zip(problem.variables.names, no_effect) if idle]:
+        listed = ", ".join(names[:MAX_NAMES]) + ", ..." * (len(names) > MAX_NAMES)
+        result.message = f"{result.get('message', '')} {listed} had no effect.".strip()
+
+
+def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence | None) -> str:
     if np.isnan(result.fun):
         reason = next((f" The first reason: {note}" for note in history.notes.values()), "")
         return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
+    unverified = result.status is Status.UNVERIFIED
+    advice = UNFOLLOWED if unverified and result.h.size and evidence is None else ""
     if not result.feasible:
-        return "No feasible point was found; x is the least infeasible."
-    if ran_out:
-        return "The best point had converged." if result.success else "x may improve with more."
-    return ""
+        return f"No feasible point was found; x is the least infeasible. {advice}"
+    if unverified:
+        return advice or (evidence and evidence.doubt) or "No descent ended there; start from x."
+    if ran_out and result.success:
+        return "The best point had converged."
+    doubt = evidence.doubt if evidence and evidence.covers(result.fun) else ""
+    return (doubt or "x may improve with more.") if ran_out else ""
 
 
 def _filter_table(record: Record) -> Any:

@@ -17,12 +17,11 @@ from fepsa.evaluation.journal import Journal
 from fepsa.evaluation.known import read_known
 from fepsa.evaluation.workers import count_workers
 from fepsa.optimize.monitor import Monitor, Progress
-from fepsa.optimize.result import Result, conclude
+from fepsa.optimize.result import Result, conclude, describe_variables
 from fepsa.optimize.settings import Settings, fresh_seed
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
 from fepsa.tools.direct.violation import NORMS, squared_violation
-from fepsa.tools.modelled.gains import LEAST_GAIN
 from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
@@ -118,13 +117,10 @@ class Session:
     def result(self) -> Result:
         """The result so far."""
         record = self.gateway.record
-        f = record.best_rank[1]
-        converged = any(
-            optimum.violation == 0 and optimum.f <= f + LEAST_GAIN * max(1.0, abs(f))
-            for state in self.states
-            for optimum in state.optima
-        )
-        result = conclude(record, self.problem.space.units.origin, self.status, converged)
+        verdicts = [s.evidence for s in self.states if s.evidence is not None]
+        covering = [verdict for verdict in verdicts if verdict.covers(record.best_rank[1])]
+        evidence = min(covering or verdicts, key=lambda v: (bool(v.doubt), v.f), default=None)
+        result = conclude(record, self.problem.space.units.origin, self.status, evidence)
         result.update(
             nit=max(self.monitor.generation, 0),
             seed=self.seed,
@@ -136,6 +132,8 @@ class Session:
             (s for s in self.states if len(s.population)), key=lambda s: s.population.best().rank
         )
         result.multipliers = leaders[0].multipliers if leaders else None
+        space = leaders[0].space if leaders else self.problem.space
+        describe_variables(result, self.problem, space, evidence if covering else None)
         return result
 
     def _limits(self) -> Limits:

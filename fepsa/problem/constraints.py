@@ -32,18 +32,24 @@ class Nonlinear:
     lower: Array
     upper: Array
     label: str
+    keep_feasible: Any = False  # for all rows or each: nothing else is called where it fails
 
     def split(self, values: Array) -> tuple[Array, Array]:
         """g and h from values whose last axis is the rows: lower limits first, then upper."""
-        if self.lower.size not in (1, values.shape[-1]):
-            raise OutputError(
-                f"{self.label} has {self.lower.size} limits but returned {values.shape[-1]} values"
-            )
         lower, upper = (np.broadcast_to(a, values.shape[-1]) for a in (self.lower, self.upper))
         equal = lower == upper
         floor, ceiling = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
         g = (lower[floor] - values[..., floor], values[..., ceiling] - upper[ceiling])
         return np.concatenate(g, axis=-1), values[..., equal] - lower[equal]
+
+    def bars(self, values: Array) -> Array:
+        """Whether the values break a row that must be kept. As in SciPy, no equality is."""
+        if self.lower.size not in (1, values.shape[-1]):
+            raise OutputError(
+                f"{self.label} has {self.lower.size} limits but returned {values.shape[-1]} values"
+            )
+        kept = np.logical_and(self.keep_feasible, self.lower < self.upper)
+        return np.any(kept & ~((values >= self.lower) & (values <= self.upper)), axis=-1)
 
 
 def read_constraints(constraints: Any, n: int) -> tuple[Linear, list[Nonlinear]]:
@@ -57,7 +63,8 @@ def read_constraints(constraints: Any, n: int) -> tuple[Linear, list[Nonlinear]]
         if isinstance(constraint, LinearConstraint):
             blocks.append(_linear(constraint, n, label))
         elif isinstance(constraint, NonlinearConstraint):
-            functions.append(Nonlinear(constraint.fun, (), *_limits(constraint, label), label))
+            limits, kept = _limits(constraint, label), constraint.keep_feasible
+            functions.append(Nonlinear(constraint.fun, (), *limits, label, kept))
         elif isinstance(constraint, Mapping):
             functions.append(_from_dict(constraint, label))
         else:

@@ -109,8 +109,16 @@ def _parts(output: Any) -> tuple[Any, Any, Any]:
     return padded[0], padded[1], padded[2]
 
 
+def _unmasked(value: Any) -> Any:
+    """The value with None for each masked entry, whose data NumPy would read as a number."""
+    if isinstance(value, list | tuple):
+        return [_unmasked(entry) for entry in value]
+    return value.tolist() if np.ma.is_masked(value) else value
+
+
 def _real(name: str, value: Any) -> Array:
     """The value as floats, with NaN for None. Refuses what NumPy would quietly convert."""
+    value = _unmasked(value)
     entries = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
     if entries.dtype.kind in "fiu":
         return entries.astype(float)

@@ -34,8 +34,9 @@ class Problem:
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         None or an infinity means no bound. Equal bounds fix a variable.
     constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
-        As in SciPy, with SciPy's signs. No call violates a ``LinearConstraint``. The rows of
-        the others follow those of `fun` in g and h.
+        As in SciPy, with SciPy's signs. No call of `fun` violates a ``LinearConstraint``, or an
+        inequality with ``keep_feasible``. The rows of the nonlinear ones follow those of `fun` in
+        g and h.
     closed : sequence of int
         Entries of g that cannot be relaxed, such as yes/no constraints given as 0 or 1.
     integrality : array_like of bool, optional

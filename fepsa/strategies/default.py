@@ -53,7 +53,7 @@ def fepsa(
     restarts = None if restarts is None else whole("restarts", restarts, 0)
     size = None if population is None else whole("population", population, 3)
     toolbox = pattern_search(pattern, norm=norm, step=step, min_step=min_step)
-    toolbox.register("start", tools.coordinate_start)
+    toolbox.register("start", tools.learning_start)
     toolbox.register("search", tools.model_search)
     toolbox.register("mutate", tools.trusting_poll)
     toolbox.register("select", tools.guided_selection)

@@ -98,8 +98,6 @@ class _Archipelago:
             for runner in live:
                 if runner.status is Status.CALLBACK:
                     return Status.CALLBACK
-                if runner.status is Status.CONVERGED:
-                    runner.state.optima += runner.state.incumbents[:1]
         leader = min(self._runners, key=lambda runner: _rank(runner.state))
         return session.gateway.status or leader.status or Status.CONVERGED
 

@@ -3,19 +3,21 @@
 import copy
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fepsa import tools
 from fepsa.base.errors import positive, whole
+from fepsa.base.evidence import Evidence
+from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trial
+from fepsa.base.trials import Array, Trial, Trials
 from fepsa.evaluation.gateway import Requests
 from fepsa.optimize.driver import drive
-from fepsa.optimize.result import Result, point_at
+from fepsa.optimize.result import Result, describe_variables, point_at
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
@@ -27,7 +29,6 @@ from fepsa.tools.protocol import unwrap
 MAX_IDLE_STARTS = 100  # descents without a new point, after which the space is used up
 STARTS = 10  # descents for each of n + 1, where nothing else limits them
 FRUGAL_STEP = 1e-5  # a pattern search's last digits cost more than another start
-FINE_STEP = 1e-3  # a descent that ended at a coarser step was cut short
 BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
 ONE_MEMBER = {"mu_feasible": 1, "mu_infeasible": 1}
 
@@ -54,7 +55,7 @@ def multistart(
     starts : int, optional
         How many descents. By default as many as the budget allows, or 10 (n + 1) without one.
     radius : float
-        Points this close in every scaled variable, where 1 is a tenth of a range, share a basin.
+        Points this close in every scaled variable, where 1 is a unit step, share a basin.
         A descent is dropped when it comes so close to a known optimum without beating it.
 
     Returns
@@ -62,7 +63,8 @@ def multistart(
     Result
         That of the best point, with ``starts``, the number of descents begun, and ``optima``: a
         result for each optimum, best first, with ``hits`` (the descents that reached it) and
-        ``converged``. A descent that the budget cut short gives no optimum.
+        ``converged`` (probes confirmed it; if not, its ``message`` says why). A descent that the
+        budget cut short gives no optimum.
     """
     count = None if starts is None else whole("starts", starts)
     radius = positive("radius", radius)
@@ -78,10 +80,18 @@ def multistart(
 
 @dataclass
 class _Optimum:
+    """`trial` is in the user's units, since each descent may have learnt lengths of its own."""
+
     trial: Trial
-    converged: bool
+    space: Space
+    lengths: Array
+    evidence: Evidence | None
     multipliers: Array | None
     hits: int = 1
+
+    @property
+    def converged(self) -> bool:
+        return self.evidence is not None and self.evidence.confirms(self.trial.f)
 
 
 class _Multistart:
@@ -94,6 +104,7 @@ class _Multistart:
         self._toolbox.register("restart", tools.no_restart)
         if unwrap(self._toolbox.done) is tools.descent_is_over:
             self._toolbox.register("done", tools.descent_is_over, patient=True)
+            self._toolbox.register("restart", tools.share_budget, ways=[])  # it may learn lengths
 
     def requests(self) -> Requests:
         session, record = self._session, self._session.gateway.record
@@ -120,17 +131,18 @@ class _Multistart:
 
     def result(self) -> Result:
         session, optima = self._session, sorted(self._optima, key=lambda o: o.trial.f)
-        for state in session.states[:1]:
-            state.optima = [optimum.trial for optimum in optima if optimum.converged]
+        for state, optimum in zip(session.states[:1], optima):
+            state.evidence = optimum.evidence
         result = session.result()
         result.update(starts=self._begun, optima=[])
         for optimum in optima:
             entry = point_at(session.gateway.record, optimum.trial.id)
             entry.update(hits=optimum.hits, converged=optimum.converged, success=optimum.converged)
             entry.multipliers = optimum.multipliers
+            if optimum.evidence and optimum.evidence.doubt:
+                entry.message = optimum.evidence.doubt
+            describe_variables(entry, session.problem, optimum.space, optimum.evidence)
             result.optima.append(entry)
-        if result.status is Status.CONVERGED and not any(o.converged for o in optima):
-            result.success = False
         if optima and np.array_equal(result.optima[0].x, result.x):
             result.multipliers = optima[0].multipliers
         return result
@@ -143,7 +155,7 @@ class _Multistart:
 
     def _observe(self, state: State) -> Status | None:
         status = self._session.monitor(state)
-        known = self._basin_of(state.centre) if state.incumbents else None
+        known = self._basin_of(state.space.to_user(state.centre.x)) if state.incumbents else None
         if status is None and known and known.converged:
             lead = state.incumbents[0]
             if lead.violation or lead.f >= known.trial.f - least_gain(state, known.trial):
@@ -158,24 +170,26 @@ class _Multistart:
         if state in self._dropped:
             self._dropped.remove(state)
         elif state.feasible and status in (Status.CONVERGED, Status.UNVERIFIED, Status.STALLED):
-            fine = max(FINE_STEP * state.initial_step, state.min_step, state.space.grid.min())
-            converged = status is Status.CONVERGED and state.step < fine
-            self._note(_Optimum(state.feasible, converged, state.multipliers))
+            space, trial = state.space, state.space.unscaled(Trials.join([state.feasible]))[0]
+            lengths = space.units.lengths(trial.x)
+            self._note(_Optimum(trial, space, lengths, state.evidence, state.multipliers))
 
     def _note(self, found: _Optimum) -> None:
         if self._session.gateway.record.table[found.trial.id, 1] > 0:  # feasible only by h_min
             return
-        while known := self._basin_of(found.trial):
+        while known := self._basin_of(found.trial.x):
             self._optima = [optimum for optimum in self._optima if optimum is not known]
-            hits, converged = known.hits + found.hits, known.converged or found.converged
-            found = min(known, found, key=lambda optimum: optimum.trial.f)
-            found.hits, found.converged = hits, converged
+            found, other = sorted((known, found), key=lambda optimum: optimum.trial.f)
+            found.hits += other.hits
+            if not found.converged and replace(found, evidence=other.evidence).converged:
+                found.evidence = other.evidence
         self._optima.append(found)
 
-    def _basin_of(self, trial: Trial) -> _Optimum | None:
+    def _basin_of(self, x: Array) -> _Optimum | None:
         if not self._optima:
             return None
-        distances = np.abs(np.array([o.trial.x for o in self._optima]) - trial.x).max(axis=1)
+        places, lengths = np.array([(o.trial.x, o.lengths) for o in self._optima]).swapaxes(0, 1)
+        distances = (np.abs(places - x) / lengths).max(axis=1)
         return self._optima[distances.argmin()] if distances.min() < self._radius else None
 
 

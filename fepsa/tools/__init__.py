@@ -61,6 +61,7 @@ from fepsa.tools.direct.violation import (
     maximum_violation,
     squared_violation,
 )
+from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.covariance import shaped_search
 from fepsa.tools.evolution.differential import (
     difference_search,
@@ -68,6 +69,7 @@ from fepsa.tools.evolution.differential import (
     population_search,
 )
 from fepsa.tools.evolution.population import lineage_survivors
+from fepsa.tools.modelled.lengths import learning_start
 from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
 from fepsa.tools.modelled.search import model_search
 from fepsa.tools.modelled.stopping import descent_is_over
@@ -96,6 +98,7 @@ __all__ = [
     "bent_frame",
     "both_incumbents",
     "changing_pattern",
+    "confirm",
     "coordinate_directions",
     "coordinate_pattern",
     "coordinate_start",
@@ -124,6 +127,7 @@ __all__ = [
     "latin_hypercube_search",
     "latin_hypercube_start",
     "lead_incumbent",
+    "learning_start",
     "least_infeasible",
     "lineage_survivors",
     "long_step_search",

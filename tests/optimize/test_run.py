@@ -79,11 +79,13 @@ def test_the_time_limit_stops_the_run(solve, disc):
 @pytest.mark.parametrize("budget", [None, 10**6])
 def test_a_constant_function_ends_promptly(solve, budget):
     result = solve(lambda x: 1.0, [1, 2], max_evals=budget)
-    assert result.nfev < 600 and result.success
+    assert result.nfev < 600 and not result.success
+    assert "plateau" in result.message and result.no_effect.all()
 
 
 def test_a_step_too_small_to_move_x_ends_promptly(solve):
-    assert solve(lambda x: x @ x, [1e9, 1e9], scale=1e-30, max_evals=10**6).nfev < 10
+    result = solve(lambda x: x @ x, [1e9, 1e9], scale=1e-30, max_evals=10**6)
+    assert result.nfev < 10 and not result.success
 
 
 def test_without_a_budget_a_run_converges_by_itself(solve):

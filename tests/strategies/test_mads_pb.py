@@ -58,7 +58,8 @@ def test_the_barrier_never_rises_and_points_stay_on_the_mesh(seed, n, pattern, s
     barriers = [h_max for _, h_max, _ in marks]
     assert barriers == sorted(barriers, reverse=True)
     for (first, _, mesh), (last, _, _) in itertools.pairwise(marks):
-        for point in result.history.x[first:last]:
+        own = result.history.operator[first:last] != "confirm"  # those follow the method's end
+        for point in result.history.x[first:last][own]:
             steps = (point - result.history.x[:first]) / mesh
             assert (steps == np.round(steps)).all(axis=1).any()
 

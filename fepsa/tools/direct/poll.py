@@ -62,13 +62,14 @@ def spanning_steps(space: Space, x: Array, length: float) -> Array:
 
 
 def directions_at(
-    state: State, centre: Trial, pattern: Operator | None = None
+    state: State, centre: Trial, axes: Array | None = None
 ) -> Generator[Array, Trials, Array]:
-    """The toolbox's pattern at a centre, made to conform. A pattern may evaluate as it goes."""
-    directions = (pattern or state.toolbox.pattern)(state, centre)
+    """The toolbox's pattern at a centre, along these axes, made to conform. It may evaluate."""
+    directions = state.toolbox.pattern(state, centre)
     if isinstance(directions, GeneratorType):
         directions = yield from directions
-    return conform(state.space, np.asarray(directions, dtype=float), centre.x, state.step)
+    directions = np.asarray(directions, dtype=float) if axes is None else directions @ axes
+    return conform(state.space, directions, centre.x, state.step)
 
 
 def poll(

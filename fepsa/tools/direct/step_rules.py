@@ -1,12 +1,15 @@
 """Operators for the `setup`, `mesh`, `adapt` and `done` slots: the life of the step size."""
 
 import math
+from dataclasses import dataclass
 
 from fepsa.base.errors import number, positive
 from fepsa.base.state import Outcome, State
 from fepsa.base.status import Status
 
 FINE_LEVELS = 36  # halvings of the MADS mesh; even 20 cost model steps nothing on smooth problems
+CRAWLING = 1e-3  # of the first step: a band around an equality admits no longer steps
+MAX_CRAWL = 300  # in n + 1 evaluations: twice what it takes to shrink from there to the end
 
 
 def set_limits(
@@ -68,11 +71,21 @@ def shrink_at_local_optimum(
     adapt_step(state, outcome, grow=grow, shrink=shrink)
 
 
+@dataclass
+class _Crawl:
+    """The count of evaluations when the step was last coarse."""
+
+    since: int | None = None
+
+
 def step_is_small(state: State) -> bool:
-    """Stop once the step size is below its minimum."""
-    if state.step >= state.min_step:
+    """Stop once the step size is below its minimum, or crawls along a nonlinear equality."""
+    unverified, crawl = state.centre.h.size and state.multipliers is None, state.memory(_Crawl)
+    if crawl.since is None or state.step > CRAWLING * state.initial_step:
+        crawl.since = state.evaluations
+    crawls = unverified and state.evaluations - crawl.since > MAX_CRAWL * (state.space.n + 1)
+    if state.step >= state.min_step and not crawls:
         return False
-    unverified = state.centre.h.size and state.multipliers is None
     if unverified and state.status is Status.CONVERGED:
         state.status = Status.UNVERIFIED
     return True

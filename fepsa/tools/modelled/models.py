@@ -8,6 +8,7 @@ import numpy as np
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
+from fepsa.numerics.metric import Metric
 from fepsa.numerics.quadratics import Quadratics, fit
 from fepsa.numerics.separation import separating_plane
 from fepsa.numerics.subproblem import Proposal, Region, most_binding, solve
@@ -16,24 +17,36 @@ from fepsa.numerics.threads import single_threaded
 INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible
 POINTS = (5, 4), (2, 80)  # the lesser a n + b are fitted; 2n + 1 to 6n do about equally well
 COINCIDENT = 1e-7  # in steps: a nearer point tells only of rounding
+REMOTE = 1e3  # in steps: so far out, a quadratic's remainder may outgrow the ridge
 CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so that none is zero
 NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope or value, is flat
 MAX_MULTIPLIER = 1e3  # of a guess, in slopes; a larger one came from a degenerate corner
 MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
 DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
-DECADES, TO_ZERO = 1e3, 0.6  # a range of so many starts spans decades; a step stops short of 0
 NEARBY = 4  # times √n: the squared distance, in radii, beyond which a point tells ever less
 
 
 @dataclass(frozen=True)
 class Models:
-    """Quadratics around `centre`, their slopes, and the region that a step must stay in."""
+    """Quadratics around `centre`, their slopes, and the region that a step must stay in.
+
+    Their steps, radii and slopes are all in the coordinates of `metric`.
+    """
 
     centre: Trial
+    metric: Metric
     quadratics: Quadratics
     slopes: Array
     region: Region
     separated: bool = False
+
+    def step_to(self, points: Array) -> Array:
+        """The steps that lead to these points."""
+        return (points - self.centre.x) @ self.metric.inverse
+
+    def point(self, steps: Array) -> Array:
+        """The points that these steps lead to."""
+        return self.centre.x + steps @ self.metric.axes
 
     def distance(self, outputs: Array) -> Array:
         """How far these outputs are from feasibility, going by the slopes."""
@@ -79,27 +92,35 @@ class Models:
             rest = replace(self, quadratics=moved, region=self.region.after(move, grid > 0))
             found = rest.propose(radius, relaxed.multipliers, margins)
             values = moved.at(found.step)[0]
-            rank = (False, values[0]) if found.feasible else (True, float(self.distance(values)))
+            rank = (0, values[0]) if found.feasible else (1, float(self.distance(values)))
+            if not self.region.holds(move + found.step):
+                rank = (2, 0.0)
             options.append((rank, found._replace(step=move + found.step)))
         return min(options, key=lambda option: option[0])[1]
 
 
 @single_threaded
-def fit_models(state: State, prior: Models | None, separate: bool, failures: bool) -> Models | None:
+def fit_models(
+    state: State, metric: Metric, prior: Models | None, separate: bool, failures: bool
+) -> Models | None:
     """Models from the nearest evaluated points, with curvature carried over from the prior.
 
     With `separate`, yes/no constraints become faces of the region; with `failures`, failed points.
     """
     centre, n, recent = state.centre, state.space.n, state.archive.recent()
-    steps = recent.x - centre.x
+    steps = (recent.x - centre.x) @ metric.inverse
     distances = np.vecdot(steps, steps)
     distances[distances <= (COINCIDENT * state.step) ** 2] = np.inf
+    if np.count_nonzero((distances < (REMOTE * state.step) ** 2) & ~recent.failed) >= n:
+        distances[distances >= (REMOTE * state.step) ** 2] = np.inf
     count = min(each * n + more for each, more in POINTS)
     near = _nearest(np.where(recent.failed, np.inf, distances), count)
     if not len(near):
         return None
     values, outputs = centre.outputs, recent.take(near).outputs
-    hessians = prior.quadratics.hessians if prior else np.zeros((len(values), n, n))
+    hessians = np.zeros((len(values), n, n))
+    if prior:
+        hessians = metric.hessians_from(prior.metric, prior.quadratics.hessians)
     binary = _yes_or_no(centre, recent.g[near]) if separate else near[:0]
     with np.errstate(all="ignore"):
         fitted = fit(values, steps[near], outputs, state.step, hessians, _curved(centre, outputs))
@@ -112,16 +133,17 @@ def fit_models(state: State, prior: Models | None, separate: bool, failures: boo
     slopes = np.maximum(slopes, 1e-13 * np.abs(values) / state.step + 1e-100)
     faces = []
     if separate and (failures or len(binary)):
-        around = recent.take(_nearest(distances, 2 * count))
-        faces = _separating_planes(centre, around, binary, failures, state.step)
-    return Models(centre, fitted, slopes, _region(state.space, centre.x, faces), bool(faces))
+        around = _nearest(distances, 2 * count)
+        faces = _separating_planes(steps[around], recent.take(around), binary, failures, state.step)
+    region = _region(state.space, centre.x, metric, faces)
+    return Models(centre, metric, fitted, slopes, region, bool(faces))
 
 
 @single_threaded
-def least_sampled(state: State, x: Array, radius: float) -> tuple[Array, Array]:
+def least_sampled(state: State, metric: Metric, x: Array, radius: float) -> tuple[Array, Array]:
     """How much the points near x tell along n directions, least first; one a radius away is 1."""
     recent = state.archive.recent()
-    u = (recent.x[~recent.failed] - x) / radius
+    u = (recent.x[~recent.failed] - x) @ metric.inverse / radius
     remoteness = np.vecdot(u, u) / (NEARBY * np.sqrt(state.space.n))
     u /= np.maximum(remoteness, 1.0)[:, None] ** 1.5  # as a cubic remainder grows
     # A granular variable cannot be sampled closer than its grid.
@@ -129,16 +151,14 @@ def least_sampled(state: State, x: Array, radius: float) -> tuple[Array, Array]:
     return coverage, axes.T
 
 
-def _region(space: Space, x: Array, planes: list[tuple[Array, float]]) -> Region:
-    """The steps from x that stay in the space, behind the planes, and clear of a pole at zero."""
-    normals = np.vstack((space.normals, *(normal for normal, _ in planes)))
-    offsets = np.append(space.offsets - space.normals @ x, [offset for _, offset in planes])
-    lower, upper, units = space.lower - x, space.upper - x, space.units
-    if units.basis is None:
-        decades = (units.lower > 0) & (units.upper > DECADES * units.origin) & (upper < np.inf)
-        clear = np.maximum(lower, -TO_ZERO * (x + units.origin / units.scale))
-        lower = np.where(decades & (space.grid == 0), clear, lower)
-    return Region(np.minimum(lower, 0.0), np.maximum(upper, 0.0), normals, np.maximum(offsets, 0.0))
+def _region(space: Space, x: Array, metric: Metric, planes: list[tuple[Array, float]]) -> Region:
+    """The steps from x that stay in the space and behind the planes."""
+    normals, offsets = space.faces
+    turned = normals @ metric.axes.T
+    sizes = np.sqrt(np.vecdot(turned, turned))
+    offsets = np.append((offsets - normals @ x) / sizes, [offset for _, offset in planes])
+    normals = np.vstack((turned / sizes[:, None], *(normal for normal, _ in planes)))
+    return Region(np.full(space.n, -np.inf), np.full(space.n, np.inf), normals, offsets.clip(0.0))
 
 
 def _yes_or_no(centre: Trial, g: Array) -> Array:
@@ -151,10 +171,10 @@ def _yes_or_no(centre: Trial, g: Array) -> Array:
 
 
 def _separating_planes(
-    centre: Trial, near: Trials, constraints: Array, failures: bool, radius: float
+    steps: Array, near: Trials, constraints: Array, failures: bool, radius: float
 ) -> list[tuple[Array, float]]:
     """A plane for each of these inequalities, and with `failures` one for the failed points."""
-    u, good = (near.x - centre.x) / radius, ~near.failed
+    u, good = steps / radius, ~near.failed
     found = [separating_plane(u[good], near.g[good, index] > 0) for index in constraints]
     if failures and not good.all():
         found.append(separating_plane(u, ~good))

@@ -10,11 +10,9 @@ from fepsa.tools.direct.poll import directions_at
 from fepsa.tools.direct.selection import filter_selection, judged_by, unfiltered
 from fepsa.tools.direct.step_rules import adapt_step
 from fepsa.tools.modelled.models import least_sampled
-from fepsa.tools.modelled.search import ACCEPTED
-from fepsa.tools.modelled.trust_region import DISTRUST, TrustRegion, trust_region
+from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
 from fepsa.tools.protocol import in_batches
 
-GOOD = 0.7  # the share of its promise that a step must keep for the radius to grow
 GROWTH, WARY_GROWTH, MAX_GROWTH = 2.2, 1.5, 10.0  # times the step; less beside a separating plane
 SHRINK, BATCH_SHRINK = 0.5, 0.8  # the rest of a batch has improved the models: a second chance
 FAST_SHRINK, FASTEST_SHRINK = 0.3, 0.1  # at the models' minimum; and if they are accurate, too
@@ -108,8 +106,9 @@ def _factor(state: State, trust: TrustRegion) -> float:
 
 
 def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Asking:
+    axes = trust.models.metric.axes if trust else None
     for parent in parents:
-        points = parent.x + state.step * (yield from directions_at(state, parent))
+        points = parent.x + state.step * (yield from directions_at(state, parent, axes=axes))
         points = points[state.space.contains(points)]
         if (yield from in_batches(state, trust.ranked(points) if trust else points)) is not None:
             return
@@ -118,16 +117,16 @@ def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Aski
 
 def _improve_geometry(state: State, trust: TrustRegion) -> Generator[Array, Trials, bool]:
     """Sample the directions that the models know too little about; say whether any was."""
-    x, n = state.centre.x, state.space.n
-    coverage, directions = least_sampled(state, x, state.step)
+    models, n = trust.models, state.space.n
+    coverage, directions = least_sampled(state, models.metric, state.centre.x, state.step)
     if not (lacking := int((coverage <= UNSAMPLED).sum())):
         return False
     count = max(state.batch_size, min(lacking, n // VARIABLES_A_POINT))
     pairs = []
     for direction in directions[:count]:
         steps = state.step * np.array([direction, -direction])
-        pair = state.snap(x + np.maximum(steps, trust.models.region.lower))
-        lengths = np.abs((pair - x) @ direction)
+        pair = state.snap(models.point(steps))
+        lengths = np.abs(models.step_to(pair) @ direction)
         cut_short = lengths.min() <= CUT_SHORT * lengths.max()
         pairs.append(pair[np.argsort(-lengths)] if cut_short else trust.ranked(pair))
     points, spent = np.array(pairs).swapaxes(0, 1).reshape(-1, n), state.evaluations

@@ -8,10 +8,10 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics.subproblem import Proposal
+from fepsa.tools.modelled.metric import next_metric
 from fepsa.tools.modelled.models import Models, fit_models, least_sampled
-from fepsa.tools.modelled.trust_region import TrustRegion, adopt, trust_region
+from fepsa.tools.modelled.trust_region import ACCEPTED, TrustRegion, adopt, trust_region
 
-ACCEPTED = 0.1  # the share of its promise that a step must keep, as usual in trust regions
 NEGLIGIBLE = 1e-3  # in steps: a shorter model step says that the centre is the models' minimum
 MESH_STEPS = 8  # the least radius, or rounding to the mesh would undo the models' work
 MARGIN, MAX_MARGIN = 0.25, 0.02  # a step aims inside by this share of the last error, at most
@@ -53,14 +53,15 @@ def model_search(state: State, *, fences: bool = True) -> Asking:
         Keep the step behind planes that part yes from no, and failed points from the rest.
     """
     failures, before = state.memory(_Failures, lasting=True), trust_region(state)
-    models = fit_models(state, before.models if before else None, fences, failures.regional)
+    metric = next_metric(state, before)
+    models = fit_models(state, metric, before.models if before else None, fences, failures.regional)
     trust = adopt(state, models)
     if trust is None or (step := _promising_step(state, trust)) is None:
         return
     spent, attempt = state.evaluations, trust.attempt
     trials = yield _full_batch(state, trust, trust.models, step)
     if trials.failed.all():
-        trials = yield from _retry(state, step, trials, failures)
+        trials = yield from _retry(state, trust.models, step, trials, failures)
     merits = _judge(state, trust, trials)
     trust.blocks = trust.blocks + 1 if merits.min() == np.inf else 0
     if trust.blocks:
@@ -84,6 +85,7 @@ def _promising_step(state: State, trust: TrustRegion) -> Array | None:
     attempt.length = float(np.abs(proposal.step).max()) / state.step
     negligible = attempt.length < NEGLIGIBLE and state.centre.violation == 0
     attempt.stationary = negligible or not attempt.promise > 1e-14 * abs(here)
+    attempt.step = proposal.step
     return None if attempt.stationary else proposal.step
 
 
@@ -94,18 +96,19 @@ def _radius(state: State) -> float:
 def _on_mesh(
     state: State, trust: TrustRegion, models: Models, radius: float, share: float = 1.0
 ) -> Proposal:
-    margins, x = np.minimum(MARGIN * trust.errors, MAX_MARGIN), state.centre.x
+    margins = np.minimum(MARGIN * trust.errors, MAX_MARGIN)
     proposal = models.propose(radius, trust.multipliers, margins)
     if state.space.granular:
         proposal = models.on_grid(proposal, state.space.grid, radius, margins)
-    return proposal._replace(step=state.snap(x + share * proposal.step[None])[0] - x)
+    point = state.snap(models.point(share * proposal.step[None]))[0]
+    return proposal._replace(step=models.step_to(point))
 
 
 def _full_batch(state: State, trust: TrustRegion, models: Models, step: Array) -> Array:
     """The step's point; then those of other radii, one well inside, and points around the first."""
-    x, size, length = state.centre.x, state.batch_size, np.abs(step).max()
+    size, length = state.batch_size, np.abs(step).max()
     if size == 1:
-        return x + step[None]
+        return state.snap(models.point(step[None]))
     steps = [step]
     for factor in OTHER_RADII[: int(RADII_SHARE * size)]:
         other = _on_mesh(state, trust, models, factor * state.step).step
@@ -115,10 +118,10 @@ def _full_batch(state: State, trust: TrustRegion, models: Models, step: Array) -
         margins = np.minimum(FIRM_MARGINS[0] * trust.errors + FIRM_MARGINS[1], FIRM_MARGINS[2])
         steps.append(models.propose(state.step, trust.multipliers, margins, firm=True).step)
     radius = max(AROUND * length, LEAST_AROUND * state.step)
-    axes = least_sampled(state, x + step, radius)[1]
-    axes[~state.space.contains(x + step + radius * axes)] *= -1
+    axes = least_sampled(state, models.metric, models.point(step), radius)[1]
+    axes[~state.space.contains(models.point(step + radius * axes))] *= -1
     around = step + radius * np.vstack((axes, -axes, axes / 2 + np.roll(axes, 1, axis=0) / 3))
-    return state.snap(x + np.vstack((*steps, around))[:size])
+    return state.snap(models.point(np.vstack((*steps, around))[:size]))
 
 
 def _judge(state: State, trust: TrustRegion, trials: Trials) -> Array:
@@ -128,13 +131,13 @@ def _judge(state: State, trust: TrustRegion, trials: Trials) -> Array:
     gain = float(trust.merit(state.centre.outputs) - merits[best])
     attempt.ratio = max(attempt.ratio, gain / attempt.promise)
     if best and gain > 0:
-        attempt.length = float(np.abs(trials.x[best] - state.centre.x).max()) / state.step
+        attempt.length = float(np.abs(trust.models.step_to(trials.x[best])).max()) / state.step
     return merits
 
 
 def _correct(state: State, trust: TrustRegion, trial: Trial, errors: Array) -> Asking:
     """Step back to the constraints, if only their errors spoilt the step."""
-    attempt, step = trust.attempt, trial.x - state.centre.x
+    attempt, step = trust.attempt, trust.models.step_to(trial.x)
     if attempt.ratio >= ACCEPTED or trust.restoring or not trial.violation:
         return
     unspoilt = np.append(trial.f, (trial.outputs - errors)[1:])
@@ -146,14 +149,14 @@ def _correct(state: State, trust: TrustRegion, trial: Trial, errors: Array) -> A
 
 
 def _retry(
-    state: State, step: Array, trials: Trials, failures: _Failures
+    state: State, models: Models, step: Array, trials: Trials, failures: _Failures
 ) -> Generator[Array, Trials, Trials]:
     """Try again right beside a failed point, for as long as that tends to help."""
     failures.seen += 1
     checking = failures.seen % RECHECK == 0
     for share in RETRIES:
         if trials.failed[0] and (checking or not failures.regional):
-            trials, checking = (yield state.snap(state.centre.x + share * step[None])), False
+            trials, checking = (yield state.snap(models.point(share * step[None]))), False
             failures.retries += 1
             failures.rescues += not trials.failed[0]
     return trials

@@ -10,8 +10,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.tools.modelled.gains import gained, is_rounded, least_gain, poll_cost
-from fepsa.tools.modelled.search import ACCEPTED
-from fepsa.tools.modelled.trust_region import DISTRUST, TrustRegion, trust_region
+from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, TrustRegion, trust_region
 
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
 STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it

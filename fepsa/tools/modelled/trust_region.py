@@ -9,6 +9,7 @@ from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics.subproblem import Proposal
 from fepsa.tools.modelled.models import Models
 
+ACCEPTED, GOOD = 0.1, 0.7  # the usual shares of its promise: for a step to count, and to grow
 DISTRUST = 0.5  # an error of this share of the change that the slopes allow means a useless model
 FADING, F_FADING = 0.25, 0.15  # the newest error's weight; f's verdict chooses among the restarts
 SAFETY, LEAST_PENALTY = 1.5, 0.1  # the penalty tops the multipliers, and never vanishes
@@ -21,6 +22,8 @@ class Attempt:
 
     Attributes
     ----------
+    step : ndarray
+        The models' step.
     length : float
         Its length in step sizes.
     promise, ratio : float
@@ -34,6 +37,7 @@ class Attempt:
     """
 
     generation: int = -1
+    step: Array | None = None
     length: float = 1.0
     promise: float = 0.0
     ratio: float = 0.0
@@ -86,7 +90,7 @@ class TrustRegion:
 
     def learn(self, trial: Trial) -> Array:
         """Note, and return, the errors of the models' prediction for a trial."""
-        step = trial.x - self.models.centre.x
+        step = self.models.step_to(trial.x)
         errors = trial.outputs - self.models.quadratics.at(step)[0]
         if step.any():
             self.error_rates = np.abs(errors) / np.linalg.norm(step)
@@ -110,8 +114,8 @@ class TrustRegion:
 
     def ranked(self, points: Array) -> Array:
         """The points, best first by the models' merit; those beyond a separating plane last."""
-        steps, region = points - self.models.centre.x, self.models.region
-        outside = (steps @ region.normals.T > region.offsets + 1e-9).any(axis=1)
+        steps = self.models.step_to(points)
+        outside = ~self.models.region.holds(steps)
         return points[np.lexsort((self.merit(self.models.quadratics.predict(steps)), outside))]
 
 

@@ -11,7 +11,7 @@ from fepsa.base.trials import Array, Asking
 from fepsa.tools.modelled.gains import gained, poll_cost
 from fepsa.tools.protocol import Operator, ask, name_of
 from fepsa.tools.restarts.bandit import Bandit
-from fepsa.tools.restarts.descents import Descents, settle
+from fepsa.tools.restarts.descents import Descents
 
 PATIENCE = 8  # turns in a row without a gain, after which a run that has no budget ends
 EPOCH, MAX_AGE = 200, 10  # in n + 1 evaluations: a run longer than a usual budget can afford more
@@ -71,7 +71,9 @@ def share_budget(
     bandit = turns.bandit = turns.bandit or Bandit(len(ways), boost)
     descents, spent = turns.descents, state.evaluations - turns.began
     descended, idle = descents.close(state), state.evaluations == turns.last_call
-    turns.last_call = state.evaluations
+    turns.last_call, state.operator = state.evaluations, "review"
+    if (yield from descents.review(state)):
+        return
     if turns.arm is None or descended or idle or spent >= ways[turns.arm].turn * poll_cost(state):
         age = min(max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0), MAX_AGE)
         shares = np.array([getattr(way, descents.landscape) + way.growth * age for way in ways])
@@ -80,13 +82,13 @@ def share_budget(
         limited = restarts is not None and descents.count > restarts
         ending = limited or not shares.any() or _nothing_left(state, turns)
         resting = turns.fruitless >= PATIENCE / 2 and state.feasible is not None
-        if (ending or resting) and descents.unsettled(state):
+        if (ending or resting or descents.converged(state)) and not descents.judged(state):
             turns.arm = None
         elif ending:
             return
         else:
             turns.arm = bandit.choose(shares, USUAL_COST * (state.space.n + 1))
-    operator = settle if turns.arm is None else ways[turns.arm].operator
+    operator = descents.settle if turns.arm is None else ways[turns.arm].operator
     state.operator = name_of(operator)
     if not any((yield from ask(operator(state)))):
         yield state.incumbents[0].x[None]  # known already; without any trial the run would end

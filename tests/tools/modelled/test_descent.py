@@ -25,7 +25,9 @@ def test_an_unconverged_point_is_no_success():
 
 def test_convergence_is_declared_only_after_a_full_poll():
     result = fepsa.minimize(lambda x: x @ x, [1, 2, 3], seed=0, options={"restarts": 0})
-    assert set(result.history.operator[-6:]) == {"trusting_poll"}
+    operators = result.history.operator
+    assert set(operators[operators != "confirm"][-6:]) == {"trusting_poll"}
+    assert operators[-1] == "confirm"
 
 
 def test_batches_are_full():

@@ -1,0 +1,36 @@
+"""What the probes around a point have shown. A claim of success rests on it."""
+
+from dataclasses import dataclass
+
+from fepsa.base.trials import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The verdict on one feasible point, in the user's units.
+
+    Attributes
+    ----------
+    f, tolerance : float
+        Its f, and the gain that is too small to matter.
+    doubt : str
+        What was not established, and what to try; empty if the point is confirmed.
+    lengths : ndarray
+        How far each variable moves to change an output by a tenth of its size.
+    no_effect : ndarray of bool
+        The variables that changed nothing, however far they moved.
+    """
+
+    f: float
+    tolerance: float
+    doubt: str
+    lengths: Array
+    no_effect: Array
+
+    def covers(self, f: float) -> bool:
+        """Whether it speaks for a feasible point with this f, too."""
+        return self.f <= f + self.tolerance
+
+    def confirms(self, f: float) -> bool:
+        """Whether a feasible point with this f may be called a minimum."""
+        return self.covers(f) and not self.doubt

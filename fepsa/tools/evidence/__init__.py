@@ -1,0 +1,1 @@
+"""Probes at searched lengths, and the verdict that a claim of success rests on."""

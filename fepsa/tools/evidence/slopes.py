@@ -1,0 +1,50 @@
+"""Karush, Kuhn and Tucker's conditions, on one-sided changes so that they hold at kinks too."""
+
+import numpy as np
+
+from fepsa.base.trials import Array, Trial
+from fepsa.numerics.multipliers import best_multipliers
+from fepsa.tools.evidence.rays import Probe, Ray
+from fepsa.tools.evidence.yardstick import Yardstick
+
+JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
+ROUNDING = 1e-6  # in aims: that program's own error
+FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
+
+
+def slope_is_left(
+    centre: Trial, ends: list[tuple[Ray, Probe | None]], yardstick: Yardstick
+) -> bool:
+    """Whether no multipliers make the centre the lowest of the rays' probes, by the Lagrangian."""
+    probed = [(ray, end) for ray, end in ends if end and not (ray.spacing or ray.ends_at(end))]
+    if not probed:
+        return False
+    aim, share = yardstick.aims[0], yardstick.imbalance
+
+    def columns(outputs: Array) -> Array:
+        """The constraints, with each equality as two inequalities."""
+        return np.concatenate((outputs[..., 1:], -outputs[..., 1 + centre.m :]), axis=-1)
+
+    changes, values = np.array([end.changes for _, end in probed]), columns(centre.outputs)
+    f = changes[:, 0] + share * (aim + np.abs(changes[:, 0])) + 2 * yardstick.resolution[0]
+    f, g = np.minimum(f / aim, JUMP), columns(changes)
+    multipliers = best_multipliers(f, g, np.maximum(-values, 0.0), yardstick.tolerance / aim)
+    blur = share * np.abs(g) + 2 * np.abs(columns(yardstick.resolution))
+    falling = np.flatnonzero(f + (g + blur) @ multipliers < -ROUNDING)
+
+    # A point that uses the feasibility tolerance can be the best while that far from the minimum.
+    shallow = 1 + 2 * multipliers @ np.maximum(values, 0.0)
+    for ray, near in (probed[index] for index in falling):
+        least, most = near.length * np.array(FARTHER)
+        farther = [far for far in ray.probes if least < far.length < most and not far.failed]
+        rises = [p.changes[0] / aim + columns(p.changes) @ multipliers for p in (near, *farther)]
+        ratios = [far.length / near.length for far in farther]
+        if not any(_depth(rises[0], *far) <= shallow for far in zip(rises[1:], ratios)):
+            return True
+    return False
+
+
+def _depth(near: float, far: float, ratio: float) -> float:
+    """How deep the parabola dips that changes by `near` at 1 and by `far` at `ratio`."""
+    bend = (far / ratio - near) / (ratio - 1)
+    return (near - bend) ** 2 / (4 * bend) if bend > 0 else np.inf

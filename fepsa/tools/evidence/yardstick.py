@@ -1,0 +1,82 @@
+"""How large each output is near a point, and how finely its changes can be told."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trial, Trials
+from fepsa.numerics import EPSILON
+from fepsa.tools.evidence.rays import Ray
+
+PRECISION = 1e-4  # of f's size: the gain that matters. Probes change f by its square
+COARSE = 10  # a method may stop this many least steps from a constraint, and its square in a valley
+UNBALANCED = 10  # precisions; what is left of a slope costs about its square in f
+LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
+DIGITS = range(4, 11)  # values that all end within so many digits were printed
+SHOWN_BY = 20  # values that must agree on that
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """For f and each constraint: its size, its noise, and the least change that it can show."""
+
+    least_step: float
+    sizes: Array
+    noise: Array
+    resolution: Array
+
+    @property
+    def precision(self) -> float:
+        """The share of f's size that matters. A coarse ``min_step`` asks for less."""
+        return max(PRECISION, COARSE * self.least_step)
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in f that is too small to matter."""
+        return float(max(self.precision * self.sizes[0], 2 * self.noise[0]))
+
+    @property
+    def imbalance(self) -> float:
+        """The share of a slope that the constraints need not explain."""
+        return UNBALANCED * self.precision
+
+    @property
+    def aims(self) -> Array:
+        """The change that a probe is to make: so fine in f that little curvature hides a slope."""
+        shares = np.full(len(self.sizes), self.precision)
+        shares[0] = min(max(PRECISION, COARSE**2 * self.least_step) ** 2, self.precision)
+        halfway = np.sqrt(self.resolution) * np.sqrt(self.sizes)
+        return np.maximum(
+            shares * self.sizes, np.minimum(self.resolution / self.imbalance, halfway)
+        )
+
+
+def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Trials, Yardstick]:
+    """The yardstick at a point. Two probes a rounding unit away show the noise."""
+    values, recent = centre.outputs, state.archive.recent()
+    known = recent.take(~recent.failed).outputs
+    sizes = np.maximum(np.abs(state.first - values), np.quantile(np.abs(known - values), 0.9, 0))
+    # A poor guess at the lengths inflates the sizes. That is safe for a constraint, but not for f.
+    ceiling = max(abs(centre.f), abs(state.first[0])) or 1.0
+    sizes[0] = min(sizes[0], ceiling, max(1.0, abs(centre.f)))
+    sizes[1:] = np.maximum(sizes[1:], np.abs(values[1:]))
+    sizes = np.where(sizes > 0, np.maximum(sizes, LEAST_SIZE * np.abs(values)), values**0)
+
+    nudge = sum((ray.least * ray.direction for ray in rays if not ray.spacing), 0 * centre.x)
+    nudged = yield state.space.project(centre.x + np.outer((1, -1), nudge))
+    changes = np.abs(nudged.take(~nudged.failed).outputs - values)
+    # Noise shows on both sides, where a jump beside the point shows on one.
+    noise = np.maximum(changes.min(axis=0) if len(changes) else 0.0, 4 * EPSILON * np.abs(values))
+    printed = [_last_digit(column, value) for column, value in zip(known[-SHOWN_BY:].T, values)]
+    return Yardstick(state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed))
+
+
+def _last_digit(column: Array, value: float) -> float:
+    """The worth of the value's last digit, if the column was printed with few digits; else 0."""
+    values = column.tolist()
+    for digits in range(1, DIGITS.stop):
+        if all(float(f"{other:.{digits}g}") == other for other in values):
+            return 10.0 ** (1 - digits) * abs(value) * (digits in DIGITS)
+    return 0.0

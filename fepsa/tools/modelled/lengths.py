@@ -1,0 +1,196 @@
+"""Learning each variable's length, and whether it spans decades, from probes along its axis."""
+
+import math
+from collections import Counter
+from collections.abc import Generator
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.base.units import round_to_grid
+from fepsa.numerics import EPSILON
+from fepsa.problem.scale import log_lengths
+from fepsa.tools.direct.start import coordinate_start, slope_steps
+from fepsa.tools.evidence.rays import Probe, Probing, Ray, side_by_side, variable_directions
+from fepsa.tools.protocol import ask
+
+USUAL = 0.1  # a unit step changes some output by about this share of its size
+FAINT, GROSS = 1e-3, 1e3  # shares at which a length is doubted; between them, it costs no probe
+WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest
+LEAP = 1e4  # the most that a length changes from one probe to the next
+BENT = 2  # a change that is off the straight line by this factor shows a length of its own
+ROUNDING = 100 * EPSILON  # of an output: a smaller change is no change
+MAX_PROBES = 6  # for each variable and each way: enough for twenty decades
+
+SPAN, STRIDE = 1e4, 100  # a range must span this factor; it is probed at such factors
+TINY = 1e3  # a value this far below its upper bound, or its start, hints at decades too
+MAX_TESTS = 2  # for a variable: one that merely rests on the bound 0 must not cost more
+FADED = 3  # near 0 a smooth change fades as the stride; one so many times larger has not
+DISTINCT = 1e-4  # of an output: a change that noise could not have made
+
+
+def learning_start(state: State) -> Asking:
+    """`coordinate_start`, which then corrects the lengths that its steps show to be far off.
+
+    A step that changes next to nothing is lengthened, and one that overshoots by orders of
+    magnitude is shortened. A positive variable that still matters decades lower becomes
+    logarithmic. Lengths given by ``scale=`` stay.
+    """
+    trials = Trials.join((yield from ask(coordinate_start(state))))
+    start = trials.take(slice(len(state.starts) or state.space.n + 1)).best()
+    if start.f < math.inf and state.space.learnable.any():
+        lengths = yield from _first_lengths(state, start)
+        if (yield from relearn(state, start, lengths)):
+            yield slope_steps(state, np.zeros(state.space.n))
+
+
+def relearn(state: State, centre: Trial, lengths: Array) -> Generator[Array, Trials, bool]:
+    """Adopt those of the measured lengths that matter, with the centre as the origin; if any do."""
+    space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
+    scale = np.minimum(lengths / units.lengths(x) * units.scale, _longest(state))
+    wrong = space.learnable & (np.abs(np.log(scale / units.scale)) > math.log(WRONG))
+    log = units.log | (yield from _spanning_decades(state, centre, wrong))
+    if not (wrong.any() or (log != units.log).any()):
+        return False
+    scale = np.where(wrong, scale, units.scale)
+    scale = np.where(log & ~units.log, log_lengths(units.lower, units.upper), scale)
+    scale = np.maximum(round_to_grid(scale, units.granularity), units.granularity)
+    state.rescale(space.rescaled(x, scale, log))
+    return True
+
+
+def _longest(state: State) -> Array:
+    units = state.space.units
+    with np.errstate(over="ignore"):
+        span = np.where(units.upper > units.lower, units.upper - units.lower, np.inf)
+    return np.where(units.log, log_lengths(units.lower, units.upper), span / 10)
+
+
+def _first_lengths(state: State, start: Trial) -> Generator[Array, Trials, Array]:
+    """Each variable's length in the user's units: the guess, unless its probes say otherwise."""
+    space, rays = state.space, {}
+    for index, direction in variable_directions(space).items():
+        forward, back = Ray(space, start, direction), Ray(space, start, -direction)
+        ray = forward if forward.most >= min(state.step, back.most) else back
+        if space.learnable[index] and not ray.blocked:
+            rays[index] = ray
+    lengths = space.units.lengths(space.to_user(start.x))
+    if not rays:
+        return lengths
+    sizes = np.abs(start.outputs)
+    first = yield from side_by_side(ray.probe(state.step) for ray in rays.values())
+    changes = _changes(first)
+    gentlest = np.where(changes > ROUNDING * sizes, changes, np.inf).min(axis=0)
+    probes = yield from side_by_side(_shorten(ray, sizes, gentlest) for ray in rays.values())
+    others = _changes(probes).max(axis=0)
+    found = yield from side_by_side(
+        _lengthen(ray, probe, sizes, others, 1 / lengths[index])
+        for (index, ray), probe in zip(rays.items(), probes)
+    )
+    lengths[list(rays)] *= np.array(found) / [probe.length for probe in first]
+    return lengths
+
+
+def _changes(probes: list[Probe]) -> Array:
+    return np.nan_to_num(np.abs([probe.changes for probe in probes]), posinf=0.0)
+
+
+def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
+    """A probe that does not fail, nor change an output by orders of magnitude more than its size.
+
+    An output may be near 0 by chance. So a change in proportion to the length is held against
+    the `gentlest` that any variable makes, too.
+    """
+    probe, sizes = ray.probes[0], np.where(sizes > 0, sizes, gentlest) + 1e-300
+    for count in range(MAX_PROBES):
+        if (not probe.failed and probe.effect(sizes) < GROSS) or probe.length <= ray.least:
+            break
+        # A failure may be bad luck, so the first few cost little length.
+        factor = 2.0**2**count if probe.failed else min(math.sqrt(probe.effect(sizes)), LEAP)
+        shorter = yield from ray.probe(probe.length / factor)
+        if not (probe.failed or shorter.failed):
+            straight = np.abs(probe.changes) / (WRONG * factor) < np.abs(shorter.changes)
+            sizes = np.where(straight, np.maximum(sizes, gentlest), sizes)
+            if probe.effect(sizes) < GROSS:
+                break
+        probe = shorter
+    return ray.probes[0] if probe.failed else probe
+
+
+def _lengthen(ray: Ray, probe: Probe, sizes: Array, others: Array, one: float) -> Probing[float]:
+    """A length whose change is not faint, beside the outputs' sizes and the `others`' changes.
+
+    An output may be large by an offset, so its size stops counting where the change bends. A
+    variable that changes nothing may have no effect here, so it is tried only up to about `one`.
+    """
+    levels, power = np.maximum(sizes, others) + 1e-300, 2.0  # the wary guess: a square
+    guess = ray.probes[0].length
+    longest = min([ray.most, *(p.length / BENT for p in ray.probes if p.length > probe.length)])
+    for _ in range(MAX_PROBES):
+        effect = probe.effect(levels)
+        if effect > FAINT or longest < WRONG * probe.length:
+            break
+        if effect > ROUNDING:
+            length = probe.length * min((USUAL / effect) ** (1 / power), LEAP)
+        elif (length := min(probe.length * LEAP, WRONG * max(guess, USUAL * one))) <= probe.length:
+            return guess
+        longer = yield from ray.probe(min(length, longest))
+        if longer.failed:
+            break
+        lead = (np.abs(longer.changes) / levels).argmax()
+        straight = probe.changes[lead] * longer.length / probe.length
+        bend = float(straight) / (float(longer.changes[lead]) or 1e-300)
+        if effect > ROUNDING and not 1 / BENT < bend < BENT:
+            own = USUAL * min(abs(bend), 1 / (abs(bend) + 1e-300))
+            alike = math.sqrt(USUAL * others[lead] / (abs(longer.changes[lead]) + 1e-300))
+            return max(longer.length * min(max(own, alike), 1.0), probe.length)
+        probe, power = longer, 1.0
+    effect = probe.effect(levels)
+    if probe is ray.probes[0] or effect <= ROUNDING:
+        return guess
+    return min(probe.length * float(np.clip(math.sqrt(USUAL / effect), 1 / LEAP, WRONG)), longest)
+
+
+class _Tests(Counter[int]):
+    """How often each variable has been tested for decades."""
+
+
+def _spanning_decades(
+    state: State, centre: Trial, doubted: Array
+) -> Generator[Array, Trials, Array]:
+    """Which variables matter as much a few decades lower, where a smooth function would be flat.
+
+    A lower bound of 0 is too common to pay two probes for, unless the length is `doubted` or the
+    value is tiny beside the range.
+    """
+    space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
+    tiny = x * TINY < np.where(units.upper < np.inf, units.upper, units.origin)
+    wide = units.upper / SPAN >= units.lower
+    open_ended = (units.upper == np.inf) & (x < STRIDE * units.lower)
+    hinted = np.where(units.lower > 0, doubted | ~open_ended, doubted | tiny)
+    suspects = space.positive & space.learnable & ~units.log & wide & hinted & (x > 0)
+    tests = state.memory(_Tests, lasting=True)
+    suspects &= [tests[index] < MAX_TESTS for index in range(len(x))]
+    tests.update(np.flatnonzero(suspects).tolist())
+    found = np.zeros(len(x), dtype=bool)
+    found[suspects] = yield from side_by_side(
+        _matters_lower(state, centre, index) for index in np.flatnonzero(suspects).tolist()
+    )
+    return found
+
+
+def _matters_lower(state: State, centre: Trial, index: int) -> Probing[bool]:
+    space, x = state.space, state.space.to_user(centre.x)
+    lower, upper = space.units.lower[index], space.units.upper[index]
+    stride = STRIDE if lower * STRIDE**3 <= upper else (upper / lower) ** (1 / 3)
+    first = next(power for power in (-2, -1, 0) if x[index] * stride**power >= lower)
+    outputs = []
+    for power in range(first, first + 3):
+        moved = np.where(np.arange(len(x)) == index, x * stride**power, x)
+        point = centre.x + space.to_scaled(moved) - space.to_scaled(x)
+        outputs.append((yield point).outputs if power else centre.outputs)
+    if not np.isfinite(outputs).all():
+        return False
+    low, high = np.abs(np.diff(outputs, axis=0))
+    return bool(((low > FADED / stride * high) & (low > DISTINCT * np.abs(centre.outputs))).any())
