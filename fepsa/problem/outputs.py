@@ -16,6 +16,14 @@ class OutputError(ValueError, TypeError):
     """The function returned something other than f, (f,), (f, g) or (f, g, h)."""
 
 
+class UnreadableOutput(OutputError):
+    """A program ended well, but its outputs cannot be read from what it wrote."""
+
+
+class Terminated(Exception):
+    """A program was ended from outside, as by a shutdown, which says nothing of its point."""
+
+
 class Reading(NamedTuple):
     """What one call gave: f, the m entries of g and then h; or why there is nothing."""
 
