@@ -1,189 +1,208 @@
-"""External programs as black boxes, in NOMAD's convention."""
+"""External programs as black boxes."""
 
 import contextlib
 import os
-import re
-import shlex
 import shutil
-import signal
-import subprocess
-import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from fepsa.base.errors import choose, positive
+from fepsa.base.errors import positive
 from fepsa.base.feasibility import Feasibility
-from fepsa.problem.outputs import OutputError, Reading, failure
+from fepsa.problem.outputs import OutputError, Reading, Terminated
+from fepsa.programs import processes, sharing
+from fepsa.programs.call import Call, end_of
+from fepsa.programs.command import Command
+from fepsa.programs.folder import Folder
+from fepsa.programs.inputs import Inputs, Rendered
+from fepsa.programs.keys import about
+from fepsa.programs.outputs import Outputs
+from fepsa.programs.processes import Job
+from fepsa.programs.templates import DoesNotFitError
 
-KINDS = {kind: kind for kind in ("objective", "open", "closed", "equality", "ignored")}
-NOMAD_KINDS = {"obj": "objective", "pb": "open", "cstr": "open", "eb": "closed"}
-NOMAD_KINDS |= dict.fromkeys(("nothing", "extra_o", "-"), "ignored")
-FAILURE_VALUE = 1e20
-MAX_OUTPUT = 1 << 20
-STDERR_TAIL = 2000
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-# Fortran writes 1.0D+03, and drops the letter when the exponent has three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ]|(?=[+-]\d{3}$))")
+_RUNNING: dict[Job, "Program"] = {}
 
 
 class Program:
     """A black box that lives in another program. Pass it as `fun`.
 
-    Each call runs the command, without a shell, in a scratch folder of its own. The last
-    argument is the path of a file with the coordinates on one line; the outputs are read from
-    standard output. A non-zero exit, unreadable output, a value of 1e20 or more, or a timeout is
-    a failed point, and the end of standard error is kept in ``result.history.notes``.
+    Each call runs the command, without a shell, in a scratch folder with its own copies of the
+    files in `folder`. The point arrives through placeholders such as ``{{width}}``; without any,
+    the last argument is the path of a file with the coordinates on one line. A non-zero exit,
+    unreadable output or a timeout is a failed point, and the end of what the program wrote is
+    kept in ``result.history.notes``.
 
     Parameters
     ----------
     command : str or sequence of str
-        The program and its first arguments. Those that name files in `folder` become absolute.
-    outputs : sequence of str
-        What each printed value is: "objective" (exactly one), "open" or "closed" (``<= 0``),
-        "equality" or "ignored". NOMAD's OBJ, PB, CSTR, EB and NOTHING are understood.
+        The program and its arguments, which may hold placeholders.
+    outputs : sequence, or dict by name
+        For each output its kind: "objective" (exactly one), "open" or "closed" (``<= 0``),
+        "equality" or "ignored". NOMAD's OBJ, PB, CSTR, EB and NOTHING are understood. Or a dict
+        with any of ``kind``, ``pattern``, ``key``, ``file``, ``at_most``, ``at_least``, ``equals``.
     timeout : float, optional
-        Seconds after which the program's whole process group is ended.
+        Seconds after which the program and all that it started are ended.
     maximize : bool
         Negate the objective.
     folder : path, optional
-        What relative paths in the command refer to; the current folder by default.
+        What relative paths refer to; the current folder by default.
+    names : sequence of str, optional
+        What placeholders call the variables, in the order of x.
+    templates : paths, or dict of paths by the name to write, optional
+        Files that are written into each call's folder with their placeholders filled.
+    stdin : path, optional
+        The template of the standard input.
+    copy, link : paths or glob patterns, optional
+        Further files and folders for each call. Links are shared, and so only for reading.
+    keep_failed : path, optional
+        A folder to which the folders of failed calls are moved.
     """
 
     def __init__(
         self,
         command: str | os.PathLike[str] | Sequence[Any],
-        outputs: Sequence[str] = ("objective",),
+        outputs: Sequence[Any] | Mapping[str, Any] = ("objective",),
         *,
         timeout: float | None = None,
         maximize: bool = False,
         folder: str | os.PathLike[str] = ".",
+        names: Sequence[str] | None = None,
+        templates: Paths | Mapping[str, str | os.PathLike[str]] = (),
+        stdin: str | os.PathLike[str] | None = None,
+        copy: Paths = (),
+        link: Paths = (),
+        keep_failed: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.command = _resolve(command, Path(folder).absolute())
-        words = outputs.split() if isinstance(outputs, str) else outputs
-        names = [str(word).strip().lower() for word in words]
-        self.outputs = [NOMAD_KINDS.get(name) or choose("output", name, KINDS) for name in names]
-        if self.outputs.count("objective") != 1:
-            raise ValueError(f"outputs must hold exactly one 'objective', got {list(words)}")
+        root = Path(os.path.abspath(folder))
+        with about("outputs"):
+            self.reader = Outputs(outputs)
+        self.inputs = Inputs(names, root, templates, stdin)
+        made = {*self.inputs.files, *self.reader.files}
+        with about("command"):
+            self._command = Command(command, root, made)
+        self.inputs.take_arguments(self._command.words[1:])
+        self._folder = Folder(root, self._command, made, self.inputs.plain_text(), copy, link)
+        with about("keep_failed"):
+            self.keep_failed = None if keep_failed is None else _usable_folder(root, keep_failed)
+        self.command, self.outputs = self._command.words, self.reader.kinds
         self.timeout = None if timeout is None else positive("timeout", timeout)
         self.maximize = maximize
-        inequalities = [kind for kind in self.outputs if kind in ("open", "closed")]
         self.feasibility = Feasibility(
-            closed=tuple(index for index, kind in enumerate(inequalities) if kind == "closed"),
-            declares_equalities="equality" in self.outputs,
+            closed=tuple(index for index, row in enumerate(self.reader.g) if row.kind == "closed"),
+            declares_equalities=bool(self.reader.h),
         )
 
     def __call__(self, x: Any) -> Reading:
         """Run the program at one point. The reading's ``values`` are f, then g, then h."""
-        with (
-            tempfile.TemporaryDirectory(prefix="fepsa-", ignore_cleanup_errors=True) as scratch,
-            tempfile.TemporaryFile() as stdout,
-            tempfile.TemporaryFile() as stderr,
-        ):
-            point = Path(scratch, "x.txt")
-            # Whole values lose their ".0", so that a program can read them as integers.
-            point.write_text(" ".join(repr(float(v)).removesuffix(".0") for v in x) + "\n")
-            complaint = self._run(point, stdout, stderr)
-            stdout.seek(0)
-            reading = failure(complaint) if complaint else self._read(stdout.read(MAX_OUTPUT + 1))
-            if not reading.failed:
-                return reading
-            stderr.seek(max(0, stderr.seek(0, os.SEEK_END) - STDERR_TAIL))
-            tail = stderr.read().decode(errors="replace").strip()
-            return failure(f"{reading.note}: {tail}" if tail else reading.note)
+        return self._call(x).reading
 
     def identity(self) -> dict[str, list[str]]:
-        """What a journal remembers: no folders, so that a project may move between machines."""
+        """What a journal of version 1 remembers: the words without their folders, and the kinds."""
         return {"command": [Path(word).name for word in self.command], "outputs": self.outputs}
 
+    def fingerprint(self) -> dict[str, Any]:
+        """All that makes it another problem, as JSON. It stays when the project moves as a whole.
+
+        Scripts count by their paths alone, so that they can be mended.
+        """
+        return {
+            "command": self._command.portable(),
+            "outputs": [output.describe() for output in self.reader.declared],
+            "maximize": bool(self.maximize),
+            "files": self._folder.fingerprint(),
+            **self.inputs.fingerprint(),
+        }
+
     def end_running(self) -> None:
-        """End the calls that other threads wait for. Ctrl-C does not reach their groups."""
-        for process, program in list(_RUNNING.items()):
-            if program is self:
-                _end_group(process)
+        """End the calls that other threads wait for. Ctrl-C does not reach their sessions."""
+        processes.cancel(self._jobs())
 
     def __repr__(self) -> str:
         return f"Program({self.command!r}, outputs={self.outputs!r})"
 
-    def _run(self, point: Path, stdout: IO[bytes], stderr: IO[bytes]) -> str:
-        """Run to the end or to the timeout, and say what went wrong, if anything."""
+    def _jobs(self) -> list[Job]:
+        return [job for job, program in _RUNNING.copy().items() if program is self]
+
+    def _call(self, x: Any) -> Call:
+        job = Job()
         try:
-            process = subprocess.Popen(
-                [*self.command, str(point)],
-                cwd=point.parent,
-                stdin=subprocess.DEVNULL,
-                stdout=stdout,
-                stderr=stderr,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise OutputError(f"cannot run {self.command[0]}: {error.strerror}") from None
-        _RUNNING[process] = self
-        try:
-            code = process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            return f"timed out after {self.timeout:g} s"
+            _RUNNING[job] = self
+            with job.scratch() as scratch:
+                return self._call_in(
+                    job, self.inputs.render([*map(float, x)], self.command, scratch)
+                )
+        except DoesNotFitError as error:
+            call = Call(Rendered([], {}, b""))
+            call.fail(str(error))
+            return call
+        except OSError as error:  # a missing program or a full disk says nothing of the point
+            raise OutputError(f"cannot run {self.command[0]}: {error.strerror or error}") from None
         finally:
-            _end_group(process)
-            process.wait()
-            del _RUNNING[process]
-        return f"exit status {code}" if code else ""
+            _RUNNING.pop(job, None)
 
-    def _read(self, output: bytes) -> Reading:
-        text = output.decode("utf-8-sig", errors="replace")
-        try:
-            values = [float(_FORTRAN_EXPONENT.sub("e", word)) for word in text.split()]
-        except ValueError:
-            values = []
-        if not values or len(output) > MAX_OUTPUT:
-            return failure(f"unreadable output {text.strip()[-200:]!r}")
-        kinds = self.outputs
-        complete = len(values) == len(kinds)
-        used = [v for v, kind in zip(values, kinds) if kind != "ignored"] if complete else values
-        # A program that gives up often prints a lone 1e20, whatever its number of outputs.
-        if not all(value < FAILURE_VALUE for value in used):
-            return failure("a value is NaN, or 1e20 or more")
-        if not complete:
-            raise OutputError(
-                f"{Path(self.command[0]).name} printed {len(values)} values, "
-                f"but outputs declares {len(kinds)}"
-            )
-        f, g, h = (
-            [value for value, kind in zip(values, kinds) if kind in wanted]
-            for wanted in (("objective",), ("open", "closed"), ("equality",))
+    def _call_in(self, job: Job, given: Rendered) -> Call:
+        listing, left_out = self._folder.listing()
+        self._folder.fill(job.folder, listing)
+        with processes.SPAWNING:
+            self.inputs.write(given, job.folder)
+        reachable = [*listing.values(), *self._folder.links.values(), *self._command.shared]
+        before, in_company = sharing.stamps(reachable), len(self._jobs()) > 1
+        call, status = self._run(job, given)
+        if in_company or len(self._jobs()) > 1:
+            sharing.warn_of_rewrites(before)
+
+        if job.cancelled:
+            call.fail("ended with the run", Terminated)
+        elif status is None:
+            call.fail(f"timed out after {self.timeout:g} s")
+        elif status:
+            call.exited(status)
+        else:
+            call.read(self.reader, self.maximize)
+        if call.reading.failed and not isinstance(call.reading.error, Terminated):
+            if missed := [name for name in left_out if name in call.reading.note]:
+                call.remark(f"{missed[0]} was not copied, as the folder is large: name it in link")
+            if self.keep_failed is not None:
+                call.remark(_keep(call, job.folder, self.keep_failed))
+        return call
+
+    def _run(self, job: Job, given: Rendered) -> tuple[Call, int | None]:
+        call = Call(given)
+        with contextlib.ExitStack() as stack:
+            streams = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(3)]
+            stdin, stdout, stderr = streams
+            stdin.write(given.stdin)
+            stdin.seek(0)
+            status = job.run(given.words, streams, self.timeout)
+            call.collect("", stdout)
+            call.stderr = end_of(stderr)
+            for name in self.reader.files:
+                if (job.folder / name).is_file():
+                    call.collect(name, stack.enter_context((job.folder / name).open("rb")))
+        return call, status
+
+
+def _usable_folder(root: Path, name: str | os.PathLike[str]) -> Path:
+    path = root / Path(name).expanduser()
+    nearest = next(place for place in (path, *path.parents) if place.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ValueError(
+            f"failed calls cannot be kept in {path}: {nearest} is no folder to write in"
         )
-        reading = Reading([-f[0] if self.maximize else f[0], *g, *h], len(g))
-        return failure("a value is infinite") if reading.failed else reading
+    return path
 
 
-_RUNNING: dict["subprocess.Popen[bytes]", Program] = {}
-
-
-def _end_group(process: "subprocess.Popen[bytes]") -> None:
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    else:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-
-
-def _resolve(command: str | os.PathLike[str] | Sequence[Any], folder: Path) -> list[str]:
-    """The command with absolute paths, since it will run in another folder."""
-    if isinstance(command, str) and not os.path.isfile(folder / command):
-        command = shlex.split(command, posix=sys.platform != "win32")
-    words = [str(command)] if isinstance(command, str | os.PathLike) else list(map(str, command))
-    if not words:
-        raise ValueError("the command is empty")
-    name, local = words[0], folder / words[0]
-    program = shutil.which(local) or (None if os.path.dirname(name) else shutil.which(name))
-    if program is None and os.path.isfile(local):
-        raise PermissionError(f"the program {local} is not executable")
-    if program is None:
-        raise FileNotFoundError(f"the program {name!r} is neither in {folder} nor on the PATH")
-    arguments = [str(folder / w) if os.path.isfile(folder / w) else w for w in words[1:]]
-    if arguments and re.fullmatch(r"[^-].*\.(py|sh|R|jl|pl|rb|js)", arguments[0]):
-        script = folder / arguments[0]
-        if not script.is_file() and " " not in arguments[0]:
-            raise FileNotFoundError(f"the script {script} does not exist")
-    return [os.path.abspath(program), *arguments]
+def _keep(call: Call, scratch: Path, home: Path) -> str:
+    """Move a call's folder, with its streams as files, and say where it is."""
+    streams = {"stdin": call.given.stdin, "stdout": call.texts[""].encode()}
+    try:
+        for name, data in (streams | {"stderr": call.stderr.encode()}).items():
+            if data:
+                (scratch / f"fepsa-{name}.txt").write_bytes(data)
+        home.mkdir(parents=True, exist_ok=True)
+        return f"its folder is {shutil.move(scratch, home)}"
+    except OSError as error:
+        return f"its folder could not be kept ({error.strerror or error})"

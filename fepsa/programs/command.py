@@ -1,0 +1,107 @@
+"""A command's words, and which of them name the program, its scripts and its data."""
+
+import os
+import re
+import shlex
+import shutil
+import sys
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+SCRIPT_ENDINGS = (".py", ".sh", ".R", ".jl", ".pl", ".rb", ".js")
+CODE_ENDINGS = (*SCRIPT_ENDINGS, ".r", ".bash", ".awk", ".tcl", ".lua", ".ps1", ".jar", ".exe")
+CODE_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")  # a script, and Linux's and macOS's binaries
+
+
+class Command:
+    """The words as they will run in a call's folder.
+
+    Code runs where it lies, since it finds its parts from there. A data file of `folder` keeps
+    its relative path, and so means the call's own copy. `made` are the files that a call makes.
+    """
+
+    def __init__(
+        self, command: str | os.PathLike[str] | Sequence[Any], folder: Path, made: Collection[str]
+    ) -> None:
+        if isinstance(command, str) and not os.path.isfile(folder / command):
+            command = _split(command)
+        single = isinstance(command, str | os.PathLike)
+        self.typed = [str(command)] if single else list(map(str, command))  # type: ignore[arg-type]
+        if not self.typed:
+            raise ValueError("the command is empty")
+        self._folder, self._made = folder, made
+        self.code: list[Path] = []
+        self.data: list[str] = []
+        self.shared: list[Path] = []
+        self.words = [self._program(self.typed[0]), *map(self._argument, self.typed[1:])]
+        for word in self.typed[1:2]:
+            is_script = word.endswith(SCRIPT_ENDINGS) and not re.match(r"-|.* ", word)
+            if is_script and not (self._is_made(word) or (folder / word).is_file()):
+                raise FileNotFoundError(f"the script {folder / word} does not exist")
+
+    def portable(self) -> list[str]:
+        """The words as typed, with paths inside the folder relative to it."""
+        prefix = re.compile(rf"(^|=)(?:{re.escape(os.path.join(self._folder, ''))}|\./)")
+        first, *rest = (prefix.sub(r"\1", word) for word in self.typed)
+        interprets = any(str(path) in self.words[1:] for path in self.code)
+        return [Path(first).name if interprets and os.path.isabs(first) else first, *rest]
+
+    def _program(self, name: str) -> str:
+        local = self._folder / name
+        if self._is_made(name):
+            return os.path.join(os.curdir, name)
+        program = shutil.which(local) or (None if os.path.dirname(name) else shutil.which(name))
+        if program is None and os.path.isfile(local):
+            raise PermissionError(f"the program {local} is not executable")
+        if program is None:
+            raise FileNotFoundError(
+                f"the program {name!r} is neither in {self._folder} nor on the PATH"
+            )
+        if os.path.isfile(local):
+            self.code.append(local)
+        return os.path.abspath(program)
+
+    def _argument(self, word: str) -> str:
+        whole = os.path.exists(self._folder / word)
+        option, equals, name = ("", "", word) if whole else word.rpartition("=")
+        path = self._folder / name
+        if not name or self._is_made(name):
+            return word
+        if os.path.isfile(path) and is_code(path):
+            self.code.append(path)
+        elif is_outside(name):
+            if not (os.path.exists(path) or os.path.isabs(name)):
+                return word
+            self.shared.append(path)
+        else:
+            if os.path.isfile(path):
+                self.data.append(Path(os.path.normpath(name)).as_posix())
+            return word
+        return word if os.path.isabs(name) else f"{option}{equals}{path}"
+
+    def _is_made(self, name: str) -> bool:
+        return Path(os.path.normpath(name)).as_posix() in self._made
+
+
+def is_outside(name: str | os.PathLike[str]) -> bool:
+    """Whether a path is absolute, or climbs out of the folder that it starts in."""
+    path = Path(os.path.normpath(name))
+    return bool(path.anchor) or path.parts[:1] == (os.pardir,)
+
+
+def is_code(path: Path) -> bool:
+    """Whether a file is a script or a binary."""
+    try:
+        with path.open("rb") as file:
+            return path.name.endswith(CODE_ENDINGS) or file.read(4).startswith(CODE_MARKS)
+    except OSError:
+        return False
+
+
+def _split(command: str) -> list[str]:
+    tight = re.sub(r"\{\{ +([\w:.+<>-]+) +\}\}", r"{{\1}}", command)  # a placeholder is one word
+    try:
+        return shlex.split(tight, posix=sys.platform != "win32")
+    except ValueError as error:
+        raise ValueError(f"the command cannot be split into words: {error}".lower()) from None

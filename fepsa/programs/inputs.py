@@ -1,0 +1,117 @@
+"""How a point reaches a program: through templates, or else as NOMAD's file of coordinates."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fepsa.problem.outputs import OutputError
+from fepsa.programs.folder import as_list, inside
+from fepsa.programs.keys import about
+from fepsa.programs.templates import Field, Template, in_full
+
+POINT_FILE = "x.txt"
+
+_TEMPLATE_ENDING = re.compile(r"(?<=.)\.(?:template|tmpl|tpl)$")
+
+
+class Rendered(NamedTuple):
+    """What one call is given."""
+
+    words: list[str]
+    files: dict[str, bytes]
+    stdin: bytes
+
+
+class Inputs:
+    """The templates of a program's files, of its standard input and of its arguments."""
+
+    def __init__(self, names: Sequence[str] | None, folder: Path, files: Any, stdin: Any) -> None:
+        if names is None and (files or stdin):
+            raise ValueError("templates need names=, the variables' names in the order of x")
+        self.names = [] if names is None else list(names)
+        if len(set(self.names)) < len(self.names):
+            raise ValueError("two variables have the same name")
+        with about("templates"):
+            self.files = {name: self._read(folder, source) for name, source in _targets(files)}
+        with about("stdin"):
+            self.stdin = None if stdin is None else self._read(folder, stdin)
+        self._arguments: dict[str, Template] = {}
+
+    def take_arguments(self, words: Sequence[str]) -> None:
+        """Find the placeholders in the command, and see that no variable is left without one."""
+        with about("command"):
+            for word in words if self.names else ():
+                if re.search(r"\{\{\s*\w", word):
+                    self._arguments[word] = Template(word, self.names, "the command")
+        used = {field.name for field in self.fields}
+        for name in self.names if used else ():
+            if name not in used:
+                with about("variables", name):
+                    raise ValueError(f"no template has {{{{{name}}}}}, so it would have no effect")
+
+    @property
+    def templates(self) -> list[Template]:
+        """All of them."""
+        return [*self.files.values(), *filter(None, [self.stdin]), *self._arguments.values()]
+
+    @property
+    def fields(self) -> list[Field]:
+        """All placeholders."""
+        return [field for template in self.templates for field in template.fields]
+
+    def plain_text(self) -> str:
+        """The templates' text, without the placeholders."""
+        return " ".join(p for one in self.templates for p in one.parts if isinstance(p, str))
+
+    def render(self, x: Sequence[float], words: Sequence[str], scratch: Path) -> Rendered:
+        """The input at a point. Without any placeholder, the last argument is a file with it."""
+        by_name = bool(self.fields)
+        if by_name and len(x) != len(self.names):
+            raise OutputError(f"the program has {len(self.names)} names for {len(x)} variables")
+        values = dict(zip(self.names, x))
+        files = {name: template.data(values) for name, template in self.files.items()}
+        words = [self._arguments[w].text(values) if w in self._arguments else w for w in words]
+        if not by_name:
+            files[POINT_FILE] = f"{' '.join(map(in_full, x))}\n".encode()
+            words.append(str(scratch / POINT_FILE))
+        return Rendered(words, files, self.stdin.data(values) if self.stdin else b"")
+
+    def write(self, rendered: Rendered, scratch: Path) -> None:
+        """Put the files in a call's folder. A template that is a script stays executable."""
+        for name, data in rendered.files.items():
+            (scratch / name).unlink(missing_ok=True)
+            (scratch / name).write_bytes(data)
+            if name in self.files and os.access(self.files[name].source, os.X_OK):
+                (scratch / name).chmod(0o700)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The templates' digests, and which coordinate each name stands for."""
+        found = {
+            "names": self.fields and self.names,
+            "templates": {name: template.digest() for name, template in self.files.items()},
+            "stdin": self.stdin and self.stdin.digest(),
+        }
+        return {key: value for key, value in found.items() if value}
+
+    def _read(self, folder: Path, source: Any) -> Template:
+        return Template.read(folder / Path(source).expanduser(), self.names)
+
+
+def _targets(files: Any) -> list[tuple[str, Any]]:
+    """Each template, after the path that it is written to."""
+    if isinstance(files, Mapping):
+        pairs = [(inside(target), source) for target, source in files.items()]
+    else:
+        pairs = [(_TEMPLATE_ENDING.sub("", _place(source)), source) for source in as_list(files)]
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("two templates would be written to the same file")
+    return pairs
+
+
+def _place(source: Any) -> str:
+    try:
+        return inside(os.path.expanduser(source))
+    except ValueError:
+        return Path(source).name

@@ -1,0 +1,153 @@
+"""Running a program so that nothing of it outlives its call, even if this process is killed.
+
+This file is also the script that cleans up after such a death, so it imports nothing of fepsa.
+"""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+GRACE = 3.0  # seconds between TERM and KILL: enough to hand back a licence
+POLL = 0.02  # seconds between looks at processes that were told to end
+MARKER = "FEPSA_CALL"  # in the environment, where it finds descendants that left the session
+SCRATCH_PREFIX = "fepsa-call-"
+POSIX = sys.platform != "win32"
+
+SPAWNING = threading.Lock()
+"""Held to write an executable: a child born meanwhile would keep it open, and so unrunnable."""
+
+# The pipe ends only if its writer dies. Until then this costs a sleeping shell, not a Python.
+_WATCHDOG = 'trap "" TERM HUP INT; read leader; read never; exec "$@" "$leader"'
+
+
+class Job:
+    """One run of a program in a scratch folder, which any thread may cancel."""
+
+    def __init__(self) -> None:
+        self.folder = Path()
+        self.cancelled = False
+        self._leader: int | None = None
+        self._watchdog: subprocess.Popen[bytes] | None = None
+        self._starting, self._over = threading.Lock(), threading.Event()
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """The job's folder, which is removed on the way out, or else by the watchdog."""
+        try:
+            with tempfile.TemporaryDirectory("", SCRATCH_PREFIX, None, True) as folder:
+                self.folder = Path(folder)
+                if POSIX:
+                    words = ["/bin/sh", "-c", _WATCHDOG, "fepsa", sys.executable, "-P", __file__]
+                    quiet = subprocess.DEVNULL
+                    self._watchdog = _spawn([*words, folder], subprocess.PIPE, quiet, quiet)
+                yield self.folder
+        finally:
+            if self._watchdog is not None:
+                with self._watchdog:
+                    self._watchdog.kill()
+            self._over.set()
+
+    def run(
+        self, words: Sequence[str], streams: Sequence[IO[bytes]], timeout: float | None
+    ) -> int | None:
+        """The exit status, or None after a timeout or if the job was cancelled before it began."""
+        environment = os.environ | {MARKER: str(self.folder), "PWD": str(self.folder)}
+        process = None
+        try:
+            with self._starting:
+                if self.cancelled:
+                    return None
+                process = _spawn(words, *streams, cwd=self.folder, env=environment)
+                self._leader = process.pid
+            if self._watchdog is not None and self._watchdog.stdin is not None:
+                with contextlib.suppress(BrokenPipeError):
+                    self._watchdog.stdin.write(b"%d\n" % process.pid)
+            return process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            return None
+        finally:
+            if process is not None:
+                # A server that a finished program has detached may be meant for later calls.
+                finished = process.returncode is not None and not self.cancelled
+                end_descendants({process.pid}, set() if finished else {str(self.folder)})
+                process.wait()
+
+
+def cancel(jobs: Sequence[Job]) -> None:
+    """End the jobs' programs together, and wait until their folders are gone."""
+    for job in jobs:
+        with job._starting:
+            job.cancelled = True
+    if started := {job._leader: str(job.folder) for job in jobs if job._leader is not None}:
+        end_descendants(set(started), set(started.values()))
+    deadline = time.monotonic() + GRACE
+    for job in jobs:
+        job._over.wait(max(0.0, deadline - time.monotonic()))
+
+
+def end_descendants(leaders: set[int], markers: set[str]) -> None:
+    """Send TERM to all that the leaders started, and KILL to what is left after `GRACE`."""
+    known = _descendants(leaders, markers)
+    deadline = time.monotonic() + GRACE
+    try:
+        _tell(known, "terminate")
+        while any(map(_is_alive, known)) and time.monotonic() < deadline:
+            time.sleep(POLL)
+    finally:  # a second Ctrl-C cuts the grace short
+        while known:  # again, for those that were born meanwhile
+            _tell(known, "kill")
+            late = _descendants(leaders, markers) - known
+            known = late if time.monotonic() < deadline + GRACE else set()
+
+
+def _spawn(
+    words: Sequence[str], stdin: Any, stdout: Any, stderr: Any, **where: Any
+) -> "subprocess.Popen[bytes]":
+    streams = {"stdin": stdin, "stdout": stdout, "stderr": stderr}
+    with SPAWNING:
+        return subprocess.Popen(words, bufsize=0, start_new_session=True, **streams, **where)
+
+
+def _descendants(leaders: set[int], markers: set[str]) -> set[Any]:
+    """The leaders' sessions, whatever carries a marker, and the children of both."""
+    import psutil  # runs without a program need not load it
+
+    found = set()
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            ours = (os.getsid(pid) if POSIX else pid) in leaders
+            if ours or (markers and psutil.Process(pid).environ().get(MARKER) in markers):
+                process = psutil.Process(pid)
+                if process not in found:
+                    found.update([process, *process.children(recursive=True)])
+    return set(filter(_is_alive, found))
+
+
+def _tell(processes: set[Any], how: str) -> None:
+    import psutil
+
+    for process in sorted(processes, key=lambda process: process.pid):  # as a rule, parents first
+        with contextlib.suppress(psutil.Error):
+            getattr(process, how)()
+
+
+def _is_alive(process: Any) -> bool:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    return False
+
+
+if __name__ == "__main__":
+    _, scratch, leader = sys.argv
+    end_descendants({int(leader)} if leader else set(), {scratch})
+    shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,119 @@
+"""Text with placeholders for the variables: ``{{width}}``, ``{{width:10.4f}}``."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from fepsa.base.errors import unknown
+from fepsa.programs.text import encoding_of
+
+MAX_BYTES = 256 << 20  # a template is held in memory, and sent to each worker
+MAX_DIGITS = 17  # tell any two floats apart
+
+_PLACEHOLDER = re.compile(r"\\\{\{|\{\{(?!\{)(?:([^{}\r\n]*)\}\})?")
+_FORMAT = re.compile(r"[<>]?[-+ ]?#?0?(?P<width>\d{0,3})(?:(?:\.\d\d?)?(?P<type>[eEfFgG])|(d))?")
+
+
+class DoesNotFitError(ValueError):
+    """A value cannot be written in its placeholder's format."""
+
+
+class Field(NamedTuple):
+    """A placeholder: its variable, its format, and where it stands."""
+
+    name: str
+    spec: str
+    width: int
+    place: str
+
+    def write(self, value: float) -> str:
+        """The value as text. It never spills over its width, which would shift other columns."""
+        if self.spec.endswith("d"):
+            if not value.is_integer():
+                raise DoesNotFitError(f"{self.place}: {self.name} = {value!r} is not whole")
+            text = format(int(value), self.spec)
+        elif self.spec[-1:].isalpha():
+            text = format(value, self.spec)
+        elif self.width:
+            spellings = (_with_point(value, self.spec, n) for n in range(MAX_DIGITS, 0, -1))
+            text = next((s for s in spellings if len(s) <= self.width), " " * (self.width + 1))
+        else:
+            text = "+" * (self.spec == "+" and value >= 0) + in_full(value)
+        if len(text) > self.width > 0:
+            raise DoesNotFitError(
+                f"{self.place}: {self.name} = {value!r} does not fit the format {self.spec}"
+            )
+        return text
+
+
+class Template:
+    """Text, cut at its placeholders. A backslash before two braces makes them plain text."""
+
+    def __init__(self, text: str, names: Sequence[str], source: str, encoding: str = "") -> None:
+        self.source, self.encoding = source, encoding
+        self.parts: list[str | Field] = []
+        position, line = 0, 1
+        for found in _PLACEHOLDER.finditer(text):
+            before, position = text[position : found.start()], found.end()
+            line += before.count("\n")
+            place = f"{source}, line {line}" if encoding else source
+            self.parts += [before, "{{" if found[0] == r"\{{" else _field(found[1], names, place)]
+        self.parts.append(text[position:])
+
+    @classmethod
+    def read(cls, path: Path, names: Sequence[str]) -> "Template":
+        """A file's template. All but the placeholders is written back byte for byte."""
+        try:
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise type(error)(f"cannot read the template {path}: {error.strerror}") from None
+        if len(data) > MAX_BYTES:
+            raise ValueError(f"the template {path} is larger than {MAX_BYTES >> 20} MiB")
+        encoding = encoding_of(data)
+        return cls(data.decode(encoding, "surrogateescape"), names, str(path), encoding)
+
+    @property
+    def fields(self) -> list[Field]:
+        """The placeholders."""
+        return [part for part in self.parts if isinstance(part, Field)]
+
+    def text(self, values: Mapping[str, float]) -> str:
+        """The text at a point."""
+        return "".join(p if isinstance(p, str) else p.write(values[p.name]) for p in self.parts)
+
+    def data(self, values: Mapping[str, float]) -> bytes:
+        """The file at a point."""
+        return self.text(values).encode(self.encoding, "surrogateescape")
+
+    def digest(self) -> str:
+        """Changes with the text, but not with the line ends that a checkout gave it."""
+        parts = [p.replace("\r\n", "\n") if isinstance(p, str) else p[:2] for p in self.parts]
+        return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def in_full(value: float) -> str:
+    """All digits. Whole values lose their ".0", so that a program can read them as integers."""
+    return repr(value).removesuffix(".0")
+
+
+def _field(inside: str | None, names: Sequence[str], place: str) -> Field:
+    if inside is None:
+        raise ValueError(f"{place}: {{{{ is never closed; write \\{{{{ for two plain braces")
+    name, _, spec = (part.strip() for part in inside.partition(":"))
+    if name not in names:
+        raise ValueError(f"{place}: {unknown('variable', name, names)}")
+    parsed = _FORMAT.fullmatch(spec)
+    if parsed is None:
+        raise ValueError(
+            f"{place}: {spec!r} is not a number format; write one such as 10.4f, 12.5E, 5d or 10"
+        )
+    return Field(name, spec, int(parsed["width"] or 0), place)
+
+
+def _with_point(value: float, spec: str, digits: int) -> str:
+    # Without a point, Fortran would take the last digits of the field for decimals.
+    head = re.sub(r"#?(\d+)$", r"#\1", spec)
+    return format(value, f"{head}.{digits}g")

@@ -1,0 +1,39 @@
+"""Text in the encodings that editors, shells and simulators write."""
+
+import codecs
+import re
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+
+
+def encoding_of(data: bytes) -> str:
+    """UTF-8, -16 or -32, by the byte-order mark or else by where the zero bytes are."""
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2], data[1:200:2]
+    if 2 * odd.count(0) > len(odd):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) else "utf-8"
+
+
+def with_plain_lines(text: str) -> str:
+    """The text without its byte-order mark, and with one kind of line end."""
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_shown(data: bytes) -> str:
+    """What a program wrote, as a terminal would show it but for the colours."""
+    return _COLOUR.sub("", with_plain_lines(data.decode(encoding_of(data), errors="replace")))
+
+
+def tail(text: str, length: int) -> str:
+    """The end of the text, marked if it is not the whole."""
+    text = text.strip()
+    return text if len(text) <= length else f"...{text[-length:]}"
