@@ -33,4 +33,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _complain(kind: str, message: object) -> None:
-    print(f"fepsa: {kind}: {printable(str(message))}", file=sys.stderr)
+    lines = "\n    ".join(map(printable, str(message).split("\n")))  # as of a program's output
+    print(f"fepsa: {kind}: {lines}", file=sys.stderr)

@@ -5,6 +5,8 @@ import enum
 
 from fepsa.version import __version__
 
+FILE = "a problem file in TOML, or NOMAD's parameter file"
+
 
 class Exit(enum.IntEnum):
     """What the shell is told."""
@@ -36,11 +38,16 @@ def parser() -> argparse.ArgumentParser:
     _add_output_options(solve)
 
     run = command("run", "run", "optimize an external program, as a problem file describes it")
-    run.add_argument("file", metavar="FILE.toml", help="the options below override its keys")
+    run.add_argument("file", metavar="FILE", help=f"{FILE}; the options override its keys")
     _add_run_options(run)
     run.add_argument("--workers", type=int, metavar="N", help="programs to run at once")
     run.add_argument("--journal", metavar="FILE", help="record evaluations here, and resume")
     _add_output_options(run)
+
+    check = command("check", "check_once", "call a problem file's program once, and show it all")
+    check.add_argument("file", metavar="FILE", help=FILE)
+    check.add_argument("--all", action="store_true", help="show long texts whole")
+    check.epilog = "Exit codes: 0 the outputs were read, 1 the call failed, 2 bad input."
 
     show = command("show", "show", "show the best point of a journal")
     show.add_argument("journal", metavar="FILE.jsonl")

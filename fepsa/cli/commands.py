@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import fepsa
-from fepsa.cli import figures, report
+from fepsa.cli import check, figures, report
 from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
 from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
 from fepsa.studies.table import Table
 
 OVERRIDES = ("method", "max_evals", "seed", "workers", "journal")
@@ -34,6 +35,18 @@ def run(arguments: Namespace) -> int:
         keywords.pop("options", None)  # they belong to the file's method
     with _cluster(None if "workers" in keywords else file.scheduler) as workers:
         return _minimize(arguments, file.problem, {"workers": workers} | keywords, file.maximize)
+
+
+def check_once(arguments: Namespace) -> int:
+    """``fepsa check``."""
+    file = read_problem_file(Path(arguments.file))
+    problem, program = file.problem, file.problem.fun
+    assert isinstance(program, Program)
+    program.timeout = file.keywords.get("timeout")
+    with _termination_as_interrupt():
+        call = program.call(check.first_point(problem))
+    print(check.describe(problem, program, call, arguments.all))
+    return Exit.INFEASIBLE if call.reading.failed else Exit.FEASIBLE
 
 
 def show(arguments: Namespace) -> int:
@@ -111,7 +124,8 @@ def _minimize(
     result.update(
         names=problem.variables.names, method=method, maximize=maximize, best=problem.best
     )
-    print(report.as_json(result) if arguments.json else report.as_text(result))
+    outputs = problem.fun.reader if isinstance(problem.fun, Program) else None
+    print((report.as_json if arguments.json else report.as_text)(result, outputs))
     if code is Exit.INTERRUPTED:
         print(_how_to_resume(arguments, keywords), file=sys.stderr)
     else:
@@ -130,12 +144,15 @@ def _how_to_resume(arguments: Namespace, keywords: dict[str, Any]) -> str:
 
 @contextlib.contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system ends a job by SIGTERM; the running programs must end with it."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """A batch system ends a job by SIGTERM and a closed terminal by SIGHUP, unless under nohup."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:

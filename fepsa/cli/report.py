@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from fepsa.optimize.result import Result
+from fepsa.programs.outputs import Outputs
 from fepsa.studies.table import Table, printable
 
 
-def as_text(result: Result) -> str:
-    """A summary for the terminal."""
+def as_text(result: Result, outputs: Outputs | None = None) -> str:
+    """A summary for the terminal, with a program's named outputs in their own units."""
     failed = int(result.history.failed.sum())
     objective = f"{_signed(result, result.fun):.10g}" + " (maximised)" * result.maximize
     if result.get("best") is not None:
@@ -22,25 +23,51 @@ def as_text(result: Result) -> str:
         "evaluations": f"{result.nfev}" + f" ({failed} failed)" * bool(failed),
         "method": f"{result.method} (seed {result.seed})",
     }
-    point = [(printable(name), f"{value:.10g}") for name, value in zip(result.names, result.x)]
+    point = [(name, f"{value:.10g}") for name, value in zip(result.names, result.x)]
     if math.isnan(result.fun):
         del facts["objective"], facts["feasible"]
         point = []
-    width = max(len(label) for label, _ in [*facts.items(), *point])
-    blocks = [
-        "\n".join(f"{label:{width}}  {printable(value)}" for label, value in block)
-        for block in (facts.items(), point)
+    limited = [
+        (outputs.label(place), f"{value:.10g} ({', '.join(limits_of(outputs, place))})")
+        for place, value in _constrained(result, outputs).items()
+        if outputs
     ]
-    return "\n\n".join([printable(result.message), *filter(None, blocks)])
+    blocks = [list(facts.items()), point, limited]
+    width = max(len(label) for block in blocks for label, _ in block)
+    shown = ["\n".join(pairs(block, width)) for block in blocks if block]
+    return "\n\n".join([printable(result.message), *shown])
 
 
-def as_json(result: Result) -> str:
+def pairs(block: list[tuple[str, str]], width: int = 0) -> list[str]:
+    """Labels and values in two columns."""
+    width = width or max(len(label) for label, _ in block)
+    return [printable(f"{label:{width}}  {value}") for label, value in block]
+
+
+def limits_of(outputs: Outputs, place: int) -> list[str]:
+    """What an output must keep to, in words."""
+    rows = [row for row in outputs.g + outputs.h if row.place == place]
+    signs = {1.0: "at most", -1.0: "at least"}
+    return [f"{'equals' if r in outputs.h else signs[r.sign]} {r.limit:.10g}" for r in rows]
+
+
+def _constrained(result: Result, outputs: Outputs | None) -> dict[int, float]:
+    """The values at the best point, by place, of the named outputs that are constraints."""
+    if outputs is None or math.isnan(result.fun):
+        return {}
+    entries = sorted(zip(outputs.g + outputs.h, [*result.g, *result.h]))
+    return {row.place: row.value(v) for row, v in entries if outputs.declared[row.place].name}
+
+
+def as_json(result: Result, outputs: Outputs | None = None) -> str:
     """The result in strict JSON, where a value that is not finite is null."""
     keys = ("x", "fun", "g", "h", "maxcv", "multipliers")
     fields = {key: _plain(result[key]) for key in keys}
     fields |= {"fun": _plain(_signed(result, result.fun)), "status": result.status.name.lower()}
     for key in ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed"):
         fields[key] = result[key]
+    if outputs and (values := _constrained(result, outputs)):
+        fields["outputs"] = {outputs.label(place): _plain(v) for place, v in values.items()}
     return json.dumps(fields, allow_nan=False)
 
 

@@ -1,1 +1,1 @@
-"""Reading the files that users type: the problem in TOML, and starts in CSV."""
+"""Reading the files that users type: the problem in TOML or as for NOMAD, and starts in CSV."""

@@ -2,28 +2,36 @@
 
 import math
 import re
-import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fepsa.base.errors import choose, number, unknown
+from fepsa.base.errors import choose, number
+from fepsa.evaluation.workers import count_workers
+from fepsa.files import nomad
 from fepsa.files.starts import read_starts
 from fepsa.files.text import read_text
+from fepsa.files.toml import checked, line_of, parse, plain
+from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
 from fepsa.problem.variables import MAX_VARIABLES
+from fepsa.programs.keys import Keys, about, keys_of
+from fepsa.programs.outputs import OUTPUT_KEYS
 from fepsa.programs.program import Program
+from fepsa.strategies import toolbox_for
 
 NUMBER = int, float
 SETTINGS: dict[str, Any] = {"method": str, "options": dict, "cache": bool, "journal": str}
 SETTINGS |= dict.fromkeys(("max_evals", "max_time", "target", "seed", "timeout"), NUMBER)
 SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)
-KEYS = {"name": str, "command": (str, list), "outputs": (str, list), "direction": str}
+FILES: dict[str, Any] = {"templates": (str, list, dict), "stdin": str, "keep_failed": str}
+FILES |= dict.fromkeys(("copy", "link"), (str, list))
+KEYS = {"name": str, "command": (str, list), "outputs": (str, list, dict), "direction": str} | FILES
 KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | SETTINGS | TOLERANCES
 VARIABLE_KEYS = dict.fromkeys(("lower", "upper", "start", "granularity"), NUMBER)
 DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
-WORDS = {str: "text", dict: "a table", list: "a list", bool: "true or false", float: "a number"}
+
+Variables = dict[str, dict[str, Any]]
 
 
 class ProblemFile(NamedTuple):
@@ -36,56 +44,25 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem_file(path: Path) -> ProblemFile:
-    """Read and check the file. Its paths are relative to its own folder."""
-    text = read_text(path)
+    """Read and check a file of ours or of NOMAD's. Its paths are relative to its own folder."""
+    # NOMAD reads bytes, so its files have comments in any code page.
+    lenient, folder = read_text(path, errors="surrogateescape"), path.absolute().parent
+    parameters = nomad.Parameters(lenient, path) if nomad.is_nomad(lenient, path) else None
+    text = "" if parameters else read_text(path)
     try:
-        return _interpret(_checked(_parse(text), KEYS, ""), path.absolute().parent)
+        table = parameters.as_table() if parameters else parse(text)
+        return _interpret(checked(table, KEYS), folder)
     except (ValueError, TypeError, OSError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        keys = keys_of(error) or _named_in(str(error))
+        line = parameters.line_of(keys) if parameters else line_of(text, keys)
+        raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except RecursionError:
-        raise ValueError("it is nested too deeply") from None
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
-        hints = {
-            r"\\": "write a path with / or in 'single quotes'",
-            "[“”‘’]": 'use straight quotes (")',
-            r"\d,\d": "write decimals with a point",
-            r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
-            r"=\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on both sides",
-            r"=\s*[A-Za-z]": "text needs quotes",
-        }
-        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
-        raise ValueError(f"{error}: {line!r}{hint}" if line else str(error)) from None
-
-
-def _checked(table: Any, kinds: Mapping[str, Any], where: str) -> dict[str, Any]:
-    """The table with its keys in lower case, each known and of the right type."""
-    if not isinstance(table, dict):
-        raise ValueError(f"{where.rstrip('.')} must be a table such as {{ lower = 0, upper = 1 }}")
-    checked = {}
-    for spelling, value in table.items():
-        key = _plain(spelling)
-        if key not in kinds:
-            misplaced = "; keys of the run go above the first [table]" if key in KEYS else ""
-            raise ValueError(f"{unknown('key', where + spelling, kinds, key)}{misplaced}")
-        if key in checked:
-            raise ValueError(f"{where}{key} is given twice")
-        allowed = kinds[key] if isinstance(kinds[key], tuple) else (kinds[key],)
-        if type(value) not in allowed:
-            wanted = " or ".join(WORDS[kind] for kind in allowed if kind in WORDS)
-            raise ValueError(f"{where}{spelling} must be {wanted}, got {value!r}")
-        checked[key] = value
-    return checked
-
-
-def _plain(key: str) -> str:
-    return re.sub(r"[- ]", "_", key.strip().lower())
+def _named_in(message: str) -> Keys:
+    """The keys that a message of `Problem` begins with."""
+    if found := re.match(r"variable (.+?): (?:.*?(granularity|x0|bound))?", message):
+        return "variables", found[1], {"x0": "start", "bound": "lower"}.get(found[2], "granularity")
+    return tuple(key for key in TOLERANCES if message.startswith(key))
 
 
 def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
@@ -93,13 +70,14 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
         if not table.get(key):
             raise ValueError(f"the key {key!r} is missing or empty")
     if "workers" in table and "scheduler" in table:
-        raise ValueError("give workers or scheduler, not both")
-    maximize = choose("direction", _plain(table.get("direction", "minimise")), DIRECTIONS)
-    variables = _variables(table["variables"])
+        with about("scheduler"):
+            raise ValueError("give workers or scheduler, not both")
+    with about("direction"):
+        maximize = choose("direction", plain(table.get("direction", "minimise")), DIRECTIONS)
+    with about("variables"):
+        variables = _variables(table["variables"])
     entries = variables.values()
-    program = Program(
-        table["command"], table.get("outputs", ["objective"]), maximize=maximize, folder=folder
-    )
+    program = _program(table, variables, folder, maximize)
     problem = Problem(
         program,
         _starts(table.get("starts"), variables, folder) or None,
@@ -110,44 +88,110 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
         names=list(variables),
         **{key: table[key] for key in TOLERANCES if key in table},
     )
+    _check_formats(program, problem)
+    return ProblemFile(
+        problem, _keywords(table, folder, maximize), table.get("scheduler"), maximize
+    )
+
+
+def _program(table: dict[str, Any], variables: Variables, folder: Path, maximize: bool) -> Program:
+    for key in table.keys() & FILES.keys():
+        paths = table[key].values() if isinstance(table[key], dict) else table[key]
+        if not all(isinstance(path, str) for path in paths):
+            with about(key):
+                raise ValueError(f'{key} must hold paths in quotes, such as "deck.inp"')
+    with about("outputs"):
+        outputs = _outputs(table.get("outputs", ["objective"]))
+    files = {key: table[key] for key in FILES if key in table}
+    names = list(variables)
+    return Program(
+        table["command"], outputs, maximize=maximize, folder=folder, names=names, **files
+    )
+
+
+def _outputs(stated: Any) -> Any:
+    """The outputs as `Program` takes them, with the keys of each table checked."""
+    if isinstance(stated, str):
+        return stated
+    outputs = {}
+    for label, entry in stated.items() if isinstance(stated, dict) else enumerate(stated):
+        with about(label):
+            if isinstance(entry, dict):
+                entry = checked(entry, OUTPUT_KEYS, f"outputs.{label}.", KEYS)
+            elif plain(str(label)) in KEYS:
+                raise ValueError(f"{label} is under [outputs]; keys of the run go above it")
+        outputs[label] = entry
+    return outputs if isinstance(stated, dict) else list(outputs.values())
+
+
+def _check_formats(program: Program, problem: Problem) -> None:
+    """Refuse a number format that a variable's bounds or its grid would not fit."""
+    variables = problem.variables
+    places = {name: place for place, name in enumerate(variables.names)}
+    for field in program.inputs.fields:
+        k = places[field.name]
+        with about("variables", field.name):
+            if field.spec.endswith("d") and (variables.granularity[k] or 0.5) % 1:
+                raise ValueError(f"{field.place}: the format {field.spec} needs integer = true")
+            for value in (variables.lower[k], variables.upper[k], *problem.starts[:, k]):
+                if math.isfinite(value):
+                    field.write(float(value))
+
+
+def _keywords(table: dict[str, Any], folder: Path, maximize: bool) -> dict[str, Any]:
     keywords = {key: table[key] for key in SETTINGS if key in table}
     if "journal" in keywords:
         keywords["journal"] = folder / Path(keywords["journal"]).expanduser()
     if "options" in keywords:
-        keywords["options"] = {_plain(key): value for key, value in keywords["options"].items()}
+        keywords["options"] = {plain(key): value for key, value in keywords["options"].items()}
     if maximize and "target" in keywords:
         keywords["target"] = -keywords["target"]
-    return ProblemFile(problem, keywords, table.get("scheduler"), maximize)
+    for key, value in keywords.items():  # one by one, for the line
+        with about(key):
+            Settings(**{key: value})
+            if key == "workers":
+                count_workers(value)
+            if key in ("method", "options") and "method" in keywords:
+                toolbox_for(keywords["method"], value if key == "options" else None)
+    return keywords
 
 
-def _variables(stated: dict[str, Any] | list[Any]) -> dict[str, dict[str, Any]]:
+def _variables(stated: dict[str, Any] | list[Any]) -> Variables:
     """A table by name, or a list of tables that each have a name."""
     if len(stated) > MAX_VARIABLES:
         raise ValueError(f"{len(stated)} variables are more than the limit of {MAX_VARIABLES}")
     kinds: dict[str, Any] = VARIABLE_KEYS | {"integer": bool}
-    if isinstance(stated, dict):
-        for name, entry in stated.items():
-            if _plain(name) in KEYS and not isinstance(entry, dict):
-                raise ValueError(f"{name} is under [variables]; keys of the run go above it")
-        return {name: _checked(v, kinds, f"variables.{name}.") for name, v in stated.items()}
-    listed = [_checked(v, kinds | {"name": str}, f"variables[{k}].") for k, v in enumerate(stated)]
-    variables = {entry.pop("name", f"x{place}"): entry for place, entry in enumerate(listed)}
-    if len(variables) < len(listed):
-        raise ValueError("two variables have the same name")
+    variables = {}
+    for label, entry in stated.items() if isinstance(stated, dict) else enumerate(stated):
+        with about(label):
+            if isinstance(label, int):
+                entry = checked(entry, kinds | {"name": str}, f"variables[{label}].", KEYS)
+                name = entry.pop("name", f"x{label}")
+            elif plain(label) in KEYS and not isinstance(entry, dict):
+                raise ValueError(f"{label} is under [variables]; keys of the run go above it")
+            else:
+                name, entry = label, checked(entry, kinds, f"variables.{label}.", KEYS)
+            if name in variables:
+                raise ValueError("two variables have the same name")
+        variables[name] = entry
     return variables
 
 
-def _starts(stated: Any, variables: dict[str, dict[str, Any]], folder: Path) -> list[list[float]]:
+def _starts(stated: Any, variables: Variables, folder: Path) -> list[list[float]]:
     """The variables' own start, if they have one, and then those of the key `starts`."""
     without = [name for name, entry in variables.items() if "start" not in entry]
     if 0 < len(without) < len(variables):
-        raise ValueError(f"variables.{without[0]} has no start; give one for all or for none")
+        with about("variables", without[0]):
+            raise ValueError(f"variables.{without[0]} has no start; give one for all or for none")
     starts = [] if without else [[entry["start"] for entry in variables.values()]]
-    if isinstance(stated, str):
-        return starts + read_starts(folder / Path(stated).expanduser(), list(variables))
-    points = stated if not stated or isinstance(stated[0], list) else [stated]
-    for point in points or ():
-        if not isinstance(point, list) or len(point) != len(variables):
-            raise ValueError(f"starts: {point} must be {len(variables)} numbers, one a variable")
-        starts.append([number("a value in starts", value, -math.inf) for value in point])
+    with about("starts"):
+        if isinstance(stated, str):
+            return starts + read_starts(folder / Path(stated).expanduser(), list(variables))
+        points = stated if not stated or isinstance(stated[0], list) else [stated]
+        for point in points or ():
+            if not isinstance(point, list) or len(point) != len(variables):
+                raise ValueError(
+                    f"starts: {point} must be {len(variables)} numbers, one a variable"
+                )
+            starts.append([number("a value in starts", value, -math.inf) for value in point])
     return starts

@@ -4,23 +4,30 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 
 from fepsa.base.errors import unknown
 from fepsa.files.text import read_text
 
+HEADER_ROWS = 50  # a title block is shorter
+
 Row = tuple[int, list[str]]
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_NUMBERED = re.compile(r"# ?\d+")
+_SUMMARY = re.compile(
+    r"((grand |sub ?)?totals?|sum|summe|somme|gesamt|totaa?le?|average|mean|Σ):?", re.I
+)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_starts(path: Path, names: list[str]) -> list[list[float]]:
     """The points, with their coordinates in the order of `names`.
 
-    Commas, semicolons, tabs, bars or spaces may part the columns. Title lines, comments, empty rows
-    and columns under other names are skipped.
+    Commas, semicolons, tabs, bars or spaces may part the columns. Title lines, comments, empty
+    rows, a row of totals and columns under other names are skipped. The header may be a comment.
     """
     text = re.sub(r"\Asep=.\n", "\n", read_text(path))
     try:
@@ -39,7 +46,11 @@ def read_starts(path: Path, names: list[str]) -> list[list[float]]:
 def _rows(text: str, delimiter: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match(cells[0]))
 
 
 def _clean(cell: str) -> str:
@@ -56,30 +67,94 @@ def _width(cells: list[str]) -> int:
     return max(place for place, cell in enumerate(cells, 1) if cell)
 
 
-def _under_header(path: Path, rows: list[Row], keys: list[str]) -> list[Row] | None:
-    """The named columns of the rows below the first that names every variable, if one does."""
-    for place, (line, header) in enumerate(rows[:50]):
-        found = [_key(cell) for cell in header]
-        if not set(keys) <= set(found):
-            continue
-        if twice := [key for key in keys if found.count(key) > 1 or keys.count(key) > 1]:
-            raise ValueError(f"{path}, line {line}: it is unclear which column is {twice[0]!r}")
-        body = [(line, cells) for line, cells in rows[place + 1 :] if cells != header]
-        for line, cells in body:
-            if _width(cells) > _width(header):
-                raise ValueError(
-                    f"{path}, line {line}: {_width(cells)} values under {_width(header)} names. "
-                    "With decimal commas, part the columns by semicolons"
-                )
-        columns = [found.index(key) for key in keys]
-        return [(line, [(cells + [""] * len(header))[k] for k in columns]) for line, cells in body]
+def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
+    """The place and the cells of the row that names every variable, if one does."""
+    top = rows[:HEADER_ROWS]
+    for place, (_, cells) in enumerate(top):
+        if not _is_comment(cells) and set(keys) <= set(map(_key, cells)):
+            return place, cells
+    # A # may begin a header, as NumPy writes it, or name a column. Prose has no row of its width.
+    for place, (_, cells) in reversed(list(enumerate(top))):
+        if _is_comment(cells) and not any(_has_numbers(row) for _, row in _plain(top[:place])):
+            first = _clean(cells[0].lstrip("#"))
+            below = next((row for _, row in _plain(rows[place + 1 :]) or rows[place + 1 :]), None)
+            for header in ([first] * bool(first) + cells[1:], cells):
+                fits = below is None or _width(below) == _width(header or cells)
+                if fits and set(keys) <= set(map(_key, header)):
+                    return place, header
     return None
+
+
+def _plain(rows: list[Row]) -> list[Row]:
+    return [(line, cells) for line, cells in rows if not _is_comment(cells)]
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return any(map(_NUMBER.fullmatch, cells)) and all(_NUMBER.fullmatch(c) for c in cells[1:] if c)
+
+
+def _under_header(path: Path, rows: list[Row], keys: list[str]) -> list[Row] | None:
+    """The named columns of the rows below the header, if there is one."""
+    if (headed := _header(rows, keys)) is None:
+        return None
+    place, header = headed
+    found = [_key(cell) for cell in header]
+    if twice := [key for key in keys if found.count(key) > 1 or keys.count(key) > 1]:
+        raise ValueError(
+            f"{path}, line {rows[place][0]}: it is unclear which column is {twice[0]!r}"
+        )
+    columns = [found.index(key) for key in keys]
+    body = [(n, c + [""] * (len(header) - len(c))) for n, c in rows[place + 1 :] if c != header]
+    body = _without_summary(path, _without_comments(path, body, columns), columns)
+    for line, cells in body:
+        if _width(cells) > _width(header):
+            raise ValueError(
+                f"{path}, line {line}: {_width(cells)} values under {_width(header)} names. "
+                "With decimal commas, part the columns by semicolons"
+            )
+    return [(line, [cells[k] for k in columns]) for line, cells in body]
+
+
+def _without_comments(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
+    """The rows, less comments. In a column of labels, #1 is a label."""
+    plain = _plain(body)
+    if 0 in columns:
+        return plain
+    counted = any(cells[0].isdecimal() for _, cells in plain)  # then #3 is row 3, commented out
+    kept = []
+    for line, cells in body:
+        if not _is_comment(cells):
+            kept.append((line, cells))
+        elif cells[0] != "#" and not counted:
+            is_point = all(_NUMBER.fullmatch(cells[k]) for k in columns)
+            if (_NUMBERED.fullmatch(cells[0]) and any(cells[1:])) or (is_point and not plain):
+                kept.append((line, cells))
+            elif is_point and cells[0][1] != " ":
+                _skip(path, line, f"{cells[0]!r} is taken for a comment, not a label")
+    return kept
+
+
+def _without_summary(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
+    """The rows, less those of totals that a spreadsheet puts under them."""
+    kept: list[Row] = []
+    for line, cells in body:
+        labels = (cell for k, cell in enumerate(cells) if k not in columns)
+        if kept and (label := next(filter(_SUMMARY.fullmatch, labels), None)):
+            _skip(path, line, f"the row {label!r} is taken for a summary, not a start")
+        else:
+            kept.append((line, cells))
+    return kept
+
+
+def _skip(path: Path, line: int, why: str) -> None:
+    warnings.warn(f"{path}, line {line}: {why}", stacklevel=2)
 
 
 def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> list[Row]:
     """The rows from the first that is n numbers. Above it there may be a title, but no names."""
-    n, keys = len(names), {_key(name) for name in names}
-    for rows in tables:
+    n, keys = len(names), [_key(name) for name in names]
+    for table in tables:
+        rows = _plain(table)
         first = next((k for k, (_, cells) in enumerate(rows) if _is_point(cells, n)), None)
         if first is None:
             continue
@@ -87,14 +162,36 @@ def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> li
             found = [_key(cell) for cell in cells if cell]
             if any(map(_NUMBER.fullmatch, cells)) and _width(cells) > 1:
                 raise ValueError(f"{path}, line {line}: expected {n} numbers, got {cells}")
-            if n > 1 and (len(found) == n or keys.intersection(found)):
+            if n > 1 and (len(found) == n or set(keys).intersection(found)):
                 missing = next(name for name in names if _key(name) not in found)
                 raise ValueError(f"{path}, line {line}: {unknown('column', missing, cells)}")
+        for line, cells in table:
+            if (
+                line < rows[first][0]
+                and _is_comment(cells)
+                and _suggests_another_order(cells, keys)
+            ):
+                raise ValueError(
+                    f"{path}, line {line}: this comment names the variables in another order "
+                    f"than {', '.join(names)}; give a header of just their names"
+                )
         for line, cells in rows[first:]:
             if _width(cells) != n:
                 raise ValueError(f"{path}, line {line}: {_width(cells)} values for {n} variables")
         return [(line, cells[:n]) for line, cells in rows[first:]]
-    raise ValueError(f"{path} has neither the columns {', '.join(names)} nor a row of {n} numbers")
+    raise ValueError(
+        f"{path} has neither the columns {', '.join(names)} nor a row of just {n} numbers"
+    )
+
+
+def _suggests_another_order(comment: list[str], keys: list[str]) -> bool:
+    """Whether a comment such as ``# b [mm], a [mm]`` is at odds with reading by place."""
+    text = _key(" ".join(comment))
+    mentions = (re.search(rf"(?<!\w){re.escape(key)}(?!\w)", text) for key in keys)
+    places = [found.start() for found in mentions if found]
+    cells = [key for cell in comment if (key := _key(cell.lstrip("#")))]
+    misplaced = len(cells) == len(keys) and any(c in keys and c != k for c, k in zip(cells, keys))
+    return misplaced or places != sorted(places)
 
 
 def _is_point(cells: list[str], n: int) -> bool:

@@ -97,7 +97,25 @@ class Program:
 
     def __call__(self, x: Any) -> Reading:
         """Run the program at one point. The reading's ``values`` are f, then g, then h."""
-        return self._call(x).reading
+        return self.call(x).reading
+
+    def call(self, x: Any) -> Call:
+        """Run it at one point, and keep all that ``fepsa check`` shows."""
+        job = Job()
+        try:
+            _RUNNING[job] = self
+            with job.scratch() as scratch:
+                return self._call_in(
+                    job, self.inputs.render([*map(float, x)], self.command, scratch)
+                )
+        except DoesNotFitError as error:
+            call = Call(Rendered([], {}, b""))
+            call.fail(str(error))
+            return call
+        except OSError as error:  # a missing program or a full disk says nothing of the point
+            raise OutputError(f"cannot run {self.command[0]}: {error.strerror or error}") from None
+        finally:
+            _RUNNING.pop(job, None)
 
     def identity(self) -> dict[str, list[str]]:
         """What a journal of version 1 remembers: the words without their folders, and the kinds."""
@@ -125,23 +143,6 @@ class Program:
 
     def _jobs(self) -> list[Job]:
         return [job for job, program in _RUNNING.copy().items() if program is self]
-
-    def _call(self, x: Any) -> Call:
-        job = Job()
-        try:
-            _RUNNING[job] = self
-            with job.scratch() as scratch:
-                return self._call_in(
-                    job, self.inputs.render([*map(float, x)], self.command, scratch)
-                )
-        except DoesNotFitError as error:
-            call = Call(Rendered([], {}, b""))
-            call.fail(str(error))
-            return call
-        except OSError as error:  # a missing program or a full disk says nothing of the point
-            raise OutputError(f"cannot run {self.command[0]}: {error.strerror or error}") from None
-        finally:
-            _RUNNING.pop(job, None)
 
     def _call_in(self, job: Job, given: Rendered) -> Call:
         listing, left_out = self._folder.listing()

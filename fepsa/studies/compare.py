@@ -25,6 +25,8 @@ from fepsa.studies.study_file import StudyFile
 from fepsa.studies.task import Run, Task, play
 from fepsa.tools.protocol import name_of
 
+MAX_RUNS = 1_000_000  # all are held in memory, and at ten a second they take over a day
+
 Key = tuple[str, str, int]
 
 
@@ -85,7 +87,8 @@ def compare(
         None if equality_tol is None else number("equality_tol", equality_tol, 0),
     )
     tolerance = number("tolerance", tolerance, 0)
-    keys = [(m, p, s) for p, m, s in itertools.product(makers, solvers, _seeds(seeds))]
+    seeds = _seeds(seeds, MAX_RUNS // (len(makers) * len(solvers)))
+    keys = [(m, p, s) for p, m, s in itertools.product(makers, solvers, seeds)]
     count = 1 if workers is None else count_workers(whole("workers", workers, -1))
     timeout = None if timeout is None else positive("timeout", timeout)
     with contextlib.ExitStack() as stack:
@@ -143,8 +146,11 @@ def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> None:
             raise TypeError(f"a problem must be a name, a Problem or a function, got {maker!r}")
 
 
-def _seeds(seeds: Any) -> list[int]:
+def _seeds(seeds: Any, most: int) -> list[int]:
     listed = range(whole("seeds", seeds)) if isinstance(seeds, Integral | float) else seeds
+    listed = list(itertools.islice(listed, most + 1))
+    if len(listed) > most:
+        raise ValueError(f"more than {most} seeds would exceed the limit of {MAX_RUNS} runs in all")
     distinct = list(dict.fromkeys(whole("a seed", seed, 0) for seed in listed))
     if not distinct:
         raise ValueError("compare needs at least one seed")

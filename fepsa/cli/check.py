@@ -1,0 +1,63 @@
+"""``fepsa check``: one call of a program, shown from its input to what was read."""
+
+import shlex
+from collections.abc import Iterator
+
+from fepsa.cli.report import limits_of, pairs
+from fepsa.problem.statement import Problem
+from fepsa.programs.call import Call
+from fepsa.programs.program import Program
+from fepsa.programs.text import as_shown
+from fepsa.studies.table import printable
+
+SHOWN_LINES = 40  # of each text: with its other parts, a check fills a few screens
+
+
+def first_point(problem: Problem) -> list[float]:
+    """The first start, or else the centre of the bounds."""
+    return (problem.starts[0] if len(problem.starts) else problem.space.units.origin).tolist()
+
+
+def describe(problem: Problem, program: Program, call: Call, whole: bool) -> str:
+    """The point, what the program was given, what it wrote, and what that was taken for."""
+    point = [(name, f"{v:.10g}") for name, v in zip(problem.variables.names, first_point(problem))]
+    sections = {"point": pairs(point)}
+    if call.given.words:
+        given = {f"input {name}": as_shown(data) for name, data in call.given.files.items()}
+        given |= {"standard input": as_shown(call.given.stdin)} if call.given.stdin else {}
+        written = {f"output {n}" if n else "standard output": t for n, t in call.texts.items()}
+        written |= {"standard error": call.stderr} if call.stderr.strip() else {}
+        sections["command"] = [printable(shlex.join(call.given.words))]
+        for title, text in (given | written).items():
+            sections[title] = _lines(text, whole)
+    if call.values:
+        sections["read"] = pairs(list(_read(problem, program, call)))
+    blocks = [
+        "\n".join([f"{printable(title)}:", *(f"    {line}".rstrip() for line in lines)])
+        for title, lines in sections.items()
+    ]
+    failed = call.reading.failed
+    verdict = f"The call failed: {call.cause}." if failed else "The call succeeded."
+    return "\n\n".join([*blocks, printable(verdict)])
+
+
+def _lines(text: str, whole: bool) -> list[str]:
+    lines = [printable(line.expandtabs()) for line in text.rstrip().split("\n")]
+    if not whole and len(lines) > SHOWN_LINES + 1:
+        half, gap = SHOWN_LINES // 2, len(lines) - SHOWN_LINES
+        lines[half:-half] = [f"[{gap} more lines; --all shows them]"]
+    return lines if text.strip() else ["[nothing]"]
+
+
+def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str, str]]:
+    reader, tolerances = program.reader, problem.feasibility
+    violated = set()
+    for row in reader.g + reader.h:
+        excess = row.excess(call.values.get(row.place, row.limit))
+        if abs(excess) > tolerances.h_tol if row in reader.h else excess > tolerances.g_tol:
+            violated.add(row.place)
+    for place, output in enumerate(reader.declared):
+        value = f"{call.values[place]:.10g}" if place in call.values else "not found"
+        role = [output.kind] * (output.kind in ("objective", "ignored"))
+        remarks = [*role, *limits_of(reader, place), *["violated"] * (place in violated)]
+        yield reader.label(place), f"{value} ({', '.join(remarks)})"

@@ -1,0 +1,87 @@
+"""TOML as people type it: parsed with hints, checked by key, and a key's line found again."""
+
+import re
+import reprlib
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from fepsa.base.errors import unknown
+from fepsa.programs.keys import Keys, about
+
+MAX_KEY_PARTS = 32  # ours have three; the parser's time grows with their square
+WORDS = {str: "text", dict: "a table", list: "a list", bool: "true or false", float: "a number"}
+HINTS = {
+    r"\\": "write a path with /, and a path or a pattern in 'single quotes'",
+    "[“”‘’]": 'use straight quotes (")',
+    r"\d,\d": "write decimals with a point",
+    r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
+    r"=\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on both sides",
+    r"=\s*[A-Za-z]": "text needs quotes",
+}
+
+_TEXT = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*(?:[\w-]++|{_TEXT})[ \t]*){{{MAX_KEY_PARTS}}}")
+_COMMENT = re.compile(rf"({_TEXT})|#.*")
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The file's table. A mistake is shown with its line, and its likely cause."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    if found := _LONG_KEY.search(text):
+        number = text.count("\n", 0, found.start()) + 1
+        raise ValueError(f"line {number} has a key of more than {MAX_KEY_PARTS} parts")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+        hint = next((f"; {hint}" for sign, hint in HINTS.items() if re.search(sign, line)), "")
+        raise ValueError(f"{error}: {line!r}{hint}" if line else str(error)) from None
+
+
+def checked(
+    table: Any, kinds: Mapping[str, Any], where: str = "", outer: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The table with its keys in lower case, each known and of the right type.
+
+    `outer` are the keys of the top level, which TOML puts into the table that they stand under.
+    """
+    if not isinstance(table, dict):
+        raise ValueError(f"{where.rstrip('.')} must be a table such as {{ lower = 0, upper = 1 }}")
+    found = {}
+    for spelling, value in table.items():
+        with about(spelling):
+            key = plain(spelling)
+            if key not in kinds:
+                misplaced = "; keys of the run go above the first [table]" * (key in (outer or ()))
+                raise ValueError(f"{unknown('key', where + spelling[:80], kinds, key)}{misplaced}")
+            if key in found:
+                raise ValueError(f"{where}{key} is given twice")
+            allowed = kinds[key] if isinstance(kinds[key], tuple) else (kinds[key],)
+            if type(value) not in allowed:
+                wanted = " or ".join(WORDS[kind] for kind in allowed if kind in WORDS)
+                raise ValueError(f"{where}{spelling} must be {wanted}, got {reprlib.repr(value)}")
+            found[key] = value
+    return found
+
+
+def plain(key: str) -> str:
+    """A key in lower case, with underscores."""
+    return re.sub(r"[- ]", "_", key.strip().lower())
+
+
+def line_of(text: str, keys: Keys) -> int | None:
+    """The line of the innermost of the nested keys that can be found. The parser keeps none."""
+    text, position, outer = _COMMENT.sub(r"\1", text), None, ""
+    for key in keys:
+        if isinstance(key, str):
+            outer = "[-_ ]".join(map(re.escape, plain(key[:80]).split("_")))
+            sign, skip = rf"""(?:^|[\[{{,.])[ \t]*["']?(?={outer}["']?[ \t]*[=.\]])""", 0
+        else:  # an entry of a list: a table under its own heading, or one in braces
+            sign, skip = rf"(?<=\[\[)[ \t]*{outer}|\{{", key
+        matches = re.compile(sign, re.IGNORECASE | re.MULTILINE).finditer(text, position or 0)
+        position = next((m.end() for k, m in enumerate(matches) if k == skip), position)
+    return None if position is None else text.count("\n", 0, position) + 1
