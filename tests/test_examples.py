@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import subprocess
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import fepsa
 from fepsa.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -38,3 +40,22 @@ def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
     assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/programs.md", "toml")
     assert main(["run", str(folder / "problem.toml"), "--max-evals", "30"]) == 0
     assert "layers" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("example", "needs", "start"),
+    [("amplifier", ["ngspice"], 1.898), ("airfoil", ["xvfb-run", "xfoil"], 0.00598)],
+)
+def test_a_real_simulator_runs_without_a_wrapper(example, needs, start, tmp_path):
+    file, journal = ROOT / "examples" / example / "problem.toml", tmp_path / "run.jsonl"
+    assert file.read_text() in blocks(ROOT / "docs/simulators.md", "toml")
+    if not all(map(shutil.which, needs)):
+        pytest.skip(f"needs {' and '.join(needs)}")
+    display = ["xvfb-run", "-a"] * ("xvfb-run" in needs)
+    words = ["-m", "fepsa", "run", file, "--max-evals", "15", "--journal", journal, "--json"]
+    answer = json.loads(
+        subprocess.run([*display, sys.executable, *words], stdout=subprocess.PIPE).stdout
+    )
+    history = fepsa.load(journal).history
+    assert history.f[0] == pytest.approx(start, rel=0.02) and answer["nfev"] == 15
+    assert answer["x"] != history.x[0].tolist()

@@ -10,7 +10,7 @@ from fepsa.programs.program import Program
 from fepsa.programs.text import as_shown
 from fepsa.studies.table import printable
 
-SHOWN_LINES = 40  # of each text: with its other parts, a check fills a few screens
+SHOWN_LINES = 60  # of each text: with its other parts, a check fills a few screens
 
 
 def first_point(problem: Problem) -> list[float]:

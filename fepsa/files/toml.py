@@ -1,9 +1,10 @@
 """TOML as people type it: parsed with hints, checked by key, and a key's line found again."""
 
+import itertools
 import re
 import reprlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fepsa.base.errors import unknown
@@ -75,13 +76,32 @@ def plain(key: str) -> str:
 
 def line_of(text: str, keys: Keys) -> int | None:
     """The line of the innermost of the nested keys that can be found. The parser keeps none."""
-    text, position, outer = _COMMENT.sub(r"\1", text), None, ""
+    text, position = _COMMENT.sub(r"\1", text), None
     for key in keys:
-        if isinstance(key, str):
-            outer = "[-_ ]".join(map(re.escape, plain(key[:80]).split("_")))
-            sign, skip = rf"""(?:^|[\[{{,.])[ \t]*["']?(?={outer}["']?[ \t]*[=.\]])""", 0
-        else:  # an entry of a list: a table under its own heading, or one in braces
-            sign, skip = rf"(?<=\[\[)[ \t]*{outer}|\{{", key
-        matches = re.compile(sign, re.IGNORECASE | re.MULTILINE).finditer(text, position or 0)
-        position = next((m.end() for k, m in enumerate(matches) if k == skip), position)
+        start = position or 0
+        found = (
+            _key_after(text, start, key) if isinstance(key, str) else _entry_after(text, start, key)
+        )
+        position = next(found, position)
     return None if position is None else text.count("\n", 0, position) + 1
+
+
+def _key_after(text: str, start: int, key: str) -> Iterator[int]:
+    spelling = "[-_ ]".join(map(re.escape, plain(key[:80]).split("_")))
+    sign = rf"""(?im)(?:^|[\[{{,.])[ \t]*["']?(?={spelling}["']?[ \t]*[=.\]])"""
+    return (found.end() for found in re.compile(sign).finditer(text, start))
+
+
+def _entry_after(text: str, start: int, place: int) -> Iterator[int]:
+    """Where an entry begins, in the list whose key is at `start`."""
+    if heading := re.compile(r"[^=\n]*\]\]").match(text, start):
+        headings = re.compile(re.escape(heading[0])).finditer(text, start)
+        yield from (found.start() for found in itertools.islice(headings, place, None))
+        return
+    depth = 0
+    for found in re.compile(rf"{_TEXT}|([\[{{])\s*|([\]}}])|(,)\s*").finditer(text, start):
+        depth += bool(found[1]) - bool(found[2])
+        if depth == 0:
+            return
+        if depth == 1 and (found[1] or found[3]) and (place := place - 1) < 0:
+            yield found.end()

@@ -27,6 +27,7 @@ class Call:
     values: dict[int, float] = field(default_factory=dict)
     cause: str = ""
     reading: Reading = field(default_factory=lambda: failure("it did not run"))
+    _sources: list[str] = field(default_factory=list)  # the texts that were searched for outputs
 
     def collect(self, name: str, stream: IO[bytes]) -> None:
         """Take in standard output, or a file that holds outputs."""
@@ -37,7 +38,8 @@ class Call:
     def read(self, outputs: Outputs, maximize: bool) -> None:
         """Read the outputs of a program that ended well."""
         self.values, complaints = outputs.find(self.texts)
-        for name in {output.file for output in outputs.declared}.intersection(self.oversized):
+        self._sources = list(dict.fromkeys(output.file for output in outputs.declared))
+        for name in set(self._sources).intersection(self.oversized):
             complaints = [f"{name or 'it'} is larger than the limit of {MAX_OUTPUT >> 20} MiB"]
         if complaints:
             self.fail(f"unreadable output ({'; '.join(complaints)})", UnreadableOutput)
@@ -58,7 +60,9 @@ class Call:
 
     def fail(self, cause: str, kind: type[Exception] | None = None) -> None:
         """Make it a failed point, whose note ends with the last that the program wrote."""
-        shown = self.texts.values() if kind is UnreadableOutput else [self.texts.get("", "")]
+        shown = [self.texts[n] for n in self._sources if n in self.texts] or [
+            self.texts.get("", "")
+        ]
         said = "\n".join(filter(None, (tail(text, NOTE_TAIL) for text in [*shown, self.stderr])))
         note = f"{cause}: {said}" if said else cause
         self.cause, self.reading = cause, failure(note, kind(note) if kind else None)

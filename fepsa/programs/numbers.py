@@ -10,7 +10,7 @@ from fepsa.problem.outputs import UnreadableOutput
 
 # Fortran writes 1.0D+03, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(
-    r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[edq][+-]?\d++|[+-]\d{3}\b)?|inf(?:inity)?|nan|na)", re.I
+    r"[+-]?(?:(?:\d++\.?+\d*+|\.\d++)(?:[edq][+-]?\d++|[+-]\d{3}\b)?|inf(?:inity)?|nan|na)", re.I
 )
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ]|(?=[+-]\d{3}$))")
 _EXPONENT = re.compile(r"[eEdD][+-]?\d+")

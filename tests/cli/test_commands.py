@@ -33,6 +33,8 @@ def test_list_names_every_method_and_problem(fepsa_command):
         (["solve", "g06", "--plot", "picture.xyz"], "must end in"),
         (["show", "missing.jsonl"], "cannot read"),
         (["run", "missing.toml"], "cannot read"),
+        (["check", "missing.toml"], "cannot read"),
+        (["compare", "g06", "--seeds", "1000000000"], "limit of 1000000 runs"),
     ],
 )
 def test_bad_input_gets_a_message(fepsa_command, words, complaint):
@@ -71,7 +73,7 @@ def test_run_reaches_a_dask_scheduler(fepsa_command, problem_file, tmp_path):
     assert code == 0 and out == fepsa_command("run", problem_file("workers = 2"))[1]
 
 
-@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_prints_the_best_point_and_how_to_resume(
     problem_file, tmp_path, signal_number
 ):
@@ -83,7 +85,7 @@ def test_an_interrupt_prints_the_best_point_and_how_to_resume(
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(signal_number, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not (log.exists() and len(log.read_text()) > 4):
             time.sleep(0.05)

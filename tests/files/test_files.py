@@ -73,6 +73,18 @@ def starts_in(tmp_path, text, encoding="utf-8"):
         'sep=,\n"width", "layers"\n"1,5", 2\n-3, 4\n',
         "1.5 2\n# comment\n-3e0 4\n",
         "My starts\n1,5;2\n-3;4\n",
+        "# layers,width\n2.0e+00,1.5e+00\n4,-3\n",
+        "# made by hand\n# layers width f\n2 1.5 7\n# 9 9 9\n4 -3 7\n",
+        "#layers\twidth\n2\t1.5\n4\t-3\n",
+        "# starts for width and layers\n1.5 2\n-3 4\n",
+        "run,layers,width\n#1,2,1.5\n# a remark\n#2,4,-3\n",
+        "run,layers,width\nbest,2,1.5\n#2,4,-3\n",
+        "run;layers;width\n#a;2;1,5\n#b;4;-3\n",
+        "run,layers,width\n1,2,1.5\n#2,9,9\n3,4,-3\n",
+        "width,layers\n1.5,2\n#9,9\n-3,4\n",
+        "#,layers,width\n1,2,1.5\n2,4,-3\n",
+        "# layers width\n1 2 1.5\n2 4 -3\n",
+        "#;layers;width\n#1;2;1,5\n#2;4;-3\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -88,6 +100,9 @@ def test_starts_read_as_people_save_them(tmp_path, text, encoding):
         ("width,layer\n1,2\n", "line 1: .*'layers'"),
         ("width,layers\n1,\n", "line 2: expected a plain number"),
         ("width,layers\n#N/A,1\n2,3", "line 2: expected a plain number, got '#N/A'"),
+        ("# layers [-], width [mm]\n2,1.5\n", "line 1: .* another order"),
+        ("# layers,wdth\n2,1.5\n", "line 1: .* another order"),
+        ("run,width,layers\n#1,1.5,\n", "line 2: expected a plain number"),
         ("width,layers\n", "no starting point"),
         ("é\nwidth,layers\n1,2", "save it as UTF-8"),
     ],
@@ -95,3 +110,43 @@ def test_starts_read_as_people_save_them(tmp_path, text, encoding):
 def test_an_ambiguity_is_named(tmp_path, text, complaint):
     with pytest.raises(ValueError, match=complaint):
         starts_in(tmp_path, text, "cp1252")
+
+
+@pytest.mark.parametrize("last", ["Total,-1.5,6", "SUM:,-1.5,", "Average,-0.75,3", "#old,9,9"])
+def test_a_row_that_is_no_start_is_skipped_aloud(tmp_path, last):
+    with pytest.warns(UserWarning, match="line 4: .* is taken for a"):
+        starts = starts_in(tmp_path, f",width,layers\nmean,1.5,2\nb,-3,4\n{last}")
+    assert starts == [[1.5, 2], [-3, 4]]
+
+
+@pytest.mark.parametrize("key", ["a" + ".a" * 30_000 + " = 1", "[a" + ' . "b"' * 30_000 + "]"])
+def test_a_key_of_endless_parts_is_refused(problem_file, key):
+    with pytest.raises(ValueError, match="line 1 has a key of more than 32 parts"):
+        read_problem_file(problem_file(key))
+
+
+LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '('"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("max_evals = 40", "# max_evals = 1\nMax-Evals = 0", "line 5: max_evals must be at least"),
+        ("seed = 1", "workers = 0", "line 5: workers must be at least"),
+        ("seed = 1", "copy = ['mesh*']", "line 5: there is no .*mesh"),
+        ("seed = 1", "link = [1]", "line 5: link must hold paths"),
+        ("seed = 1", "stdin = 'gone'", "line 5: cannot read the template"),
+        ("seed = 1", "keep_failed = 'box.sh/failed'", "line 5: .* is no folder"),
+        ("upper = 9", "upper = 0", "line 9: variable layers: the lower bound"),
+        ("upper = 9", "uper = 9", "line 9: unknown key"),
+        ("box.sh", "box.sh {{width}} {{layer}}", "line 2: the command: .* mean 'layers'"),
+        ("box.sh", "box.sh {{width}}", "line 9: no template has {{layers}}"),
+        ("box.sh", "box.sh {{width:3d}} {{layers}}", "line 8: .* needs integer = true"),
+        ("box.sh", "box.sh {{width:4.3f}} {{layers}}", "line 8: .* does not fit the format 4.3f"),
+        ('"open"]', "\n{ at_mots = 1 }]", "line 4: .* did you mean 'at_most'"),
+        ('outputs = ["objective", "open"]\nmax_evals = 40\nseed = 1', LISTED, "line 7: .* regular"),
+    ],
+)
+def test_a_mistake_is_placed_on_its_line(problem_file, old, new, complaint):
+    with pytest.raises(ValueError, match=f"problem.toml, {complaint}"):
+        read_problem_file(problem_file(edit=lambda text: text.replace(old, new)))

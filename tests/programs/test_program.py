@@ -1,21 +1,12 @@
-import os
-import time
+import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fepsa
-
-
-@pytest.fixture
-def program(tmp_path):
-    def program(script, outputs=("objective",), *arguments, **keywords):
-        path = tmp_path / "black box.sh"
-        path.write_text(script)
-        return fepsa.Program(["sh", path, *arguments], outputs, **keywords)
-
-    return program
+from fepsa.problem.outputs import Terminated
 
 
 def once(program):
@@ -60,24 +51,30 @@ def test_each_call_has_a_scratch_folder_and_no_shell(program, tmp_path):
     ],
 )
 def test_a_failure_keeps_the_end_of_standard_error(program, ending, note):
-    history = once(program(f"seq 5000 >&2; echo diverged >&2; {ending}")).history
-    assert history.failed.all() and note in history.notes[0]
-    assert history.notes[0].endswith("5000\ndiverged") and len(history.notes[0]) < 2500
+    reading = program(f"seq 5000 >&2; echo diverged >&2; {ending}")([0])
+    assert reading.failed and note in reading.note
+    assert reading.note.endswith("5000\ndiverged") and len(reading.note) < 2500
 
 
-def test_a_timeout_ends_the_whole_process_group(program, tmp_path):
-    pipe = tmp_path / "pipe"
-    os.mkfifo(pipe)
-    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
-    result = once(program(f'sleep 600 > "{pipe}" & wait', timeout=0.5))
-    assert "timed out" in result.history.notes[0]
-    for _ in range(200):  # the pipe ends once its only writer, the grandchild, is gone
-        try:
-            assert os.read(reader, 1) == b""
-            return os.close(reader)
-        except BlockingIOError:
-            time.sleep(0.05)
-    pytest.fail("the program's child is still running")
+def test_a_reason_on_standard_output_is_in_the_note(program):
+    reading = program("seq 5000; echo no licence; echo bye >&2; exit 1")([0])
+    assert reading.note.startswith("exit status 1") and reading.note.endswith("no licence\nbye")
+    assert reading.error is None
+
+
+@pytest.mark.parametrize(
+    ("script", "is_shutdown"),
+    [
+        ("kill -TERM $$", True),
+        ("sh -c 'kill -TERM $$'; exit", True),
+        ("exit 130", True),
+        ("kill -KILL $$", False),
+        ("exit 15", False),
+    ],
+)
+def test_a_shutdown_is_told_from_a_failure(program, script, is_shutdown):
+    reading = program(script)([0])
+    assert reading.failed and isinstance(reading.error, Terminated) == is_shutdown
 
 
 def test_mistakes_are_errors_not_failed_points(program):
@@ -91,3 +88,54 @@ def test_mistakes_are_errors_not_failed_points(program):
 
 def test_maximizing_negates_the_objective(program):
     assert np.array_equal(once(program("echo 4", maximize=True)).history.f, [-4])
+
+
+@pytest.fixture
+def project(tmp_path):
+    files = {"sim.sh": "echo 1", "a/load.txt": "1", "b/load.txt": "1", "deck": "{{u}} {{v}}"}
+    for name, text in (files | {"mesh": "1"}).items():
+        (tmp_path / "old" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "old" / name).write_text(text)
+
+    def project(folder=tmp_path / "old", **changes):
+        stated = {"command": ["sh", folder / "sim.sh", "a/load.txt"], "templates": "deck"}
+        stated |= {"outputs": ["objective", {"at_most": 2}], "names": ["u", "v"], "copy": "mesh"}
+        return fepsa.Program(folder=folder, **stated | changes)
+
+    return project
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"command": "sh sim.sh b/load.txt"},
+        {"outputs": ["objective", {"at_most": 3}]},
+        {"outputs": ["objective", {"at_least": 2}]},
+        {"outputs": ["objective", {"at_most": 2, "pattern": "g"}]},
+        {"names": ["v", "u"]},
+        {"stdin": "deck"},
+        {"link": "b"},
+        {"maximize": True},
+    ],
+)
+def test_another_statement_has_another_fingerprint(project, change):
+    assert project(**change).fingerprint() != project().fingerprint()
+
+
+@pytest.mark.parametrize(
+    ("name", "matters"), [("a/load.txt", 1), ("deck", 1), ("mesh", 1), ("sim.sh", 0)]
+)
+def test_data_counts_by_its_contents_but_a_script_may_be_mended(project, tmp_path, name, matters):
+    before = project().fingerprint()
+    with (tmp_path / "old" / name).open("a") as file:
+        file.write("0")
+    assert (project().fingerprint() != before) == matters
+
+
+def test_a_project_that_moves_is_the_same_problem(project, tmp_path):
+    moved = project(shutil.copytree(tmp_path / "old", tmp_path / "new"), timeout=5)
+    assert pickle.loads(pickle.dumps(moved)).fingerprint() == project().fingerprint()
+    assert moved.identity() == {
+        "command": ["sh", "sim.sh", "load.txt"],
+        "outputs": ["objective", "open"],
+    }

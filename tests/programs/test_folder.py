@@ -1,0 +1,105 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import fepsa
+from fepsa.programs import folder
+
+
+def write(root, files):
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+
+
+def contents(root):
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+
+
+def at_once(box, count=4):
+    with ThreadPoolExecutor(4) as threads:
+        return [reading.values[0] for reading in threads.map(box, [[k] for k in range(count)])]
+
+
+@pytest.fixture(params=["small", "large"])
+def size(request, monkeypatch):
+    if request.param == "large":
+        monkeypatch.setattr(folder, "UNASKED", folder.Allowance(0, 0))
+
+
+@pytest.mark.parametrize(
+    ("argument", "target"),
+    [
+        ("out.txt", "$1"),
+        ("./results/out.txt", "$1"),
+        ("--to=out.txt", "${1#*=}"),
+        ("results", "$1/out.txt"),
+        ("-v", "out.txt"),
+        ("-v", "alias.txt"),
+    ],
+)
+def test_no_call_sees_the_files_of_another_or_changes_ours(
+    program, tmp_path, size, argument, target
+):
+    write(tmp_path, {"out.txt": "99", "results/out.txt": "99"})
+    (tmp_path / "alias.txt").symlink_to(tmp_path / "out.txt")
+    box = program(f'cat "$2" > {target}; sleep 0.05; cat {target}', ["objective"], argument)
+    before = contents(tmp_path)
+    assert at_once(box) == [0, 1, 2, 3] and contents(tmp_path) == before
+
+
+def test_a_script_finds_the_files_beside_it(program, tmp_path, size):
+    write(tmp_path, {"data.txt": "1\n", "tables/a b.txt": "2\n", "deep": "3\n", "part": "cat deep"})
+    (tmp_path / "part").chmod(0o755)
+    box = program("cat data.txt tables/*; ./part", ["objective", "open", "open"])
+    assert box([0]).values == [1, 2, 3]
+
+
+def test_a_script_runs_where_it_lies(program, tmp_path):
+    assert program(f'[ "$(dirname "$0")" = "{tmp_path}" ] && echo 1')([0]).values == [1]
+
+
+def test_what_a_large_folder_leaves_out_is_named_and_can_be_given(program, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "UNASKED", folder.Allowance(0, 0))
+    write(tmp_path, {"mesh.7": "5"})
+    script = "cat mesh.$((3 + 4))"
+    assert "mesh.7 was not copied" in program(script)([0]).note
+    assert program(f"[ ! -L mesh.* ] && {script}", copy="mesh.*")([0]).values == [5]
+    assert program(f"[ -L mesh.* ] && {script}", link="mesh.*")([0]).values == [5]
+
+
+def test_files_from_elsewhere_arrive_under_their_names(tmp_path):
+    write(tmp_path, {"a/one": "1\n", "b/two": "2\n", "run/note": ""})
+    stated = {"folder": tmp_path / "run", "copy": "../a", "link": tmp_path / "b/two"}
+    box = fepsa.Program("cat a/one two ../a/one", "objective open open ignored", **stated)
+    assert box([0]).values == [1, 2, 1]
+
+
+def test_a_stale_output_file_is_never_read(program, tmp_path):
+    write(tmp_path, {"out/f.txt": "99"})
+    outputs = [{"kind": "objective", "file": "out/f.txt"}]
+    assert "wrote no file out/f.txt" in program("", outputs, "out/f.txt")([0]).note
+    assert program("echo 1 >> out/f.txt", outputs)([0]).values == [1]
+    with pytest.raises(ValueError, match="cannot be under a link"):
+        program("", outputs, link="out")
+
+
+def test_a_file_that_calls_share_by_its_absolute_path_is_reported(program, tmp_path):
+    write(tmp_path, {"out.txt": "99", "log": ""})
+    with pytest.warns(UserWarning, match="all write .*out.txt"):
+        at_once(program('cd "$(dirname "$0")"; echo 1 > out.txt; sleep 0.03; echo 1'), 24)
+    with warnings.catch_warnings(action="error"):
+        at_once(program(f'echo >> "{tmp_path}/log"; sleep 0.03; echo 1'), 12)
+
+
+def test_only_the_folders_of_failed_calls_are_kept(program, tmp_path):
+    box = program("echo 1 > trace; echo why >&2; ls */* >&2; grep 5 $1", keep_failed="failed")
+    assert box([5]).values == [5] and not (tmp_path / "failed").exists()
+    notes = [box([k]).note for k in (6, 7)]
+    kept = Path(notes[1].partition("its folder is ")[2].partition(":")[0])
+    assert kept.parent == tmp_path / "failed" and len(list(kept.parent.iterdir())) == 2
+    assert (kept / "x.txt").read_text() == "7\n" and (kept / "trace").exists()
+    said = (kept / "fepsa-stderr.txt").read_text()
+    assert "why" in said and "fepsa-call" not in said
