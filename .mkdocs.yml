@@ -7,6 +7,7 @@ nav:
   - Parallel runs: parallel.md
   - Resuming: resuming.md
   - External programs: programs.md
+  - Two real simulators: simulators.md
   - Global search and comparisons: studies.md
   - Writing operators: operators.md
   - Coming from DEAP, SciPy and NOMAD: coming-from.md

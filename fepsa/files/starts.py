@@ -78,7 +78,8 @@ def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
         if _is_comment(cells) and not any(_has_numbers(row) for _, row in _plain(top[:place])):
             first = _clean(cells[0].lstrip("#"))
             below = next((row for _, row in _plain(rows[place + 1 :]) or rows[place + 1 :]), None)
-            for header in ([first] * bool(first) + cells[1:], cells):
+            counted = cells[0] == "#" and not (below and re.search(r"\d[.,]\d", below[0]))
+            for header in [[first] * bool(first) + cells[1:], *[cells] * counted]:
                 fits = below is None or _width(below) == _width(header or cells)
                 if fits and set(keys) <= set(map(_key, header)):
                     return place, header

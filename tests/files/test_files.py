@@ -101,6 +101,7 @@ def test_starts_read_as_people_save_them(tmp_path, text, encoding):
         ("width,layers\n1,\n", "line 2: expected a plain number"),
         ("width,layers\n#N/A,1\n2,3", "line 2: expected a plain number, got '#N/A'"),
         ("# layers [-], width [mm]\n2,1.5\n", "line 1: .* another order"),
+        ("# layers width\n2.0 1.5 7.0\n", "neither the columns"),
         ("# layers,wdth\n2,1.5\n", "line 1: .* another order"),
         ("run,width,layers\n#1,1.5,\n", "line 2: expected a plain number"),
         ("width,layers\n", "no starting point"),
