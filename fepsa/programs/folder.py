@@ -32,6 +32,14 @@ Listing = dict[str, Path]
 """Files and folders, by their paths in a call's folder."""
 
 
+class Contents(NamedTuple):
+    """What a call gets, the names left out for their size, and the originals that it may reach."""
+
+    copies: Listing
+    left_out: list[str]
+    shared: list[Path]
+
+
 class Folder:
     """The problem's folder as calls see it.
 
@@ -55,20 +63,22 @@ class Folder:
             if (root / name).stat().st_size > MENTIONED.size and not self._is_linked(name):
                 self.links[name] = root / name
 
-    def listing(self) -> tuple[Listing, list[str]]:
-        """What to copy now, and the names in the folder that are left out for their size."""
+    def contents(self) -> Contents:
+        """The folder as it is now."""
         entries = {n: p for n, p in _entries(self.root) if not self._is_linked(n)}
         files = {name: path for name, path in entries.items() if path.is_file()}
         folders = {n: p for n, p in entries.items() if n not in files and not n.startswith(".")}
         chosen: Listing = {}
         for group in (files, folders):
             chosen |= _within(group, UNASKED)
-        if (files | folders).keys() - chosen.keys():
-            for name in self._mentioned(entries).difference(chosen):
-                chosen |= _within({name: entries[name]}, MENTIONED)
+        mentioned = self._mentioned(entries)
+        for name in mentioned.difference(chosen):
+            chosen |= _within({name: entries[name]}, MENTIONED)
         chosen |= {name: self.root / name for name in self._command.data} | _within(self.copies)
         wanted = {n: p for n, p in chosen.items() if not (n in self._made or self._is_linked(n))}
-        return wanted, sorted((files | folders).keys() - chosen.keys())
+        named = [files[name] for name in mentioned.intersection(files) if not is_code(files[name])]
+        shared = [*named, *self.links.values(), *self._command.shared]
+        return Contents(wanted, sorted((files | folders).keys() - chosen.keys()), shared)
 
     def fill(self, scratch: Path, listing: Listing) -> None:
         """Copy and link the files into a call's folder."""

@@ -43,11 +43,14 @@ class Job:
         """The job's folder, which is removed on the way out, or else by the watchdog."""
         try:
             with tempfile.TemporaryDirectory("", SCRATCH_PREFIX, None, True) as folder:
-                self.folder = Path(folder)
+                self.folder = Path(folder, Path(folder).name)  # so that .. is the call's own too
+                self.folder.mkdir()
                 if POSIX:
                     words = ["/bin/sh", "-c", _WATCHDOG, "fepsa", sys.executable, "-P", __file__]
                     quiet = subprocess.DEVNULL
-                    self._watchdog = _spawn([*words, folder], subprocess.PIPE, quiet, quiet)
+                    self._watchdog = _spawn(
+                        [*words, str(self.folder)], subprocess.PIPE, quiet, quiet
+                    )
                 yield self.folder
         finally:
             if self._watchdog is not None:
@@ -150,4 +153,4 @@ def _is_alive(process: Any) -> bool:
 if __name__ == "__main__":
     _, scratch, leader = sys.argv
     end_descendants({int(leader)} if leader else set(), {scratch})
-    shutil.rmtree(scratch, ignore_errors=True)
+    shutil.rmtree(Path(scratch).parent, ignore_errors=True)

@@ -14,7 +14,7 @@ from fepsa.problem.outputs import OutputError, Reading, Terminated
 from fepsa.programs import processes, sharing
 from fepsa.programs.call import Call, end_of
 from fepsa.programs.command import Command
-from fepsa.programs.folder import Folder
+from fepsa.programs.folder import Contents, Folder
 from fepsa.programs.inputs import Inputs, Rendered
 from fepsa.programs.keys import about
 from fepsa.programs.outputs import Outputs
@@ -101,21 +101,24 @@ class Program:
 
     def call(self, x: Any) -> Call:
         """Run it at one point, and keep all that ``fepsa check`` shows."""
-        job = Job()
-        try:
-            _RUNNING[job] = self
-            with job.scratch() as scratch:
-                return self._call_in(
-                    job, self.inputs.render([*map(float, x)], self.command, scratch)
-                )
-        except DoesNotFitError as error:
-            call = Call(Rendered([], {}, b""))
-            call.fail(str(error))
-            return call
-        except OSError as error:  # a missing program or a full disk says nothing of the point
-            raise OutputError(f"cannot run {self.command[0]}: {error.strerror or error}") from None
-        finally:
-            _RUNNING.pop(job, None)
+        while True:
+            job = Job()
+            try:
+                _RUNNING[job] = self
+                contents = self._folder.contents()
+                with sharing.visiting(contents.shared) as visit, job.scratch() as scratch:
+                    given = self.inputs.render([*map(float, x)], self.command, scratch)
+                    call = self._call_in(job, given, contents)
+            except DoesNotFitError as error:
+                call = Call(Rendered([], {}, b""))
+                call.fail(str(error))
+            except OSError as error:  # a missing program or a full disk says nothing of the point
+                cause = error.strerror or error
+                raise OutputError(f"cannot run {self.command[0]}: {cause}") from None
+            finally:
+                _RUNNING.pop(job, None)
+            if visit.is_sound or isinstance(call.reading.error, Terminated):
+                return call
 
     def identity(self) -> dict[str, list[str]]:
         """What a journal of version 1 remembers: the words without their folders, and the kinds."""
@@ -136,25 +139,16 @@ class Program:
 
     def end_running(self) -> None:
         """End the calls that other threads wait for. Ctrl-C does not reach their sessions."""
-        processes.cancel(self._jobs())
+        processes.cancel([job for job, program in _RUNNING.copy().items() if program is self])
 
     def __repr__(self) -> str:
         return f"Program({self.command!r}, outputs={self.outputs!r})"
 
-    def _jobs(self) -> list[Job]:
-        return [job for job, program in _RUNNING.copy().items() if program is self]
-
-    def _call_in(self, job: Job, given: Rendered) -> Call:
-        listing, left_out = self._folder.listing()
-        self._folder.fill(job.folder, listing)
+    def _call_in(self, job: Job, given: Rendered, contents: Contents) -> Call:
+        self._folder.fill(job.folder, contents.copies)
         with processes.SPAWNING:
             self.inputs.write(given, job.folder)
-        reachable = [*listing.values(), *self._folder.links.values(), *self._command.shared]
-        before, in_company = sharing.stamps(reachable), len(self._jobs()) > 1
         call, status = self._run(job, given)
-        if in_company or len(self._jobs()) > 1:
-            sharing.warn_of_rewrites(before)
-
         if job.cancelled:
             call.fail("ended with the run", Terminated)
         elif status is None:
@@ -164,7 +158,7 @@ class Program:
         else:
             call.read(self.reader, self.maximize)
         if call.reading.failed and not isinstance(call.reading.error, Terminated):
-            if missed := [name for name in left_out if name in call.reading.note]:
+            if missed := [name for name in contents.left_out if name in call.reading.note]:
                 call.remark(f"{missed[0]} was not copied, as the folder is large: name it in link")
             if self.keep_failed is not None:
                 call.remark(_keep(call, job.folder, self.keep_failed))

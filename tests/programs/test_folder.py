@@ -1,4 +1,3 @@
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -36,6 +35,7 @@ def size(request, monkeypatch):
         ("./results/out.txt", "$1"),
         ("--to=out.txt", "${1#*=}"),
         ("results", "$1/out.txt"),
+        ("../new.txt", "$1"),
         ("-v", "out.txt"),
         ("-v", "alias.txt"),
     ],
@@ -86,12 +86,20 @@ def test_a_stale_output_file_is_never_read(program, tmp_path):
         program("", outputs, link="out")
 
 
-def test_a_file_that_calls_share_by_its_absolute_path_is_reported(program, tmp_path):
-    write(tmp_path, {"out.txt": "99", "log": ""})
-    with pytest.warns(UserWarning, match="all write .*out.txt"):
-        at_once(program('cd "$(dirname "$0")"; echo 1 > out.txt; sleep 0.03; echo 1'), 24)
-    with warnings.catch_warnings(action="error"):
-        at_once(program(f'echo >> "{tmp_path}/log"; sleep 0.03; echo 1'), 12)
+@pytest.mark.parametrize("target", ['"$1"', '"$(dirname "$0")/out.txt"'])
+def test_calls_that_rewrite_a_file_by_its_absolute_path_take_turns(program, tmp_path, target):
+    write(tmp_path, {"out.txt": "99"})
+    script = f'(sleep 0.02; cat "$2") > {target}; sleep 0.02; cat {target}'
+    arguments = [tmp_path / "out.txt" if "$1" in target else "-v"]
+    with pytest.warns(UserWarning, match="out.txt, so the calls take turns"):
+        assert at_once(program(script, ["objective"], *arguments), 6) == [*range(6)]
+
+
+def test_calls_share_a_log_without_waiting_for_each_other(program, tmp_path):
+    write(tmp_path, {"log": "calls\n"})
+    script = 'echo >> "$1"; until [ $(wc -l < "$1") -ge 5 ]; do sleep 0.01; done; echo 1'
+    assert at_once(program(script, ["objective"], tmp_path / "log", timeout=30)) == [1] * 4
+    assert (tmp_path / "log").read_text().count("\n") == 5
 
 
 def test_only_the_folders_of_failed_calls_are_kept(program, tmp_path):
