@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from fepsa.base import Fitness, Individual, Outcome, State, Trial, Trials
     from fepsa.base.status import Status
     from fepsa.evaluation.history import History
-    from fepsa.evaluation.journal import JournalError
+    from fepsa.evaluation.journal_format import JournalError
     from fepsa.optimize.minimize import minimize
     from fepsa.optimize.optimizer import Optimizer
     from fepsa.optimize.result import Result, load
@@ -67,7 +67,7 @@ _HOMES = {
     **dict.fromkeys(("Fitness", "Individual", "Outcome", "State", "Trial", "Trials"), "base"),
     "Comparison": "studies.comparison",
     "History": "evaluation.history",
-    "JournalError": "evaluation.journal",
+    "JournalError": "evaluation.journal_format",
     "Optimizer": "optimize.optimizer",
     "Problem": "problem",
     "Program": "programs.program",

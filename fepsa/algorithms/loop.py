@@ -72,7 +72,7 @@ def run_operator(
     while state.arrivals:
         arrived = state.arrivals.pop(0)
         arrived = arrived.take(arrived.order()[::-1])  # the archive keeps the last, so the best
-        _soften(state, arrived)
+        soften(state, arrived)
         state.archive.add(arrived)
         batches.append(arrived)
     return batches[-1] if len(batches) <= 2 else Trials.join(batches)
@@ -80,7 +80,7 @@ def run_operator(
 
 def _note(state: State, trials: Trials) -> None:
     """Count the trials that are new to this run, and archive them."""
-    _soften(state, trials)
+    soften(state, trials)
     ids = trials.ids.tolist()
     if (newest := max(ids)) <= state.newest:
         return
@@ -91,6 +91,6 @@ def _note(state: State, trials: Trials) -> None:
     state.archive.add(trials)
 
 
-def _soften(state: State, trials: Trials) -> None:
+def soften(state: State, trials: Trials) -> None:
     if state.h_min:
         np.putmask(trials.violation, trials.violation <= state.h_min, 0.0)

@@ -1,7 +1,5 @@
 """One evaluation: the function and its constraints together. This is what a worker runs."""
 
-import pickle
-import traceback
 from typing import Any
 
 import cloudpickle
@@ -9,8 +7,8 @@ import numpy as np
 
 from fepsa.base.feasibility import Norm
 from fepsa.base.trials import Array
+from fepsa.evaluation.pool import portable
 from fepsa.problem.outputs import (
-    OutputError,
     Reading,
     failure,
     read_batch,
@@ -88,19 +86,8 @@ def evaluate_remotely(box: BlackBox, points: Array, cutoff: float) -> list[Readi
     error = next((reading.error for reading in readings if reading.error), None)
     if error is None:
         return readings
-    trace = "".join(traceback.format_exception(error)).rstrip()
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        error = RuntimeError(f"{type(error).__name__}: {error}")
-    error.add_note(f"In the worker:\n{trace}")
+    error = portable(error)
     return [reading._replace(error=error) if reading.error else reading for reading in readings]
-
-
-def is_fatal(reading: Reading, on_error: str) -> bool:
-    """Whether the reading's error ends the run. A malformed output or a missing program does."""
-    error = reading.error
-    return error is not None and (on_error == "raise" or isinstance(error, OutputError))
 
 
 def _raised(error: Exception) -> Reading:
@@ -109,7 +96,7 @@ def _raised(error: Exception) -> Reading:
 
 def _extended(reading: Reading, g: list[float], h: list[float]) -> Reading:
     values, split = reading.values, 1 + reading.m
-    return Reading(values[:split] + g + values[split:] + h, reading.m + len(g), reading.note)
+    return reading._replace(values=values[:split] + g + values[split:] + h, m=reading.m + len(g))
 
 
 def _rebuilt(payload: bytes) -> BlackBox:

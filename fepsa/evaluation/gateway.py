@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
 from fepsa.evaluation.cache import Cache, keys_of
 from fepsa.evaluation.history import Record
-from fepsa.evaluation.journal import Entry, Journal
-from fepsa.problem.outputs import Reading
+from fepsa.evaluation.journal import Journal
+from fepsa.evaluation.journal_format import Entry
+from fepsa.problem.outputs import Reading, Terminated
 from fepsa.problem.statement import Problem
 
 FAR = 1e15  # unit steps from the start, at which a best point is a sign of an unbounded problem
@@ -66,6 +67,7 @@ class Gateway:
         self.journal: Journal | None = None
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded points that no run has asked for
+        self.caching = cache
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
         self._round: Round | None = None
         self._deadline = time.monotonic() + limits.max_time
@@ -91,6 +93,7 @@ class Gateway:
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
         """Accept finished evaluations of a round, in any order, and make them durable."""
         self.record.check(readings)
+        self._round = batch
         for place, reading in zip(places, readings):
             batch.readings[place] = reading
         if self.journal is not None:
@@ -98,7 +101,14 @@ class Gateway:
             self.journal.append(
                 Entry(first + place, batch.x[place], reading, batch.operators[place])
                 for place, reading in zip(places, readings)
+                if not isinstance(reading.error, Terminated)  # it says nothing of the point
             )
+
+    def replay(self, batch: Round) -> None:
+        """Open a round, and fill in what the journal holds of it."""
+        self._round = batch
+        if self.journal is not None:
+            batch.readings = [*map(self.journal.replay, batch.keys)]
 
     def close_round(self) -> None:
         """Enter what has finished of the open round in the record, in the order of asking."""
@@ -123,18 +133,27 @@ class Gateway:
             self.record.append(x, [e.reading for e in entries], [e.operator for e in entries])
             self._announce(first, keys_of(x))
 
-    def _evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
-        """The request's trials, or None if the gateway closed first."""
+    def translate(self, request: Request) -> tuple[Array, Array, list[bytes], list[bool]]:
+        """The points on the grid, in the user's units and as keys, and which are in the space."""
         points = self.space.round(request.points)
         x = self.space.to_user(points)
         keys = keys_of(x)
         if self._typed:
             x = np.array([self._typed.get(key, point) for key, point in zip(keys, x)])
             keys = keys_of(x)
-        inside, journal = self.space.contains(points).tolist(), self.journal
+        return points, x, keys, self.space.contains(points).tolist()
+
+    def find(self, keys: list[bytes]) -> list[int]:
+        """The row of each point that need not be evaluated again, or -1."""
+        return self._cache.find(keys) if self._cache else [-1] * len(keys)
+
+    def _evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
+        """The request's trials, or None if the gateway closed first."""
+        points, x, keys, inside = self.translate(request)
         rows, new = self._locate(keys, inside)
-        if journal and journal.unplayed and any(keys[p] not in journal.unplayed for p in new):
-            self.absorb_journal(keep=frozenset(keys))  # the run has left the journal's path
+        journal = self.journal
+        if journal and journal.unplayed and self._leaves(journal, [keys[p] for p in new]):
+            self.absorb_journal(keep=frozenset(keys))
             rows, new = self._locate(keys, inside)
         operators, cutoff = request.operators, request.cutoff
         if len(new) < len(x):
@@ -144,17 +163,27 @@ class Gateway:
             if self.status is not None or room <= 0:
                 return None
             size = int(min(room, self.limits.round_size or room, len(keys)))
-            readings: list[Any] = [*map(journal.replay, keys[:size])] if journal else [None] * size
-            batch = self._round = Round(x[:size], keys[:size], operators[:size], cutoff, readings)
+            batch = Round(x[:size], keys[:size], operators[:size], cutoff, [None] * size)
+            if journal:
+                self.replay(batch)
             x, keys, operators = x[size:], keys[size:], operators[size:]
             if None in batch.readings:
                 yield batch
             self.close_round()
         return self.record.trials(rows, points)
 
+    def _leaves(self, journal: Journal, keys: list[bytes]) -> bool:
+        """Whether these new points are off the journal's path, and not just in a gap of it."""
+        missing = sum(key not in journal.unplayed for key in keys)
+        if not missing:
+            return False
+        other, spent = journal.upcoming(beside=set(keys)), self.record.evaluations
+        passed = other is not None and other.index < spent + len(keys)
+        return passed or spent + missing + journal.left > self.limits.max_evals
+
     def _locate(self, keys: list[bytes], inside: list[bool]) -> tuple[list[int], list[int]]:
         """Each point's row in the record, present or to come, and the places of the new points."""
-        rows = self._cache.find(keys) if self._cache else [-1] * len(keys)
+        rows = self.find(keys)
         new: list[int] = []
         coming: dict[bytes, int] = {}
         next_row = self.record.size

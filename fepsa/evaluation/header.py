@@ -2,15 +2,20 @@
 
 import hashlib
 import json
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fepsa.base.feasibility import Feasibility
-from fepsa.evaluation.journal import spelled
+from fepsa.evaluation.digest import digest
+from fepsa.evaluation.journal_format import JournalError, spelled
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.version import __version__
+
+TELLING = ("arguments", "fingerprint")  # compared first, since they can name what has changed
 
 
 def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
@@ -28,9 +33,11 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
             [spelled(c.lower.tolist()), spelled(c.upper.tolist())] for c in problem.nonlinear
         ],
         "closed": problem.feasibility.closed,
-        "args": _digest(problem.args),
+        "args": _plain_digest(problem.args),
         "program": program and program.identity(),
         "maximize": bool(program and program.maximize),
+        "arguments": {label: digest(value) for label, value in _arguments(problem).items()},
+        "fingerprint": program and program.fingerprint(),
     }
     details = {
         "fepsa": __version__,
@@ -41,15 +48,47 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
     return {"problem": identity, "run": details | run}
 
 
+def refuse_another(stored: dict[str, Any], given: dict[str, Any], path: Path) -> None:
+    """Raise if the "problem" of a journal's header is not the given one."""
+    for key in sorted((key for key in given if key in stored), key=lambda key: key not in TELLING):
+        if stored[key] != given[key]:
+            raise JournalError(
+                f"{path} is the journal of another problem: "
+                f"{_difference(key, stored[key], given[key])}. Give this run a new journal"
+            )
+    if any(given[key] for key in given.keys() - stored.keys()):
+        warnings.warn(
+            f"the journal {path} is of version 1, which recorded only part of the arguments and "
+            "the command; it is taken to be this problem's",
+            stacklevel=2,
+        )
+
+
 def feasibility_of(header: dict[str, Any]) -> Feasibility:
-    """The tolerances and closed constraints that the journal was begun with."""
+    """The tolerances and closed constraints of the journal's last run."""
     run = header["run"]
     closed = tuple(header["problem"]["closed"])
     return Feasibility(float(run["feasibility_tol"]), float(run["equality_tol"]), closed)
 
 
-def _digest(args: tuple[Any, ...]) -> str | None:
-    """A digest of the numbers, strings and arrays among the arguments; other objects are opaque."""
+def _arguments(problem: Problem) -> dict[str, Any]:
+    owners = {"args": problem.args} | {f"{c.label}['args']": c.args for c in problem.nonlinear}
+    return {f"{name}[{k}]": value for name, args in owners.items() for k, value in enumerate(args)}
+
+
+def _difference(key: str, stored: Any, given: Any) -> str:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        part = next(
+            name for name in stored | given if stored.get(name, ...) != given.get(name, ...)
+        )
+        if key == "arguments":
+            return f"{part} has changed"
+        return _difference(part, stored.get(part), given.get(part))
+    return f"its {key!r} is {str(stored)[:200]}, not {str(given)[:200]}"
+
+
+def _plain_digest(args: tuple[Any, ...]) -> str | None:
+    """Version 1's digest, of numbers, strings and arrays alone. Its journals are checked by it."""
     if not args:
         return None
 

@@ -1,80 +1,73 @@
-"""The journal: every evaluation, appended durably as a line of JSON. See docs/resuming.md."""
+"""The journal: every evaluation, appended durably, and given out again to a resumed run."""
 
+import contextlib
 import json
-import math
 import os
 import sys
-import warnings
 import weakref
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from fepsa.base.trials import Array
+from fepsa.evaluation.header import refuse_another
+from fepsa.evaluation.journal_format import Entry, entry_line, header_line, parse
+from fepsa.evaluation.locking import open_locked
 from fepsa.problem.outputs import Reading
-
-FORMAT, VERSION = "fepsa-journal", 1
-MAX_BYTES = 4 << 30
-MAX_LINE = 64 << 20
-
-
-class JournalError(ValueError):
-    """A journal that cannot be used. The file is left as it was."""
-
-
-class Entry(NamedTuple):
-    """One evaluation. `index` is its place in the order of asking."""
-
-    index: int  # type: ignore[assignment]
-    x: Array
-    reading: Reading
-    operator: str
-
-
-class Contents(NamedTuple):
-    """A journal's header, its entries in the order of asking, and where its whole lines end."""
-
-    header: dict[str, Any] | None
-    entries: list[Entry]
-    end: int
 
 
 class Journal:
-    """A journal held for writing. Nothing in the file changes before the first `append`."""
+    """A journal held for writing. Nothing in the file changes before the first `append`.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    Its failures are forgotten with `retry_failed`, and if it holds nothing else: then the cause
+    was hardly in the points.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], retry_failed: bool = False) -> None:
         self.path = Path(path)
         self._file = open_locked(self.path, "journal")
         try:
-            self.header, entries, self._end = _parse(self._file, self.path)
+            self._stored, entries, self._end = parse(self._file, self.path)
         except BaseException:
             self._file.close()
             raise
+        self.header = self._stored
+        good = [entry for entry in entries if not entry.reading.failed]
+        self._forgetting = len(good) < len(entries) and (retry_failed or not good)
+        self._entries = deque(good if self._forgetting else entries)
         self.unplayed: dict[bytes, deque[Entry]] = {}
-        for entry in entries:
+        for entry in self._entries:
             self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
         self._writing = False
         _OPEN.add(self)
 
     def begin(self, header: dict[str, Any]) -> None:
-        """Give a new journal its header, or refuse an old one that is of another problem."""
-        header = json.loads(_dump({"format": FORMAT, "version": VERSION} | header))
-        if self.header is None:
-            self.header = header
-        for key, value in header["problem"].items():
-            recorded = self.header["problem"].get(key)
-            if recorded != value:
-                raise JournalError(
-                    f"{self.path} is the journal of another problem: its {key!r} is "
-                    f"{str(recorded)[:200]}, not {str(value)[:200]}. Give this run a new journal"
-                )
+        """Take this run's header, or refuse a journal that is of another problem."""
+        header = json.loads(header_line(header))
+        if self._stored is not None:
+            refuse_another(self._stored["problem"], header["problem"], self.path)
+        self.header = header
+
+    def amend(self, **details: Any) -> None:
+        """Change what the header says of the run, from the next evaluation on."""
+        assert self.header is not None
+        self.header = self.header | {"run": self.header["run"] | details}
+
+    @property
+    def left(self) -> int:
+        """The number of entries that have not been replayed."""
+        return sum(map(len, self.unplayed.values()))
 
     def readings(self) -> list[Reading]:
         """The readings that have not been replayed."""
         return [entry.reading for queue in self.unplayed.values() for entry in queue]
+
+    def upcoming(self, beside: Collection[bytes] = ()) -> Entry | None:
+        """The earliest unplayed entry, but for those of the points `beside`."""
+        while self._entries and not self._is_unplayed(self._entries[0]):
+            self._entries.popleft()
+        others = (entry for entry in self._entries if entry.x.tobytes() not in beside)
+        return next(filter(self._is_unplayed, others), None)
 
     def replay(self, key: bytes) -> Reading | None:
         """The recorded reading of a point, given out once."""
@@ -91,128 +84,42 @@ class Journal:
         return sorted((entry for queue in queues for entry in queue), key=lambda e: e.index)
 
     def append(self, entries: Iterable[Entry]) -> None:
-        """Write the entries, and return only when they are on disk."""
-        text = "".join(_dump(_encode(entry)) + "\n" for entry in entries)
-        if not self._writing:
-            self._file.truncate(self._end)
-            self._file.seek(max(0, self._end - 1))
-            if not self._end:
-                text = _dump(self.header) + "\n" + text
-            elif self._file.read(1) != b"\n":
-                text = "\n" + text
-            self._writing = True
-        self._file.write(text.encode())
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        """Write the entries, after the header if that is new; return when they are on disk."""
+        text = "".join(map(entry_line, entries))
+        if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
+            forget = {"forget_failures": True} if self._forgetting else {}
+            text = header_line(self.header | forget) + text
+        if text:
+            self._write(text.encode())
+            self._stored, self._forgetting = self.header, False
 
     def close(self) -> None:
         """Release the file and its lock."""
         self._file.close()
 
+    def _outdated(self) -> bool:
+        return self._stored is not self.header and self._stored != self.header
 
-def read_journal(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Entry]]:
-    """A journal's header and entries. It may be read while a run is writing it."""
-    try:
-        with open(path, "rb") as file:
-            header, entries, _ = _parse(file, Path(path))
-    except OSError as error:
-        raise JournalError(f"cannot read the journal {path}: {error.strerror}") from None
-    if header is None:
-        raise JournalError(f"the journal {path} holds no evaluation yet")
-    return header, entries
+    def _is_unplayed(self, entry: Entry) -> bool:
+        return any(entry is other for other in self.unplayed.get(entry.x.tobytes(), ()))
 
-
-def spelled(values: Iterable[float]) -> list[float | str]:
-    """Floats for strict JSON, which has no NaN or infinity: those become "nan", "inf", "-inf"."""
-    return [value if math.isfinite(value) else str(value) for value in values]
-
-
-def _dump(record: Any) -> str:
-    return json.dumps(record, allow_nan=False)
-
-
-def _encode(entry: Entry) -> dict[str, Any]:
-    values, split = spelled(entry.reading.values), 1 + entry.reading.m
-    record = {"i": entry.index, "x": entry.x.tolist(), "f": values[0]}
-    record |= {"g": values[1:split], "h": values[split:], "operator": entry.operator}
-    return record | ({"note": entry.reading.note} if entry.reading.note else {})
-
-
-def _decode(record: dict[str, Any], n: int) -> Entry:
-    x = np.array(record["x"], dtype=float).reshape(n)
-    values = [float(value) for value in (record["f"], *record["g"], *record["h"])]
-    reading = Reading(values, len(record["g"]), str(record.get("note", "")))
-    return Entry(int(record["i"]), x, reading, sys.intern(record["operator"]))
-
-
-def _parse(file: IO[bytes], path: Path) -> Contents:
-    if os.fstat(file.fileno()).st_size > MAX_BYTES:
-        raise JournalError(f"{path} is larger than a journal's limit of {MAX_BYTES >> 30} GiB")
-    file.seek(0)
-    header, entries, end = None, [], 0
-    for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), b""), 1):
+    def _write(self, data: bytes) -> None:
+        """Past the file's buffer, which would fail again on closing once the disk is full."""
+        handle = self._file.fileno()
         try:
-            if header is None:
-                header = _checked_header(json.loads(line), path)
-            elif line.strip():
-                entries.append(_decode(json.loads(line), len(header["problem"]["lower"])))
-        except JournalError:
-            raise
-        except (ValueError, TypeError, KeyError, RecursionError):
-            opening = _dump({"format": FORMAT})[:-1].encode()
-            if header is None and not opening.startswith(line[: len(opening)]):
-                raise JournalError(f"{path} is not a fepsa journal") from None
-            if line.endswith(b"\n") or file.read(1):
-                raise JournalError(f"line {number} of the journal {path} is damaged") from None
-            warnings.warn(f"the last line of the journal {path} is torn; dropped", stacklevel=2)
-            break
-        end += len(line)
-    return Contents(header, sorted(entries, key=lambda entry: entry.index), end)
-
-
-def _checked_header(header: Any, path: Path) -> dict[str, Any]:
-    if not isinstance(header, dict) or header.get("format") != FORMAT:
-        raise JournalError(f"{path} is not a fepsa journal")
-    if header["version"] > VERSION:
-        raise JournalError(
-            f"the journal {path} has format version {header['version']}, newer than the "
-            f"version {VERSION} that this release reads; upgrade fepsa"
-        )
-    if not (isinstance(header["problem"]["lower"], list) and isinstance(header["run"], dict)):
-        raise TypeError
-    return header
-
-
-def open_locked(path: Path, kind: str) -> IO[bytes]:
-    """The file, open for appending by this one writer. `kind` names it in an error."""
-    try:
-        file = path.open("a+b")
-    except OSError as error:
-        raise JournalError(f"cannot open the {kind} {path}: {error.strerror}") from None
-    try:
-        _lock(file, path)
-    except BaseException:
-        file.close()
-        raise
-    return file
-
-
-def _lock(file: IO[bytes], path: Path) -> None:
-    """Take a lock that the system drops when the process ends, however it ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(MAX_BYTES)  # beyond the contents, so that readers are not locked out
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise JournalError(f"another process or run is writing the journal {path}") from None
-    except OSError:
-        warnings.warn(f"this file system cannot lock {path}; run only one writer", stacklevel=2)
+            if not self._writing:
+                self._file.seek(max(0, self._end - 1))
+                data = data if not self._end or self._file.read(1) == b"\n" else b"\n" + data
+                os.ftruncate(handle, self._end)
+            written = 0
+            while written < len(data):
+                written += os.write(handle, data[written:])
+            os.fsync(handle)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                os.ftruncate(handle, self._end)  # whole lines only
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+        self._end, self._writing = self._end + len(data), True
 
 
 def _close_in_child() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from fepsa.base.trials import Array
 from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.history import History
-from fepsa.evaluation.journal import read_journal
+from fepsa.evaluation.journal_format import read_journal
 from fepsa.problem.outputs import Reading, read_batch, read_output
 from fepsa.problem.statement import Problem
 

@@ -1,32 +1,51 @@
-"""Local worker processes that can be timed out, and can die, one at a time."""
+"""Local worker processes that can be timed out, and can die, one at a time.
 
+They are loky's processes without its executor, which one death breaks as a whole, and which
+replaces a process that has grown by 300 MB, with all that the function had loaded into it.
+"""
+
+import contextlib
+import math
 import os
+import pickle
 import signal
 import threading
 import time
+import traceback
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent import futures
 from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
 import cloudpickle
 
+from fepsa.programs.processes import GRACE, POSIX, end_descendants
+
+PULSE = 0.5  # seconds between looks at whether a worker, or its parent, is still there
+SHUTDOWN = {-getattr(signal, name, 1) for name in ("SIGTERM", "SIGHUP")}  # as exit codes
+
 
 class Lost(NamedTuple):
-    """Stands in for the answer of a task whose worker died or was timed out."""
+    """Stands in for the answer of a task whose worker was timed out, died or was `shut_down`."""
 
     why: str
+    shut_down: bool = False
+
+
+class _Job(NamedTuple):
+    label: Any
+    arguments: tuple[Any, ...]
 
 
 @dataclass(eq=False)
 class _Worker:
-    """A loky executor with one process, since one death breaks a whole executor."""
-
-    executor: Any
-    future: "futures.Future[Any]"
+    process: Any
+    pipe: Connection
+    greeted: bool = False
     ready: bool = False
-    task: int | None = None
-    deadline: float = float("inf")
+    job: _Job | None = None
+    deadline: float = math.inf
 
 
 class Pool:
@@ -42,82 +61,147 @@ class Pool:
             ) from error
         self._count, self._timeout = count, timeout
         self._workers: list[_Worker] = []
+        self._waiting: deque[_Job] = deque()
 
     def run(self, tasks: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
         """Yield ``(index, function(*task))`` as tasks finish, with `Lost` for a lost one."""
-        waiting = list(range(len(tasks)))[::-1]
-        while waiting or any(worker.task is not None for worker in self._workers):
-            while waiting and len(self._workers) < self._count:
-                self._workers.append(self._start())
-            for worker in list(self._workers):
-                if waiting and worker.ready and worker.task is None:
-                    self._assign(worker, waiting, tasks)
-            busy = [w for w in self._workers if w.task is not None or not w.ready]
-            patience = min((w.deadline for w in busy), default=0.0) - time.monotonic()
-            futures.wait([w.future for w in busy], min(patience, 3600), futures.FIRST_COMPLETED)
+        for index, task in enumerate(tasks):
+            self.submit(index, task)
+        for _ in tasks:
+            yield self.collect()
+
+    def submit(self, label: Any, arguments: tuple[Any, ...]) -> None:
+        """Add a task, to be begun by the next `collect`."""
+        self._waiting.append(_Job(label, arguments))
+
+    def collect(self) -> tuple[Any, Any]:
+        """Wait for a task to finish, and give its label and its answer."""
+        while True:
+            self._hand_out()
+            busy = [w for w in self._workers if w.job or not w.ready]
+            patience = min(worker.deadline for worker in busy) - time.monotonic()
+            wait([worker.pipe for worker in busy], min(max(patience, 0.0), PULSE))
             for worker in busy:
-                yield from self._collect(worker)
+                if finished := self._hear(worker):
+                    self._workers.sort(key=lambda other: other is worker)  # others' turn next
+                    return finished
 
     def close(self) -> None:
-        """End all processes, busy or not."""
-        for worker in self._workers:
-            worker.executor.shutdown(wait=False, kill_workers=True)
-        self._workers = []
+        """End all processes, busy or not, and all that they have started."""
+        self._retire(*self._workers)
 
-    def _start(self) -> _Worker:
-        import loky  # serial runs need not load it
+    def _hand_out(self) -> None:
+        while self._waiting and len(self._workers) < self._count:
+            self._workers.append(_start())
+        for worker in list(self._workers):
+            if self._waiting and worker.ready and worker.job is None:
+                if not worker.process.is_alive():  # it died while idle, at no task's cost
+                    self._retire(worker)
+                    return self._hand_out()
+                worker.job = self._waiting.popleft()
+                worker.deadline = time.monotonic() + (self._timeout or math.inf)
+                with contextlib.suppress(OSError):  # a death is noticed by `_hear`
+                    worker.pipe.send(worker.job.arguments)
+        return None
 
-        executor = loky.ProcessPoolExecutor(1)
-        # Loading comes first and apart, so that imports do not count against the timeout.
-        return _Worker(executor, executor.submit(_install, self._payload))
-
-    def _assign(self, worker: _Worker, waiting: list[int], tasks: Sequence[Any]) -> None:
+    def _hear(self, worker: _Worker) -> tuple[Any, Any] | None:
+        """The label and the answer of the worker's task, if that is over."""
+        job, alive = worker.job, worker.process.is_alive()
         try:
-            worker.future = worker.executor.submit(_call, *tasks[waiting[-1]])
-        except futures.BrokenExecutor:  # it died while idle, at no task's cost
-            self._retire(worker)
-            return
-        worker.task = waiting.pop()
-        if self._timeout is not None:
-            worker.deadline = time.monotonic() + self._timeout
-
-    def _collect(self, worker: _Worker) -> Iterator[tuple[int, Any]]:
-        if worker.task is None:
-            if worker.future.done():
-                worker.future.result()  # a function that cannot be loaded is an error
-                worker.ready = True
-        elif not worker.future.done():
-            if time.monotonic() >= worker.deadline:
+            if not worker.pipe.poll():
+                if not alive:  # a child of the worker may hold the pipe open
+                    raise EOFError
+                if job is None or time.monotonic() < worker.deadline:
+                    return None
                 self._retire(worker)
-                yield worker.task, Lost(f"timed out after {self._timeout:g} s")
-        elif isinstance(worker.future.exception(), futures.BrokenExecutor | SystemExit):
+                return job.label, Lost(f"timed out after {self._timeout:g} s")
+            message = worker.pipe.recv_bytes()
+            if not worker.greeted:  # sent any earlier, a large function would hold up the others
+                worker.greeted = True
+                worker.pipe.send_bytes(self._payload)
+                return None
+        except (EOFError, OSError):
+            worker.process.join(PULSE)
+            code = worker.process.exitcode
             self._retire(worker)
-            yield worker.task, Lost("the worker died")
-        else:
-            task, worker.task = worker.task, None
-            yield task, worker.future.result()
+            if job is None:
+                raise RuntimeError(f"a worker died while starting, with code {code}") from None
+            return job.label, Lost("the worker died", code in SHUTDOWN)
+        answer, error = cloudpickle.loads(message)
+        if error is not None:
+            raise error
+        # Loading comes first and apart, so that imports do not count against the timeout.
+        worker.ready, worker.job, worker.deadline = True, None, math.inf
+        return job and (job.label, answer)
 
-    def _retire(self, worker: _Worker) -> None:
-        self._workers.remove(worker)
-        worker.executor.shutdown(wait=True, kill_workers=True)
+    def _retire(self, *workers: _Worker) -> None:
+        end_descendants({worker.process.pid for worker in workers}, set())
+        for worker in workers:
+            self._workers.remove(worker)
+            worker.process.terminate()  # one that is still starting leads no session yet
+            worker.process.join()
+            worker.pipe.close()
 
 
-_function: Callable[..., Any]
+def portable(error: BaseException) -> BaseException:
+    """The error, or a stand-in if it cannot leave this worker, with its traceback in a note."""
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(f"In the worker:\n{trace}")
+    return error
 
 
-def _install(payload: bytes) -> None:
-    global _function
+def _start() -> _Worker:
+    from loky.backend import get_context  # serial runs need not load it
+
+    context = get_context("loky")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_work, args=(theirs, os.getpid()))
+    process.start()
+    theirs.close()
+    return _Worker(process, ours)
+
+
+def _work(pipe: Connection, parent: int) -> None:
+    """A worker's life: load the function, and then answer call after call."""
+
+    def answer(compute: Callable[..., Any], *arguments: Any) -> None:
+        try:
+            message = cloudpickle.dumps((compute(*arguments), None))
+        except (Exception, KeyboardInterrupt) as error:
+            message = cloudpickle.dumps((None, portable(error)))
+        pipe.send_bytes(message)
+
+    if POSIX:
+        os.setsid()  # by its session, what it starts is found even after its death
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the parent's business
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    _function = cloudpickle.loads(payload)
-
-
-def _call(*arguments: Any) -> Any:
-    return _function(*arguments)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    loaded: list[Callable[..., Any]] = []
+    with contextlib.suppress(EOFError, OSError):
+        pipe.send_bytes(b"")
+        answer(lambda payload: loaded.append(cloudpickle.loads(payload)), pipe.recv_bytes())
+        while loaded:
+            answer(loaded[0], *pipe.recv())
+    _leave()
 
 
 def _end_with(parent: int) -> None:
     """Leave no orphan behind a parent that was killed."""
     while os.getppid() == parent:
-        time.sleep(0.5)
+        time.sleep(PULSE)
+    _leave()
+
+
+def _leave() -> None:
+    import psutil
+
+    children = psutil.Process().children(recursive=True)
+    for ending in (psutil.Process.terminate, psutil.Process.kill):
+        for child in children:
+            with contextlib.suppress(psutil.Error):
+                ending(child)
+        children = psutil.wait_procs(children, GRACE)[1]
     os._exit(1)

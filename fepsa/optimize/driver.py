@@ -1,19 +1,18 @@
 """Running a session to its end on the user's function."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from fepsa.base.status import Status
-from fepsa.base.trials import Array
-from fepsa.evaluation.blackbox import is_fatal
-from fepsa.evaluation.gateway import Requests, Round
-from fepsa.evaluation.workers import Workers, open_workers
+from fepsa.evaluation.executors import Task, Workers
+from fepsa.evaluation.gateway import Round
+from fepsa.evaluation.workers import open_workers
+from fepsa.optimize.faults import Faults
 from fepsa.optimize.result import Result
-from fepsa.optimize.session import Session
-from fepsa.problem.outputs import OutputError, Reading
+from fepsa.optimize.session import Course, Session
 
 
-def drive(session: Session, requests: Requests, conclude: Callable[[], Result]) -> Result:
+def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> Result:
     """Evaluate all that the loop asks for. Any exception leaves with ``error.result``."""
     settings = session.settings
     try:
@@ -21,8 +20,8 @@ def drive(session: Session, requests: Requests, conclude: Callable[[], Result]) 
             raise TypeError("fun must be callable or a Problem, got None")
         workers = open_workers(settings.workers, session.box, settings.timeout, session.batch_size)
         with contextlib.closing(workers):
-            for batch in session.rounds(requests):
-                _fill(session, workers, batch)
+            work = _as_they_come if settings.asynchronous else _round_by_round
+            work(session, workers, Faults(session.gateway, settings), session.rounds(course))
     except BaseException as error:
         session.finish(Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
         with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
@@ -31,41 +30,49 @@ def drive(session: Session, requests: Requests, conclude: Callable[[], Result]) 
     return conclude()
 
 
-def _fill(session: Session, workers: Workers, batch: Round) -> None:
-    """Hand out the points of a round, and then again those that may be retried."""
-    settings, retries, finished = session.settings, session.settings.retries, 0
-    errors: dict[int, BaseException] = {}
-    todo = batch.waiting()
-    while todo:
-        x = batch.x if len(todo) == len(batch.x) else batch.x[todo]
-        for indices, readings in workers.evaluate(x, batch.cutoff):
-            finals = {}
-            for index, reading in zip(indices, readings):
-                if retries and _may_pass(reading):
-                    continue
-                if reading.error is not None and is_fatal(reading, settings.on_error):
-                    errors[todo[index]] = reading.error
-                else:
-                    finals[todo[index]] = reading
-            try:
-                session.gateway.deliver(batch, list(finals), list(finals.values()))
-            except OutputError as error:
-                errors[min(finals)] = error
-            session.progress.show(finished := finished + len(finals))
-            if errors and workers.count == 1:  # else it waits for calls that are paid for
+def _round_by_round(
+    session: Session, workers: Workers, faults: Faults, rounds: Iterator[Round]
+) -> None:
+    """Hand out the points of each round, and then again those that may be retried."""
+    for batch in rounds:
+        todo, finished = batch.waiting(), 0
+        while todo:
+            whole = len(todo) == len(batch.x)
+            x = batch.x if whole else batch.x[todo]
+            for places, readings in workers.evaluate(x, batch.cutoff):
+                faults.deliver(batch, places if whole else [todo[p] for p in places], readings)
+                session.progress.show(finished := finished + len(places))
+                # Several workers have more calls under way, which are paid for.
+                if faults.troubled and faults.fatal and not workers.parallel:
+                    break
+            if not faults.troubled:
                 break
-        if errors:
-            raise _located(errors[min(errors)], batch.x[min(errors)])
-        todo, retries = batch.waiting() if retries else [], retries - 1
+            faults.raise_if_fatal()
+            faults.await_shutdown()
+            todo = batch.waiting()
+            finished = len(batch.x) - len(todo)
 
 
-def _may_pass(reading: Reading) -> bool:
-    """Whether a retry could give another outcome."""
-    return reading.failed and not isinstance(reading.error, OutputError)
-
-
-def _located(error: BaseException, x: Array) -> BaseException:
-    error.add_note(f"While evaluating x = {x.tolist()}")
-    with contextlib.suppress(AttributeError):
-        error.x = x.copy()  # type: ignore[attr-defined]
-    return error
+def _as_they_come(
+    session: Session, workers: Workers, faults: Faults, launches: Iterator[list[Round]]
+) -> None:
+    """Send out each new point, and let the run go on whenever one is back."""
+    under_way = 0
+    for launched in launches:
+        workers.submit([Task(batch, batch.x, batch.cutoff) for batch in launched])
+        under_way += len(launched)
+        while answer := workers.collect():
+            task, readings = answer
+            faults.deliver(task.label, [0], readings)
+            if faults.fatal or not task.label.waiting():
+                under_way -= 1
+                break
+            faults.await_shutdown()
+            workers.submit([task])
+        while faults.fatal and under_way and workers.parallel:  # they are paid for
+            session.gateway.close_round()
+            if answer := workers.collect():
+                faults.deliver(answer[0].label, [0], answer[1])
+                under_way -= 1
+        faults.raise_if_fatal()
+        session.progress.show()

@@ -6,7 +6,6 @@ from typing import Any
 
 from deap.base import Toolbox
 
-from fepsa.algorithms import evolve
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
@@ -67,11 +66,16 @@ def minimize(
     stats, halloffame : deap.tools.Statistics, deap.tools.HallOfFame
         Compiled on each generation's population into the logbook; updated with every point.
     workers : int, Executor, map function or dask.distributed.Client
-        Where to evaluate. -1 is a process for each core.
+        Where to evaluate. -1 is a process for each core that this one may use.
     batch_size : int
         Points evaluated at once; by default the number of workers.
+    asynchronous : bool
+        Give each worker its next point as soon as it has finished one. The run then depends on
+        the order in which the values arrive.
     journal : path
         Append each evaluation to this file, and resume from it if it exists.
+    retry_failed : bool
+        Forget the journal's failed points, so that they are evaluated when they come up again.
     known : path, result, or tuple (x, f), (x, f, g) or (x, f, g, h)
         Points evaluated before. They cost nothing, and are not in ``history`` or ``nfev``.
     on_error : {"raise", "skip"}
@@ -103,7 +107,7 @@ def minimize(
     if "hessp" in keywords:
         keywords = _from_scipy(keywords)
     session = Session(*read_arguments(fun, keywords, x0, args))
-    return drive(session, evolve(session.new_state(), session.monitor), session.result)
+    return drive(session, session.run(session.new_state()), session.result)
 
 
 def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:

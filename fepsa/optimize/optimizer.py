@@ -15,7 +15,7 @@ from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 
-CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized")
+CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized", "asynchronous")
 
 
 class Optimizer:
@@ -38,7 +38,7 @@ class Optimizer:
                 )
         problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
         session = self._session = Session(*read_arguments(problem, keywords, x0))
-        self._rounds = session.rounds(evolve(session.new_state(), session.monitor))
+        self._rounds = session.rounds(evolve(session.new_state(), session.observe))
         self._round: Round | None = None
         self._advance()
 

@@ -12,7 +12,7 @@ from fepsa.base.status import MESSAGES, Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.header import feasibility_of
 from fepsa.evaluation.history import History, Record, largest_violation
-from fepsa.evaluation.journal import read_journal
+from fepsa.evaluation.journal_format import read_journal
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "x", "g", "h", "maxcv"]

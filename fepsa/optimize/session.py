@@ -1,21 +1,25 @@
 """One run's gateway, journal and reports, shared by every driver of the loop."""
 
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Generator, Iterator
+from typing import Any
 
 import numpy as np
 from deap.base import Toolbox
 
-from fepsa.algorithms import prepare
+from fepsa.algorithms import Observer, evolve, prepare
+from fepsa.algorithms.race import Race, advance
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.blackbox import BlackBox
-from fepsa.evaluation.gateway import Gateway, Limits, Requests, Round
+from fepsa.evaluation.flights import Flights
+from fepsa.evaluation.gateway import Gateway, Limits
 from fepsa.evaluation.header import describe
 from fepsa.evaluation.journal import Journal
 from fepsa.evaluation.known import read_known
-from fepsa.evaluation.workers import count_workers
+from fepsa.optimize.batch_size import BatchSize
 from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.result import Result, conclude
 from fepsa.optimize.settings import Settings, fresh_seed
@@ -26,6 +30,9 @@ from fepsa.tools.modelled.gains import LEAST_GAIN
 from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
+
+Course = Generator[Any, Any, Status]
+"""A run in progress, for `Gateway.serve` or, if it is asynchronous, for `Flights.serve`."""
 
 
 class Session:
@@ -39,17 +46,19 @@ class Session:
         norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
         self.box = BlackBox(problem, getattr(self.toolbox, "violation", norm))
         known = None if settings.known is None else read_known(settings.known, problem)
-        workers = None if settings.workers is None else count_workers(settings.workers)
+        self._sizes = BatchSize(settings)
 
-        self.journal = None if settings.journal is None else Journal(settings.journal)
+        self.journal = None
+        if settings.journal is not None:
+            self.journal = Journal(settings.journal, settings.retry_failed)
         earlier = self.journal.header["run"] if self.journal and self.journal.header else {}
         self.seed = earlier.get("seed", fresh_seed()) if settings.seed is None else settings.seed
-        self.batch_size = settings.batch_size or earlier.get("batch_size") or 1
-        if workers and not (settings.batch_size or workers <= self.batch_size):
-            self.batch_size = workers
+        self.batch_size = self._sizes.first(earlier)
         self._seeds = np.random.SeedSequence(self.seed)
         self.gateway = Gateway(problem, self.box.norm, self._limits(), settings.cache)
+        self.flights = Flights(self.gateway, self.batch_size) if settings.asynchronous else None
         self.monitor = Monitor(self.gateway, settings)
+        self.observe: Observer = self._observe_and_grow if self._sizes.elastic else self.monitor
         sign = -1 if getattr(problem.fun, "maximize", False) is True else 1
         self.progress = Progress(self.gateway.record, settings.max_evals, sign)
         try:
@@ -59,6 +68,7 @@ class Session:
                 method = settings.method if isinstance(settings.method, str) else "toolbox"
                 norm_name = next((name for name in NORMS if NORMS[name] is norm), "other")
                 run = {"method": method, "seed": self.seed, "batch_size": self.batch_size}
+                run |= {"growth": self._sizes.growth, "asynchronous": bool(self.flights)}
                 self.journal.begin(describe(problem, run | {"norm": norm_name}))
                 self.gateway.record.check(self.journal.readings())
                 self.gateway.journal = self.journal
@@ -92,10 +102,23 @@ class Session:
         """The next of the independent streams that the seed gives."""
         return np.random.default_rng(self._seeds.spawn(1)[0])
 
-    def rounds(self, requests: Requests) -> Iterator[Round]:
-        """The whole run, as rounds. Each must be filled by `Gateway.deliver` before the next."""
+    def run(self, state: State) -> Course:
+        """The run of a single state."""
+        return self._race(state, self.flights) if self.flights else evolve(state, self.observe)
+
+    def rounds(self, course: Course) -> Iterator[Any]:
+        """The whole run, as what the gateway or the flights yield for the driver to evaluate."""
         self.progress.open(self.settings.progress)
-        self.finish((yield from self.gateway.serve(requests)))
+        self.finish((yield from (self.flights or self.gateway).serve(course)))
+
+    def grow(self) -> None:
+        """Let the batch size follow the workers that have joined."""
+        size = self._sizes.now(self.gateway.record.evaluations, self.journal)
+        if size > self.batch_size:
+            self.batch_size = size
+            self.gateway.limits = self._limits()
+            if self.flights:
+                self.flights.capacity = size
 
     def finish(self, status: Status) -> None:
         """End the run, keeping every evaluation that has finished."""
@@ -103,6 +126,8 @@ class Session:
         self.gateway.close_round()
         self.gateway.absorb_journal()
         try:
+            if self.journal is not None:
+                self._note_the_settings(self.journal)
             if self.states:
                 orderly = status not in (Status.INTERRUPTED, Status.ERROR)
                 self.monitor.finish(self.states[-1], call=orderly)
@@ -137,6 +162,25 @@ class Session:
         )
         result.multipliers = leaders[0].multipliers if leaders else None
         return result
+
+    def _race(self, state: State, flights: Flights) -> Course:
+        race = Race(state, self.monitor, flights)
+        while race.status is None:
+            self.grow()
+            yield from advance([race], flights)
+        return race.status
+
+    def _observe_and_grow(self, state: State) -> Status | None:
+        self.grow()
+        state.batch_size = self.batch_size
+        return self.monitor(state)
+
+    def _note_the_settings(self, journal: Journal) -> None:
+        """A run that made no call has yet to tell `load` of its tolerances."""
+        try:
+            journal.append(())
+        except OSError as error:
+            warnings.warn(f"this run's settings are not in its journal: {error}", stacklevel=2)
 
     def _limits(self) -> Limits:
         settings = self.settings

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fepsa.base.errors import choose, number, positive, unknown, whole
+from fepsa.evaluation.workers import is_map
 from fepsa.problem.statement import Problem
 
 
@@ -36,6 +37,8 @@ class Settings:
     retries: int = 0
     timeout: float | None = None
     cache: bool = True
+    asynchronous: bool = False
+    retry_failed: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.seed, np.random.Generator):
@@ -53,6 +56,16 @@ class Settings:
                 setattr(self, name, check(name, getattr(self, name)))
         self.retries = whole("retries", self.retries, 0)
         choose("on_error", self.on_error, dict.fromkeys(("raise", "skip")))
+        for name in ("asynchronous", "retry_failed"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {getattr(self, name)!r}")
+        if self.asynchronous and is_map(self.workers):
+            raise TypeError(
+                "asynchronous=True cannot use a map function, which takes only whole batches; "
+                "give workers as a number, an Executor or a Dask Client"
+            )
+        if self.retry_failed and self.journal is None:
+            raise ValueError("retry_failed concerns the failures in a journal, and there is none")
         if not (self.callback is None or callable(self.callback)):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
         if not isinstance(self.options, Mapping | None):

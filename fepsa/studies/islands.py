@@ -7,6 +7,7 @@ from typing import Any
 from deap.base import Toolbox
 from deap.tools import migRing, selBest
 
+from fepsa.algorithms.late import remeasured
 from fepsa.base.errors import whole
 from fepsa.base.individual import Individual
 from fepsa.base.state import State
@@ -19,7 +20,7 @@ from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
-from fepsa.studies.together import Runner, advance, remeasured
+from fepsa.studies.together import AnyRunner, advance, runner_for
 from fepsa.tools.deap.from_deap import lent_random
 
 Migration = Callable[[list[list[Individual]]], Any]
@@ -81,7 +82,7 @@ def _ring(migrants: int, demes: list[list[Individual]]) -> None:
 
 class _Archipelago:
     def __init__(self, session: Session, toolboxes: list[Toolbox]) -> None:
-        self._session, self._runners = session, list[Runner]()
+        self._session, self._runners = session, list[AnyRunner]()
         self._rng = session.new_rng()
         for toolbox, starts in zip(toolboxes, self._starts(len(toolboxes))):
             session.new_state(toolbox, starts)
@@ -89,12 +90,12 @@ class _Archipelago:
 
     def requests(self, interval: int, migrate: Migration) -> Requests:
         session, due = self._session, interval
-        self._runners = [Runner(state, session.monitor) for state in session.states]
+        self._runners = [runner_for(session, state, session.observe) for state in session.states]
         while live := [runner for runner in self._runners if runner.status is None]:
             if min(runner.state.generation for runner in live) >= due:
-                self._exchange(migrate, [runner.state for runner in live])
+                self._exchange(migrate, {runner.state: runner for runner in live})
                 due += interval
-            yield from advance(live, session.box.norm)
+            yield from advance(session, live)
             for runner in live:
                 if runner.status is Status.CALLBACK:
                     return Status.CALLBACK
@@ -125,7 +126,7 @@ class _Archipelago:
         spare = space.sample(count, self._rng)
         return [given[k::count] if k < len(given) else spare[k : k + 1] for k in range(count)]
 
-    def _exchange(self, migrate: Migration, live: list[State]) -> None:
+    def _exchange(self, migrate: Migration, live: dict[State, AnyRunner]) -> None:
         states = [state for state in self._session.states if len(state.population)]
         demes = [state.individuals(state.population) for state in states]
         members: dict[tuple[float, ...], Trial] = {}
@@ -141,7 +142,7 @@ class _Archipelago:
             trials = {members[tuple(one)].id: members[tuple(one)] for one in deme}
             new = [trial for trial in trials.values() if trial.id not in state.population.ids]
             if new and state in live:
-                state.arrivals.append(remeasured(state, Trials.join(new)))
+                live[state].receive(remeasured(state, Trials.join(new)))
                 self._immigrants[state] += len(new)
 
 

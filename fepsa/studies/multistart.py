@@ -20,7 +20,7 @@ from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.strategies import plain
-from fepsa.studies.together import Runner, advance
+from fepsa.studies.together import AnyRunner, advance, runner_for
 from fepsa.tools.modelled.gains import least_gain
 from fepsa.tools.protocol import unwrap
 
@@ -88,7 +88,7 @@ class _Multistart:
     def __init__(self, session: Session, radius: float, count: int | None) -> None:
         self._session, self._radius, self._begun = session, radius, 0
         self._optima: list[_Optimum] = []
-        self._dropped: set[State] = set()
+        self._dropped: dict[State, _Optimum] = {}
         self._starts = itertools.islice(_spread_starts(session), count)
         self._toolbox = copy.copy(session.toolbox)
         self._toolbox.register("restart", tools.no_restart)
@@ -97,7 +97,7 @@ class _Multistart:
 
     def requests(self) -> Requests:
         session, record = self._session, self._session.gateway.record
-        runners: list[Runner] = []
+        runners: list[AnyRunner] = []
         last_new = 0
         while self._begun - last_new < MAX_IDLE_STARTS + session.batch_size:
             runners += map(
@@ -106,7 +106,7 @@ class _Multistart:
             if not runners:
                 return Status.CONVERGED
             size = record.size
-            yield from advance(runners, session.box.norm)
+            yield from advance(session, runners)
             last_new = self._begun if record.size > size else last_new
             for runner in runners:
                 if runner.status is not None:
@@ -135,20 +135,22 @@ class _Multistart:
             result.multipliers = optima[0].multipliers
         return result
 
-    def _begin(self, start: Array) -> Runner:
+    def _begin(self, start: Array) -> AnyRunner:
         state = self._session.new_state(self._toolbox, start[None])
         state.batch_size, state.persistent = 1, False
         self._begun += 1
-        return Runner(state, self._observe)
+        return runner_for(self._session, state, self._observe)
 
     def _observe(self, state: State) -> Status | None:
         status = self._session.monitor(state)
+        if earlier := self._dropped.pop(state, None):  # a late value has moved it since
+            earlier.hits -= 1
         known = self._basin_of(state.centre) if state.incumbents else None
         if status is None and known and known.converged:
             lead = state.incumbents[0]
             if lead.violation or lead.f >= known.trial.f - least_gain(state, known.trial):
                 known.hits += 1
-                self._dropped.add(state)
+                self._dropped[state] = known
                 return Status.CONVERGED
         return status
 
@@ -156,7 +158,7 @@ class _Multistart:
         if len(self._session.states) > 1:
             self._session.states.remove(state)  # thousands of them would fill the memory
         if state in self._dropped:
-            self._dropped.remove(state)
+            del self._dropped[state]
         elif state.feasible and status in (Status.CONVERGED, Status.UNVERIFIED, Status.STALLED):
             fine = max(FINE_STEP * state.initial_step, state.min_step, state.space.grid.min())
             converged = status is Status.CONVERGED and state.step < fine

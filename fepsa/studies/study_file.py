@@ -8,7 +8,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fepsa.evaluation.journal import JournalError, open_locked
+from fepsa.evaluation.journal_format import JournalError
+from fepsa.evaluation.locking import open_locked
 from fepsa.studies.task import Run
 
 FORMAT, VERSION = "fepsa-study", 1

@@ -1,15 +1,18 @@
 """Running several states at once through one gateway."""
 
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
-from fepsa.algorithms import Observer, evolve
+from fepsa.algorithms import Observer, evolve, race
+from fepsa.algorithms.late import remeasured
 from fepsa.base.feasibility import Norm
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Trials
 from fepsa.evaluation.gateway import Request
+from fepsa.optimize.session import Session
 from fepsa.tools.protocol import unwrap
 
 
@@ -22,6 +25,10 @@ class Runner:
         self._requests = evolve(state, observe)
         self.request = next(self._requests)
 
+    def receive(self, trials: Trials) -> None:
+        """Take trials from elsewhere, to join the next offspring."""
+        self.state.arrivals.append(trials)
+
     def answer(self, trials: Trials) -> None:
         """Run on to the next request."""
         try:
@@ -30,7 +37,25 @@ class Runner:
             self.status = ended.value
 
 
-def advance(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, None]:
+AnyRunner = Runner | race.Race
+
+
+def runner_for(session: Session, state: State, observe: Observer) -> AnyRunner:
+    """Begin one state's run, of the kind that the session drives."""
+    if session.flights:
+        return race.Race(state, observe, session.flights, cutoffs=False)
+    return Runner(state, observe)
+
+
+def advance(session: Session, runners: list[Any]) -> Generator[Any, Any, None]:
+    """Take the runners a step further: by one value if asynchronous, else by a request each."""
+    session.grow()
+    if session.flights:
+        return race.advance(runners, session.flights)
+    return _in_step(runners, session.box.norm)
+
+
+def _in_step(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, None]:
     """Evaluate the runners' requests as one, whose violations are measured by `norm`."""
     requests = [runner.request for runner in runners]
     operators = [name for request in requests for name in request.operators]
@@ -40,11 +65,3 @@ def advance(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, Non
         own = trials.take(rows)
         same_norm = unwrap(runner.state.toolbox.violation) is unwrap(norm)
         runner.answer(own if same_norm else remeasured(runner.state, own))
-
-
-def remeasured(state: State, trials: Trials) -> Trials:
-    """A copy of the trials, with the violation in this state's own norm."""
-    copy, usable = trials.take(np.arange(len(trials))), trials.violation < np.inf
-    excess = state.feasibility.excess(trials.constraints[usable], trials.m)
-    copy.violation[usable] = state.toolbox.violation(excess)
-    return copy

@@ -1,8 +1,11 @@
+import errno
 import json
+import os
 import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ import pytest
 import fepsa
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"
+VERSION_2 = VERSION_1.with_name("journal-v2.jsonl")
 
 
 @pytest.fixture
@@ -97,7 +101,7 @@ def test_a_torn_last_line_is_dropped(journal):
     [
         (str, {"bounds": [(-2, 3)] * 2}, "another problem: its 'upper'"),
         (str, {"name": "other"}, "another problem: its 'name'"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "newer"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "newer"),
         (lambda text: text.replace('"i": 3', '"i" 3'), {}, "line 5 .* damaged"),
         (lambda text: "my notes", {}, "not a fepsa journal"),
     ],
@@ -139,3 +143,103 @@ def test_version_1_opens_whole(journal):
     resumed = fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=len(lines) + 5)
     assert resumed.fun <= loaded.fun and journal.read_text().startswith(VERSION_1.read_text())
     assert fepsa.minimize(flaky, **STATEMENT, known=VERSION_1, max_evals=1).fun <= loaded.fun
+
+
+def shifted(x, *args):
+    return x @ x
+
+
+def test_version_2_opens_whole(journal, recorded):
+    """It was begun on two workers, resumed on three without its failures, and is asynchronous."""
+    lines = [json.loads(line) for line in VERSION_2.read_text().splitlines()]
+    forgetting = max(k for k, line in enumerate(lines) if line.get("forget_failures"))
+    kept = [e for k, e in enumerate(lines) if "x" in e and (e["f"] != "nan" or k > forgetting)]
+    loaded = fepsa.load(VERSION_2)
+    assert sorted(loaded.history.x.tolist()) == sorted(entry["x"] for entry in kept)
+    assert loaded.fun == flaky(loaded.x)[0] and loaded.batch_size == 2
+    shutil.copy(VERSION_2, journal)
+    fun, args = recorded(flaky), (Path("case"), {"load": 2.5})
+    keywords = {"journal": journal, "max_evals": len(kept) + 5, "asynchronous": True}
+    resumed = fepsa.minimize(lambda x, *_: fun(x), **STATEMENT, args=args, **keywords)
+    assert resumed.fun <= loaded.fun and len(fun.calls) == 5
+
+
+def test_version_1_resumes_with_a_program_and_is_checked_from_then_on(journal, tmp_path):
+    for case in "AB":
+        (tmp_path / case).mkdir()
+        (tmp_path / case / "load.txt").write_text("1")
+    (tmp_path / "sim.sh").write_text("echo 1")
+    a, b = (fepsa.Program(f"sh sim.sh {case}/load.txt", folder=tmp_path) for case in "AB")
+    shutil.copy(VERSION_1.with_name("journal-v1-program.jsonl"), journal)
+    with pytest.warns(UserWarning, match="version 1"):
+        resumed = fepsa.minimize(a, [0], journal=journal, max_evals=3)
+    assert resumed.history.f.tolist() == [5, 5, 1]
+    with pytest.raises(fepsa.JournalError, match=r"its 'command' is .*A/load.txt.*not .*B/load"):
+        fepsa.minimize(b, [0], journal=journal)
+
+
+@pytest.mark.parametrize("owner", ["args", "constraints"])
+def test_another_argument_is_another_problem(journal, owner):
+    def run(case):
+        side = {"type": "ineq", "fun": shifted, "args": (1, case)}
+        stated = {owner: side if owner == "constraints" else (1, case)}
+        return fepsa.minimize(shifted, **STATEMENT, **stated, journal=journal, max_evals=3)
+
+    assert run(Path("caseA")).fun == run(Path("caseA")).fun
+    with pytest.raises(fepsa.JournalError, match=rf"{owner}.*\[1\] has changed"):
+        run(Path("caseB"))
+
+
+def test_a_journal_of_only_failures_is_tried_again(solve, journal):
+    assert "All 20" in solve(lambda x: None, **STATEMENT, journal=journal, max_evals=20).message
+    mended, whole = (solve(flaky, **STATEMENT, journal=j, max_evals=20) for j in (journal, None))
+    assert np.array_equal(mended.history.x, whole.history.x)
+    assert np.array_equal(fepsa.load(journal).history.x, whole.history.x)
+
+
+def test_failures_are_tried_again_on_request(solve, journal, recorded):
+    keywords = STATEMENT | {"journal": journal, "max_evals": 30}
+    down = recorded(lambda x: None if 10 < len(down.calls) <= 20 else x @ x)
+    first, mended = solve(down, **keywords), recorded(lambda x: x @ x)
+    assert solve(mended, **keywords).history.failed.sum() == 10 and not mended.calls
+    result = solve(mended, **keywords, retry_failed=True)
+    assert len(mended.calls) == 10 and np.array_equal(mended.calls[0], first.history.x[10])
+    assert result.nfev == fepsa.load(journal).nfev == 30
+    assert not (result.history.failed.any() or fepsa.load(journal).history.failed.any())
+
+
+def test_failures_that_come_again_leave_the_run_as_it_was(journal, recorded):
+    keywords = STATEMENT | {"method": "gps-filter", "journal": journal, "max_evals": 40}
+    first = fepsa.minimize(flaky, **keywords).history
+    again = fepsa.minimize(fun := recorded(flaky), **keywords, retry_failed=True).history
+    assert np.array_equal(again.x, first.x) and np.array_equal(fun.points, first.x[first.failed])
+
+
+@pytest.mark.parametrize("more", [0, 5])
+def test_load_judges_by_the_tolerance_of_the_last_run(journal, disc, more):
+    first = fepsa.minimize(disc, journal=journal, max_evals=30, seed=0)
+    last = fepsa.minimize(disc, journal=journal, max_evals=30 + more, feasibility_tol=1)
+    assert fepsa.load(journal).fun == last.fun < first.fun
+
+
+def test_a_full_disk_leaves_the_result_and_a_journal_that_resumes(journal, disc, monkeypatch):
+    def write(handle, data, write=os.write):
+        if (room := 2000 - os.fstat(handle).st_size) <= 0:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(handle, data[:room])
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"run\.jsonl") as caught:
+        patch.setattr(os, "write", write)
+        fepsa.minimize(disc, journal=journal, max_evals=30)
+    assert caught.value.result.nfev == fepsa.load(journal).nfev + 1 > 5
+    assert journal.read_text().endswith("}\n")
+    assert fepsa.minimize(disc, journal=journal, max_evals=30).nfev == 30
+
+
+def test_more_workers_widen_a_resumed_run_after_its_replay(journal, disc):
+    serial = fepsa.minimize(disc, journal=journal, max_evals=12)
+    with ThreadPoolExecutor(3) as threads:
+        wide = fepsa.minimize(disc, journal=journal, max_evals=40, workers=threads)
+    again = fepsa.minimize(disc, journal=journal, max_evals=40)
+    assert np.array_equal(wide.history.x[:12], serial.history.x)
+    assert (wide.batch_size, wide.nit) == (3, again.nit) and again.batch_size == 3

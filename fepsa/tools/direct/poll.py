@@ -90,7 +90,7 @@ def poll(
     secondary : callable, optional
         A pattern for all parents but the first.
     """
-    success, failed = state.memory(LastSuccess), state.memory(_FailedPolls)
+    success, failed = state.memory(LastSuccess), state.memory(_failed_polls)
     polls: dict[bytes, tuple[Array, Array]] = {}
     for place, centre in enumerate(parents):
         if place and secondary:
@@ -120,11 +120,9 @@ def poll(
     state.exhausted = True
 
 
-class _FailedPolls(deque[bytes]):
+def _failed_polls() -> deque[bytes]:
     """The points of the last polls that failed. A centre that stays is not polled there again."""
-
-    def __init__(self) -> None:
-        super().__init__(maxlen=REMEMBERED)
+    return deque(maxlen=REMEMBERED)
 
 
 @dataclass

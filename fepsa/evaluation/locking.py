@@ -1,0 +1,40 @@
+"""Files that one run at a time may append to."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import IO
+
+from fepsa.evaluation.journal_format import MAX_BYTES, JournalError
+
+
+def open_locked(path: Path, kind: str) -> IO[bytes]:
+    """The file, open for appending by this one writer. `kind` names it in an error."""
+    try:
+        file = path.open("a+b")
+    except OSError as error:
+        raise JournalError(f"cannot open the {kind} {path}: {error.strerror}") from None
+    try:
+        _lock(file, path)
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def _lock(file: IO[bytes], path: Path) -> None:
+    """Take a lock that the system drops when the process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(MAX_BYTES)  # beyond the contents, so that readers are not locked out
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise JournalError(f"another process or run is writing the journal {path}") from None
+    except OSError:
+        warnings.warn(f"this file system cannot lock {path}; run only one writer", stacklevel=2)

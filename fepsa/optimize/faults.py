@@ -1,0 +1,87 @@
+"""What a call that went wrong means: another attempt, a failed point, or the end of the run."""
+
+import contextlib
+import operator
+import time
+
+from fepsa.evaluation.gateway import Gateway, Round
+from fepsa.optimize.settings import Settings
+from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
+
+SHUTDOWN_LAG = 1.0  # seconds by which a batch system's signal may reach us after our simulators
+MAX_UNREAD = 8  # outputs, with none read: the start, and points both near it and far from it
+MAX_SKIPPED = 50  # the same under on_error="skip": it finds a good tenth of the space, 99 in 100
+
+_ERROR = operator.attrgetter("error")
+
+
+class Faults:
+    """Stands between the workers and the gateway, and passes on the readings that are final."""
+
+    def __init__(self, gateway: Gateway, settings: Settings) -> None:
+        self._gateway, self._retries = gateway, settings.retries
+        self._skipping = settings.on_error == "skip"
+        self._patience = MAX_SKIPPED if self._skipping else MAX_UNREAD
+        self._attempts: dict[tuple[Round, int], int] = {}
+        self._unread: list[tuple[Round, int, BaseException]] = []
+        self._errors: list[tuple[Round, int, BaseException]] = []
+        self._shutdown_until = 0.0
+        self.troubled = False  # a call has raised or is to be made again; until then, skip checks
+
+    def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
+        """Take finished calls. The places of those that are not final stay waiting."""
+        if self._retries or any(map(_ERROR, readings)):
+            self.troubled = True
+            final = {p: r for p, r in zip(places, readings) if self._is_final(batch, p, r)}
+            places, readings = list(final), list(final.values())
+        try:
+            self._gateway.deliver(batch, places, readings)
+        except OutputError as error:
+            self.troubled = True
+            self._errors.append((batch, places[0], error))
+
+    @property
+    def fatal(self) -> bool:
+        """Whether the run must end, once the calls that are paid for have finished."""
+        unreadable = len(self._unread) >= self._patience and self._gateway.record.shape is None
+        return bool(self._errors) or unreadable
+
+    def raise_if_fatal(self) -> None:
+        """Raise the error of the earliest point, which it names."""
+        if not self.fatal:
+            return
+        batch, place, error = min(self._errors or self._unread[:1], key=lambda fault: fault[1])
+        if not self._errors:
+            advice = "" if self._skipping else ", or let on_error='skip' search for longer"
+            error = UnreadableOutput(
+                f"none of the first {len(self._unread)} calls could be read. The first gave {error}"
+                f"\nIf the program merely fails at these points, start where it works{advice}."
+            )
+        error.add_note(f"While evaluating x = {batch.x[place].tolist()}")
+        with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
+            error.x = batch.x[place].copy()  # type: ignore[attr-defined]
+        raise error
+
+    def await_shutdown(self) -> None:
+        """Before a call that was ended from outside is made again, give our own end its time."""
+        time.sleep(max(self._shutdown_until - time.monotonic(), 0.0))
+
+    def _is_final(self, batch: Round, place: int, reading: Reading) -> bool:
+        error = reading.error
+        terminated, unread = isinstance(error, Terminated), isinstance(error, UnreadableOutput)
+        malformed = isinstance(error, OutputError) and not unread
+        attempts = self._attempts.pop((batch, place), 0)
+        if reading.failed and not malformed and attempts < max(self._retries, terminated):
+            self._attempts[batch, place] = attempts + 1
+            if terminated:
+                self._shutdown_until = time.monotonic() + SHUTDOWN_LAG
+            return False
+        if error is None or terminated:
+            return True
+        if unread:
+            if self._gateway.record.shape is None:
+                self._unread.append((batch, place, error))
+        elif malformed or not self._skipping:
+            self._errors.append((batch, place, error))
+            return False
+        return True
