@@ -55,7 +55,7 @@ class Folder:
         with about("copy"):
             self.copies = self._matching(copy)
         with about("link"):
-            self.links = self._matching(link)
+            self.links = {inside(name): path for name, path in self._matching(link).items()}
             for name in made:
                 if self._is_linked(name):
                     raise ValueError(f"each call writes {name}, so it cannot be under a link")
@@ -123,7 +123,7 @@ class Folder:
         return found
 
     def _is_linked(self, name: str) -> bool:
-        return any(f"{name}/".startswith(f"{link}/") or link == "." for link in self.links)
+        return any(f"{name}/".startswith(f"{link}/") for link in self.links)
 
     def _mentioned(self, entries: Listing) -> set[str]:
         """The entries that the command's code names, or that code named by it does."""

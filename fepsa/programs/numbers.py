@@ -14,7 +14,7 @@ _NUMBER = re.compile(
 )
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ]|(?=[+-]\d{3}$))")
 _EXPONENT = re.compile(r"[eEdD][+-]?\d+")
-_NEXT_NUMBER = re.compile(rf"[ \t=:]*\n?[ \t]*({_NUMBER.pattern})(?![\w#]|[.,]\d)", re.I)
+_NEXT_NUMBER = re.compile(rf"[ \t=:]*(?<!\w)({_NUMBER.pattern})(?![\w#]|[.,]\d)", re.I)
 _WRAPPING = re.compile(r'^\[\d+,?\]\s+(?=\S)|np\.\w+\(([^()]*)\)|"')  # R's index, NumPy's repr
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?")

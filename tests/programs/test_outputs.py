@@ -54,7 +54,9 @@ def test_what_is_ambiguous_is_not_read(text, complaint):
     [
         ({"pattern": "CD ="}, "CD = 9\nCD = -1.5D-02 at step 2.", -0.015),
         ({"pattern": "^mass"}, "mass: 1.5.\nbiomass: 9", 1.5),
-        ({"pattern": "TOTAL"}, "TOTAL\n  1.5 9", 1.5),
+        ({"pattern": "CD ="}, "CD =\n9 steps", "no plain number"),
+        ({"pattern": "mass"}, "mass2 = 9", "no plain number"),
+        ({"pattern": r"TOTAL\s+"}, "TOTAL\n  1.5 9", 1.5),
         ({"pattern": r"(\S+) kg"}, "9 m, 1.5 kg", 1.5),
         ({"pattern": r"f=([\d.]+)"}, "f=1.5e-07", 1.5e-7),
         ({"pattern": r"^.{4}(.{4})"}, "9.991.509.99", 1.5),
