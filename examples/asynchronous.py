@@ -1,0 +1,128 @@
+"""Eight workers with uneven run times, with and without `asynchronous=True`.
+
+Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
+`time` simulates the clock on problems of the arena, and takes one. Needs the 'peers' and 'dask'
+extras.
+"""
+
+import heapq
+import itertools
+import math
+import sys
+import time
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+from arena import cases
+
+import fepsa
+from fepsa.evaluation.executors import Workers
+
+WORKERS, MEDIAN, SIGMA = 8, 0.15, 1.0  # the run times are lognormal, in seconds
+EVALUATIONS = 800
+PROBLEMS = [cases.NAMES[k * len(cases.NAMES) // 20] for k in range(20)]  # evenly through the list
+SEEDS, BUDGET, TOLERANCE = (1, 2, 3), 200, 1e-4  # the budget is in n + 1 evaluations
+
+
+def duration(x):
+    """How long a point takes, whoever evaluates it."""
+    return np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(math.log(MEDIAN), SIGMA)
+
+
+def sleeper(x):
+    time.sleep(duration(x))
+    head, tail = x[:-1], x[1:]
+    return (100 * (tail - head**2) ** 2 + (1 - head) ** 2).sum(), x @ x - 6
+
+
+def share_used(workers, asynchronous):
+    """Per cent of the workers' time spent in the function, from the call to its return."""
+    keywords = {"bounds": [(-5, 5)] * 10, "max_evals": EVALUATIONS, "seed": 0, "progress": False}
+    began = time.monotonic()
+    result = fepsa.minimize(
+        sleeper, np.linspace(-3, 4, 10), workers=workers, asynchronous=asynchronous, **keywords
+    )
+    took = time.monotonic() - began
+    return round(100 * sum(map(duration, result.history.x)) / WORKERS / took, 1)
+
+
+def use():
+    from distributed import Client, LocalCluster
+
+    with ThreadPoolExecutor(WORKERS) as threads:
+        rows = [["threads, in batches", share_used(threads, False)]]
+        rows.append(["threads, asynchronous", share_used(threads, True)])
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=WORKERS, **local) as cluster, Client(cluster) as client:
+        client.run(exec, "import fepsa.evaluation.cluster")  # as on a cluster that has run before
+        rows.append(["Dask, asynchronous", share_used(client, True)])
+    return fepsa.Table(["workers", "per cent of their time used"], rows)
+
+
+class Solved(Exception):
+    """Carries the time at which a solution came back, and the calls begun until then."""
+
+
+class Simulated(Workers):
+    """Workers on a clock of their own. The optimizer's time does not count."""
+
+    def __init__(self, box, problem):
+        super().__init__(box, WORKERS)
+        self.problem, self.now, self.running, self.calls = problem, 0.0, [], itertools.count()
+
+    def submit(self, tasks):
+        for task in tasks:
+            heapq.heappush(self.running, (self.now + duration(task.x), next(self.calls), task))
+        assert len(self.running) <= WORKERS
+
+    def collect(self):
+        self.now, _, task = heapq.heappop(self.running)
+        reading, best = self.box(task.x[0]), self.problem.best
+        excess = self.problem.feasibility.excess(np.array([reading.values[1:]]), reading.m)
+        if reading.values[0] <= best + TOLERANCE * max(1, abs(best)) and not excess.any():
+            raise Solved(self.now, next(self.calls))
+        return task, [reading]
+
+
+def solve(problem, seed, asynchronous):
+    """The seconds and the calls that a solution takes; infinite if the budget is too small."""
+    keywords = {"batch_size": WORKERS, "max_evals": BUDGET * (problem.n + 1), "progress": False}
+    simulate = mock.patch(
+        "fepsa.optimize.driver.open_workers", lambda _, box, *__: Simulated(box, problem)
+    )
+    try:
+        with simulate:
+            fepsa.minimize(problem, seed=seed, asynchronous=asynchronous, **keywords)
+    except Solved as solved:
+        return solved.args
+    return math.inf, math.inf
+
+
+def time_to_solution():
+    rules = {"feasibility_tol": 1e-6, "equality_tol": 1e-4}
+    problems = [replace(cases.problem(name), **rules) for name in PROBLEMS]
+    runs = list(itertools.product(problems, SEEDS))
+    batches, racing = (np.array([solve(*run, mode) for run in runs]) for mode in (False, True))
+    both = np.isfinite(batches + racing).all(axis=1)
+    rows = [
+        [
+            f"runs solved, of {len(runs)}",
+            *(np.isfinite(r[:, 0]).sum() for r in (batches, racing)),
+            "",
+        ]
+    ]
+    for column, name in enumerate(("median seconds", "median calls")):
+        old, new = np.median(batches[:, column]), np.median(racing[:, column])
+        rows.append([name, round(old, 2), round(new, 2), round(new / old, 2)])
+    paired = np.median(racing[both, 0] / batches[both, 0])
+    rows.append(["median of each run's ratio of seconds", "", "", round(paired, 2)])
+    return fepsa.Table(["to the solution", "in batches", "asynchronous", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    parts = {"use": use, "time": time_to_solution}
+    for name in sys.argv[1:] or parts:
+        print(parts[name]().to_markdown(), flush=True)
