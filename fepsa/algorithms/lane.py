@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fepsa.algorithms import evolve
 from fepsa.algorithms.late import Descent, Late, trials_for
-from fepsa.algorithms.loop import Observer, generations
+from fepsa.algorithms.loop import Observer
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
@@ -21,7 +21,6 @@ class Order(NamedTuple):
     """A request as the gateway reads it. Points with one ticket share an evaluation."""
 
     request: Request
-    points: Array
     x: Array
     keys: list[bytes]
     tickets: list[Hashable | None]  # None outside the space
@@ -61,7 +60,7 @@ class Lane:
         self.tickets: set[Hashable] = set()
         self._answered: set[Hashable] = set()
         self._repeats: Counter[bytes] = Counter()
-        self._requests = (generations if len(state.population) else evolve)(state, observe)
+        self._requests = evolve(state, observe)
         self._send(None)
 
     def rows(self) -> Rows:
@@ -80,7 +79,7 @@ class Lane:
     def answer(self, rows: Rows) -> None:
         """Go on to the next order. A point without a value is given as failed."""
         state, known = self.state, [-1 if row is None else row for row in rows]
-        trials = trials_for(state, self._gateway.record, known, self.order.points)
+        trials = trials_for(state, self._gateway.record, known, self.order.request.points)
         for place, (ticket, row) in enumerate(zip(self.order.tickets, rows)):
             unseen = self.unseen.pop(ticket, None)
             first = (row is None or ticket in self._spare) and ticket not in self._answered
@@ -98,9 +97,9 @@ class Lane:
         except StopIteration as ended:
             self.status = ended.value
             return
-        points, x, keys, inside = self._gateway.translate(request)
-        tickets = [self._ticket(key) if there else None for key, there in zip(keys, inside)]
-        self.order = Order(request, points, x, keys, tickets)
+        x, keys = self._gateway.identify(request.x)
+        tickets = [self._ticket(key) if there else None for key, there in zip(keys, request.inside)]
+        self.order = Order(request, x, keys, tickets)
         self.tickets.update(tickets)
 
     def _ticket(self, key: bytes) -> Hashable:
