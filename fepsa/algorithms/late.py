@@ -38,6 +38,10 @@ class Late:
         """Whether its step is still to come. Its small gain would draw the centre into a corner."""
         return self.ahead and self.step < state.step and self.descent is state.memory(Descent)
 
+    def is_outside(self, state: State) -> bool:
+        """Whether it was asked for in another descent than the state's, or between descents."""
+        return self.descent is not state.memory(Descent) or self.step < state.min_step
+
     def join(self, state: State, record: Record) -> bool:
         """Put it before the selection, as of the last generation; say whether it was a success."""
         point = self.point
@@ -47,15 +51,17 @@ class Late:
         soften(state, trials)
         state.archive.add(trials)
         state.newest = max(state.newest, self.row)
-        stray = self.descent is not state.memory(Descent)
-        if (stray or self.step < state.min_step) and not _is_a_find(state, trials):
+        if self.is_outside(state) and not _is_a_find(state, trials):
             return False
+        step = self.step
+        if self.descent is not state.memory(Descent):
+            step = min(float(np.abs(point - state.centre.x).max()), state.initial_step)
         state.generation -= 1
         success = state.toolbox.select(state, trials) is Outcome.IMPROVED
         state.population = state.toolbox.survivors(state, trials)
         state.generation += 1
         if success:  # the polls that shrank the step were made elsewhere
-            state.step = max(state.step, state.initial_step if stray else self.step)
+            state.step = max(state.step, step)
         return success
 
 

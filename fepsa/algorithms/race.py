@@ -193,7 +193,8 @@ class Race:
         fresh = [racer for racer in self._racers if not racer.outrun]
         for ticket, late in self._unseen.items():
             awaited = any(ticket in racer.tickets for racer in fresh)
-            if not awaited and (hurried or not late.is_early(state)):
+            waits = late.is_early(state) or (fresh and late.is_outside(state))
+            if not awaited and (hurried or not waits):
                 break
         else:
             return False

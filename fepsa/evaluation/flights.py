@@ -19,6 +19,7 @@ class Flights:
 
     def __init__(self, gateway: Gateway, capacity: int) -> None:
         self.gateway, self.capacity = gateway, capacity
+        self.grounded = False  # nothing more goes out, while the driver is about to give up
         self._out: dict[Hashable, tuple[Round, Landing]] = {}
         self._unsent: list[Round] = []
 
@@ -30,7 +31,8 @@ class Flights:
         """How many more points may go out now."""
         gateway = self.gateway
         allowed = min(self.capacity, gateway.limits.max_evals - gateway.record.evaluations)
-        return 0 if gateway.status is not None else max(int(allowed) - len(self._out), 0)
+        closed = self.grounded or gateway.status is not None
+        return 0 if closed else max(int(allowed) - len(self._out), 0)
 
     def launch(self, ticket: Hashable, batch: Round, landing: Landing) -> None:
         """Send out a round of one point."""

@@ -85,6 +85,8 @@ class Journal:
 
     def append(self, entries: Iterable[Entry]) -> None:
         """Write the entries, after the header if that is new; return when they are on disk."""
+        if not self.unplayed:
+            self._entries.clear()
         text = "".join(map(entry_line, entries))
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
             forget = {"forget_failures": True} if self._forgetting else {}

@@ -57,7 +57,8 @@ def _as_they_come(
     session: Session, workers: Workers, faults: Faults, launches: Iterator[list[Round]]
 ) -> None:
     """Send out each new point, and let the run go on whenever one is back."""
-    under_way = 0
+    flights, under_way = session.flights, 0
+    assert flights is not None
     for launched in launches:
         workers.submit([Task(batch, batch.x, batch.cutoff) for batch in launched])
         under_way += len(launched)
@@ -69,10 +70,7 @@ def _as_they_come(
                 break
             faults.await_shutdown()
             workers.submit([task])
-        while faults.fatal and under_way and workers.parallel:  # they are paid for
-            session.gateway.close_round()
-            if answer := workers.collect():
-                faults.deliver(answer[0].label, [0], answer[1])
-                under_way -= 1
-        faults.raise_if_fatal()
+        flights.grounded = faults.fatal
+        if not (under_way and workers.parallel):  # calls under way are paid for
+            faults.raise_if_fatal()
         session.progress.show()

@@ -15,6 +15,7 @@ from fepsa.algorithms.late import Descent, Late
 from fepsa.evaluation.executors import Workers
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import Settings
+from fepsa.problem.outputs import UnreadableOutput, failure
 
 
 class Simulated(Workers):
@@ -149,6 +150,14 @@ def test_an_error_ends_the_run_with_all_other_values(race, recorded):
     assert np.array_equal(caught.value.x, fun.calls[8])
     fun.calls.clear()
     assert not race(fun, **BOX, retries=1, max_evals=20).history.failed.any()
+
+
+def test_quick_unreadable_outputs_do_not_end_a_run_whose_slow_one_is_read(race):
+    garbled = failure("diverged", UnreadableOutput("diverged"))
+    keywords = BOX | {"duration": lambda x: 99 if x[0] == -1 else 1, "max_evals": 30}
+    result = race(lambda x: bowl(x) if x[0] == -1 else garbled, **keywords)
+    good = ~result.history.failed
+    assert result.nfev == 30 and (result.history.x[good, 0] == -1).all() and good.any()
 
 
 def test_multistart_finds_each_optimum(race):

@@ -46,5 +46,5 @@ def test_a_shutdown_never_reaches_the_journal(run, recorded, tmp_path):
 def test_a_program_that_prints_too_little_once_costs_one_point(tmp_path):
     (tmp_path / "sim.sh").write_text('read x < "$1"; [ "$x" = 2 ] && echo 7 || echo "$x -1"')
     program = fepsa.Program("sh sim.sh", ["objective", "open"], folder=tmp_path)
-    found = fepsa.minimize(program, [[1], [2], [3]], max_evals=3).history
+    found = fepsa.minimize(program, [[1], [2], [3]], bounds=[(0, 9)], max_evals=3).history
     assert np.flatnonzero(found.failed).tolist() == [1] and found.notes[1].endswith("7")
