@@ -42,6 +42,12 @@ def parser() -> argparse.ArgumentParser:
     _add_run_options(run)
     run.add_argument("--workers", type=int, metavar="N", help="programs to run at once")
     run.add_argument("--journal", metavar="FILE", help="record evaluations here, and resume")
+    switch = argparse.BooleanOptionalAction
+    run.add_argument("--asynchronous", action=switch, help="let no worker wait for another")
+    run.add_argument("--retry-failed", action=switch, help="try the journal's failed points again")
+    run.add_argument(
+        "--on-error", choices=("raise", "skip"), help="skip: search longer for readable output"
+    )
     _add_output_options(run)
 
     check = command("check", "check_once", "call a problem file's program once, and show it all")

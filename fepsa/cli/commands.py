@@ -19,7 +19,16 @@ from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.studies.table import Table
 
-OVERRIDES = ("method", "max_evals", "seed", "workers", "journal")
+OVERRIDES = (
+    "method",
+    "max_evals",
+    "seed",
+    "workers",
+    "journal",
+    "on_error",
+    "asynchronous",
+    "retry_failed",
+)
 
 
 def solve(arguments: Namespace) -> int:
@@ -137,8 +146,10 @@ def _how_to_resume(arguments: Namespace, keywords: dict[str, Any]) -> str:
     if "journal" not in keywords:
         advice = "; give --journal FILE next time" if hasattr(arguments, "file") else ""
         return f"\nThis run kept no journal, so it cannot be resumed{advice}."
-    flags = [(f"--{key.replace('_', '-')}", str(v)) for key, v in _overrides(arguments).items()]
-    words = ["fepsa", "run", arguments.file, *(word for flag in flags for word in flag)]
+    words = ["fepsa", "run", arguments.file]
+    for key, value in _overrides(arguments).items():
+        flag = f"--{'no-' * (value is False)}{key.replace('_', '-')}"
+        words += [flag] if isinstance(value, bool) else [flag, str(value)]
     return f"\nEvery finished evaluation is in the journal. To resume: {shlex.join(words)}"
 
 

@@ -20,7 +20,8 @@ from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 
 NUMBER = int, float
-SETTINGS: dict[str, Any] = {"method": str, "options": dict, "cache": bool, "journal": str}
+SETTINGS: dict[str, Any] = {"method": str, "options": dict, "journal": str, "on_error": str}
+SETTINGS |= dict.fromkeys(("cache", "asynchronous", "retry_failed"), bool)
 SETTINGS |= dict.fromkeys(("max_evals", "max_time", "target", "seed", "timeout"), NUMBER)
 SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)
@@ -148,7 +149,7 @@ def _keywords(table: dict[str, Any], folder: Path, maximize: bool) -> dict[str, 
         keywords["target"] = -keywords["target"]
     for key, value in keywords.items():  # one by one, for the line
         with about(key):
-            Settings(**{key: value})
+            Settings(**{"journal": folder, key: value})  # the command line may yet give one
             if key == "workers":
                 count_workers(value)
             if key in ("method", "options") and "method" in keywords:

@@ -54,6 +54,44 @@ def test_run_resumes_and_show_reads_the_journal(fepsa_command, problem_file, tmp
     assert min(float(row["f"]) for row in rows if row["state"] == "feasible") == answer["fun"]
 
 
+def test_asynchronous_is_a_key_and_a_flag(fepsa_command, problem_file, monkeypatch):
+    asked, minimize = [], fepsa.minimize
+
+    def watched(problem, **keywords):
+        asked.append(keywords.get("asynchronous"))
+        return minimize(problem, **keywords | {"max_evals": 6, "workers": 2})
+
+    monkeypatch.setattr(fepsa, "minimize", watched, raising=False)
+    key = "asynchronous = true"
+    for keys, flags in ((key, []), (key, ["--no-asynchronous"]), ("", ["--asynchronous"])):
+        assert fepsa_command("run", problem_file(keys), *flags)[0] == 0
+    assert asked == [True, False, True]
+
+
+@pytest.mark.parametrize(("keys", "flags"), [("retry_failed = true", []), ("", ["--retry-failed"])])
+def test_failed_points_are_tried_again_on_request(
+    fepsa_command, problem_file, tmp_path, keys, flags
+):
+    options = ["--journal", tmp_path / "run.jsonl", "--max-evals", 4]
+    start = "starts = [2.5, 5]\n"
+    broken = problem_file(start, simulator="grep -q '^2.5 5$' $1 && echo 7 -1")
+    assert "(3 failed)" in fepsa_command("run", broken, *options)[1]
+    assert "(3 failed)" in fepsa_command("run", problem_file(start), *options)[1]
+    code, out, _ = fepsa_command("run", problem_file(start + keys), *options, *flags)
+    assert code == 0 and "failed" not in out
+
+
+def test_a_journal_of_another_load_case_is_refused(fepsa_command, problem_file, tmp_path):
+    for case, expected in (("a", 0), ("b", 2)):
+        (tmp_path / case).mkdir()
+        (tmp_path / case / "load.txt").write_text("7 -1")
+        file = problem_file('journal = "run.jsonl"', simulator='cat "$1"')
+        file.write_text(file.read_text().replace("box.sh", f"box.sh {case}/load.txt"))
+        code, _, err = fepsa_command("run", file, "--max-evals", 2)
+        assert code == expected
+    assert "b/load.txt" in err
+
+
 def test_a_maximum_keeps_its_sign(fepsa_command, problem_file, tmp_path):
     file = problem_file('direction = "Maximise"\ntarget = 45\njournal = "run.jsonl"')
     answer = json.loads(fepsa_command("run", file, "--json")[1])
