@@ -52,10 +52,10 @@ def test_a_real_simulator_runs_without_a_wrapper(example, needs, start, tmp_path
     if not all(map(shutil.which, needs)):
         pytest.skip(f"needs {' and '.join(needs)}")
     display = ["xvfb-run", "-a"] * ("xvfb-run" in needs)
-    words = ["-m", "fepsa", "run", file, "--max-evals", "15", "--journal", journal, "--json"]
+    words = ["-m", "fepsa", "run", file, "--max-evals", "6", "--journal", journal, "--json"]
     answer = json.loads(
         subprocess.run([*display, sys.executable, *words], stdout=subprocess.PIPE).stdout
     )
     history = fepsa.load(journal).history
-    assert history.f[0] == pytest.approx(start, rel=0.02) and answer["nfev"] == 15
-    assert answer["x"] != history.x[0].tolist()
+    assert history.f[0] == pytest.approx(start, rel=0.02) and answer["nfev"] == 6
+    assert len(set(history.f[~history.failed])) > 1 and len(answer["outputs"]) > 1

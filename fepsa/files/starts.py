@@ -75,7 +75,7 @@ def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
             return place, cells
     # A # may begin a header, as NumPy writes it, or name a column. Prose has no row of its width.
     for place, (_, cells) in reversed(list(enumerate(top))):
-        if _is_comment(cells) and not any(_has_numbers(row) for _, row in _plain(top[:place])):
+        if cells[0].startswith("#") and not any(_has_numbers(r) for _, r in _plain(top[:place])):
             first = _clean(cells[0].lstrip("#"))
             below = next((row for _, row in _plain(rows[place + 1 :]) or rows[place + 1 :]), None)
             counted = cells[0] == "#" and not (below and re.search(r"\d[.,]\d", below[0]))

@@ -60,9 +60,8 @@ class Call:
 
     def fail(self, cause: str, kind: type[Exception] | None = None) -> None:
         """Make it a failed point, whose note ends with the last that the program wrote."""
-        shown = [self.texts[n] for n in self._sources if n in self.texts] or [
-            self.texts.get("", "")
-        ]
+        searched = [self.texts[name] for name in self._sources if name in self.texts]
+        shown = searched or [self.texts.get("", "")]
         said = "\n".join(filter(None, (tail(text, NOTE_TAIL) for text in [*shown, self.stderr])))
         note = f"{cause}: {said}" if said else cause
         self.cause, self.reading = cause, failure(note, kind(note) if kind else None)

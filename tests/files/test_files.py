@@ -75,6 +75,7 @@ def starts_in(tmp_path, text, encoding="utf-8"):
         "My starts\n1,5;2\n-3;4\n",
         "# layers,width\n2.0e+00,1.5e+00\n4,-3\n",
         "# made by hand\n# layers width f\n2 1.5 7\n# 9 9 9\n4 -3 7\n",
+        "#LAYERS,WIDTH\n2,1.5\n4,-3\n",
         "#layers\twidth\n2\t1.5\n4\t-3\n",
         "# starts for width and layers\n1.5 2\n-3 4\n",
         "run,layers,width\n#1,2,1.5\n# a remark\n#2,4,-3\n",
