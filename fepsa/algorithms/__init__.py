@@ -41,14 +41,15 @@ def prepare(state: State) -> None:
 
 
 def evolve(state: State, observe: Observer) -> Requests:
-    """A whole run: yields requests, is sent their trials, and returns why it ended."""
+    """A run, or the rest of one: yields requests, is sent their trials, returns why it ended."""
     toolbox = state.toolbox
-    if state.space.n:
+    if state.space.n and not len(state.population):
         starts = yield from run_operator(state, toolbox.start)
         usable = yield from find_usable_start(state, starts, observe)
         if isinstance(usable, Status):
             return usable
         begin(state, usable)
+    if state.space.n:
         return (yield from generations(state, observe))
     yield from run_operator(state, lambda state: state.space.lower[None])
     return Status.EXHAUSTED

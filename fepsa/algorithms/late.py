@@ -48,7 +48,7 @@ class Late:
         state.archive.add(trials)
         state.newest = max(state.newest, self.row)
         stray = self.descent is not state.memory(Descent)
-        if stray and not _is_a_find(state, trials):
+        if (stray or self.step < state.min_step) and not _is_a_find(state, trials):
             return False
         state.generation -= 1
         success = state.toolbox.select(state, trials) is Outcome.IMPROVED
@@ -75,6 +75,6 @@ def remeasured(state: State, trials: Trials) -> Trials:
 
 
 def _is_a_find(state: State, trials: Trials) -> bool:
-    """For less than a clear new best, a point of another descent would only undo a restart."""
+    """For less than a clear new best, a point from outside the descent would undo a restart."""
     lead = state.incumbents[0]
     return gained(state, min(lead, state.best or lead, key=lambda trial: trial.rank), trials[0])

@@ -156,13 +156,12 @@ class Race:
     def _launch(self, lane: Lane) -> bool:
         if (place := self._unsent(lane)) is None:
             return False
-        order, state, one = lane.order, lane.state, slice(place, place + 1)
-        ticket, ahead = order.tickets[place], state.step < self.state.step
-        late = Late(
-            order.points[place].copy(), state.space, state.step, state.memory(Descent), ahead
-        )
-        cutoff = order.request.cutoff if self._cutoffs else math.inf
-        batch = Round(order.x[one], order.keys[one], order.request.operators[one], cutoff, [None])
+        (request, x, keys, tickets), state = lane.order, lane.state
+        ticket, one, descent = tickets[place], slice(place, place + 1), state.memory(Descent)
+        ahead = state.step < self.state.step
+        late = Late(request.points[place].copy(), state.space, state.step, descent, ahead)
+        cutoff = request.cutoff if self._cutoffs else math.inf
+        batch = Round(x[one], keys[one], request.operators[one], cutoff, [None])
         self._flights.launch(ticket, batch, partial(self._land, ticket, late))
         self._out, self._launched = self._out + 1, self._launched + 1
         return True
