@@ -1,7 +1,7 @@
 """An asynchronous run: the one loop, on copies of the state. See docs/parallel.md.
 
 *Racers* each run the next generation, and are given real values only. The first to finish becomes
-the state, so every operator sees what it would see in a synchronous run. A *scout* finds work for
+the state, so nothing that an operator keeps rests on a guess. A *scout* finds work for
 the workers that are left: it is told that the pending points have failed, to learn what would be
 asked next, and is then thrown away. Values that no racer took go before the selection as `Late`.
 """

@@ -91,7 +91,7 @@ class Journal:
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
             forget = {"forget_failures": True} if self._forgetting else {}
             text = header_line(self.header | forget) + text
-        if text:
+        if text and not self._file.closed:
             self._write(text.encode())
             self._stored, self._forgetting = self.header, False
 

@@ -65,7 +65,7 @@ def _as_they_come(
         while answer := workers.collect():
             task, readings = answer
             faults.deliver(task.label, [0], readings)
-            if faults.fatal or not task.label.waiting():
+            if faults.raised or not task.label.waiting():
                 under_way -= 1
                 break
             faults.await_shutdown()

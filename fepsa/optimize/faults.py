@@ -41,10 +41,15 @@ class Faults:
             self._errors.append((batch, places[0], error))
 
     @property
+    def raised(self) -> bool:
+        """Whether a call has raised an error that ends the run, whatever the others bring."""
+        return bool(self._errors)
+
+    @property
     def fatal(self) -> bool:
-        """Whether the run must end, once the calls that are paid for have finished."""
+        """Whether the run must end, as far as the finished calls tell."""
         unreadable = len(self._unread) >= self._patience and self._gateway.record.shape is None
-        return bool(self._errors) or unreadable
+        return self.raised or unreadable
 
     def raise_if_fatal(self) -> None:
         """Raise the error of the earliest point, which it names."""
