@@ -15,7 +15,7 @@ from fepsa.base.status import MESSAGES, UNFOLLOWED, Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.header import feasibility_of
 from fepsa.evaluation.history import History, Record, largest_violation
-from fepsa.evaluation.journal import read_journal
+from fepsa.evaluation.journal_format import read_journal
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import NORMS, squared_violation
 

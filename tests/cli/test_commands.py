@@ -33,6 +33,8 @@ def test_list_names_every_method_and_problem(fepsa_command):
         (["solve", "g06", "--plot", "picture.xyz"], "must end in"),
         (["show", "missing.jsonl"], "cannot read"),
         (["run", "missing.toml"], "cannot read"),
+        (["check", "missing.toml"], "cannot read"),
+        (["compare", "g06", "--seeds", "1000000000"], "limit of 1000000 runs"),
     ],
 )
 def test_bad_input_gets_a_message(fepsa_command, words, complaint):
@@ -50,6 +52,44 @@ def test_run_resumes_and_show_reads_the_journal(fepsa_command, problem_file, tmp
     assert "layers" in fepsa_command("show", journal, "--plot", picture)[1] and picture.exists()
     rows = list(csv.DictReader(io.StringIO(fepsa_command("show", journal, "--csv")[1])))
     assert min(float(row["f"]) for row in rows if row["state"] == "feasible") == answer["fun"]
+
+
+def test_asynchronous_is_a_key_and_a_flag(fepsa_command, problem_file, monkeypatch):
+    asked, minimize = [], fepsa.minimize
+
+    def watched(problem, **keywords):
+        asked.append(keywords.get("asynchronous"))
+        return minimize(problem, **keywords | {"max_evals": 6, "workers": 2})
+
+    monkeypatch.setattr(fepsa, "minimize", watched, raising=False)
+    key = "asynchronous = true"
+    for keys, flags in ((key, []), (key, ["--no-asynchronous"]), ("", ["--asynchronous"])):
+        assert fepsa_command("run", problem_file(keys), *flags)[0] == 0
+    assert asked == [True, False, True]
+
+
+@pytest.mark.parametrize(("keys", "flags"), [("retry_failed = true", []), ("", ["--retry-failed"])])
+def test_failed_points_are_tried_again_on_request(
+    fepsa_command, problem_file, tmp_path, keys, flags
+):
+    options = ["--journal", tmp_path / "run.jsonl", "--max-evals", 4]
+    start = "starts = [2.5, 5]\n"
+    broken = problem_file(start, simulator="grep -q '^2.5 5$' $1 && echo 7 -1")
+    assert "(3 failed)" in fepsa_command("run", broken, *options)[1]
+    assert "(3 failed)" in fepsa_command("run", problem_file(start), *options)[1]
+    code, out, _ = fepsa_command("run", problem_file(start + keys), *options, *flags)
+    assert code == 0 and "failed" not in out
+
+
+def test_a_journal_of_another_load_case_is_refused(fepsa_command, problem_file, tmp_path):
+    for case, expected in (("a", 0), ("b", 2)):
+        (tmp_path / case).mkdir()
+        (tmp_path / case / "load.txt").write_text("7 -1")
+        file = problem_file('journal = "run.jsonl"', simulator='cat "$1"')
+        file.write_text(file.read_text().replace("box.sh", f"box.sh {case}/load.txt"))
+        code, _, err = fepsa_command("run", file, "--max-evals", 2)
+        assert code == expected
+    assert "b/load.txt" in err
 
 
 def test_a_maximum_keeps_its_sign(fepsa_command, problem_file, tmp_path):
@@ -71,7 +111,7 @@ def test_run_reaches_a_dask_scheduler(fepsa_command, problem_file, tmp_path):
     assert code == 0 and out == fepsa_command("run", problem_file("workers = 2"))[1]
 
 
-@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_prints_the_best_point_and_how_to_resume(
     problem_file, tmp_path, signal_number
 ):
@@ -83,7 +123,7 @@ def test_an_interrupt_prints_the_best_point_and_how_to_resume(
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(signal_number, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not (log.exists() and len(log.read_text()) > 4):
             time.sleep(0.05)
