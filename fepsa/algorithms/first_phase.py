@@ -14,6 +14,7 @@ from fepsa.evaluation.gateway import Request
 PATIENCE = 100  # rounds of scattered points, after which a run that has no budget gives up
 SCATTERED = 4  # points a round: two near, two anywhere
 DECADES = 1.5  # their distances run this many decades either way from the first step
+WIDENING, MAX_DECADES = 0.05, 9  # and more for each point in vain, since that step is a guess
 
 
 def find_usable_start(
@@ -49,7 +50,9 @@ def scatter(state: State, origin: Array) -> Array:
     """Points around the origin at distances of every order, and some from the whole space."""
     n, rng = state.space.n, state.rng
     count = max(state.batch_size, SCATTERED)
-    radii = state.initial_step * 10 ** rng.uniform(-DECADES, DECADES, (count - count // 2, 1))
+    widest = min(DECADES + WIDENING * state.evaluations, MAX_DECADES)
+    decades = np.resize((DECADES, widest), (count - count // 2, 1))
+    radii = state.initial_step * 10 ** rng.uniform(-decades, decades)
     near = state.space.project(origin + radii * rng.standard_normal((len(radii), n)))
     return np.concatenate((near, state.space.sample(count // 2, rng)))
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from fepsa.numerics import Array
 
 MAX_DENOMINATOR = 10**6  # of a ratio of coefficients; any float is near a fraction beyond this
-ROUNDING = 1e-12  # of such a ratio
+ROUNDING = 1e-14  # of such a ratio
 MAX_COUNTED = 20_000  # a run seldom exhausts more points, and counting them would take long
 
 

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
+
+import fepsa
 
 
 @pytest.mark.parametrize("bad", [np.nan, None, np.inf])
@@ -134,3 +137,51 @@ def test_without_the_cache_points_are_evaluated_anew(solve, recorded):
 def test_extreme_outputs_do_not_overflow(solve, size):
     result = solve(lambda x: (size * (x @ x), [size * (0.5 - x[0])]), [2, 1], feasibility_tol=0)
     assert result.feasible and result.fun < 5 * size
+
+
+@pytest.mark.parametrize(
+    ("fun", "vectorized"),
+    [
+        (lambda x: np.ma.sqrt(x) + 5, False),
+        (lambda x: np.ma.sqrt(x[0]) + 5, False),
+        (lambda x: (x[0], -np.ma.log(x) - 9), False),
+        (lambda x: (x[0], [-1.0, -np.ma.log(x[0]) - 9]), False),
+        (lambda x: np.ma.sqrt(x) + 5, True),
+    ],
+)
+def test_a_masked_value_is_a_failed_point(solve, fun, vectorized):
+    result = solve(fun, [2], bounds=[(-3, 3)], vectorized=vectorized, max_evals=60)
+    negative = result.history.x[:, 0] < 0
+    assert negative.any() and result.history.failed[negative].all() and result.x[0] >= 0
+
+
+def kept_in_a_disc(vectorized=False):
+    def inside(fun):
+        def checked(x):
+            assert (np.vecdot(x, x) <= 1).all()
+            return fun(x)
+
+        return checked
+
+    constraints = [
+        NonlinearConstraint(inside(lambda x: x[..., 1]), -5, np.inf),
+        NonlinearConstraint(lambda x: np.vecdot(x, x), -np.inf, 1, keep_feasible=True),
+    ]
+    fun = inside(lambda x: (x[..., 0] - 2) ** 2 + x[..., 1] ** 2)
+    return fepsa.Problem(fun, [0.1, 0], constraints=constraints, vectorized=vectorized)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_nothing_is_called_where_a_kept_constraint_fails(solve, vectorized):
+    result = solve(kept_in_a_disc(vectorized), max_evals=300)
+    assert result.fun < 1.05 and result.g == pytest.approx([-5, 0], abs=0.2)
+    assert "keep_feasible" in next(iter(result.history.notes.values()))
+
+
+def test_ask_gives_no_point_where_a_kept_constraint_fails():
+    problem = kept_in_a_disc()
+    optimizer = fepsa.Optimizer(problem, max_evals=80, seed=0)
+    while not optimizer.done:
+        optimizer.tell(points := optimizer.ask(), [problem.fun(x) for x in points])
+    whole = fepsa.minimize(problem, max_evals=80, seed=0)
+    assert np.array_equal(optimizer.result().history.x, whole.history.x)

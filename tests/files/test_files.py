@@ -152,3 +152,12 @@ LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '
 def test_a_mistake_is_placed_on_its_line(problem_file, old, new, complaint):
     with pytest.raises(ValueError, match=f"problem.toml, {complaint}"):
         read_problem_file(problem_file(edit=lambda text: text.replace(old, new)))
+
+
+def test_a_variable_may_state_its_scale(problem_file):
+    def scaled(text):
+        text = text.replace("lower = 0, upper = 5", 'lower = 1e-9, upper = 5, scale = "Log"')
+        return text.replace("integer = true", "integer = true, scale = 3")
+
+    units = read_problem_file(problem_file(edit=scaled)).problem.space.units
+    assert units.log.tolist() == [True, False] and units.scale[1] == 3

@@ -102,3 +102,42 @@ def test_no_call_leaves_the_polyhedron(solve, recorded):
     assert fun.points.sum(axis=1) == pytest.approx(1, abs=1e-9)
     assert (fun.points >= 0).all() and (fun.points @ [1, -1, 0] <= 0.2 + 1e-15).all()
     assert result.x == pytest.approx([0.6, 0.4, 0], abs=1e-3)
+
+
+def test_a_logarithmic_variable_keeps_its_bounds(solve):
+    result = solve(
+        lambda x: (np.log10(x[0]) + 9) ** 2 + np.log(x[1]), bounds=[(1e-12, 1)] * 2, scale="log"
+    )
+    assert result.x == pytest.approx([1e-9, 1e-12], rel=1e-2)
+    assert ((result.history.x >= 1e-12) & (result.history.x <= 1)).all()
+
+
+@pytest.mark.parametrize(
+    ("statement", "complaint"),
+    [
+        ({"scale": [1, "lg"]}, "None, 'log' or a length"),
+        ({"scale": [None, 0]}, r"x\[1\].*positive and finite"),
+        ({"scale": [1, 1, "log"]}, "3 entries for 2"),
+        ({"x0": [1, 0]}, r"x\[1\].*positive start"),
+        ({"bounds": [(-1, 2)] * 2}, r"x\[1\].*negative bound"),
+        ({"integrality": [False, True]}, r"x\[1\].*continuous"),
+        ({"constraints": LinearConstraint([1, 1], ub=5)}, r"x\[1\].*linear constraint"),
+    ],
+)
+def test_a_bad_scale_is_refused(statement, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        fepsa.Problem(sum, **{"x0": [1, 1], "scale": [None, "log"]} | statement)
+
+
+@pytest.mark.parametrize(
+    ("statement", "reading"),
+    [
+        ({"integrality": [2]}, "flags, not as indices: it makes 3 of the 3"),
+        ({"integrality": [0]}, "makes 0 of the 3"),
+        ({"integrality": [0, 1, 2]}, "makes 2 of the 3"),
+        ({"x0": np.ones((3, 1))}, "3 starts of one variable"),
+    ],
+)
+def test_a_doubtful_statement_says_how_it_was_read(statement, reading):
+    with pytest.warns(UserWarning, match=reading):
+        fepsa.Problem(sum, **{"x0": [1, 2, 3]} | statement)

@@ -12,11 +12,8 @@ ROUNDING = 1e-6  # in aims: that program's own error
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 
-def slope_is_left(
-    centre: Trial, ends: list[tuple[Ray, Probe | None]], yardstick: Yardstick
-) -> bool:
-    """Whether no multipliers make the centre the lowest of the rays' probes, by the Lagrangian."""
-    probed = [(ray, end) for ray, end in ends if end and not (ray.spacing or ray.ends_at(end))]
+def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], yardstick: Yardstick) -> bool:
+    """Whether no multipliers make the centre the lowest of these probes, by the Lagrangian."""
     if not probed:
         return False
     aim, share = yardstick.aims[0], yardstick.imbalance

@@ -19,9 +19,10 @@ USUAL = 0.1  # a unit step changes some output by about this share of its size
 FAINT, GROSS = 1e-3, 1e3  # shares at which a length is doubted; between them, it costs no probe
 WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest
 LEAP = 1e4  # the most that a length changes from one probe to the next
+WARY_LEAP = 100  # the same beyond a length of 1, where a function may overflow
 BENT = 2  # a change that is off the straight line by this factor shows a length of its own
 ROUNDING = 100 * EPSILON  # of an output: a smaller change is no change
-MAX_PROBES = 6  # for each variable and each way: enough for twenty decades
+MAX_PROBES = 10  # for each variable and each way: enough for twenty decades
 
 SPAN, STRIDE = 1e4, 100  # a range must span this factor; it is probed at such factors
 TINY = 1e3  # a value this far below its upper bound, or its start, hints at decades too
@@ -107,7 +108,7 @@ def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
         if (not probe.failed and probe.effect(sizes) < GROSS) or probe.length <= ray.least:
             break
         # A failure may be bad luck, so the first few cost little length.
-        factor = 2.0**2**count if probe.failed else min(math.sqrt(probe.effect(sizes)), LEAP)
+        factor = min(2.0**2**count if probe.failed else math.sqrt(probe.effect(sizes)), LEAP)
         shorter = yield from ray.probe(probe.length / factor)
         if not (probe.failed or shorter.failed):
             straight = np.abs(probe.changes) / (WRONG * factor) < np.abs(shorter.changes)
@@ -135,7 +136,7 @@ def _lengthen(ray: Ray, probe: Probe, sizes: Array, others: Array, one: float) -
             length = probe.length * min((USUAL / effect) ** (1 / power), LEAP)
         elif (length := min(probe.length * LEAP, WRONG * max(guess, USUAL * one))) <= probe.length:
             return guess
-        longer = yield from ray.probe(min(length, longest))
+        longer = yield from ray.probe(min(length, longest, max(WARY_LEAP * probe.length, one)))
         if longer.failed:
             break
         lead = (np.abs(longer.changes) / levels).argmax()

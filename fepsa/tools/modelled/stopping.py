@@ -10,11 +10,12 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.tools.modelled.gains import gained, is_rounded, least_gain, poll_cost
-from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, TrustRegion, trust_region
+from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
 
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
 STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
 HARMLESS_ERROR, MAX_WASTE = 0.15, 6  # errors beyond the first may add up to so many polls
+FORGIVEN = 1.0  # of that sum stays after a step that gained as promised: a valley is no waste
 RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
 SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
 FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
@@ -67,6 +68,8 @@ class DescentLog:
         self.window_is_full = marks[0].evaluations <= window
         if trust:
             self.waste += max(trust.error - HARMLESS_ERROR, 0.0) * spent
+            if trust.attempt.ratio > GOOD and trust.attempt.promise > least_gain(state, now.centre):
+                self.waste *= FORGIVEN
             if trust.f_error > self.f_error and state.step < state.initial_step / 2:
                 jumps = state.step < RIPPLE_STEP * state.initial_step or is_rounded(state)
                 self.f_error = trust.f_error if jumps else self.f_error

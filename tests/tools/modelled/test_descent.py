@@ -23,11 +23,12 @@ def test_an_unconverged_point_is_no_success():
     assert not result.success
 
 
-def test_convergence_is_declared_only_after_a_full_poll():
+def test_convergence_is_declared_only_after_probes_both_ways():
     result = fepsa.minimize(lambda x: x @ x, [1, 2, 3], seed=0, options={"restarts": 0})
-    operators = result.history.operator
-    assert set(operators[operators != "confirm"][-6:]) == {"trusting_poll"}
-    assert operators[-1] == "confirm"
+    probes = result.history.x[result.history.operator == "confirm"]
+    assert (
+        result.success and (probes.min(axis=0) < -1e-5).all() and (probes.max(axis=0) > 1e-5).all()
+    )
 
 
 def test_batches_are_full():

@@ -1,0 +1,135 @@
+"""Probing both ways along a line, at lengths that are searched for until the outputs respond."""
+
+import math
+
+import numpy as np
+
+from fepsa.base.space import Space
+from fepsa.base.trials import Array, Trial
+from fepsa.tools.evidence.rays import Probe, Probing, Ray
+from fepsa.tools.evidence.yardstick import Yardstick
+
+WINDOW = 30  # a probe's change may miss its aim by this factor
+FIRST_LENGTH = 1e-5  # in unit steps: between what a slope and a square need, if the unit is right
+LEAP, BLIND_LEAP = 1e4, 30  # from one length to the next; less where it could leap over a well
+FAINT = 1e-6  # of the aim: such a change tells nothing of how far to go
+EDGE = 3  # a jump is placed within this factor
+MAX_PROBES = 16  # along one ray: enough for twenty decades
+
+WIDER = 10, 100  # times the fine probes, as precision allows: enough to cross a kink beside x
+SHARP = 0.05  # of a change: a bend this large over so short a length may be a kink
+SQUARE = 5  # a smooth bend grows as the square of the length, within this factor
+CLEAR = 10  # times the noise or the resolution: a change that is surely there
+
+USUAL = 0.1  # of an output's size: the change by which a variable's length is reported
+
+
+class Line:
+    """Two opposite rays.
+
+    Attributes
+    ----------
+    fine : list of Probe or None
+        On each side the probe that met the aim; else the first beyond a jump, or the farthest.
+    kink : list of Probe
+        Wider probes both ways, if they showed a kink; else empty.
+    """
+
+    def __init__(self, space: Space, centre: Trial, direction: Array, yardstick: Yardstick) -> None:
+        self.rays = Ray(space, centre, direction), Ray(space, centre, -direction)
+        self.fine: list[Probe | None] = []
+        self.kink: list[Probe] = []
+        self._centre, self._yardstick, self._aims = centre, yardstick, yardstick.aims
+        self.wider = float(np.clip(math.sqrt(yardstick.tolerance / self._aims[0]), *WIDER))
+
+    def probe(self) -> Probing[None]:
+        """Find the fine probes, and then look for a kink."""
+        ahead, behind = self.rays
+        forward = yield from self._seek(ahead, FIRST_LENGTH)
+        guess = forward.length if forward and forward.length < ahead.most else FIRST_LENGTH
+        back = yield from self._seek(behind, guess)
+        if forward and back and EDGE * back.length < forward.length and not behind.ends_at(back):
+            nearer = yield from ahead.probe(back.length)  # the longer may have stepped over a dip
+            forward = nearer if nearer.changes[0] < 0 else forward
+        self.fine = [forward, back]
+        if forward and back and not ahead.spacing:
+            length = self.wider * min(forward.length, back.length)
+            if length < min(ahead.most, behind.most):
+                wide = [(yield from ahead.probe(length)), (yield from behind.probe(length))]
+                self.kink = wide if self._is_kink([forward, back], wide) else []
+
+    @property
+    def open_sides(self) -> list[tuple[Ray, Probe]]:
+        """The sides on which a shorter or a longer step is free, with the probe that tells."""
+        sides = zip(self.rays, self.kink or self.fine)
+        return [(ray, end) for ray, end in sides if end and not (ray.spacing or ray.ends_at(end))]
+
+    @property
+    def one_way(self) -> Probe | None:
+        """The fine probe, if there is room for a wider one on just its side."""
+        free = [end for ray, end in self.open_sides if self.wider * end.length < ray.most]
+        return free[0] if len(free) == 1 and not self.kink else None
+
+    @property
+    def no_effect(self) -> bool:
+        """Whether it was probed, and no output ever changed."""
+        changes = np.abs([probe.changes for ray in self.rays for probe in ray.probes])
+        return bool(len(changes) and (changes <= CLEAR * self._yardstick.noise).all())
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether a side goes on beyond the farthest that is probed."""
+        return any(ray.most + ray.spacing < ray.room for ray in self.rays)
+
+    @property
+    def length(self) -> float:
+        """The length of a usual change, by the slopes and by f's curvature; at least a probe's."""
+        probes, usual = list(filter(None, self.fine)), USUAL * self._yardstick.sizes
+        if not probes or self.no_effect:
+            return 1.0
+        slopes = [probe.changes / probe.length for probe in probes]
+        rates = np.abs(slopes[0] if len(probes) == 1 else (slopes[0] - slopes[1]) / 2) / usual
+        if len(probes) == 2:
+            rates[0] += math.sqrt(_bend(probes)[0] / sum(p.length for p in probes) / usual[0])
+        return max(1 / rates.max(), min(p.length for p in probes)) if rates.any() else 1.0
+
+    def _seek(self, ray: Ray, length: float) -> Probing[Probe | None]:
+        short: Probe | None = None
+        long: Probe | None = None
+        for _ in range(0 if ray.blocked else MAX_PROBES):
+            probe = yield from ray.probe(length)
+            if 1 / WINDOW <= (effect := probe.effect(self._aims)) <= WINDOW:
+                return probe
+            short, long = (probe, long) if effect < 1 else (short, probe)
+            floor, ceiling = short.length if short else ray.least, long.length if long else ray.most
+            if ceiling <= (EDGE if short and long else 1) * floor:
+                break
+            if short and long:
+                length = math.sqrt(floor * ceiling)
+            elif effect < FAINT:
+                length = probe.length * (BLIND_LEAP if probe.length > FIRST_LENGTH else LEAP)
+            else:  # between a straight line and a square
+                length = probe.length * max(effect ** (-2 / 3), 1 / LEAP)
+        return long if long and not long.failed else short
+
+    def _is_kink(self, fine: list[Probe], wide: list[Probe]) -> bool:
+        """Whether f, or a constraint that the wide probes reach, bends other than as a square."""
+        if any(probe.failed for probe in wide):
+            return False
+        length, bend = wide[0].length, _bend(wide)
+        reach = np.abs([probe.changes for probe in wide]).max(axis=0)
+        sharp = bend * length > SHARP * reach + CLEAR * self._yardstick.resolution
+        smooth = _bend(fine) * 2 * length / sum(probe.length for probe in fine)
+        other = (smooth > SQUARE * bend) | (SQUARE * smooth < bend)
+        return bool((sharp & other & binding(self._centre, reach)).any())
+
+
+def binding(centre: Trial, reach: Array) -> Array:
+    """Which outputs count: f, the equalities, and inequalities that such changes could break."""
+    breakable = centre.g + reach[1 : 1 + centre.m] > 0
+    return np.concatenate(([True], breakable, np.ones(len(centre.h), dtype=bool)))
+
+
+def _bend(probes: list[Probe]) -> Array:
+    """By how much the slopes change from one side to the other."""
+    return np.abs(sum(probe.changes / probe.length for probe in probes))
