@@ -1,7 +1,7 @@
 """Eight workers with uneven run times, with and without `asynchronous=True`.
 
 Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
-`time` simulates the clock on problems of the arena, and takes one. Needs the 'peers' and 'dask'
+`time` simulates the clock on problems of the arena, and takes two. Needs the 'peers' and 'dask'
 extras.
 """
 
@@ -38,27 +38,43 @@ def sleeper(x):
     return (100 * (tail - head**2) ** 2 + (1 - head) ** 2).sum(), x @ x - 6
 
 
-def share_used(workers, asynchronous):
-    """Per cent of the workers' time spent in the function, from the call to its return."""
+def optimize(workers, asynchronous):
+    """The run times of a whole run."""
     keywords = {"bounds": [(-5, 5)] * 10, "max_evals": EVALUATIONS, "seed": 0, "progress": False}
-    began = time.monotonic()
-    result = fepsa.minimize(
-        sleeper, np.linspace(-3, 4, 10), workers=workers, asynchronous=asynchronous, **keywords
-    )
-    took = time.monotonic() - began
-    return round(100 * sum(map(duration, result.history.x)) / WORKERS / took, 1)
+    x0 = np.linspace(-3, 4, 10)
+    result = fepsa.minimize(sleeper, x0, workers=workers, asynchronous=asynchronous, **keywords)
+    return list(map(duration, result.history.x))
+
+
+def only_sleep(client, times):
+    """Dask without an optimizer: the next sleep is sent when one is back."""
+    from distributed import as_completed
+
+    sleeps = (client.submit(time.sleep, seconds, pure=False) for seconds in times)
+    running = as_completed(itertools.islice(sleeps, WORKERS), with_results=True)
+    for _ in running:
+        running.update(itertools.islice(sleeps, 1))
+    return times
 
 
 def use():
     from distributed import Client, LocalCluster
 
+    rows = []
+
+    def measure(name, run, *arguments):
+        began, times = time.monotonic(), run(*arguments)
+        rows.append([name, round(100 * sum(times) / WORKERS / (time.monotonic() - began), 1)])
+        return times
+
     with ThreadPoolExecutor(WORKERS) as threads:
-        rows = [["threads, in batches", share_used(threads, False)]]
-        rows.append(["threads, asynchronous", share_used(threads, True)])
+        measure("threads, in batches", optimize, threads, False)
+        measure("threads, asynchronous", optimize, threads, True)
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=WORKERS, **local) as cluster, Client(cluster) as client:
-        client.run(exec, "import fepsa.evaluation.cluster")  # as on a cluster that has run before
-        rows.append(["Dask, asynchronous", share_used(client, True)])
+        client.run(lambda: fepsa.minimize.__name__)  # the workers' imports are not timed
+        times = measure("Dask, asynchronous", optimize, client, True)
+        measure("Dask alone, on the same sleeps", only_sleep, client, times)
     return fepsa.Table(["workers", "per cent of their time used"], rows)
 
 

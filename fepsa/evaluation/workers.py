@@ -25,7 +25,7 @@ def count_workers(workers: Any) -> int:
         return 1
     if isinstance(workers, Integral | float):
         return usable_cores() if workers == -1 else whole("workers", workers)
-    if _is_dask(workers):
+    if is_dask(workers):
         return max(1, sum(workers.nthreads().values()))
     if not (callable(workers) or hasattr(workers, "submit")):
         raise TypeError(
@@ -62,10 +62,11 @@ def open_workers(workers: Any, box: BlackBox, timeout: float | None, batch_size:
             "as a number, or run the simulator as a fepsa.Program, which any executor can time out"
         )
     count = max(count, batch_size)  # not every executor tells its size
-    if _is_dask(workers):
+    if is_dask(workers):
         return DaskWorkers(box, count, workers)
     return (MapWorkers if is_map(workers) else ExecutorWorkers)(box, count, workers)
 
 
-def _is_dask(workers: Any) -> bool:
+def is_dask(workers: Any) -> bool:
+    """Whether `workers` is a Dask client, told without importing Dask."""
     return hasattr(workers, "get_executor") and hasattr(workers, "nthreads")

@@ -4,10 +4,12 @@ import time
 from typing import Any
 
 from fepsa.evaluation.journal import Journal
-from fepsa.evaluation.workers import count_workers
+from fepsa.evaluation.workers import count_workers, is_dask
 from fepsa.optimize.settings import Settings
 
 RECOUNT = 0.25  # seconds between counts of the workers, since each may be a trip to a scheduler
+QUICK = 1.0  # seconds a call, below which the 30 ms of a trip through Dask are worth hiding
+QUEUED = 0.25  # points for each thread that then wait on the cluster; more only grow stale
 
 
 class BatchSize:
@@ -21,7 +23,8 @@ class BatchSize:
         self._stated, self._workers = settings.batch_size, settings.workers
         self._size = self._count = count_workers(settings.workers)
         self._counted, self._evaluations = time.monotonic(), -1
-        self._at_any_time = settings.asynchronous
+        self._asynchronous = settings.asynchronous
+        self._began = self._counted, 0  # the time and the evaluations at the end of any replay
         self.growth: list[list[int]] = []
 
     @property
@@ -38,14 +41,24 @@ class BatchSize:
     def now(self, evaluations: int, journal: Journal | None) -> int:
         """The size after so many evaluations."""
         # A replay could not tell apart two generations that begin at the same count.
-        if not self.elastic or (evaluations == self._evaluations and not self._at_any_time):
+        if not self.elastic or (evaluations == self._evaluations and not self._asynchronous):
             return self._size
         self._evaluations = evaluations
         self._size = max([self._size, *(size for at, size in self.growth if at <= evaluations)])
-        if time.monotonic() > self._counted + RECOUNT:
-            self._count, self._counted = count_workers(self._workers), time.monotonic()
-        if self._count > self._size and not (journal and journal.unplayed):
-            self._size, self.growth = self._count, [*self.growth, [evaluations, self._count]]
+        if journal and journal.unplayed:
+            self._began = time.monotonic(), evaluations + 1
+        elif (wanted := self._wanted(evaluations)) > self._size:
+            self._size, self.growth = wanted, [*self.growth, [evaluations, wanted]]
             if journal:
                 journal.amend(growth=self.growth)
         return self._size
+
+    def _wanted(self, evaluations: int) -> int:
+        """One point for each worker, and a few more where a worker would wait for the network."""
+        now = time.monotonic()
+        if now > self._counted + RECOUNT:
+            self._count, self._counted = count_workers(self._workers), now
+        calls_each = (evaluations - self._began[1]) / self._count
+        quick = calls_each >= 2 and now - self._began[0] < QUICK * calls_each
+        queued = self._asynchronous and quick and is_dask(self._workers)
+        return self._count + int(QUEUED * self._count) * queued

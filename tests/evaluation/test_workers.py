@@ -19,6 +19,7 @@ from fepsa.evaluation import cluster as dask_workers
 from fepsa.evaluation import cores
 from fepsa.evaluation.workers import count_workers
 from fepsa.optimize import batch_size, faults
+from fepsa.optimize.settings import Settings
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None}
 
@@ -136,7 +137,7 @@ def test_a_worker_takes_its_children_along_and_a_shutdown_is_no_failure(tmp_path
             os.kill(os.getpid(), signal.SIGTERM)
         return x @ x
 
-    found = history(fun, x0=[[7], [1]], workers=2, max_evals=6, asynchronous=True)
+    found = history(fun, x0=[[7], [1]], bounds=[(0, 9)], workers=2, max_evals=6, asynchronous=True)
     assert len(found) == 6 and not found.failed.any() and [7] in found.x.tolist()
     assert told.exists() and is_gone(int(pid.read_text()))
 
@@ -168,7 +169,7 @@ def test_an_interrupt_ends_the_simulators_on_the_users_workers(kind, request, tm
             (workers := request.getfixturevalue("dask_threads")).cluster.scale(1)
         threading.Thread(target=interrupt).start()
         with pytest.raises(KeyboardInterrupt):
-            history(program, x0=[[1], [2]], method="gps-filter", workers=workers)
+            history(program, x0=[[1], [2]], bounds=[(0, 9)], method="gps-filter", workers=workers)
         assert all(is_gone(int(pid)) for pid in pids.read_text().split())
 
 
@@ -198,7 +199,7 @@ def test_dask_blames_only_the_point_that_kills_its_worker(tmp_path):
         LocalCluster(n_workers=1, threads_per_worker=3, local_directory=tmp_path, **LOCAL) as local,
         Client(local) as client,
     ):
-        found = history(fun, x0=[[1], [8], [2]], workers=client, max_evals=3)
+        found = history(fun, x0=[[1], [8], [2]], bounds=[(0, 9)], workers=client, max_evals=3)
     assert found.notes == {1: "the worker died"}
 
 
@@ -227,3 +228,13 @@ def test_all_cores_means_the_quota_of_its_cgroup(membership, files, tmp_path, mo
     monkeypatch.setattr(cores, "GROUPS", tmp_path)
     monkeypatch.setattr("loky.cpu_count", lambda: 64)
     assert count_workers(-1) == 3
+
+
+@pytest.mark.parametrize(("seconds", "size"), [(0.1, 10), (60, 8)])
+def test_only_quick_calls_are_queued_on_a_cluster(seconds, size, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(batch_size, "time", clock)
+    client = SimpleNamespace(get_executor=None, nthreads=lambda: {"worker": 8})
+    sizes = batch_size.BatchSize(Settings(workers=client, asynchronous=True))
+    clock.monotonic = lambda: 3 * seconds
+    assert (sizes.first({}), sizes.now(24, None)) == (8, size)
