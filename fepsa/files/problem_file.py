@@ -85,6 +85,7 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
         bounds=[(entry.get("lower"), entry.get("upper")) for entry in entries],
         integrality=[entry.get("integer", False) for entry in entries],
         granularity=[entry.get("granularity", 0.0) for entry in entries],
+        scale=[entry.get("scale") for entry in entries],
         name=table.get("name", ""),
         names=list(variables),
         **{key: table[key] for key in TOLERANCES if key in table},
@@ -161,7 +162,7 @@ def _variables(stated: dict[str, Any] | list[Any]) -> Variables:
     """A table by name, or a list of tables that each have a name."""
     if len(stated) > MAX_VARIABLES:
         raise ValueError(f"{len(stated)} variables are more than the limit of {MAX_VARIABLES}")
-    kinds: dict[str, Any] = VARIABLE_KEYS | {"integer": bool}
+    kinds: dict[str, Any] = VARIABLE_KEYS | {"integer": bool, "scale": (*NUMBER, str)}
     variables = {}
     for label, entry in stated.items() if isinstance(stated, dict) else enumerate(stated):
         with about(label):
