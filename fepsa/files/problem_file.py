@@ -173,6 +173,8 @@ def _variables(stated: dict[str, Any] | list[Any]) -> Variables:
                 raise ValueError(f"{label} is under [variables]; keys of the run go above it")
             else:
                 name, entry = label, checked(entry, kinds, f"variables.{label}.", KEYS)
+            if isinstance(scale := entry.get("scale"), str) and scale != "log":
+                raise ValueError(f'variable {name}: scale must be "log" or a length, got {scale!r}')
             if name in variables:
                 raise ValueError("two variables have the same name")
         variables[name] = entry
