@@ -4,6 +4,7 @@ nav:
   - Getting started: index.md
   - Choosing a method: choosing.md
   - Stating a problem: problems.md
+  - What success means: success.md
   - Parallel runs: parallel.md
   - Resuming: resuming.md
   - External programs: programs.md

@@ -117,7 +117,7 @@ class State:
         self._memories: dict[Callable[..., Any], Any] = {}
 
     def rescale(self, space: Space) -> None:
-        """Change to other scaled variables, and begin a new descent. For `start` and `restart`."""
+        """Change to other scaled variables, and restart from the incumbents. For `start`, `restart`."""
         old, self.space = self.space, space
 
         def moved(trials: Trials | Trial) -> Trials:
@@ -131,6 +131,7 @@ class State:
         self.best = self.best and moved(self.best)[0]
         if self.incumbents:
             self.centre = moved(self.centre)[0]
+            self.arrivals.append(old.unscaled(Trials.join(self.incumbents)))
         self._scaled = {}
         self.restart(self.initial_step)
 

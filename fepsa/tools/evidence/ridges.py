@@ -9,7 +9,9 @@ from fepsa.base.trials import Array, Trial, Trials
 from fepsa.tools.evidence.lines import Line, binding
 from fepsa.tools.evidence.yardstick import Yardstick
 
-DIFFERENCE, BLUR = 0.01, 0.1  # of the wide probes: the steps for a gradient, and off the kink
+BLUR = 0.1  # of the wide probes: how far off the kink a gradient is taken
+DIFFERENCES = 1e-4, 1e-2  # of the same: its steps, as short as the digits allow
+STRADDLED = 0.02  # a gradient that misses a further point by this much mixed two pieces
 GRADIENTS = 3  # for each of k + 1; that many would surround a corner if they were well placed
 ALIGNED = 0.99  # the cosine at which a direction of descent has stayed the same
 
@@ -31,19 +33,23 @@ def descends_along_ridge(
     bounded, counted = np.arange(k) >= k - len(one_way), np.flatnonzero(binding(centre, reach))
     signed = np.append(counted, counted[counted > centre.m])  # an equality is two inequalities
     sizes = np.where(np.arange(len(signed)) < len(counted), 1, -1) * reach[signed] / k
-    error = (yardstick.resolution / reach)[counted].max() * k / DIFFERENCE
+    rounding = k * (yardstick.resolution / reach)[counted].max()
+    difference = float(np.clip(2 * rounding / yardstick.precision, *DIFFERENCES))
+    error, steps = rounding / difference, np.vstack((np.zeros(k), np.eye(k), -np.ones(k) / k))
 
     # A column for each face and gradient; the last row makes the weights of f's gradients sum to 1.
     columns, downhill = -np.eye(k + 1, k)[:, bounded], np.zeros(k)
     for _ in range(GRADIENTS * (k + 1)):
         move = downhill + BLUR * rng.standard_normal(k)
-        point = centre.x + np.where(bounded, np.abs(move), move) @ axes
-        if (trials := (yield np.vstack((point, point + DIFFERENCE * axes)))).failed.any():
+        point = centre.x + np.where(bounded, np.abs(move) + difference, move) @ axes
+        if (trials := (yield point + difference * steps @ axes)).failed.any():
             return False
         outputs = trials.outputs[:, signed]
-        slopes = (outputs[1:] - outputs[0]) / sizes / DIFFERENCE
+        slopes, (back,) = np.split((outputs[1:] - outputs[0]) / sizes / difference, [k])
         if not slopes.any(axis=0).all():  # a jump, which gradients cannot describe
             return False
+        if np.abs(slopes.mean(axis=0) + back).max() > STRADDLED / k + error:
+            continue
         columns = np.hstack((columns, np.vstack((slopes, signed == 0))))
         left = columns[:k] @ nnls(columns, np.eye(k + 1)[k], maxiter=30 * columns.shape[1])[0]
         if (size := np.linalg.norm(left)) < yardstick.precision + error:

@@ -32,7 +32,11 @@ class _Rest:
 
 @dataclass
 class Descents:
-    """The count of descents, the kind of problem that they met, and where the best one ended."""
+    """The count of descents, the kind of problem that they met, and how the best one ended.
+
+    The best point was last `settled` by a converged descent, `doubted` by the probes, and given
+    their final `verdict`, at the trials of these names. Only their values are ever read.
+    """
 
     count: int = 0
     explained: bool = False
@@ -59,10 +63,7 @@ class Descents:
         if not log.abandoned:
             state.optima.append(lead)
         if best is None or gained(state, best, lead):
-            trust, population = (
-                trust_region(state),
-                population_of(state),
-            )
+            trust, population = trust_region(state), population_of(state)
             accurate = trust is not None and trust.error < EXPLAINED and not trust.models.separated
             self.explained = accurate and not (log.abandoned or log.checking)
             if population.members:
@@ -89,35 +90,45 @@ class Descents:
         """If the models failed at the best point, see whether a logarithm helps; say if so."""
         best, troubled, self.troubled = state.incumbents[0], self.troubled, False
         lengths = state.space.units.lengths(state.space.to_user(best.x))
-        if not (troubled and (yield from relearn(state, best, lengths))):
-            return False
-        yield from descend_from(state, np.zeros((1, state.space.n)), state.initial_step)
-        return True
+        return troubled and (yield from _descend_relearnt(state, best, lengths))
 
     def settle(self, state: State) -> Asking:
         """Confirm the best point once it has converged; else descend from it with a small step.
 
         If the probes raise a doubt, the descent goes on in the lengths that they measured.
         """
-        best, step = state.incumbents[0], SETTLING_STEP
-        if self.converged(state):
-            if best.violation:
-                self.verdict = best
-                return
-            state.operator = confirm.__name__
-            probes = yield from ask(confirm(state, self.valleys))
+        best = state.incumbents[0]
+        if not self.converged(state):
+            yield from _descend_from_near(state, best, SETTLING_STEP)
+        elif (lowest := (yield from self._refute(state, best))) is None:
+            self.verdict = best
+            return
+        else:
             assert state.evidence is not None
-            in_vain = self.doubted is not None and not gained(state, self.doubted, best)
-            if in_vain or not state.evidence.doubt:
-                self.verdict = best
-                return
-            self.doubted, self.settled, state.operator = best, None, "settle"
-            best = Trials.join([best, *probes]).best()
-            if (yield from relearn(state, best, state.evidence.lengths)):
-                yield from descend_from(state, np.zeros((1, state.space.n)), state.initial_step)
-                state.memory(DescentLog).checking = True
-                return
-            step = DOUBTED_STEP
-        step = max(step * state.initial_step, SETTLING_RANGE * state.min_step)
-        yield from descend_from(state, best.x[None], max(step, state.space.grid.min()))
+            self.doubted, self.settled = best, None
+            if not (yield from _descend_relearnt(state, lowest, state.evidence.lengths)):
+                yield from _descend_from_near(state, lowest, DOUBTED_STEP)
         state.memory(DescentLog).checking = True
+
+    def _refute(self, state: State, best: Trial) -> Generator[Array, Trials, Trial | None]:
+        """The best of the probes, if they raise a doubt that no descent has yet failed to lift."""
+        if best.violation:
+            return None
+        name, state.operator = state.operator, confirm.__name__
+        probes = yield from ask(confirm(state, self.valleys))
+        state.operator = name
+        anew = self.doubted is None or gained(state, self.doubted, best)
+        doubtful = anew and state.evidence is not None and state.evidence.doubt
+        return Trials.join([best, *probes]).best() if doubtful else None
+
+
+def _descend_from_near(state: State, best: Trial, share: float) -> Asking:
+    step = max(share * state.initial_step, SETTLING_RANGE * state.min_step, state.space.grid.min())
+    yield from descend_from(state, best.x[None], step)
+
+
+def _descend_relearnt(state: State, best: Trial, lengths: Array) -> Generator[Array, Trials, bool]:
+    """Descend from the point in new scaled variables, if the lengths call for them."""
+    if changed := (yield from relearn(state, best, lengths)):
+        yield from descend_from(state, np.zeros((1, state.space.n)), state.initial_step)
+    return changed
