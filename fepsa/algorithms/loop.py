@@ -21,7 +21,7 @@ MAX_IDLE = 500  # generations without a new point, after which a method has noth
 
 def generations(state: State, observe: Observer) -> Requests:
     """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
-    toolbox, idle, state.first = state.toolbox, 0, state.centre.outputs
+    toolbox, idle = state.toolbox, 0
     while (status := observe(state)) is None:
         spent, state.exhausted = state.evaluations, False
         if not toolbox.done(state):
@@ -46,6 +46,8 @@ def generations(state: State, observe: Observer) -> Requests:
 def begin(state: State, starts: Trials) -> None:
     """Make incumbents and a population of the starts."""
     state.toolbox.select(state, starts)
+    if not len(state.population):
+        state.first = state.centre.outputs
     state.population = state.toolbox.survivors(state, starts)
 
 

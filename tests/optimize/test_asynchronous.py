@@ -110,6 +110,12 @@ def test_an_operator_that_counts_is_given_real_values_only(race):
     assert len(pairs) > 6 and all(f == bowl(x)[0] for x, f in pairs)
 
 
+def test_the_first_centre_is_remembered_through_the_copies(race):
+    firsts = set()
+    race(bowl, **BOX, max_evals=40, callback=lambda best: firsts.add(best.state.first[0]))
+    assert len(firsts) == 1
+
+
 def test_a_state_that_cannot_be_copied_goes_on_in_batches(race):
     toolbox = fepsa.strategies.gps_filter(min_step=1e-3)
     toolbox.register("search", lambda state: state.memory(threading.Lock) and None)
