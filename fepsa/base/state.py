@@ -117,7 +117,7 @@ class State:
         self._memories: dict[Callable[..., Any], Any] = {}
 
     def rescale(self, space: Space) -> None:
-        """Change to other scaled variables, and restart from the incumbents. For `start`, `restart`."""
+        """Change the scaled variables, and begin anew at the incumbents: in a start or restart."""
         old, self.space = self.space, space
 
         def moved(trials: Trials | Trial) -> Trials:

@@ -61,8 +61,9 @@ def read_problem_file(path: Path) -> ProblemFile:
 
 def _named_in(message: str) -> Keys:
     """The keys that a message of `Problem` begins with."""
-    if found := re.match(r"variable (.+?): (?:.*?(granularity|x0|bound))?", message):
-        return "variables", found[1], {"x0": "start", "bound": "lower"}.get(found[2], "granularity")
+    if found := re.match(r"variable (.+?): (?:.*?(scale|granularity|x0|bound))?", message):
+        key = {"x0": "start", "bound": "lower", "scale": "scale"}.get(found[2], "granularity")
+        return "variables", found[1], key
     return tuple(key for key in TOLERANCES if message.startswith(key))
 
 
@@ -173,8 +174,6 @@ def _variables(stated: dict[str, Any] | list[Any]) -> Variables:
                 raise ValueError(f"{label} is under [variables]; keys of the run go above it")
             else:
                 name, entry = label, checked(entry, kinds, f"variables.{label}.", KEYS)
-            if isinstance(scale := entry.get("scale"), str) and scale != "log":
-                raise ValueError(f'variable {name}: scale must be "log" or a length, got {scale!r}')
             if name in variables:
                 raise ValueError("two variables have the same name")
         variables[name] = entry

@@ -26,14 +26,14 @@ def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
     n, lower = len(variables.lower), variables.lower
     entries = list(scale) if np.iterable(scale) and not isinstance(scale, str) else [scale]
     words = [entry.strip().lower() if isinstance(entry, str) else None for entry in entries]
-    if not set(words) <= {None, "log"}:
-        raise ValueError(f"scale takes None, 'log' or a length for each variable, got {scale!r}")
     log = per_variable("scale", [word == "log" for word in words], n) > 0
-    lengths = [None if word else entry for word, entry in zip(words, entries)]
+    lengths = [entry if word is None else None for word, entry in zip(words, entries)]
     given = per_variable("scale", lengths, n)
     stated = per_variable("scale", [length is not None for length in lengths], n) > 0
     least = np.clip(variables.starts, lower, None).min(axis=0) if len(variables.starts) else lower
+    misspelt = per_variable("scale", [word not in (None, "log") for word in words], n) > 0
     faults = {
+        "its scale must be 'log' or a length, or else left out": misspelt,
         "its scale must be positive and finite": stated & ~(np.isfinite(given) & (given > 0)),
         "a 'log' scale needs a continuous variable": log & (variables.granularity > 0),
         "a 'log' scale would bend its linear constraint; return that in g or h": log & in_rows,

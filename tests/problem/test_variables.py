@@ -115,7 +115,7 @@ def test_a_logarithmic_variable_keeps_its_bounds(solve):
 @pytest.mark.parametrize(
     ("statement", "complaint"),
     [
-        ({"scale": [1, "lg"]}, "None, 'log' or a length"),
+        ({"scale": [1, "lg"]}, r"x\[1\].*'log' or a length"),
         ({"scale": [None, 0]}, r"x\[1\].*positive and finite"),
         ({"scale": [1, 1, "log"]}, "3 entries for 2"),
         ({"x0": [1, 0]}, r"x\[1\].*positive start"),

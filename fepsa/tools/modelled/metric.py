@@ -15,7 +15,6 @@ RATE, MAX_STRETCH = 0.3, 0.3  # of the excess logarithm, and at most: one fit is
 PATH_FADING = 0.2  # the newest step's weight in the path of successes
 STRAIGHT, PATH_STRETCH = 4.0, 0.2  # a path of this square length is no chance; it is 1 at random
 MAX_CONDITION = 1e10  # beyond this, rounding decides the short axes
-LINEAR = 1.0
 NARROW = 10  # an axis this many times the shortest is a valley
 
 
@@ -73,7 +72,7 @@ def _by_curvature(trust: TrustRegion, smooth: Array, radius: float) -> tuple[Arr
     hessian = np.tensordot(weights, models.quadratics.hessians, 1)[smooth][:, smooth]
     slope = np.hypot.reduce(np.abs(weights) @ np.abs(models.quadratics.gradients))
     curvatures, axes = np.linalg.eigh(hessian)
-    logs = np.log(np.abs(curvatures) * radius + LINEAR * slope + 1e-300)
+    logs = np.log(np.abs(curvatures) * radius + slope + 1e-300)
     logs -= logs.mean()
     excess = logs - logs.clip(-ROUND, ROUND)
     return axes.T @ np.eye(len(smooth))[smooth], (-RATE * excess).clip(-MAX_STRETCH, MAX_STRETCH)

@@ -15,7 +15,7 @@ from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustReg
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
 STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
 HARMLESS_ERROR, MAX_WASTE = 0.15, 6  # errors beyond the first may add up to so many polls
-FORGIVEN = 1.0  # of that sum stays after a step that gained as promised: a valley is no waste
+FORGIVEN = 0.9  # of that sum stays after a step that gained as promised: a valley is no waste
 RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
 SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
 FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
