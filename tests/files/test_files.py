@@ -140,6 +140,7 @@ LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '
         ("seed = 1", "stdin = 'gone'", "line 5: cannot read the template"),
         ("seed = 1", "keep_failed = 'box.sh/failed'", "line 5: .* is no folder"),
         ("upper = 9", "upper = 0", "line 9: variable layers: the lower bound"),
+        ("upper = 9", "upper = 9, scale = 'lg'", "line 9: variable layers: scale must be"),
         ("upper = 9", "uper = 9", "line 9: unknown key"),
         ("box.sh", "box.sh {{width}} {{layer}}", "line 2: the command: .* mean 'layers'"),
         ("box.sh", "box.sh {{width}}", "line 9: no template has {{layers}}"),
@@ -152,3 +153,12 @@ LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '
 def test_a_mistake_is_placed_on_its_line(problem_file, old, new, complaint):
     with pytest.raises(ValueError, match=f"problem.toml, {complaint}"):
         read_problem_file(problem_file(edit=lambda text: text.replace(old, new)))
+
+
+def test_a_variable_may_state_its_scale(problem_file):
+    def scaled(text):
+        text = text.replace("lower = 0, upper = 5", 'lower = 1e-9, upper = 5, scale = "Log"')
+        return text.replace("integer = true", "integer = true, scale = 3")
+
+    units = read_problem_file(problem_file(edit=scaled)).problem.space.units
+    assert units.log.tolist() == [True, False] and units.scale[1] == 3
