@@ -7,6 +7,7 @@ from fepsa.numerics import Array
 from fepsa.numerics.directions import with_opposites
 
 MAX_RAYS = 500  # a degenerate cone can have exponentially many edges; the rest are dropped
+RANK = 1e-13  # a pivot this small, against the largest, is rounding
 ON_FACE = 1e-9  # a distance or a cosine that only rounding parts from zero
 
 
@@ -38,6 +39,15 @@ def dual_basis(normals: Array) -> tuple[Array, Array]:
     if not len(normals):
         return normals, np.eye(normals.shape[1])
     return _unit(np.linalg.pinv(normals).T), linalg.null_space(normals).T
+
+
+def null_basis(rows: Array) -> Array:
+    """Orthonormal directions along all rows. A coordinate barely in them keeps its axis."""
+    _, triangle, order = linalg.qr(rows, pivoting=True)
+    rank = int((np.abs(triangle.diagonal()) > RANK * np.abs(triangle).max(initial=0.0)).sum())
+    followers = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:]).T
+    basis = np.hstack((followers, np.eye(len(followers))))[:, np.argsort(order)]
+    return np.linalg.solve(np.linalg.cholesky(basis @ basis.T), basis)
 
 
 def along_faces(normals: Array, distances: Array) -> Array:

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from fepsa.base.trials import Array
+from fepsa.numerics.cones import null_basis
 from fepsa.numerics.lattices import kernel_basis, whole_row
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
@@ -40,7 +40,7 @@ def free_basis(equalities: Array, variables: Variables, lengths: Array) -> tuple
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     along = moves = identity[:0]
     if smooth.any():
-        along = linalg.null_space(rows[:, smooth]).T @ identity[smooth]
+        along = null_basis(rows[:, smooth]) @ identity[smooth]
     if granular.any():
         moves = _lattice(equalities, smooth, granular, variables) * grid / lengths
         moves[:, smooth] = np.linalg.lstsq(rows[:, smooth], -rows @ moves.T)[0].T

@@ -1,7 +1,7 @@
 """Confirming a point before success is claimed, whatever method found it. See docs/success.md."""
 
 import itertools
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 
 import numpy as np
 
@@ -22,7 +22,7 @@ MAX_EXCHANGES = 2000  # moves of two granular variables at once; there are n² o
 RETRY = "Try a start from x, with scale= or tighter bounds, or another method."
 
 
-def confirm(state: State, valleys: Array | None = None) -> Asking:
+def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     """Probe around the feasible incumbent, and leave the verdict in ``state.evidence``.
 
     Each variable moves both ways, at a length that is searched for until an output changes by a
@@ -34,24 +34,29 @@ def confirm(state: State, valleys: Array | None = None) -> Asking:
     directions, lengths = variable_directions(space), space.units.lengths(space.to_user(centre.x))
     no_effect = np.zeros(len(lengths), dtype=bool)
     rays = [Ray(space, centre, direction) for direction in directions.values()]
-    if any(ray.least > state.initial_step and not ray.spacing for ray in rays):
-        doubt = f"A step is too small to move x. {RETRY}"
+    stuck = np.array([ray.least > state.initial_step and not ray.spacing for ray in rays], bool)
+    if (stuck & ~space.learnable[list(directions)]).any():
+        doubt = "The given scale is too small to move x. Give a larger one, or none."
         state.evidence = Evidence(centre.f, 0.0, doubt, lengths, no_effect)
         return
     yardstick = yield from measure(state, centre, rays)
-    others = [*_along_faces(space, centre, yardstick), *(() if valleys is None else valleys)]
-    lines = [Line(space, centre, line, yardstick) for line in (*directions.values(), *others)]
+    lines = [Line(space, centre, direction, yardstick) for direction in directions.values()]
     yield from side_by_side(line.probe() for line in lines)
+    measured = np.ones(len(lengths))
     for index, line in zip(directions, lines):
-        lengths[index], no_effect[index] = lengths[index] * line.length, line.no_effect
-    doubt = yield from _doubt(state, centre, lines, len(directions), yardstick)
-    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, lengths, no_effect)
+        measured[index], no_effect[index] = line.length, line.no_effect
+    others = [*_along_faces(space, centre, measured, yardstick), *valleys]
+    more = [Line(space, centre, direction, yardstick) for direction in others]
+    yield from side_by_side(line.probe() for line in more)
+    doubt = yield from _doubt(state, centre, lines, more, yardstick)
+    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, lengths * measured, no_effect)
 
 
 def _doubt(
-    state: State, centre: Trial, lines: list[Line], variables: int, yardstick: Yardstick
+    state: State, centre: Trial, variables: list[Line], more: list[Line], yardstick: Yardstick
 ) -> Generator[Array, Trials, str]:
-    """What the lines leave open, the first of which are the variables'; cheap tests come first."""
+    """What the variables' lines and the others leave open. The cheap tests come first."""
+    lines = variables + more
     if yardstick.noise[0] > NOISY * yardstick.sizes[0]:
         return f"f is too noisy to tell: it varies by {yardstick.noise[0]:.2g} at the same x."
     found = [(p.trial, ray.spacing > 0) for line in lines for ray in line.rays for p in ray.probes]
@@ -63,8 +68,8 @@ def _doubt(
             return f"A probe beside the last point was lower by {centre.f - trial.f:.2g}. {RETRY}"
     if slope_is_left(centre, [side for line in lines for side in line.open_sides], yardstick):
         return f"f still falls in a direction that the constraints allow. {RETRY}"
-    idle = [line for line in lines[:variables] if line.no_effect]
-    if idle and len(idle) == variables:
+    idle = [line for line in variables if line.no_effect]
+    if idle and len(idle) == len(variables):
         return "No variable changed any output, so x may lie on a plateau. Try other starts."
     if any(line.unbounded for line in idle):
         return "An unbounded variable had no effect, so x may lie on a plateau. Fix or bound it."
@@ -73,19 +78,25 @@ def _doubt(
     return ""
 
 
-def _along_faces(space: Space, centre: Trial, yardstick: Yardstick) -> Array:
+def _along_faces(space: Space, centre: Trial, measured: Array, yardstick: Yardstick) -> Array:
     """Lines along the near faces, which no axis need follow, and along an equality's lattice."""
-    smooth, identity = space.grid == 0, np.eye(space.n)
-    if not len(space.offsets) and space.units.basis is None:
-        return identity[:0]
+    smooth, units = space.grid == 0, space.units
+    if not len(space.offsets) and units.basis is None:
+        return np.empty((0, space.n))
+    # In the guessed lengths, a face may look parallel to a variable that it holds back.
+    axes = np.diag(measured if units.basis is None else measured[np.abs(units.basis).argmax(1)])
     normals, offsets = space.faces
-    sizes = np.linalg.norm(normals * smooth, axis=1)
-    distances = (offsets - normals @ centre.x) / np.maximum(sizes, PARALLEL)
-    near = (distances <= yardstick.precision) & (sizes > PARALLEL)
-    if not (order := [index for index in np.argsort(distances) if near[index]]):
-        return identity[~smooth]
-    along = along_faces(normals[order][:, smooth] / sizes[order, None], distances[order])
-    return np.vstack((identity[~smooth], along[: len(along) // 2] @ identity[smooth]))
+    turned = normals @ axes[smooth].T
+    sizes = np.linalg.norm(turned, axis=1)
+    gaps = offsets - normals @ centre.x
+    near = np.flatnonzero((gaps <= yardstick.precision * sizes) & (sizes > 0))
+    lines = np.eye(space.n)[~smooth]
+    if len(near):
+        near = near[np.argsort(gaps[near] / sizes[near])]
+        along = along_faces(turned[near] / sizes[near, None], gaps[near] / sizes[near])
+        along = np.where(np.abs(along) > PARALLEL, along, 0.0)[: len(along) // 2] @ axes[smooth]
+        lines = np.vstack((lines, along / np.linalg.norm(along, axis=1, keepdims=True)))
+    return lines
 
 
 def _exchanges(state: State, centre: Trial) -> Array:

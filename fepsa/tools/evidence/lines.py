@@ -83,7 +83,7 @@ class Line:
 
     @property
     def length(self) -> float:
-        """The length of a usual change, by the slopes and by f's curvature; at least a probe's."""
+        """The length of a usual change in f, else in a constraint; at least a probe's."""
         probes, usual = list(filter(None, self.fine)), USUAL * self._yardstick.sizes
         if not probes or self.no_effect:
             return 1.0
@@ -91,9 +91,25 @@ class Line:
         rates = np.abs(slopes[0] if len(probes) == 1 else (slopes[0] - slopes[1]) / 2) / usual
         if len(probes) == 2:
             rates[0] += math.sqrt(_bend(probes)[0] / sum(p.length for p in probes) / usual[0])
+        if any(abs(probe.changes[0]) * WINDOW >= self._aims[0] for probe in probes):
+            rates = rates[:1]
         return max(1 / rates.max(), min(p.length for p in probes)) if rates.any() else 1.0
 
     def _seek(self, ray: Ray, length: float) -> Probing[Probe | None]:
+        """The fine probe; or a longer, feasible one where f falls, if a constraint cut it short.
+
+        A limit on one variable, such as ``-x <= 0``, responds at lengths that say nothing of f.
+        """
+        probe = fine = yield from self._meet(ray, length)
+        while probe and probe.trial.violation == 0 and probe.length < ray.most:
+            change = abs(probe.changes[0]) / self._aims[0]
+            if change >= 1 / WINDOW:
+                return probe if probe.changes[0] < 0 else fine
+            leap = max(change, 1 / LEAP**2) ** -0.5
+            probe = yield from ray.probe(max(leap, EDGE) * probe.length)
+        return fine
+
+    def _meet(self, ray: Ray, length: float) -> Probing[Probe | None]:
         short: Probe | None = None
         long: Probe | None = None
         for _ in range(0 if ray.blocked else MAX_PROBES):

@@ -9,7 +9,7 @@ import numpy as np
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial, Trials
 
-PARALLEL = 1e-9  # a face that a ray nears more slowly than this does not stop it
+PARALLEL = 1e-9  # a sum that cancels down to this share of its terms is 0: the ray follows a face
 ULPS = 4  # the shortest probe, in rounding units of the point
 FARTHEST = 1e9  # times a variable's size, or 1: as far as an open side is ever probed
 FARTHEST_LOG = 70.0  # the same for a logarithm: thirty decades
@@ -34,7 +34,7 @@ class Probe(NamedTuple):
     def effect(self, levels: Array) -> float:
         """The largest change, each in units of its output's level."""
         with np.errstate(over="ignore"):
-            return float((np.abs(self.changes) / levels).max())
+            return math.inf if self.failed else float((np.abs(self.changes) / levels).max())
 
 
 class Ray:
@@ -47,7 +47,8 @@ class Ray:
         self.space, self.centre, self.direction = space, centre, direction
         normals, offsets = space.faces
         rates, gaps = normals @ direction, np.maximum(offsets - normals @ centre.x, 0.0)
-        self.room = float((gaps[rates > PARALLEL] / rates[rates > PARALLEL]).min(initial=math.inf))
+        nearing = rates > PARALLEL * (np.abs(normals) @ np.abs(direction))
+        self.room = float((gaps[nearing] / rates[nearing]).min(initial=math.inf))
 
         units, x = space.units, space.to_user(centre.x)
         speeds = np.abs(direction if units.basis is None else direction @ units.basis)

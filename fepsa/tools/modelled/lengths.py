@@ -84,12 +84,14 @@ def _first_lengths(state: State, start: Trial) -> Generator[Array, Trials, Array
     changes = _changes(first)
     gentlest = np.where(changes > ROUNDING * sizes, changes, np.inf).min(axis=0)
     probes = yield from side_by_side(_shorten(ray, sizes, gentlest) for ray in rays.values())
-    others = _changes(probes).max(axis=0)
+    changes = _changes(probes)
+    # A limit on one variable alone, such as -x <= 0, says nothing of its length.
+    sizes[1:][np.count_nonzero(changes[:, 1:], axis=0) < 2] = np.inf
     found = yield from side_by_side(
-        _lengthen(ray, probe, sizes, others, 1 / lengths[index])
+        _lengthen(ray, probe, sizes, changes.max(axis=0), state.step, 1 / lengths[index])
         for (index, ray), probe in zip(rays.items(), probes)
     )
-    lengths[list(rays)] *= np.array(found) / [probe.length for probe in first]
+    lengths[list(rays)] *= np.array(found) / state.step
     return lengths
 
 
@@ -119,15 +121,17 @@ def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
     return ray.probes[0] if probe.failed else probe
 
 
-def _lengthen(ray: Ray, probe: Probe, sizes: Array, others: Array, one: float) -> Probing[float]:
+def _lengthen(
+    ray: Ray, probe: Probe, sizes: Array, others: Array, guess: float, one: float
+) -> Probing[float]:
     """A length whose change is not faint, beside the outputs' sizes and the `others`' changes.
 
     An output may be large by an offset, so its size stops counting where the change bends. A
     variable that changes nothing may have no effect here, so it is tried only up to about `one`.
     """
     levels, power = np.maximum(sizes, others) + 1e-300, 2.0  # the wary guess: a square
-    guess = ray.probes[0].length
-    longest = min([ray.most, *(p.length / BENT for p in ray.probes if p.length > probe.length)])
+    too_long = min([math.inf, *(p.length / BENT for p in ray.probes if p.length > probe.length)])
+    longest = min(ray.most, too_long)
     for _ in range(MAX_PROBES):
         effect = probe.effect(levels)
         if effect > FAINT or longest < WRONG * probe.length:
@@ -148,9 +152,11 @@ def _lengthen(ray: Ray, probe: Probe, sizes: Array, others: Array, one: float) -
             return max(longer.length * min(max(own, alike), 1.0), probe.length)
         probe, power = longer, 1.0
     effect = probe.effect(levels)
-    if probe is ray.probes[0] or effect <= ROUNDING:
+    if effect <= ROUNDING:
         return guess
-    return min(probe.length * float(np.clip(math.sqrt(USUAL / effect), 1 / LEAP, WRONG)), longest)
+    if probe is ray.probes[0]:  # a face may have cut it short of a gross change
+        return min(probe.length * max(USUAL / effect, 1.0), guess)
+    return min(probe.length * float(np.clip(math.sqrt(USUAL / effect), 1 / LEAP, WRONG)), too_long)
 
 
 class _Tests(Counter[int]):

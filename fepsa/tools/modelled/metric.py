@@ -49,14 +49,14 @@ def next_metric(state: State, trust: TrustRegion | None) -> Metric:
     return shape.metric
 
 
-def valleys(state: State) -> Array | None:
+def valleys(state: State) -> list[Array]:
     """The unit directions in which the metric has grown far longer than in others."""
     metric = state.memory(_Shape, lasting=True, scaled=True).metric
     if metric is None:
-        return None
+        return []
     smooth = state.space.grid == 0
     _, lengths, directions = np.linalg.svd(metric.axes[smooth] * smooth, full_matrices=False)
-    return directions[lengths > NARROW * lengths.min(initial=np.inf)] * smooth
+    return list(directions[lengths > NARROW * lengths.min(initial=np.inf)] * smooth)
 
 
 def _by_curvature(trust: TrustRegion, smooth: Array, radius: float) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ FORGIVEN = 0.9  # of that sum stays after a step that gained as promised: a vall
 RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
 SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
 FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
+MAX_CREEP = 30  # polls below that step: several times what it takes to converge
 LARGE_GAIN = 1e3  # least gains: real progress, as opposed to polishing
 BASIN, KNOWN = 0.05, 30  # this near to one of so many last optima, it would only find that again
 ACCURATE, PROMISES = 0.1, 30  # models with this error near their minimum miss by no such factor
@@ -41,6 +42,8 @@ class DescentLog:
         It is there to learn whether the best point has converged.
     abandoned : bool
         It ended without converging.
+    creeping : int
+        Its evaluations since the longest axis of its trust region was last coarse.
     waste : float
         Its evaluations, each weighted by how wrong the models were.
     f_error : float
@@ -49,6 +52,7 @@ class DescentLog:
 
     checking: bool = False
     abandoned: bool = False
+    creeping: int = 0
     waste: float = 0.0
     f_error: float = 0.0
     idle: int = 0
@@ -67,6 +71,8 @@ class DescentLog:
             marks.popleft()
         self.window_is_full = marks[0].evaluations <= window
         if trust:
+            reach = state.step * np.abs(trust.models.metric.axes).max() / state.initial_step
+            self.creeping = self.creeping + spent if reach < FINE_STEP else 0
             self.waste += max(trust.error - HARMLESS_ERROR, 0.0) * spent
             if trust.attempt.ratio > GOOD and trust.attempt.promise > least_gain(state, now.centre):
                 self.waste *= FORGIVEN
@@ -77,6 +83,10 @@ class DescentLog:
         if last is None or gained(state, last.lead, now.lead) or _travelling(state, trust):
             self.last_gain = now
 
+    def creeps(self, state: State) -> bool:
+        """Whether it has gone on with tiny steps for so long that a length must be wrong."""
+        return self.creeping > MAX_CREEP * poll_cost(state)
+
     def stalled(self, state: State) -> bool:
         """Whether nothing that matters has been gained for long."""
         since = self.last_gain.evaluations if self.last_gain else state.evaluations
@@ -86,8 +96,8 @@ class DescentLog:
 def descent_is_over(state: State, *, patient: bool = False) -> bool:
     """For the `done` slot, beside a restart: converged, or no longer worth its evaluations.
 
-    A descent is abandoned when it enters a known basin, cannot catch up with the best point, or
-    stalls; and, unless `patient`, when its models keep failing.
+    A descent is abandoned when it enters a known basin, cannot catch up with the best point,
+    creeps or stalls; and, unless `patient`, when its models keep failing.
     """
     if state.step < max(state.min_step, state.space.grid.min() / 4):
         return True
@@ -98,6 +108,7 @@ def descent_is_over(state: State, *, patient: bool = False) -> bool:
         patient |= not gained(state, best, state.incumbents[0], times=LARGE_GAIN)
     if best is not None and best.rank < state.incumbents[0].rank:
         log.abandoned = _in_known_basin(state) or _cannot_catch_up(state, trust, log, best)
+    log.abandoned |= log.creeps(state)
     if trust and not (patient or log.abandoned):
         log.abandoned = _crawls(state, trust, log)
     if not log.abandoned and log.stalled(state):

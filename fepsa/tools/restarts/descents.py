@@ -1,6 +1,6 @@
 """What the finished descents of a run have shown."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,11 +41,12 @@ class Descents:
     count: int = 0
     explained: bool = False
     troubled: bool = False
+    crept: bool = False
     f_error: float = 0.0
     settled: Trial | None = None
     doubted: Trial | None = None
     verdict: Trial | None = None
-    valleys: Array | None = None
+    valleys: Sequence[Array] = ()
     multipliers: Array | None = None
 
     @property
@@ -70,7 +71,7 @@ class Descents:
                 population.keep(population.members + lead)
         if best is None or lead.rank <= best.rank:
             best, self.multipliers = lead, state.multipliers
-            self.troubled = log.abandoned
+            self.troubled, self.crept = log.abandoned, log.creeps(state)
             if not log.abandoned:
                 self.settled, self.valleys = lead, valleys(state)
         state.restart(state.min_step / 2)
@@ -87,9 +88,14 @@ class Descents:
         return self.verdict is not None and not gained(state, self.verdict, state.incumbents[0])
 
     def review(self, state: State) -> Generator[Array, Trials, bool]:
-        """If the models failed at the best point, see whether a logarithm helps; say if so."""
+        """If the best descent was abandoned, see whether other scaled variables help; say so."""
         best, troubled, self.troubled = state.incumbents[0], self.troubled, False
         lengths = state.space.units.lengths(state.space.to_user(best.x))
+        if troubled and self.crept and not best.violation:
+            evidence = state.evidence  # these probes only measure, since it has not converged
+            yield from confirm(state)
+            assert state.evidence is not None
+            lengths, state.evidence = state.evidence.lengths, evidence
         return troubled and (yield from _descend_relearnt(state, best, lengths))
 
     def settle(self, state: State) -> Asking:

@@ -25,6 +25,12 @@ TRAPS = {  # each has the minimum 0
     "decades": (lambda x: (np.log10(x[0]) + 11) ** 2, [0.1], {"bounds": [(1e-14, 1)]}),
     "ridge": (lambda x: 30 * abs(x[0] - 1.3 * x[1]) + (x.sum() - 4.6) ** 2, [0, 1], {}),
     "slanted limit": (lambda x: (bowl(x) - 12.5, [x[0] + x[1] - 2]), [-3, 2], {}),
+    "tiny above a limit": (lambda x: (bowl(x / [1e9, 1]), [-x[0]]), [1e-12, 1], {}),
+    "tiny beside a face": (
+        lambda x: bowl(x) - 12.5,
+        [1e-14, 1],
+        {"constraints": LinearConstraint([1, 1], ub=2)},
+    ),
     "plateau": (lambda x: (x[0] - 1) ** 2 + 1 - np.exp(-((x[1] - 777) ** 2)), [0, 0], {}),
 }
 

@@ -42,6 +42,12 @@ STATED = {
     "decades": (decades, [1e-3, 0.1], {"bounds": [(1e-12, 1)] * 2, "max_evals": 60}),
     "decades down to 0": (decades, [0.5, 0.1], {"bounds": [(0, 1)] * 2}),
     "tied": (bowl, [1e-8, 1, 1 - 1e-8], {"constraints": LinearConstraint([1] * 3, 2, 2)}),
+    "tiny above a limit": (lambda x: (bowl(x), [-x[0]]), [1e-12, 1], {"max_evals": 60}),
+    "vast beside a face": (
+        bowl,
+        [0.5, 1],
+        {"bounds": [(0, 1e8), (0, 9)], "constraints": LinearConstraint([1, 1], ub=8)},
+    ),
     "failing start": (
         lambda x: bowl(x) if 1 < x[0] < 9 else None,
         [0, 1],
