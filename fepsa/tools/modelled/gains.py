@@ -8,7 +8,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Trial
 
 LEAST_GAIN = 1e-5  # of f: a tenth of what is commonly asked of an answer
-PROBES = 30  # a point within this factor of the first step shows how f varies
+PROBES = 30  # points apart by the first step, within this factor, show how f varies
 NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
 DIGITS, SHOWN_BY = 10, 20  # so many values in a row of at most so many digits were printed
 
@@ -23,10 +23,10 @@ def least_gain(state: State, best: Trial) -> float:
     spread = state.memory(_Spread, lasting=True, scaled=True)
     if not spread.of_f:
         recent = state.archive.recent()
-        f = recent.f[~recent.failed]
         # Probes that were far too long or too short say nothing of the usual change.
-        distances = np.abs(recent.x - best.x).max(axis=1)[~recent.failed] / state.initial_step
-        f = f[(distances == 0) | ((distances > 1 / PROBES) & (distances < PROBES))]
+        steps = (recent.x - best.x) / state.initial_step
+        near = ~recent.failed & (np.abs(steps).max(axis=1) < PROBES)
+        f = recent.f[near][np.unique(np.round(PROBES * steps[near]), axis=0, return_index=True)[1]]
         spread.of_f = float(np.median(np.abs(f - np.median(f))) or np.ptp(f)) if len(f) else 0.0
     return LEAST_GAIN * min(spread.of_f or 1.0, max(1.0, abs(best.f)))
 
