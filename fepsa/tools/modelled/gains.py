@@ -27,7 +27,7 @@ def least_gain(state: State, best: Trial) -> float:
         steps = (recent.x - best.x) / state.initial_step
         near = ~recent.failed & (np.abs(steps).max(axis=1) < PROBES)
         f = recent.f[near][np.unique(np.round(PROBES * steps[near]), axis=0, return_index=True)[1]]
-        spread.of_f = float(np.median(np.abs(f - np.median(f))) or np.ptp(f)) if len(f) else 0.0
+        spread.of_f = float(np.abs(f - np.median(f)).mean()) if len(f) else 0.0
     return LEAST_GAIN * min(spread.of_f or 1.0, max(1.0, abs(best.f)))
 
 
