@@ -12,7 +12,7 @@ methods = {
     "default": "fepsa",
 }
 problems = {"multimodal (g08)": "g08", "smooth (hypersphere)": "hypersphere-5"}
-comparison = fepsa.compare(methods, problems, seeds=7, max_evals=600)
+comparison = fepsa.compare(methods, problems, seeds=7, max_evals=300)
 print(comparison, comparison.tests(), sep="\n\n")
 
 figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")

@@ -9,7 +9,6 @@ from fepsa.optimize.settings import Settings
 
 RECOUNT = 0.25  # seconds between counts of the workers, since each may be a trip to a scheduler
 QUICK = 1.0  # seconds a call, below which the 30 ms of a trip through Dask are worth hiding
-QUEUED = 0.25  # points for each thread that then wait on the cluster; more only grow stale
 
 
 class BatchSize:
@@ -54,11 +53,11 @@ class BatchSize:
         return self._size
 
     def _wanted(self, evaluations: int) -> int:
-        """One point for each worker, and a few more where a worker would wait for the network."""
+        """One point for each worker, and one more in its queue where it would wait for the network."""
         now = time.monotonic()
         if now > self._counted + RECOUNT:
             self._count, self._counted = count_workers(self._workers), now
         calls_each = (evaluations - self._began[1]) / self._count
         quick = calls_each >= 2 and now - self._began[0] < QUICK * calls_each
         queued = self._asynchronous and quick and is_dask(self._workers)
-        return self._count + int(QUEUED * self._count) * queued
+        return self._count * (2 if queued else 1)

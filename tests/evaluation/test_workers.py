@@ -71,7 +71,8 @@ def test_a_hung_call_and_a_dead_worker_each_cost_one_point():
             os.kill(os.getpid(), signal.SIGKILL)
         return x @ x
 
-    found = history(fun, x0=[[1], [7], [8], [2]], workers=2, timeout=2, max_evals=12)
+    starts = {"x0": [[1], [7], [8], [2]], "bounds": [(0, 9)]}
+    found = history(fun, **starts, workers=2, timeout=2, max_evals=12)
     assert found.notes == {1: "timed out after 2 s", 2: "the worker died"}
     assert len(found) == 12 and found.failed.sum() == 2
 
@@ -81,7 +82,7 @@ def test_a_broken_executor_costs_one_point_too():
         return os._exit(1) if x[0] == 8 else x @ x
 
     with ProcessPoolExecutor(2, get_context("spawn")) as executor, pytest.warns(match="died"):
-        found = history(fun, x0=[[1], [8], [2]], workers=executor, max_evals=12)
+        found = history(fun, x0=[[1], [8], [2]], bounds=[(-9, 9)], workers=executor, max_evals=12)
     assert np.flatnonzero(found.failed).tolist() == [1] and len(found) == 12
 
 

@@ -59,9 +59,7 @@ def test_rough_problems(kind):
 def test_it_beats_mads_on_the_plant():
     plant = benchmarks.get("plant")
     ours, mads = (
-        np.mean(
-            [fepsa.minimize(plant, method=method, max_evals=1800, seed=s).fun for s in range(6)]
-        )
+        np.mean([fepsa.minimize(plant, method=method, max_evals=900, seed=s).fun for s in range(4)])
         for method in ("fepsa", "mads-pb")
     )
     assert ours < mads

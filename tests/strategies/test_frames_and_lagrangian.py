@@ -38,5 +38,5 @@ def test_multipliers_are_in_the_users_units(method, units):
     result = fepsa.minimize(
         lambda x: (units * x.sum(), [x[0] - 5], [x @ x - 2]), [1, 0], method=method, seed=0
     )
-    assert result.x == pytest.approx([-1, -1], abs=1e-3)
+    assert result.success and result.x == pytest.approx([-1, -1], abs=1e-3)
     assert result.multipliers / units == pytest.approx(np.array([0, 0.5]), abs=1e-4)
