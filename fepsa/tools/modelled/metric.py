@@ -13,7 +13,8 @@ from fepsa.tools.modelled.trust_region import GOOD, TrustRegion
 ROUND = 1.0  # a curvature within e to this power of the mean is left alone, at no cost to others
 RATE, MAX_STRETCH = 0.3, 0.3  # of the excess logarithm, and at most: one fit is not to be believed
 PATH_FADING = 0.2  # the newest step's weight in the path of successes
-STRAIGHT, PATH_STRETCH = 4.0, 0.2  # a path of this square length is no chance; it is 1 at random
+STRAIGHT = 4.0  # a path of this square length is no chance; it is 1 at random
+PATH_STRETCH = 0.6  # over n, since the models need n points to follow a change
 MAX_CONDITION = 1e10  # beyond this, rounding decides the short axes
 NARROW = 10  # an axis this many times the shortest is a valley
 
@@ -41,7 +42,7 @@ def next_metric(state: State, trust: TrustRegion | None) -> Metric:
             path = shape.path = (1 - PATH_FADING) * shape.path + newest
             if path @ path > STRAIGHT:
                 along = path[None] / np.linalg.norm(path)
-                metric = metric.stretched(along, np.array([PATH_STRETCH]), smooth)
+                metric = metric.stretched(along, np.array([PATH_STRETCH / smooth.sum()]), smooth)
         else:
             shape.path = 0.0
     if shape.metric is None or metric.condition < MAX_CONDITION:
