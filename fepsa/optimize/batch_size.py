@@ -53,7 +53,7 @@ class BatchSize:
         return self._size
 
     def _wanted(self, evaluations: int) -> int:
-        """One point for each worker, and one more in its queue where it would wait for the network."""
+        """One point for each worker, and one in its queue if it would wait for the network."""
         now = time.monotonic()
         if now > self._counted + RECOUNT:
             self._count, self._counted = count_workers(self._workers), now
