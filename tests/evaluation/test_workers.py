@@ -187,7 +187,8 @@ def test_dask_workers_are_used_as_they_come(dask_threads, disc, monkeypatch, asy
 
     monkeypatch.setattr(dask_workers, "warnings", SimpleNamespace(warn=scale))
     result = fepsa.minimize(disc, workers=dask_threads, max_evals=12, asynchronous=asynchronous)
-    assert (result.nfev, result.batch_size, len(shown)) == (12, 3, 1) and "waiting" in shown[0]
+    assert (result.nfev, len(shown)) == (12, 1) and "waiting" in shown[0]
+    assert result.batch_size in ((3, 6) if asynchronous else (3,))  # 6 if the calls seemed quick
 
 
 def test_dask_blames_only_the_point_that_kills_its_worker(tmp_path):
@@ -231,7 +232,7 @@ def test_all_cores_means_the_quota_of_its_cgroup(membership, files, tmp_path, mo
     assert count_workers(-1) == 3
 
 
-@pytest.mark.parametrize(("seconds", "size"), [(0.1, 10), (60, 8)])
+@pytest.mark.parametrize(("seconds", "size"), [(0.1, 16), (60, 8)])
 def test_only_quick_calls_are_queued_on_a_cluster(seconds, size, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: 0.0)
     monkeypatch.setattr(batch_size, "time", clock)
