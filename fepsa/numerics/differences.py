@@ -1,0 +1,69 @@
+"""The arithmetic of differential evolution with a success history.
+
+After Tanabe and Fukunaga, "Improving the Search Performance of SHADE Using Linear Population Size
+Reduction".
+"""
+
+import numpy as np
+
+from fepsa.numerics import Array
+
+SLOTS, SPREAD = 6, 0.1  # the paper's H, and the scale of the draws around a slot
+ELITE = 0.11  # the paper's p: the share of the members that lead
+
+
+class SuccessHistory:
+    """The weights F and crossover rates CR that made the last generations' better children."""
+
+    def __init__(self, weight: float = 0.5, rate: float = 0.5, slots: int = SLOTS) -> None:
+        self.weights, self.rates, self._next = np.full(slots, weight), np.full(slots, rate), 0
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """F and CR for `count` children."""
+        slots = rng.integers(len(self.weights), size=count)
+        # A Cauchy draw, given that it is positive, by its inverse distribution function.
+        lowest = np.arctan(-self.weights[slots] / SPREAD)
+        weights = self.weights[slots] + SPREAD * np.tan(rng.uniform(lowest, np.pi / 2))
+        rates = self.rates[slots] + SPREAD * rng.standard_normal(count)
+        return np.minimum(weights, 1.0), rates.clip(0.0, 1.0)
+
+    def learn(self, weights: Array, rates: Array, gains: Array) -> None:
+        """Fill the oldest slot from the successful children, by their finite positive gains."""
+        if len(gains):
+            shares = gains / gains.max()
+            self.weights[self._next] = _lehmer_mean(weights, shares)
+            self.rates[self._next] = _lehmer_mean(rates, shares)
+            self._next = (self._next + 1) % len(self.weights)
+
+
+def towards_elite(
+    rng: np.random.Generator, targets: Array, size: int, archived: int = 0, elite: float = ELITE
+) -> tuple[Array, Array, Array]:
+    """The indices of current-to-pbest/1: for each target a leader, and the ends of a difference.
+
+    The `size` members, at least three, are ranked best first. The difference's second end may be
+    one of the `archived` points that follow them. Its ends differ, and neither is the target.
+    """
+    leaders = rng.integers(max(2, round(elite * size)), size=len(targets))
+    first = (targets + rng.integers(1, size, size=len(targets))) % size
+    second = rng.integers(size + archived - 2, size=len(targets))
+    second += second >= np.minimum(targets, first)
+    second += second >= np.maximum(targets, first)
+    return leaders, first, second
+
+
+def binomial_mask(rng: np.random.Generator, rates: Array, n: int) -> Array:
+    """Which of its n variables each child takes from its mutant: by its rate, and at least one."""
+    mask = rng.random((len(rates), n)) < rates[:, None]
+    mask[range(len(rates)), rng.integers(n, size=len(rates))] = True
+    return mask
+
+
+def halfway_back(points: Array, parents: Array, lower: Array, upper: Array) -> Array:
+    """The points, with each variable beyond a bound put midway between it and the parent."""
+    inside = np.minimum(np.maximum(points, lower), upper)
+    return np.where(points == inside, points, (parents + inside) / 2)
+
+
+def _lehmer_mean(values: Array, shares: Array) -> float:
+    return float(shares @ values**2 / max(shares @ values, 1e-300))
