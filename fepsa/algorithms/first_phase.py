@@ -68,7 +68,8 @@ def _descend(state: State, starts: Trials, observe: Observer) -> Generator[Reque
     with contextlib.suppress(StopIteration):
         request = next(requests)
         while True:
-            trials = yield request
+            origins = [origin._replace(generation=0) for origin in request.origins]
+            trials = yield request._replace(origins=origins)
             usable = _usable(state, trials).any()
             if usable or _shortfall(state, trials).min() < _shortfall(state, nearest).min():
                 nearest = inner.space.unscaled(trials)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.base.ancestry import Origin
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Trials
@@ -55,7 +56,7 @@ def run_operator(
     state: State, operator: Operator, *arguments: Any
 ) -> Generator[Request, Trials, Trials]:
     """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
-    state.operator = name_of(operator)
+    state.operator, state.lineage = name_of(operator), None
     space, asking = state.space, operator(state, *arguments)
     asking = asking if isinstance(asking, GeneratorType) else ask(asking)
     batches = [state.population.take(slice(0))]
@@ -68,9 +69,10 @@ def run_operator(
         points, trials = as_points(state, proposal), batches[0]
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
-            trials = yield Request.of(space, points, state.operator, cutoff)
+            trials = yield Request.of(space, points, _origins(state, len(points)), cutoff)
             _note(state, trials)
             batches.append(trials)
+        state.lineage = None
         try:
             proposal = asking.send(trials)
         except StopIteration:
@@ -82,6 +84,18 @@ def run_operator(
         state.archive.add(arrived)
         batches.append(arrived)
     return batches[-1] if len(batches) <= 2 else Trials.join(batches)
+
+
+def _origins(state: State, count: int) -> list[Origin]:
+    """Of the points that an operator has just proposed. The starts are generation 0."""
+    begun = len(state.population.data) > 0
+    name, generation = state.operator, state.generation + begun
+    lineage = state.lineage or [(state.centre.id,) if begun else ()]
+    if len(lineage) == 1:
+        return [Origin(name, generation, lineage[0])] * count
+    if len(lineage) != count:
+        raise ValueError(f"{name} named the parents of {len(lineage)} points, but gave {count}")
+    return [Origin(name, generation, parents) for parents in lineage]
 
 
 def _note(state: State, trials: Trials) -> None:

@@ -161,7 +161,7 @@ class Race:
         ahead = state.step < self.state.step
         late = Late(request.points[place].copy(), state.space, state.step, descent, ahead)
         cutoff = request.cutoff if self._cutoffs else math.inf
-        batch = Round(x[one], keys[one], request.operators[one], cutoff, [None])
+        batch = Round(x[one], keys[one], request.origins[one], cutoff, [None])
         self._flights.launch(ticket, batch, partial(self._land, ticket, late))
         self._out, self._launched = self._out + 1, self._launched + 1
         return True

@@ -2,12 +2,13 @@
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fepsa.base.ancestry import Lineage
 from fepsa.base.evidence import Evidence
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.filter import Filter
@@ -99,6 +100,7 @@ class State:
         self.exhausted = False
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
         self.operator = "start"
+        self.lineage: Lineage | None = None  # of the points that are proposed next
         self.generation = self.evaluations = 0
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
@@ -169,7 +171,28 @@ class State:
             snapped[outside] = self.space.round(origin + mesh * np.trunc(steps))[outside]
         return snapped
 
+    def name_parents(self, *parents: Trial | Trials | Sequence[int] | Array) -> None:
+        """Say whose children the points are that you propose next; else they are the centre's.
+
+        Each argument fills a column of ``history.parents``: one `Trial` for all the points, or
+        `Trials` or their ids with a row for each point. With no argument they have no parent.
+        """
+        columns = [_ids_of(parent) for parent in parents]
+        count = max(map(len, columns), default=1)
+        if any(len(ids) not in (1, count) for ids in columns):
+            raise ValueError(f"{self.operator} named parents in lists of unequal length")
+        self.lineage = list(zip(*(ids * (count // (len(ids) or 1)) for ids in columns))) or [()]
+
     def individuals(self, trials: Trials) -> list[Individual]:
         """Trials as DEAP individuals, in the user's units."""
         points = self.space.to_user(trials.x).tolist()
         return [Individual(x, pair) for x, pair in zip(points, trials.pairs())]
+
+
+def _ids_of(parent: Trial | Trials | Sequence[int] | Array) -> list[int]:
+    if isinstance(parent, Trial):
+        return [parent.id]
+    ids = np.asarray(parent.ids if isinstance(parent, Trials) else parent, dtype=int)
+    if ids.ndim != 1:
+        raise TypeError("parents are named by a Trial, Trials or their ids, not by coordinates")
+    return ids.tolist()

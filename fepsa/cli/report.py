@@ -72,7 +72,7 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
 
 
 def history_table(result: Result) -> Table:
-    """A row for each evaluation."""
+    """A row for each evaluation. They are counted from 1, as parents too."""
     history = result.history
     outputs = [
         "f",
@@ -86,7 +86,10 @@ def history_table(result: Result) -> Table:
         [k + 1, *values, str(states[k]), history.operator[k], history.notes.get(k, "")]
         for k, values in enumerate(numbers.tolist())
     ]
-    return Table(["evaluation", *result.names, *outputs, "state", "operator", "note"], rows)
+    for row, generation, parents in zip(rows, history.generation.tolist(), history.parents + 1):
+        row += ["" if generation < 0 else generation, " ".join(map(str, parents[parents > 0]))]
+    last = ["state", "operator", "note", "generation", "parents"]
+    return Table(["evaluation", *result.names, *outputs, *last], rows)
 
 
 def _signed(result: Result, f: Any) -> Any:

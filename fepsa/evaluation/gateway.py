@@ -4,10 +4,12 @@ import math
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
+from fepsa.base.ancestry import Origin
 from fepsa.base.feasibility import Norm
 from fepsa.base.space import Space
 from fepsa.base.status import Status
@@ -30,15 +32,14 @@ class Request(NamedTuple):
     points: Array
     x: Array
     inside: Array
-    operators: list[str]
+    origins: list[Origin]
     cutoff: float = math.inf
 
     @staticmethod
-    def of(space: Space, points: Array, operator: str, cutoff: float) -> "Request":
+    def of(space: Space, points: Array, origins: list[Origin], cutoff: float) -> "Request":
         """An operator's points. Each run has a space of its own, since it may learn its lengths."""
         points = space.round(points)
-        operators = [operator] * len(points)
-        return Request(points, space.to_user(points), space.contains(points), operators, cutoff)
+        return Request(points, space.to_user(points), space.contains(points), origins, cutoff)
 
 
 Requests = Generator[Request, Trials, Status]
@@ -61,7 +62,7 @@ class Round:
 
     x: Array
     keys: list[bytes]
-    operators: list[str]
+    origins: list[Origin]
     cutoff: float
     readings: list[Reading | None]
 
@@ -111,39 +112,40 @@ class Gateway:
             batch.readings[place] = reading
         if self.journal is not None:
             first = self.record.evaluations
-            self.journal.append(
-                Entry(first + place, batch.x[place], reading, batch.operators[place])
+            entries = (
+                Entry(first + place, batch.x[place], reading, batch.origins[place])
                 for place, reading in zip(places, readings)
                 if not isinstance(reading.error, Terminated)  # it says nothing of the point
             )
+            self.journal.append(entries, self.record.known)
 
     def replay(self, batch: Round) -> None:
         """Open a round, and fill in what the journal holds of it."""
         self._round = batch
         if self.journal is not None:
-            batch.readings = [*map(self.journal.replay, batch.keys)]
+            batch.readings = [*map(self.journal.replay, batch.keys, count(self.record.size))]
 
     def close_round(self) -> None:
         """Enter what has finished of the open round in the record, in the order of asking."""
         batch, self._round = self._round, None
         if batch is None or not (readings := list(filter(None, batch.readings))):
             return
-        x, keys, operators = batch.x, batch.keys, batch.operators
+        x, keys, origins = batch.x, batch.keys, batch.origins
         if len(readings) < len(x):
             done = [place for place, reading in enumerate(batch.readings) if reading]
-            x, keys, operators = _picked(done, x, keys, operators)
+            x, keys, origins = _picked(done, x, keys, origins)
         best = self.record.best
-        self.record.append(x, readings, operators)
+        self.record.append(x, readings, origins)
         if self._cache is not None:
             self._cache.extend(keys)
         self.status = self._verdict(self.record.best != best)
 
     def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> None:
         """Enter the journal's unplayed evaluations in the record, but for those in `keep`."""
-        entries = self.journal.drain(keep) if self.journal is not None else []
+        entries = self.journal.drain(keep, self.record.size) if self.journal is not None else []
         if entries:
             first, x = self.record.size, np.array([entry.x for entry in entries])
-            self.record.append(x, [e.reading for e in entries], [e.operator for e in entries])
+            self.record.append(x, [e.reading for e in entries], [e.origin for e in entries])
             self._announce(first, keys_of(x))
 
     def identify(self, x: Array) -> tuple[Array, list[bytes]]:
@@ -166,18 +168,18 @@ class Gateway:
         if journal and journal.unplayed and self._leaves(journal, [keys[p] for p in new]):
             self.absorb_journal(keep=frozenset(keys))
             rows, new = self._locate(keys, inside)
-        operators, cutoff = request.operators, request.cutoff
+        origins, cutoff = request.origins, request.cutoff
         if len(new) < len(x):
-            x, keys, operators = _picked(new, x, keys, operators)
+            x, keys, origins = _picked(new, x, keys, origins)
         while keys:
             room = self.limits.max_evals - self.record.evaluations
             if self.status is not None or room <= 0:
                 return None
             size = int(min(room, self.limits.round_size or room, len(keys)))
-            batch = Round(x[:size], keys[:size], operators[:size], cutoff, [None] * size)
+            batch = Round(x[:size], keys[:size], origins[:size], cutoff, [None] * size)
             if journal:
                 self.replay(batch)
-            x, keys, operators = x[size:], keys[size:], operators[size:]
+            x, keys, origins = x[size:], keys[size:], origins[size:]
             if None in batch.readings:
                 yield batch
             self.close_round()
@@ -241,6 +243,6 @@ def _horizon(units: Units) -> tuple[Array, Array]:
 
 
 def _picked(
-    places: list[int], x: Array, keys: list[bytes], operators: list[str]
-) -> tuple[Array, list[bytes], list[str]]:
-    return x.take(places, 0), [keys[p] for p in places], [operators[p] for p in places]
+    places: list[int], x: Array, keys: list[bytes], origins: list[Origin]
+) -> tuple[Array, list[bytes], list[Origin]]:
+    return x.take(places, 0), [keys[p] for p in places], [origins[p] for p in places]

@@ -1,10 +1,12 @@
 """The record of all evaluations, by column, and the best point among them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import Array, Trials
 from fepsa.problem.outputs import OutputError, Reading
@@ -27,6 +29,12 @@ class History:
         The operator that proposed each point.
     notes : dict
         Why a point failed, by its index, where that is known.
+    parents : ndarray of int, shape (k, r)
+        The indices of each point's parents, the main one first; r is the most that any has. -1
+        fills a row, and stands for a parent that is not in the history, such as a known point.
+    generation : ndarray of int, shape (k,)
+        The generation, of its own island or start, that made each point: 0 for the starts, and
+        -1 if it was stored without one.
     """
 
     x: Array
@@ -37,6 +45,17 @@ class History:
     violation: Array
     operator: Array
     notes: dict[int, str]
+    parents: Array = field(default_factory=lambda: np.empty((0, 1), dtype=np.intc))
+    generation: Array = field(default_factory=lambda: np.empty(0, dtype=np.intc))
+
+    def __post_init__(self) -> None:
+        if len(vars(self).get("generation", ())) != len(self) or "parents" not in vars(self):
+            unknown = np.full(len(self), -1, dtype=np.intc)
+            vars(self).update(generation=unknown, parents=unknown[:, None].copy())
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        self.__post_init__()  # a result may have been pickled without its ancestry
 
     def __len__(self) -> int:
         return len(self.f)
@@ -65,7 +84,7 @@ class Record:
         self.best_rank = (math.inf, math.inf)  # (violation, f)
         self.x = np.empty((0, n))
         self.table = np.empty((0, 2))  # f, violation, g, h
-        self._operators: list[str] = []
+        self._ancestry = Ancestry()
         self._notes: dict[int, str] = {}
         self._all_finite = True
 
@@ -99,7 +118,7 @@ class Record:
             self.shape = shape
             self.table = np.pad(self.table, ((0, 0), (0, sum(shape))), constant_values=np.nan)
 
-    def append(self, x: Array, readings: list[Reading], operators: list[str]) -> None:
+    def append(self, x: Array, readings: list[Reading], origins: list[Origin]) -> None:
         """Add checked readings, and keep track of the best."""
         first, self.size = self.size, self.size + len(x)
         if self.size > len(self.x):
@@ -107,7 +126,7 @@ class Record:
             room = self.size * 5 // 4 + 64
             self.x, self.table = _grown(self.x, first, room), _grown(self.table, first, room)
         self.x[first : self.size] = x
-        self._operators += operators
+        self._ancestry.extend(origins)
         rows = self.table[first : self.size]
         m, width = self.m, rows.shape[1] - 1
         lists = [r.values if len(r.values) == width else [math.nan] * width for r in readings]
@@ -149,6 +168,7 @@ class Record:
         """The rows that this run paid for, as read-only views."""
         x, table = self.x[self.known : self.size], self.table[self.known : self.size]
         x.flags.writeable = table.flags.writeable = False
+        operator, generation, parents = self._ancestry.columns(self.known)
         return History(
             x=x,
             f=table[:, 0],
@@ -156,15 +176,17 @@ class Record:
             h=table[:, 2 + self.m :],
             failed=table[:, 1] == math.inf,
             violation=table[:, 1],
-            operator=np.array(self._operators[self.known :], dtype=object),
+            operator=operator,
             notes={index: note for index, note in self._notes.items() if index >= 0},
+            parents=parents,
+            generation=generation,
         )
 
     def learn(self, x: Array, readings: list[Reading]) -> None:
         """Begin the record with points that were paid for elsewhere."""
         self.check(readings)
         self.known = len(x)
-        self.append(x, readings, ["known"] * len(x))
+        self.append(x, readings, [Origin("known")] * len(x))
 
 
 def _grown(table: Array, used: int, room: int) -> Array:

@@ -27,7 +27,7 @@ class Journal:
         self.path = Path(path)
         self._file = open_locked(self.path, "journal")
         try:
-            self._stored, entries, self._end = parse(self._file, self.path)
+            self._stored, entries, self._end, self._written = parse(self._file, self.path)
         except BaseException:
             self._file.close()
             raise
@@ -38,6 +38,7 @@ class Journal:
         self.unplayed: dict[bytes, deque[Entry]] = {}
         for entry in self._entries:
             self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
+        self._serials: dict[int, int] = {}  # of the entry behind each row of the run's record
         self._writing = False
         _OPEN.add(self)
 
@@ -69,24 +70,32 @@ class Journal:
         others = (entry for entry in self._entries if entry.x.tobytes() not in beside)
         return next(filter(self._is_unplayed, others), None)
 
-    def replay(self, key: bytes) -> Reading | None:
-        """The recorded reading of a point, given out once."""
+    def replay(self, key: bytes, row: int) -> Reading | None:
+        """The recorded reading of a point, given out once, for this row of the record."""
         queue = self.unplayed.get(key)
         if queue is None:
             return None
         if len(queue) == 1:
             del self.unplayed[key]
+        self._serials[row] = queue[0].serial
         return queue.popleft().reading
 
-    def drain(self, keep: frozenset[bytes]) -> list[Entry]:
-        """Give out all unplayed entries at once, but for the points in `keep`."""
+    def drain(self, keep: frozenset[bytes], first: int) -> list[Entry]:
+        """Give out the unplayed entries, but for the points in `keep`, as rows from `first` on."""
         queues = [self.unplayed.pop(key) for key in list(self.unplayed) if key not in keep]
-        return sorted((entry for queue in queues for entry in queue), key=lambda e: e.index)
+        entries = sorted((entry for queue in queues for entry in queue), key=lambda e: e.index)
+        self._serials.update(enumerate((entry.serial for entry in entries), first))
+        rows = {serial: row for row, serial in self._serials.items()}
+        return [entry._replace(origin=entry.origin.renumbered(rows)) for entry in entries]
 
-    def append(self, entries: Iterable[Entry]) -> None:
-        """Write the entries, after the header if that is new; return when they are on disk."""
+    def append(self, entries: Iterable[Entry], known: int = 0) -> None:
+        """Write the entries, after the header if that is new; return when they are on disk.
+
+        Their parents are rows of a record that begins with `known` points from elsewhere.
+        """
         if not self.unplayed:
             self._entries.clear()
+        entries = [e._replace(origin=e.origin.renumbered(self._serials)) for e in entries]
         text = "".join(map(entry_line, entries))
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
             forget = {"forget_failures": True} if self._forgetting else {}
@@ -94,6 +103,9 @@ class Journal:
         if text and not self._file.closed:
             self._write(text.encode())
             self._stored, self._forgetting = self.header, False
+            for entry in entries:
+                self._serials[known + entry.index] = self._written
+                self._written += 1
 
     def close(self) -> None:
         """Release the file and its lock."""

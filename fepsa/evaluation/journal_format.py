@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from fepsa.base.ancestry import Origin
 from fepsa.base.trials import Array
 from fepsa.problem.outputs import Reading
 
@@ -24,27 +25,32 @@ class JournalError(ValueError):
 
 
 class Entry(NamedTuple):
-    """One evaluation. `index` is its place in the run's history."""
+    """One evaluation. `index` is its place in the run's history, `serial` that in the file.
+
+    A stored entry names its parents by serial, since a later run may give them other places.
+    """
 
     index: int  # type: ignore[assignment]
     x: Array
     reading: Reading
-    operator: str
+    origin: Origin
+    serial: int = -1
 
 
 class Contents(NamedTuple):
-    """A journal's last header, its entries by index, and where its whole lines end."""
+    """A journal's last header, its entries by index, where whole lines end, the next serial."""
 
     header: dict[str, Any] | None
     entries: list[Entry]
     end: int
+    written: int
 
 
 def read_journal(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Entry]]:
     """A journal's header and entries. It may be read while a run is writing it."""
     try:
         with open(path, "rb") as file:
-            header, entries, _ = parse(file, Path(path))
+            header, entries, *_ = parse(file, Path(path))
     except OSError as error:
         raise JournalError(f"cannot read the journal {path}: {error.strerror}") from None
     if header is None:
@@ -66,7 +72,7 @@ def entry_line(entry: Entry) -> str:
     """The line of an evaluation."""
     values, split = spelled(entry.reading.values), 1 + entry.reading.m
     record = {"i": entry.index, "x": entry.x.tolist(), "f": values[0]}
-    record |= {"g": values[1:split], "h": values[split:], "operator": entry.operator}
+    record |= {"g": values[1:split], "h": values[split:]} | entry.origin._asdict()
     record |= {"note": entry.reading.note} if entry.reading.note else {}
     return json.dumps(record, allow_nan=False) + "\n"
 
@@ -76,7 +82,7 @@ def parse(file: IO[bytes], path: Path) -> Contents:
     if os.fstat(file.fileno()).st_size > MAX_BYTES:
         raise JournalError(f"{path} is larger than a journal's limit of {MAX_BYTES >> 30} GiB")
     file.seek(0)
-    header, entries, end = None, list[Entry](), 0
+    header, entries, end, written = None, list[Entry](), 0, 0
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), b""), 1):
         try:
             if header is None:
@@ -90,7 +96,8 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                 if header.pop("forget_failures", False):
                     entries = [entry for entry in entries if not entry.reading.failed]
             else:
-                entries.append(_decode(record, len(header["problem"]["lower"])))
+                entries.append(_decode(record, len(header["problem"]["lower"]), written))
+                written += 1
         except JournalError:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -102,14 +109,18 @@ def parse(file: IO[bytes], path: Path) -> Contents:
             warnings.warn(f"the last line of the journal {path} is torn; dropped", stacklevel=2)
             break
         end += len(line)
-    return Contents(header, sorted(entries, key=lambda entry: entry.index), end)
+    return Contents(header, sorted(entries, key=lambda entry: entry.index), end, written)
 
 
-def _decode(record: dict[str, Any], n: int) -> Entry:
+def _decode(record: dict[str, Any], n: int, serial: int) -> Entry:
     x = np.array(record["x"], dtype=float).reshape(n)
     values = [float(value) for value in (record["f"], *record["g"], *record["h"])]
     reading = Reading(values, len(record["g"]), str(record.get("note", "")))
-    return Entry(int(record["i"]), x, reading, sys.intern(record["operator"]))
+    generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
+    if not -1 <= generation < 2**31:
+        raise ValueError
+    origin = Origin(sys.intern(record["operator"]), generation, tuple(parents))
+    return Entry(int(record["i"]), x, reading, origin, serial)
 
 
 def _checked_header(header: Any, path: Path) -> dict[str, Any]:

@@ -130,7 +130,9 @@ def load(path: str | os.PathLike[str]) -> Result:
     if entries:
         readings = [entry.reading for entry in entries]
         record.check(readings)
-        record.append(np.array([e.x for e in entries]), readings, [e.operator for e in entries])
+        rows = {entry.serial: row for row, entry in enumerate(entries)}
+        origins = [entry.origin.renumbered(rows) for entry in entries]
+        record.append(np.array([entry.x for entry in entries]), readings, origins)
     result = conclude(record, np.full(n, np.nan), Status.UNFINISHED)
     result.update({key: run[key] for key in ("seed", "batch_size", "method", "names")})
     result.maximize = header["problem"]["maximize"]

@@ -59,7 +59,7 @@ def _in_step(runners: list[Runner], norm: Norm) -> Generator[Request, Trials, No
     """Evaluate the runners' requests as one, whose violations are measured by `norm`."""
     requests = [runner.request for runner in runners]
     points, x, inside = (np.concatenate(part) for part in zip(*(own[:3] for own in requests)))
-    trials = yield Request(points, x, inside, [name for own in requests for name in own.operators])
+    trials = yield Request(points, x, inside, [one for own in requests for one in own.origins])
     ends = np.cumsum([len(request.points) for request in requests])
     for runner, rows in zip(runners, np.split(np.arange(len(trials)), ends[:-1])):
         own = trials.take(rows)

@@ -36,7 +36,10 @@ def ask(proposal: Any) -> Generator[Array, Trials, list[Trials]]:
 def in_batches(state: State, points: Array) -> Generator[Array, Trials, int | None]:
     """Evaluate points a batch at a time until one is accepted; return its index, if any."""
     size, accepts = state.batch_size, state.toolbox.accepts
+    lineage, state.lineage = state.lineage, None
     for first in range(0, len(points), size):
+        if lineage:
+            state.lineage = lineage[first : first + size] if len(lineage) > 1 else lineage
         trials = yield points[first : first + size]
         if accepts(state, trials):
             winners = (k for k in trials.order() if accepts(state, trials.take(slice(k, k + 1))))
@@ -54,7 +57,7 @@ def in_turn(*searches: Operator) -> Operator:
 
     def chain(state: State) -> Asking:
         for search in searches:
-            state.operator = name_of(search)
+            state.operator, state.lineage = name_of(search), None
             batches = yield from ask(search(state))
             if any(state.toolbox.accepts(state, trials) for trials in batches):
                 return

@@ -52,10 +52,13 @@ def deap_search(variation: Operator, *, count: int | None = None, **keywords: An
         limits = {name: limit for name, limit in limits.items() if name in needed}
         wanted = count or max(len(members), state.batch_size)
         children: list[Any] = []
+        mated: list[Array] = []
         with lent_random(state.rng):
             while len(children) < wanted:
                 chosen = state.rng.choice(len(members), len(mates), len(members) < len(mates))
                 children += bound(*(deepcopy(members[index]) for index in chosen), **limits)
+                mated += [np.roll(chosen, -k) for k in range(len(children) - len(mated))]
+        state.name_parents(*state.population.ids[np.transpose(mated[:wanted])])
         return state.snap(state.space.to_scaled(np.array(children[:wanted], dtype=float)))
 
     search.__name__ = name_of(variation)

@@ -1,0 +1,49 @@
+"""Where each point came from: its operator, its generation and its parents."""
+
+from array import array
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fepsa.numerics import Array
+
+Lineage = list[tuple[int, ...]]
+"""The ids of each point's parents. A single entry stands for all the points."""
+
+
+class Origin(NamedTuple):
+    """How a point was made. Its parents are rows of the record; -1 stands for unknown."""
+
+    operator: str
+    generation: int = -1
+    parents: tuple[int, ...] = ()
+
+    def renumbered(self, numbers: Mapping[int, int]) -> "Origin":
+        """The same, with the parents under other numbers."""
+        return self._replace(parents=tuple(numbers.get(parent, -1) for parent in self.parents))
+
+
+class Ancestry:
+    """The origins of a record's rows, by column, since a tuple would outweigh its point."""
+
+    def __init__(self) -> None:
+        self._operators: list[str] = []
+        self._generations, self._counts, self._parents = array("i"), array("i"), array("i")
+
+    def extend(self, origins: list[Origin]) -> None:
+        """Add a row for each origin."""
+        for operator, generation, parents in origins:
+            self._operators.append(operator)
+            self._generations.append(generation)
+            self._counts.append(len(parents))
+            self._parents.extend(parents)
+
+    def columns(self, first: int) -> tuple[Array, Array, Array]:
+        """Operators, generations and parents from a row on, with rows counted from there."""
+        counts = np.array(self._counts)
+        parents = np.full((len(counts), counts.max(initial=1)), -1, dtype=np.intc)
+        named = np.arange(parents.shape[1]) < counts[:, None]
+        parents[named] = np.maximum(np.array(self._parents) - first, -1)
+        operators = np.array(self._operators[first:], dtype=object)
+        return operators, np.array(self._generations[first:]), parents[first:]
