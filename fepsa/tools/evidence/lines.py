@@ -7,7 +7,7 @@ import numpy as np
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
 from fepsa.tools.evidence.rays import Probe, Probing, Ray
-from fepsa.tools.evidence.yardstick import Yardstick
+from fepsa.tools.evidence.yardstick import USUAL, Yardstick
 
 WINDOW = 30  # a probe's change may miss its aim by this factor
 FIRST_LENGTH = 1e-5  # in unit steps: between what a slope and a square need, if the unit is right
@@ -20,8 +20,6 @@ WIDER = 10, 100  # times the fine probes, as precision allows: enough to cross a
 SHARP = 0.05  # of a change: a bend this large over so short a length may be a kink
 SQUARE = 5  # a smooth bend grows as the square of the length, within this factor
 CLEAR = 10  # times the noise or the resolution: a change that is surely there
-
-USUAL = 0.1  # of an output's size: the change by which a variable's length is reported
 
 
 class Line:

@@ -8,14 +8,15 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics import EPSILON
+from fepsa.numerics.digits import printed_digits
 from fepsa.tools.evidence.rays import Ray
 
 PRECISION = 1e-4  # of f's size: the gain that matters. Probes change f by its square
 COARSE = 10  # a method may stop this many least steps from a constraint, and its square in a valley
 UNBALANCED = 10  # precisions; what is left of a slope costs about its square in f
 LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
-DIGITS = range(4, 11)  # values that all end within so many digits were printed
-SHOWN_BY = 20  # values that must agree on that
+LEAST_DIGITS = 4  # values with fewer are round by their nature, and not by printing
+USUAL = 0.1  # of an output's size: the change that a step of a variable's own length makes
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,11 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
     changes = np.abs(nudged.take(~nudged.failed).outputs - values)
     # Noise shows on both sides, where a jump beside the point shows on one.
     noise = np.maximum(changes.min(axis=0) if len(changes) else 0.0, 4 * EPSILON * np.abs(values))
-    printed = [_last_digit(column, value) for column, value in zip(known[-SHOWN_BY:].T, values)]
+    printed = [_last_digit(column, value) for column, value in zip(known.T, values)]
     return Yardstick(state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed))
 
 
 def _last_digit(column: Array, value: float) -> float:
     """The worth of the value's last digit, if the column was printed with few digits; else 0."""
-    values = column.tolist()
-    for digits in range(1, DIGITS.stop):
-        if all(float(f"{other:.{digits}g}") == other for other in values):
-            return 10.0 ** (1 - digits) * abs(value) * (digits in DIGITS)
-    return 0.0
+    digits = printed_digits(column) or 0
+    return 10.0 ** (1 - digits) * abs(value) if digits >= LEAST_DIGITS else 0.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
+from fepsa.numerics.digits import printed_digits
 
 LEAST_GAIN = 1e-5  # of f: a tenth of what is commonly asked of an answer
 PROBES = 30  # points apart by the first step, within this factor, show how f varies
 NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
-DIGITS, SHOWN_BY = 10, 20  # so many values in a row of at most so many digits were printed
 
 
 @dataclass
@@ -40,7 +40,7 @@ def gained(state: State, old: Trial, new: Trial, times: float = 1.0) -> bool:
 
 def is_rounded(state: State) -> bool:
     """Whether f comes with few digits, as it does from a program that prints it."""
-    return all(float(f"{f:.{DIGITS}g}") == f for f in state.archive.recent().f[-SHOWN_BY:].tolist())
+    return printed_digits(state.archive.recent().f) is not None
 
 
 def poll_cost(state: State) -> float:

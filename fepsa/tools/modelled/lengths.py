@@ -13,9 +13,9 @@ from fepsa.numerics import EPSILON
 from fepsa.problem.scale import log_lengths
 from fepsa.tools.direct.start import coordinate_start, slope_steps
 from fepsa.tools.evidence.rays import Probe, Probing, Ray, side_by_side, variable_directions
+from fepsa.tools.evidence.yardstick import USUAL
 from fepsa.tools.protocol import ask
 
-USUAL = 0.1  # a unit step changes some output by about this share of its size
 FAINT, GROSS = 1e-3, 1e3  # shares at which a length is doubted; between them, it costs no probe
 WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest
 LEAP = 1e4  # the most that a length changes from one probe to the next
