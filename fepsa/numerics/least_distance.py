@@ -14,7 +14,8 @@ def least_distance(rows: Array, limits: Array) -> tuple[Array, Array] | None:
     size = -limits.min(initial=0.0)
     if size == 0:
         return np.zeros(rows.shape[1]), np.zeros(len(rows))
-    system = np.concatenate((rows.T, limits[None] / size))
+    system = np.empty((rows.shape[1] + 1, len(rows)))
+    system[:-1], system[-1] = rows.T, limits / size
     target = np.zeros(len(system))
     target[-1] = -1.0
     try:

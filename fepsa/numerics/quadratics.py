@@ -1,6 +1,6 @@
 """Quadratic models of all outputs around one point, from one factorisation."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,34 +12,56 @@ JITTER = 1e-10  # keeps the equations of coinciding points solvable
 FLAT = 1e-8  # the pull that gives a direction that no point has sampled the slope 0
 
 
-@dataclass(frozen=True)
-class Quadratics:
-    """``values + gradients @ s + s @ hessians @ s / 2``, with a row for each output."""
+class Quadratics(NamedTuple):
+    """``values + gradients @ s + s @ hessians @ s / 2``, with a row for each output.
+
+    Only the outputs in the mask `curved` have a Hessian. The others are linear.
+    """
 
     values: Array
     gradients: Array
     hessians: Array
+    curved: Array
 
     def at(self, step: Array) -> tuple[Array, Array]:
         """The values and the gradients after one step."""
-        bend = self.hessians @ step
-        return self.values + (self.gradients + 0.5 * bend) @ step, self.gradients + bend
+        gradients = self.gradients + self.spread(self.hessians @ step)
+        return self.values + (self.gradients + gradients) @ (0.5 * step), gradients
 
     def predict(self, steps: Array) -> Array:
         """The values after each of ``(k, n)`` steps, shape ``(k, outputs)``."""
-        return self.values + steps @ self.gradients.T + _curvature(self.hessians, steps)
+        return self.values + steps @ self.gradients.T + self.spread(_bends(self.hessians, steps)).T
 
-    def take(self, rows: Array) -> "Quadratics":
-        """The models of some outputs."""
-        return Quadratics(self.values[rows], self.gradients[rows], self.hessians[rows])
+    def curvature(self, weights: Array) -> Array:
+        """The Hessian of a weighted sum of the outputs."""
+        count, n, _ = self.hessians.shape
+        return (weights[self.curved] @ self.hessians.reshape(count, n * n)).reshape(n, n)
+
+    def spread(self, rows: Array) -> Array:
+        """A row for each output from one for each Hessian; zeros for the linear outputs."""
+        if len(rows) == len(self.values):
+            return rows
+        every = np.zeros((len(self.values), *rows.shape[1:]))
+        every[self.curved] = rows
+        return every
+
+    def take(self, outputs: Array) -> "Quadratics":
+        """The models of the outputs in a mask."""
+        hessians, curved = self.hessians[outputs[self.curved]], self.curved[outputs]
+        return Quadratics(self.values[outputs], self.gradients[outputs], hessians, curved)
+
+    def after(self, move: Array, free: Array) -> "Quadratics":
+        """The models in the `free` variables, around the end of a move."""
+        values, gradients = self.at(move)
+        hessians = self.hessians[:, free][:, :, free]
+        return Quadratics(values, gradients[:, free], hessians, self.curved)
 
     def rescaled(self, length: float, sizes: Array) -> "Quadratics":
         """The models of ``outputs / sizes``, for steps in units of `length`."""
-        return Quadratics(
-            self.values / sizes,
-            self.gradients * (length / sizes)[:, None],
-            self.hessians * (length * length / sizes)[:, None, None],
-        )
+        factors = length / sizes
+        hessians = self.hessians * (length * factors[self.curved])[:, None, None]
+        gradients = self.gradients * factors[:, None]
+        return Quadratics(self.values / sizes, gradients, hessians, self.curved)
 
 
 def fit(
@@ -47,27 +69,28 @@ def fit(
 ) -> Quadratics:
     """Models through `values` at the centre that best explain `outputs` at the ``(k, n)`` steps.
 
-    The Hessians change least from the `prior` ones, after each of those is shrunk as far as the
-    points disagree with it. Only the outputs listed in `curved` keep a Hessian.
+    The outputs in the mask `curved` have a Hessian each in `prior`. These change least, after
+    each is shrunk as far as the points disagree with it.
     """
     k, n = steps.shape
     u, count = steps / radius, len(values)
     system, weights = _system(u)
-    sides = np.zeros((k + n, count + len(curved)))
-    sides[:k] = np.hstack((outputs - values, _curvature(prior[curved], steps))) * weights[:, None]
-    both = lapack.dgesv(system, sides)[2]
-    solution, explained = both[:, :count], both[:, count:]
-    agreement = np.vecdot(sides[:k, count:].T, solution[:k, curved].T)
-    strength = np.vecdot(sides[:k, count:].T, explained[:k].T)
-    kept = np.clip(agreement / np.maximum(strength, 1e-300), 0.0, 1.0)
-    solution[:, curved] -= kept * explained
+    sides = np.zeros((count + len(prior), k + n))
+    sides[:count, :k], sides[count:, :k] = (outputs - values).T, _bends(prior, steps)
+    sides[:, :k] *= weights
+    both = lapack.dgesv(system.T, sides.T, overwrite_a=True)[2].T
+    solution, explained = both[:count], both[count:]
+    own = solution[curved]
+    agreement, strength = np.vecdot(sides[count:], own), np.vecdot(sides[count:], explained)
+    kept = (agreement / np.maximum(strength, 1e-300)).clip(0.0, 1.0)[:, None]
+    solution[curved] = own = own - kept * explained
 
-    alphas = (solution[:k, curved] * weights[:, None]).T * (2 / radius**2)
-    changes, diagonals = (u.T * alphas[:, None, :]) @ u, alphas @ (u * u)
-    changes[:, range(n), range(n)] += diagonals + diagonals.sum(axis=1, keepdims=True)
-    hessians = np.zeros_like(prior)
-    hessians[curved] = changes + kept[:, None, None] * prior[curved]
-    return Quadratics(values, solution[k:].T / radius, hessians)
+    alphas = own[:, :k] * (weights * (2 / radius**2))
+    hessians, diagonals = (u.T * alphas[:, None, :]) @ u, alphas @ (u * u)
+    entries = hessians.reshape(len(prior), n * n)
+    entries[:, :: n + 1] += diagonals + diagonals.sum(axis=1, keepdims=True)
+    entries += kept * prior.reshape(entries.shape)
+    return Quadratics(values, solution[:, k:] / radius, hessians, curved)
 
 
 def _system(u: Array) -> tuple[Array, Array]:
@@ -80,16 +103,19 @@ def _system(u: Array) -> tuple[Array, Array]:
     k, n = u.shape
     squares = u * u
     lengths = squares.sum(axis=1)
-    kernel = (u @ u.T) ** 2 + squares @ squares.T + np.outer(lengths, lengths)
-    kernel[range(k), range(k)] += RIDGE * lengths**3 + JITTER
-    weights = 1 / np.sqrt(kernel.diagonal() + lengths)
+    diagonal = 2 * lengths**2 + np.vecdot(squares, squares) + RIDGE * lengths**3 + JITTER
+    weights = 1 / np.sqrt(diagonal + lengths)
+    rooted = u * np.sqrt(weights)[:, None]
+    simple = np.concatenate((squares, lengths[:, None]), axis=1) * weights[:, None]
     system = np.zeros((k + n, k + n))
-    system[:k, :k] = kernel * np.outer(weights, weights)
+    np.add(np.square(rooted @ rooted.T), simple @ simple.T, out=system[:k, :k])
     system[:k, k:] = u * weights[:, None]
     system[k:, :k] = system[:k, k:].T
-    system[range(k, k + n), range(k, k + n)] = -FLAT * weights.min() ** 2 - 1e-30
+    on_diagonal = system.ravel()[:: k + n + 1]
+    on_diagonal[:k], on_diagonal[k:] = diagonal * weights**2, -FLAT * weights.min() ** 2 - 1e-30
     return system, weights
 
 
-def _curvature(hessians: Array, steps: Array) -> Array:
-    return 0.5 * np.vecdot(steps @ hessians, steps).T
+def _bends(hessians: Array, steps: Array) -> Array:
+    """The quadratic terms, shape ``(Hessians, steps)``."""
+    return 0.5 * np.vecdot(steps @ hessians, steps)

@@ -70,7 +70,7 @@ def _by_curvature(trust: TrustRegion, smooth: Array, radius: float) -> tuple[Arr
     if trust.restoring:
         broken = np.append(models.centre.g.clip(0.0), models.centre.h)
         weights = np.append(0.0, broken / models.slopes[1:] / models.slopes[1:])
-    hessian = np.tensordot(weights, models.quadratics.hessians, 1)[smooth][:, smooth]
+    hessian = models.quadratics.curvature(weights)[smooth][:, smooth]
     slope = np.hypot.reduce(np.abs(weights) @ np.abs(models.quadratics.gradients))
     curvatures, axes = np.linalg.eigh(hessian)
     logs = np.log(np.abs(curvatures) * radius + slope + 1e-300)

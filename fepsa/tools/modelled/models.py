@@ -23,6 +23,7 @@ NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope o
 MAX_MULTIPLIER = 1e3  # of a guess, in slopes; a larger one came from a degenerate corner
 MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
 DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
+CURVATURE_WORK = 10**7  # a Hessian costs as n³: all may have one up to n = 40, and ten at 100
 NEARBY = 4  # times √n: the squared distance, in radii, beyond which a point tells ever less
 
 
@@ -57,7 +58,7 @@ class Models:
     def corrected(self, errors: Array) -> "Models":
         """The models with the constraints' values shifted by these errors."""
         values = self.quadratics.values + np.append(0.0, errors[1:])
-        return replace(self, quadratics=replace(self.quadratics, values=values))
+        return replace(self, quadratics=self.quadratics._replace(values=values))
 
     @single_threaded
     def propose(self, radius: float, guess: Array, margins: Array, firm: bool = False) -> Proposal:
@@ -68,34 +69,36 @@ class Models:
         """
         m, region = self.centre.m, self.region.within(radius)
         scaled = self.quadratics.rescaled(radius, self.slopes * radius)
-        reach = np.abs(scaled.gradients).sum(axis=1) + np.abs(scaled.hessians).sum(axis=(1, 2)) / 2
-        matters = (scaled.values + reach > 0) | (np.arange(len(reach)) > m)
-        rows = np.flatnonzero((matters & (reach > NEGLIGIBLE))[1:])
-        beyond_help = (scaled.values[1 : 1 + m] * NEGLIGIBLE > reach[1 : 1 + m] + 1).any()
-        scaled, margins = scaled.take(np.append(0, 1 + rows)), margins[rows[rows < m]]
+        reach = np.abs(scaled.gradients).sum(axis=1)
+        reach += scaled.spread(np.abs(scaled.hessians).sum(axis=(1, 2)) / 2)
+        matters, g = reach > NEGLIGIBLE, slice(1, 1 + m)
+        matters[g] &= scaled.values[g] + reach[g] > 0
+        matters[0], rows = True, matters[1:]
+        beyond_help = (scaled.values[g] * NEGLIGIBLE > reach[g] + 1).any()
+        scaled, margins = scaled.take(matters), margins[:m][matters[g]]
         scaled.values[0] = 0.0
         scaled.values[1 : 1 + len(margins)] += INSIDE
-        units = self.slopes[1 + rows] / self.slopes[0]
-        start = np.clip(guess[rows] * units, -MAX_MULTIPLIER, MAX_MULTIPLIER)
+        units = self.slopes[1:][rows] / self.slopes[0]
+        start = (guess[rows] * units).clip(-MAX_MULTIPLIER, MAX_MULTIPLIER)
         found = solve(scaled, region, start, margins)
         if found.feasible and not firm and (share := _affordable(scaled, found, margins)) < 1:
             found = solve(scaled, region, found.multipliers, share * margins)
-        multipliers = np.zeros_like(guess)
+        multipliers = np.zeros(len(guess))
         multipliers[rows] = found.multipliers / units
         return Proposal(found.step * radius, multipliers, found.feasible and not beyond_help)
 
     def on_grid(self, relaxed: Proposal, grid: Array, radius: float, margins: Array) -> Proposal:
         """The best rounding of a step's granular variables, with the others solved for anew."""
-        options = []
-        for move in _roundings(relaxed.step, grid, radius):
-            moved = Quadratics(*self.quadratics.at(move), self.quadratics.hessians)
-            rest = replace(self, quadratics=moved, region=self.region.after(move, grid > 0))
+        options, free = [], grid == 0
+        for step in _roundings(relaxed.step, grid, radius):
+            moved, region = self.quadratics.after(step, free), self.region.after(step, free)
+            rest = replace(self, quadratics=moved, region=region)
             found = rest.propose(radius, relaxed.multipliers, margins)
-            values = moved.at(found.step)[0]
+            step[free], values = found.step, moved.at(found.step)[0]
             rank = (0, values[0]) if found.feasible else (1, float(self.distance(values)))
-            if not self.region.holds(move + found.step):
-                rank = (2, 0.0)
-            options.append((rank, found._replace(step=move + found.step)))
+            options.append(
+                (rank if self.region.holds(step) else (2, 0.0), found._replace(step=step))
+            )
         return min(options, key=lambda option: option[0])[1]
 
 
@@ -118,16 +121,19 @@ def fit_models(
     if not len(near):
         return None
     values, outputs = centre.outputs, recent.take(near).outputs
-    hessians = np.zeros((len(values), n, n))
-    if prior:
-        hessians = metric.hessians_from(prior.metric, prior.quadratics.hessians)
     binary = _yes_or_no(centre, recent.g[near]) if separate else near[:0]
+    curved = _curved(centre, outputs, binary)
+    hessians = np.zeros((np.count_nonzero(curved), n, n))
+    if prior:
+        known = prior.quadratics
+        carried = metric.hessians_from(prior.metric, known.hessians[curved[known.curved]])
+        hessians[known.curved[curved]] = carried
     with np.errstate(all="ignore"):
-        fitted = fit(values, steps[near], outputs, state.step, hessians, _curved(centre, outputs))
-        fitted.gradients[1 + binary] = fitted.hessians[1 + binary] = 0.0
-        curvatures = fitted.hessians.reshape(len(values), -1)
+        fitted = fit(values, steps[near], outputs, state.step, hessians, curved)
+        fitted.gradients[1 + binary] = 0.0
+        entries = fitted.hessians.reshape(len(hessians), -1)
         slopes = np.sqrt(np.vecdot(fitted.gradients, fitted.gradients))
-        slopes += CURVED_SLOPE * state.step * np.sqrt(np.vecdot(curvatures, curvatures))
+        slopes += CURVED_SLOPE * state.step * fitted.spread(np.sqrt(np.vecdot(entries, entries)))
     if not (slopes < 1e150).all():
         return None
     slopes = np.maximum(slopes, 1e-13 * np.abs(values) / state.step + 1e-100)
@@ -156,9 +162,10 @@ def _region(space: Space, x: Array, metric: Metric, planes: list[tuple[Array, fl
     normals, offsets = space.faces
     turned = normals @ metric.axes.T
     sizes = np.sqrt(np.vecdot(turned, turned))
-    offsets = np.append((offsets - normals @ x) / sizes, [offset for _, offset in planes])
-    normals = np.vstack((turned / sizes[:, None], *(normal for normal, _ in planes)))
-    return Region(np.full(space.n, -np.inf), np.full(space.n, np.inf), normals, offsets.clip(0.0))
+    normals, offsets = turned / sizes[:, None], (offsets - normals @ x) / sizes
+    for normal, offset in planes:
+        normals, offsets = np.vstack((normals, normal)), np.append(offsets, offset)
+    return Region(normals, np.maximum(offsets, 0.0))
 
 
 def _yes_or_no(centre: Trial, g: Array) -> Array:
@@ -186,13 +193,17 @@ def _nearest(distances: Array, count: int) -> Array:
     return near if len(near) <= count else near[np.argpartition(distances[near], count)[:count]]
 
 
-def _curved(centre: Trial, outputs: Array) -> Array:
-    """The outputs that are worth a Hessian: of many inequalities, those nearest to binding."""
-    every, most = np.arange(outputs.shape[1]), most_binding(centre.n)
-    if centre.m <= most:
-        return every
-    nearness = centre.g / (np.ptp(outputs[:, 1 : 1 + centre.m], axis=0) + 1e-300)
-    return np.delete(every, 1 + np.argsort(nearness)[:-most])
+def _curved(centre: Trial, outputs: Array, binary: Array) -> Array:
+    """Which outputs are worth a Hessian: f, and of many constraints those nearest to binding."""
+    curved = np.ones(outputs.shape[1], dtype=bool)
+    most = min(most_binding(centre.n), CURVATURE_WORK // centre.n**3)
+    if len(curved) > 1 + most:
+        nearness = centre.constraints.copy()
+        nearness[centre.m :] = np.abs(nearness[centre.m :])
+        nearness /= np.ptp(outputs[:, 1:], axis=0) + 1e-300
+        curved[1 + np.argsort(-nearness)[most:]] = False
+    curved[1 + binary] = False
+    return curved
 
 
 def _affordable(models: Quadratics, found: Proposal, margins: Array) -> float:
