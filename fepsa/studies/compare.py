@@ -1,6 +1,7 @@
 """`compare`: methods by problems by seeds."""
 
 import contextlib
+import inspect
 import itertools
 import math
 import os
@@ -62,7 +63,7 @@ def compare(
         A run succeeds at a feasible ``f <= best + tolerance * max(1, abs(best))``, where best is
         the problem's own or else the lowest that any run found.
     feasibility_tol, equality_tol : float, optional
-        What counts as feasible here, if not the problems' own tolerances.
+        What counts as feasible, if not the problems' own tolerances. Each method is told.
     stop_at_target : bool
         End a run at its success, on problems that state their best.
     workers : int, optional
@@ -136,14 +137,28 @@ def _labelled(kind: str, entries: Any) -> dict[str, Any]:
 
 
 def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> None:
-    for solver in solvers.values():
+    for label, solver in solvers.items():
         if not callable(solver):
             toolbox_for(solver)
+        elif not _takes_one_argument(solver):
+            raise TypeError(
+                f"the method {label!r} must be a name, a toolbox, or a function of one fepsa.Task; "
+                "call a strategy to get its toolbox, and wrap an outside solver in such a function"
+            )
     for maker in makers.values():
         if isinstance(maker, str):
             benchmarks.get(maker)
         elif not (isinstance(maker, Problem) or callable(maker)):
             raise TypeError(f"a problem must be a name, a Problem or a function, got {maker!r}")
+
+
+def _takes_one_argument(function: Any) -> bool:
+    with contextlib.suppress(ValueError):  # a compiled function may have no signature
+        try:
+            inspect.signature(function).bind(None)
+        except TypeError:
+            return False
+    return True
 
 
 def _seeds(seeds: Any, most: int) -> list[int]:

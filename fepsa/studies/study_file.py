@@ -12,7 +12,7 @@ from fepsa.evaluation.journal_format import JournalError
 from fepsa.evaluation.locking import open_locked
 from fepsa.studies.task import Run
 
-FORMAT, VERSION = "fepsa-study", 1
+FORMAT, VERSION = "fepsa-study", 2
 
 
 class StudyFile:
@@ -30,9 +30,10 @@ class StudyFile:
 
     def append(self, run: Run) -> None:
         """Write one finished run to the disk."""
-        self._write(
-            dataclasses.asdict(run) | {"maxcv": run.maxcv if run.maxcv < math.inf else None}
-        )
+        record = dataclasses.asdict(run) | {"maxcv": run.maxcv if run.maxcv < math.inf else None}
+        if self._header["version"] == 1:  # a file keeps its version
+            del record["outside"]
+        self._write(record)
 
     def close(self) -> None:
         """Release the file."""
@@ -76,6 +77,7 @@ class StudyFile:
                 f"the study {self._path} was run under {rules}, not {self._header['rules']}; "
                 "give this one a new file"
             )
+        self._header = header
 
     def _decode(self, line: bytes, number: int) -> Run:
         try:

@@ -2,21 +2,30 @@
 
 import dataclasses
 import math
+import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy.optimize import LinearConstraint
 
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.trials import Array
+from fepsa.base.units import round_to_grid
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.optimize.minimize import minimize
-from fepsa.problem.outputs import Reading
+from fepsa.problem.outputs import Reading, failure
 from fepsa.problem.statement import Problem
+from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.direct.violation import maximum_violation
+
+ROUNDING = 1e-9  # relative; SciPy's solvers overstep a bound by far less, and do not mean to
+MAX_REPEATS = 50  # budgets' worth of known points in a row, after which a solver is going round
 
 
 @dataclass
@@ -33,6 +42,8 @@ class Run:
         The least violation of any point; 0 if one was feasible.
     error : str
         Why the run crashed; empty if it did not.
+    outside : int
+        How many of the `nfev` points lay beyond the bounds.
     """
 
     method: str
@@ -46,6 +57,7 @@ class Run:
     maxcv: float = math.inf
     seconds: float = 0.0
     error: str = ""
+    outside: int = 0
 
     @property
     def fun(self) -> float:
@@ -65,14 +77,20 @@ class Task:
     """A problem as `fepsa.compare` hands it to an outside solver: ``solver(task)``.
 
     ``task(x)`` gives ``(f, g, h)``, with all constraints but the bounds among g and h, and NaN
-    where the call failed. One evaluation is one distinct x. The task ends the solver when the
-    budget is spent, and ignores what the solver returns.
+    where the call failed. One evaluation is one distinct x, after rounding to the grid. A point
+    beyond the bounds never counts as a gain, and gets the outputs of the nearest one within them.
+    The task ends the solver when it is `done`, and ignores what the solver returns. Meanwhile, the
+    global generators of ``random`` and ``numpy.random`` are seeded from `seed`.
 
     Attributes
     ----------
     x0 : ndarray, shape (n,)
         The problem's first start, or else a point drawn by the seed.
     lower, upper : ndarray, shape (n,)
+    granularity : ndarray, shape (n,)
+        The spacing of each variable: 1 for an integer, 0 for a continuous one.
+    feasibility_tol, equality_tol : float
+        A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     max_evals, seed : int
     """
 
@@ -80,30 +98,56 @@ class Task:
         self._problem, self._run, self._judge, self._enough = problem, run, judge, enough
         self._box = BlackBox(problem, maximum_violation)
         self._seen: dict[bytes, Reading] = {}
-        self._widths = (0, 0)
+        self._widths, self._repeats, self._over = (0, 0), 0, False
+        self._lock = threading.Lock()  # a solver's threads share one count
         self.max_evals, self.seed = run.max_evals, run.seed
+        self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
         self.lower, self.upper = problem.variables.lower.copy(), problem.variables.upper.copy()
+        self.granularity = problem.variables.granularity.copy()
         drawn = problem.space.to_user(problem.space.sample(1, np.random.default_rng(run.seed)))
         self.x0 = np.vstack((problem.starts, drawn))[0]
 
     def __call__(self, x: Any) -> tuple[float, Array, Array]:
         """Evaluate one point."""
-        x = np.array(x, dtype=float).reshape(self._problem.n)
-        return self._outputs(x, self._read(x))
+        x = np.array(x, dtype=float)
+        if x.size != self._problem.n:
+            raise ValueError(f"a task takes one point of length {self._problem.n}, got {x.shape}")
+        with self._lock:
+            return self._outputs(*self._evaluate(x.ravel()))
 
-    def _read(self, x: Array) -> Reading:
-        run, key = self._run, x.tobytes()
-        if key not in self._seen:
-            if run.nfev >= run.max_evals or run.fun <= self._enough:
-                raise _Finished
-            run.nfev += 1
-            reading = self._box(x)
+    @property
+    def done(self) -> bool:
+        """Whether the run is over. A solver that swallows exceptions, as NOMAD does, can ask."""
+        return self._over or self._run.nfev >= self._run.max_evals or self._run.fun <= self._enough
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
+        return self  # pymoo copies its problem, and the copy must count here
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a task cannot count in another process; give workers= to compare instead")
+
+    def _evaluate(self, x: Array) -> tuple[Array, Reading]:
+        """The point as the function gets it, and its reading. All methods come this way."""
+        run, variables, finite = self._run, self._problem.variables, np.isfinite(x).all()
+        x = round_to_grid(x, variables.granularity) + 0.0 if finite else x
+        nearest = np.minimum(np.maximum(x, variables.lower), variables.upper)
+        size = np.minimum(np.maximum(np.abs(nearest), 1.0), variables.upper - variables.lower)
+        inside = bool(finite and (np.abs(x - nearest) <= ROUNDING * size).all())
+        key = x.tobytes()
+        known = key in self._seen
+        self._repeats = self._repeats + 1 if known else 0
+        if (self.done and not known) or self._repeats > MAX_REPEATS * run.max_evals:
+            self._over = True
+            raise _Finished
+        if not known:
+            run.nfev, run.outside = run.nfev + 1, run.outside + (not inside)
+            reading = self._box(nearest) if finite else failure("x is not finite")
             if reading.error is not None:
                 raise reading.error
             self._seen[key] = reading
-            if not reading.failed:
-                self._score(x, *self._outputs(x, reading))
-        return self._seen[key]
+            if inside and not reading.failed:
+                self._score(*self._outputs(nearest, reading))
+        return nearest, self._seen[key]
 
     def _outputs(self, x: Array, reading: Reading) -> tuple[float, Array, Array]:
         if reading.failed and len(reading.values) == 1:
@@ -116,13 +160,9 @@ class Task:
         self._widths = len(g), len(h)
         return f, g, h
 
-    def _score(self, x: Array, f: float, g: Array, h: Array) -> None:
-        run, grid = self._run, self._problem.variables.granularity
-        multiples = x[grid > 0] / grid[grid > 0]
-        off_grid = np.abs(multiples - np.round(multiples))
-        outside = np.concatenate((self.lower - x, x - self.upper, off_grid)).max(initial=0.0)
-        excess = self._judge.excess(np.append(g, h)[None], len(g)).max(initial=0.0)
-        violation = float(max(excess, outside * (outside > 1e-9)))
+    def _score(self, f: float, g: Array, h: Array) -> None:
+        run = self._run
+        violation = float(self._judge.excess(np.append(g, h)[None], len(g)).max(initial=0.0))
         run.maxcv = min(run.maxcv, violation)
         if violation == 0 and f < run.fun:
             run.gains.append((run.nfev, f))
@@ -132,25 +172,42 @@ def play(method: Any, task: Task) -> None:
     """Let a solver, or one of our methods, run to its end. A crash is noted, not raised."""
     began, run = time.process_time(), task._run
     try:
-        if callable(method):
-            method(task)
-        else:
-            problem = _counted(task._problem, task._read)
-            minimize(problem, method=method, max_evals=run.max_evals, seed=run.seed, progress=False)
-    except _Finished:
-        pass
-    except (Exception, SystemExit) as error:
-        run.error = f"{type(error).__name__}: {error}"
+        with lent_random(np.random.default_rng(run.seed)), _signal_unprinted():
+            (method if callable(method) else partial(_minimize, method))(task)
+        if not run.nfev:
+            run.error = "the solver returned without a call of the task"
+    except (_Finished, Exception, SystemExit) as error:
+        if not task._over:  # compiled solvers turn our signal into errors of their own
+            run.error = f"{type(error).__name__}: {error}"
     run.seconds = time.process_time() - began
 
 
-def _counted(problem: Problem, read: Callable[[Array], Reading]) -> Problem:
-    """The problem with all its functions behind one counted call."""
-    linear = problem.linear
+@contextmanager
+def _signal_unprinted() -> Iterator[None]:
+    """Cython prints each exception that a callback cannot pass on, through both of these hooks."""
+    uncaught, unraisable = sys.excepthook, sys.unraisablehook
+    sys.excepthook = lambda kind, *rest: kind is _Finished or uncaught(kind, *rest)
+    sys.unraisablehook = lambda report: report.exc_type is _Finished or unraisable(report)
+    try:
+        yield
+    finally:
+        sys.excepthook, sys.unraisablehook = uncaught, unraisable
+
+
+def _minimize(method: Any, task: Task) -> None:
+    """Run one of our methods, with all of the problem's functions behind one counted call."""
+    linear = task._problem.linear
     rows = (
         [LinearConstraint(linear.matrix, linear.lower, linear.upper)] if len(linear.matrix) else []
     )
-    closed = problem.feasibility.closed
-    return dataclasses.replace(
-        problem, fun=read, args=(), constraints=rows, closed=closed, vectorized=False
+    problem = dataclasses.replace(
+        task._problem,
+        fun=lambda x: task._evaluate(x)[1],
+        args=(),
+        constraints=rows,
+        closed=task._problem.feasibility.closed,
+        feasibility_tol=task.feasibility_tol,
+        equality_tol=task.equality_tol,
+        vectorized=False,
     )
+    minimize(problem, method=method, max_evals=task.max_evals, seed=task.seed, progress=False)

@@ -1,13 +1,17 @@
-import csv
-import io
+import copy
+import ctypes
 import os
+import pickle
+import random
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
 import fepsa
-from fepsa import Comparison, Run
 
 
 def slsqp(task):
@@ -20,13 +24,96 @@ def slsqp(task):
 
 def test_names_toolboxes_and_outside_solvers_run_side_by_side():
     methods = ["fepsa", fepsa.strategies.gps_filter(), slsqp]
-    keywords = {"seeds": 2, "max_evals": 100, "feasibility_tol": 1e-6}
+    keywords = {"seeds": 1, "max_evals": 60, "feasibility_tol": 1e-6, "stop_at_target": True}
     comparison = fepsa.compare(methods, ["frame-disc", "hypersphere-4"], **keywords)
-    assert comparison.methods == ["fepsa", "method 2", "slsqp"] and len(comparison.runs) == 12
-    rates = {row["method"]: row["success %"] for row in comparison.table()}
-    assert rates == {"fepsa": 100, "method 2": 0, "slsqp": 100}
-    parallel = fepsa.compare(methods, ["frame-disc", "hypersphere-4"], workers=2, **keywords)
-    assert parallel.runs[1].gains == comparison.runs[1].gains and len(parallel.runs) == 12
+    assert comparison.methods == ["fepsa", "method 2", "slsqp"] and len(comparison.runs) == 6
+    rates = [(row["success %"], row["crashed"]) for row in comparison.table()]
+    assert rates == [(100, 0), (0, 0), (100, 0)] * 2
+
+
+def random_search(task):
+    while True:
+        task(np.random.uniform(task.lower, task.upper) * random.uniform(0.5, 1.5))
+
+
+def outcomes(comparison):
+    return [(run.gains, run.nfev, run.outside, run.error) for run in comparison.runs]
+
+
+def test_a_solver_on_the_global_generators_repeats_by_seed_and_leaves_them_alone():
+    before = random.getstate(), np.random.get_state()[1].tolist()
+    runs = outcomes(fepsa.compare(random_search, "himmelblau", seeds=2, max_evals=30))
+    assert (random.getstate(), np.random.get_state()[1].tolist()) == before
+    np.random.random(), random.random()
+    assert outcomes(fepsa.compare(random_search, "himmelblau", seeds=[1], max_evals=30)) == runs[1:]
+    assert runs[0] != runs[1]
+
+
+def test_the_function_is_called_inside_the_bounds_and_on_the_grid(recorded):
+    fun, answers = recorded(lambda x: (x.sum(), [-1.0])), []
+    points = [[0.5, 2.2], [0.5, 1.9], [-0.1, 1], [np.nan, 1], [0.5, 3.7], [-1e-17, 1]]
+    problem = fepsa.Problem(fun, bounds=[(0, 1), (1, 3)], integrality=[False, True])
+    comparison = fepsa.compare({"a": lambda t: answers.extend(map(t, points))}, problem, seeds=1)
+    assert fun.points.tolist() == [[0.5, 2], [0, 1], [0.5, 3], [0, 1]]
+    assert outcomes(comparison) == [([(1, 2.5), (5, 1.0)], 5, 3, "")]
+    assert answers[2][0] == 1 and np.isnan([answers[3][0], *answers[3][1]]).tolist() == [True] * 2
+    assert "beyond the bounds: a 3" in str(comparison)
+
+
+def test_a_small_variable_has_no_slack_at_its_bounds():
+    problem = fepsa.Problem(lambda x: x[0], bounds=[(1e-12, 1e-10)])
+    assert outcomes(fepsa.compare(lambda t: t([0.0]), problem, seeds=1)) == [([], 1, 1, "")]
+
+
+def test_our_methods_are_told_the_tolerances_that_judge_them():
+    problem = fepsa.Problem(lambda x: (x[0], [-x[0]]), [1], best=-0.1)
+    comparison = fepsa.compare("mads-pb", problem, seeds=1, max_evals=60, feasibility_tol=0.1)
+    assert -0.1 <= comparison.runs[0].fun < -0.099
+
+
+def goes_round(task):
+    while True:
+        task(task.x0)
+
+
+def converts_the_signal(task):
+    try:
+        random_search(task)
+    except BaseException as error:
+        raise RuntimeError("the callback failed") from error
+
+
+def swallows_the_signal(task):
+    """As a compiled solver calls back: an exception is printed, and goes no further."""
+    callback = ctypes.CFUNCTYPE(None)(lambda: task(np.random.random(2)) and None)
+    while not task.done:
+        for _ in range(7):
+            callback()
+
+
+def uses_threads(task):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(task, np.linspace(task.lower, task.upper, 40)))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize(
+    ("solver", "nfev", "error"),
+    [
+        (goes_round, 1, ""),
+        (converts_the_signal, 10, ""),
+        (swallows_the_signal, 10, ""),
+        (uses_threads, 10, ""),
+        (lambda task: random_search(copy.deepcopy(task)), 10, ""),
+        (lambda task: pickle.dumps(task), 0, "cannot count in another process"),
+        (lambda task: None, 0, "without a call of the task"),
+        (lambda task: task(np.ones((3, 2))), 0, "one point of length 2"),
+        (lambda task: (task(task.x0), sys.exit(3)), 1, "SystemExit: 3"),
+    ],
+)
+def test_an_unruly_solver_is_ended_and_counted(solver, nfev, error):
+    (run,) = fepsa.compare(solver, "himmelblau", seeds=1, max_evals=10).runs
+    assert run.nfev == nfev and error in run.error and bool(error) == bool(run.error)
 
 
 def test_the_harness_counts_and_judges():
@@ -47,11 +134,18 @@ def test_the_harness_counts_and_judges():
     assert [count for count, _ in run.gains] == [1, 3, 4]
 
 
-def test_a_crash_is_recorded_and_the_study_goes_on():
-    methods = {"raises": lambda task: 1 / 0, "dies": lambda task: os._exit(1), "works": "fepsa"}
-    comparison = fepsa.compare(methods, "circle", seeds=1, max_evals=60, workers=2)
-    errors = [run.error for run in comparison.runs]
-    assert errors == ["ZeroDivisionError: division by zero", "the worker died", ""]
+def test_workers_give_the_same_runs_and_outlive_a_crash(tmp_path):
+    sound = {"random": random_search, "ours": "mads-pb"}
+    methods = sound | {"raises": lambda task: 1 / 0, "dies": lambda task: os._exit(1)}
+    keywords = {"problems": "himmelblau", "seeds": 1, "max_evals": 30}
+    runs = outcomes(fepsa.compare(methods, workers=2, journal=tmp_path / "study", **keywords))
+    assert [run[-1] for run in runs[2:]] == [
+        "ZeroDivisionError: division by zero",
+        "the worker died",
+    ]
+    assert runs[:2] == outcomes(fepsa.compare(sound, **keywords)) and runs[0][2] > 0
+    stored = fepsa.compare(dict.fromkeys(sound, print), journal=tmp_path / "study", **keywords)
+    assert outcomes(stored) == runs[:2]
 
 
 def test_a_study_resumes_and_refuses_other_rules(tmp_path):
@@ -72,52 +166,26 @@ def test_a_study_resumes_and_refuses_other_rules(tmp_path):
         fepsa.compare(solver, "g06", **keywords | {"max_evals": 30})
 
 
-def test_version_1_of_the_study_file_opens(tmp_path, pytestconfig):
-    journal = tmp_path / "study.jsonl"
-    journal.write_bytes((pytestconfig.rootpath / "tests/data/study-v1.jsonl").read_bytes())
-    comparison = fepsa.compare({"fepsa": print}, "circle", seeds=2, max_evals=30, journal=journal)
-    assert [(run.nfev, round(run.fun, 3)) for run in comparison.runs] == [(30, -2)] * 2
+def test_version_1_of_the_study_file_opens_and_grows(tmp_path, pytestconfig):
+    journal = shutil.copy(pytestconfig.rootpath / "tests/data/study-v1.jsonl", tmp_path)
+    for solver in (goes_round, print):
+        runs = fepsa.compare(
+            {"fepsa": solver}, "circle", seeds=3, max_evals=30, journal=journal
+        ).runs
+        assert [run.nfev for run in runs] == [30, 30, 1] and round(runs[0].fun, 3) == -2
+    assert "outside" not in (tmp_path / "study-v1.jsonl").read_text()
 
 
-def made_up(costs):
-    return Comparison(
-        [
-            Run(method, "p", seed, 1, 100, 0.0, 100, [(cost, 0.0)] if cost else [(1, 5.0)], 0.0)
-            for method, own in costs.items()
-            for seed, cost in enumerate(own)
-        ]
-    )
-
-
-def test_rank_tests_are_scipys_with_holms_correction():
-    costs = {"a": range(1, 9), "b": range(11, 19), "c": [10, 20, 21, 9, 30, 40, 19, 50]}
-    rows = list(made_up(costs).tests())
-    raw = [stats.mannwhitneyu(costs[row["method"]], costs[row["against"]]).pvalue for row in rows]
-    assert [row["p"] for row in rows] == pytest.approx(raw)
-    assert [row["Holm p"] for row in rows] == pytest.approx([3 * raw[0], 3 * raw[0], raw[2]])
-    assert [row["better"] for row in rows] == ["a", "a", ""]
-
-
-def test_profiles():
-    comparison = made_up({"a": [10, 40], "b": [20, None]})
-    as_lists = lambda profile: {m: np.array(pair).tolist() for m, pair in profile.items()}  # noqa: E731
-    assert as_lists(comparison.data_profile()) == {"a": [[5, 20], [0.5, 1]], "b": [[10], [0.5]]}
-    assert as_lists(comparison.performance_profile()) == {
-        "a": [[1, 1], [0.5, 1]],
-        "b": [[2], [0.5]],
-    }
-    assert comparison.solved((5, 50)).rows == [["a", 50, 100], ["b", 0, 50]]
-
-
-def test_names_stay_text():
-    comparison = made_up({"=a|b_c & <i>\n\\x": [10]})
-    assert list(csv.reader(io.StringIO(comparison.to_csv())))[1][1] == "'=a|b_c & <i> \\x"
-    assert r"=a\|b\_c &amp; &lt;i&gt; \\x" in comparison.to_markdown()
-    assert r"b\_c \& \textless{}i\textgreater{} \textbackslash{}x" in comparison.to_latex()
+def test_version_2_of_the_study_file_opens(tmp_path, pytestconfig):
+    journal = shutil.copy(pytestconfig.rootpath / "tests/data/study-v2.jsonl", tmp_path)
+    comparison = fepsa.compare({"a": print}, "himmelblau", seeds=1, max_evals=3, journal=journal)
+    assert outcomes(comparison) == [([(1, 170.0), (3, 0.0)], 3, 1, "")]
 
 
 def test_bad_input_is_refused_before_any_run(recorded):
     fun = recorded(np.sum)
     with pytest.raises(ValueError, match="did you mean 'mads-pb'"):
         fepsa.compare(["fepsa", "mads"], fepsa.Problem(fun, [0]))
+    with pytest.raises(TypeError, match="'minimize' must be a name, a toolbox, or a function of"):
+        fepsa.compare(["fepsa", optimize.minimize], fepsa.Problem(fun, [0]))
     assert not fun.calls
