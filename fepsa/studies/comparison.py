@@ -2,16 +2,25 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 
+from fepsa.base.errors import choose
 from fepsa.base.trials import Array
-from fepsa.studies.table import Table
+from fepsa.studies.significance import Ranking, Scores, friedman_table, pair_tests
+from fepsa.studies.statistics import quartiles
+from fepsa.studies.summary import MEASURES, summarise
+from fepsa.studies.table import Shown, Table
 from fepsa.studies.task import Run
 
 Profile = dict[str, tuple[Array, Array]]
+
+BASES = {
+    "evaluations": "Runs are ranked by evaluations to the target, then by f, then by violation.",
+    "f": "Runs are ranked by final f, then by violation; those that met the target tie.",
+}
 
 
 def target_for(best: float, tolerance: float) -> float:
@@ -39,7 +48,7 @@ class Comparison:
             self._cells[run.problem, run.method].append(run)
         self.best: dict[str, float] = {}
         for problem in self.problems:
-            own = [run for method in self.methods for run in self._cells[problem, method]]
+            own = [run for method in self.methods for run in self._cells.get((problem, method), ())]
             stated = [run.best for run in own if run.best is not None]
             self.best[problem] = min(stated or [run.fun for run in own])
         self.targets = {name: target_for(best, tolerance) for name, best in self.best.items()}
@@ -52,26 +61,72 @@ class Comparison:
         """A row for each problem and method.
 
         It gives the per cent of runs that succeeded, the median and interquartile range of the
-        final f, the median evaluations of the successful runs, and the number of crashes.
+        final f, the median evaluations of the successful runs, the number of crashes, the per cent
+        of runs that found a feasible point, and the expected running time: the evaluations of all
+        runs, up to their successes, over the number of successes.
         """
-        rows: list[list[Any]] = []
-        for (problem, method), runs in self._cells.items():
-            low, median, high = _quartiles([run.fun for run in runs])
-            solved = [count for count in map(self.evaluations, runs) if count < math.inf]
-            typical = float(np.median(solved)) if solved else math.inf
-            crashed = sum(bool(run.error) for run in runs)
-            rate = round(100 * len(solved) / len(runs), 1)
-            rows.append([problem, method, rate, median, high - low, typical, crashed])
-        columns = [
-            "problem",
-            "method",
-            "success %",
-            "median f",
-            "IQR",
-            "evals to target",
-            "crashed",
-        ]
-        return Table(columns, rows)
+        rows = [self._row(problem, method) for problem, method in self._cells]
+        return Table(list(rows[0]), [list(row.values()) for row in rows], self._caveats())
+
+    def tests(
+        self,
+        alpha: float = 0.05,
+        *,
+        control: str | None = None,
+        family: str | None = None,
+        by: str = "evaluations",
+    ) -> Table:
+        """Two-sided rank tests with Holm's correction, and effect sizes.
+
+        On each problem the test is Mann and Whitney's. ``A12`` is the chance that a run of
+        ``method`` beats one of ``against``. Across problems ("all") the test is Wilcoxon's, on
+        A12; those rows are a family of their own. Warns if the seeds are too few for any test.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance of any false ``better`` in a family.
+        control : str, optional
+            Test each other method against this one, and not every pair.
+        family : {"problem", "study"}, optional
+            Correct for the tests on each problem, the default with a control, or on all.
+        by : {"evaluations", "f"}
+            Rank the runs that succeeded by their evaluations, or let them tie. The others follow
+            by f, and then by violation.
+        """
+        return pair_tests(self._scores(by), BASES[by], alpha, control, family, across=True)
+
+    def friedman(self, *, by: str = "evaluations") -> Ranking:
+        """The methods by mean rank across the problems, and Friedman's test that they differ.
+
+        The table has the test's ``statistic`` and ``p`` as attributes. `by` is as for `tests`.
+        """
+        return friedman_table(self._scores(by), BASES[by])
+
+    def summary(
+        self,
+        measure: str = "error",
+        *,
+        control: str | None = None,
+        alpha: float = 0.05,
+        family: str | None = None,
+    ) -> Table:
+        """A paper's table: a row for each problem, a column for each method, and the mean ranks.
+
+        The `measure` is ``"error"``, the median f above the best known, or a column of `table`:
+        ``"median f"``, ``"success %"``, ``"feasible %"`` or ``"ERT"``. With a `control`, each
+        figure is marked by the outcome of `tests`, by evaluations for ERT and else by f.
+        """
+        by, values = choose("measure", measure, MEASURES).by, {}
+        scores, tests = self._scores(by), None
+        for row in self.table():
+            problem, f = row["problem"], row["median f"]
+            error = f - self.best[problem] if f > self.targets[problem] else 0.0
+            row["error"] = error if f < math.inf else f
+            values[problem, row["method"]] = row[measure]
+        if control is not None:
+            tests = pair_tests(scores, BASES[by], alpha, control, family, across=False)
+        return summarise(measure, values, scores, tests, BASES[by], self._caveats())
 
     def solved(self, within: tuple[int, ...] = (10, 50, 200)) -> Table:
         """For each method, the per cent of runs that succeeded within k (n + 1) evaluations."""
@@ -80,36 +135,6 @@ class Comparison:
             reached = [shares[costs <= limit].max(initial=0.0) for limit in within]
             rows.append([method, *(round(100 * float(share), 1) for share in reached)])
         return Table(["method", *(f"{limit} (n+1)" for limit in within)], rows)
-
-    def tests(self, alpha: float = 0.05) -> Table:
-        """Rank tests of each pair of methods, with Holm's correction for multiple comparisons.
-
-        Runs are ranked by evaluations to success, then by f, then by violation. On each problem
-        the test is Mann and Whitney's. Over several problems ("all") it is Wilcoxon's, on the
-        mean ranks; those rows are corrected as a family of their own.
-        """
-        from scipy import stats  # slow to import
-
-        single, overall = [], []
-        for first, second in itertools.combinations(self.methods, 2):
-            leads = []
-            for problem in self.problems:
-                ours, theirs = self._ranks(problem, first, second)
-                leads.append(np.mean(theirs) - np.mean(ours))
-                p = stats.mannwhitneyu(ours, theirs).pvalue if leads[-1] else 1.0
-                single.append((problem, first, second, leads[-1], float(p)))
-            if len(leads) > 1:
-                p = stats.wilcoxon(leads).pvalue if any(leads) else 1.0
-                lead = np.sign(leads) @ stats.rankdata(np.abs(leads))
-                overall.append(("all", first, second, lead, float(p)))
-        rows = [
-            [problem, first, second, p, holm, "" if holm > alpha else first if lead > 0 else second]
-            for family in (single, overall)
-            for (problem, first, second, lead, p), holm in zip(
-                family, _holm([r[4] for r in family])
-            )
-        ]
-        return Table(["problem", "method", "against", "p", "Holm p", "better"], rows)
 
     def data_profile(self) -> Profile:
         """Moré and Wild's profile: for each method, budgets over n + 1 and the share solved."""
@@ -147,29 +172,54 @@ class Comparison:
             profile[method] = own[own < np.inf], shares[own < np.inf]
         return profile
 
-    def _ranks(self, problem: str, *methods: str) -> list[list[float]]:
-        """Each method's runs on a problem, as midranks among those of all these methods."""
+    def _row(self, problem: str, method: str) -> dict[str, Any]:
+        runs = self._cells[problem, method]
+        low, median, high = quartiles([run.fun for run in runs]).tolist()
+        counts = [self.evaluations(run) for run in runs]
+        solved = [count for count in counts if count < math.inf]
+        # A crash costs the whole budget. A run whose worker was lost does not know its own.
+        budget = max(r.max_evals for m in self.methods for r in self._cells.get((problem, m), ()))
+        spent = sum(min(count, budget if r.error else r.nfev) for count, r in zip(counts, runs))
+        return {
+            "problem": problem,
+            "method": method,
+            "success %": round(100 * len(solved) / len(runs), 1),
+            "median f": median,
+            "IQR": Shown(high - low),
+            "evals to target": float(np.median(solved)) if solved else math.inf,
+            "crashed": sum(bool(run.error) for run in runs),
+            "feasible %": round(100 * sum(bool(run.gains) for run in runs) / len(runs), 1),
+            "ERT": Shown(spent / len(solved) if solved else math.inf),
+        }
+
+    def _caveats(self) -> tuple[str, ...]:
+        outside: Counter[str] = Counter()
+        for run in self.runs:
+            outside[run.method] += run.outside
+        notes = []
+        if strayed := ", ".join(f"{method} {count}" for method, count in (+outside).items()):
+            notes.append(f"Evaluations beyond the bounds: {strayed}.")
+        stated = {run.problem for run in self.runs if run.best is not None}
+        if open_ended := [p for p in self.problems if p not in stated and self.best[p] < math.inf]:
+            names = ", ".join(open_ended)
+            notes.append(f"No best f is stated for {names}, so the lowest that a run found serves.")
+        return tuple(notes)
+
+    def _scores(self, by: str) -> Scores:
+        choose("ranking", by, BASES)
 
         def score(run: Run) -> tuple[float, ...]:
             count = self.evaluations(run)
-            return (count,) if count < math.inf else (count, run.fun, run.maxcv)
+            if count == math.inf:
+                return count, run.fun, run.maxcv
+            return (count if by == "evaluations" else 0,)
 
-        scores = [[score(run) for run in self._cells[problem, method]] for method in methods]
-        pooled = sorted(itertools.chain(*scores))
-        return [[pooled.index(s) + (pooled.count(s) + 1) / 2 for s in own] for own in scores]
-
-
-def _quartiles(values: list[float]) -> list[float]:
-    """Interpolated where that is possible: NumPy would give NaN beside an infinite value."""
-    ordered, quartiles = sorted(values), []
-    for place in (len(values) - 1) * np.array([0.25, 0.5, 0.75]):
-        low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
-        quartiles.append(float(low + place % 1 * (high - low)) if high < math.inf else math.inf)
-    return quartiles
-
-
-def _holm(values: list[float]) -> list[float]:
-    order = np.argsort(values)
-    adjusted = np.empty(len(values))
-    adjusted[order] = np.maximum.accumulate(np.sort(values) * np.arange(len(values), 0, -1))
-    return np.minimum(adjusted, 1.0).tolist()
+        for problem, method in itertools.product(self.problems, self.methods):
+            if (problem, method) not in self._cells:
+                raise ValueError(
+                    f"ranks need all methods on all problems: {problem} lacks {method}"
+                )
+        return {
+            problem: {m: list(map(score, self._cells[problem, m])) for m in self.methods}
+            for problem in self.problems
+        }

@@ -4,13 +4,14 @@ import csv
 import io
 import math
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {char: f"{{{char}}}" for char in "[*"}
-LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+from fepsa.studies import latex
+
+NOTE_WIDTH = 100
 
 
 def printable(text: str) -> str:
@@ -18,12 +19,29 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text)
 
 
+class Shown(float):
+    """A number that is printed to so many digits, perhaps in bold or with a mark behind it."""
+
+    digits: int
+    mark: str
+    bold: bool
+
+    def __new__(cls, value: float, digits: int = 3, mark: str = "", bold: bool = False) -> "Shown":
+        self = super().__new__(cls, value)
+        self.digits, self.mark, self.bold = digits, mark, bold
+        return self
+
+
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Named columns and rows of text and numbers. Iterating gives a dict for each row."""
+    """Named columns and rows of text and numbers. Iterating gives a dict for each row.
+
+    The `notes` say how to read it, and go beneath it in every form but CSV.
+    """
 
     columns: list[str]
     rows: list[list[Any]]
+    notes: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.columns, row)) for row in self.rows)
@@ -32,13 +50,15 @@ class Table:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        lines = self._cells(str)
-        widths = [max(map(len, column)) for column in zip(*lines)]
+        cells = self._cells(str, lambda number, mark, bold: f"{number} {mark}" if mark else number)
+        widths = [max(map(len, column)) for column in zip(*cells)]
         pads = [str.ljust if textual else str.rjust for textual in self._textual()]
-        return "\n".join(
+        lines = [
             "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths)).rstrip()
-            for line in lines
-        )
+            for line in cells
+        ]
+        notes = [textwrap.fill(printable(note), NOTE_WIDTH) for note in self.notes]
+        return "\n".join(lines + [""] * bool(notes) + notes)
 
     def to_csv(self) -> str:
         """CSV with exact floats. Text that a spreadsheet would run gets a leading apostrophe."""
@@ -49,34 +69,58 @@ class Table:
 
     def to_markdown(self) -> str:
         """A Markdown table."""
-        head, *body = self._cells(_for_markdown)
+        head, *body = self._cells(_for_markdown, _number_for_markdown)
         rule = ["---" if textual else "---:" for textual in self._textual()]
-        return "".join(f"| {' | '.join(line)} |\n" for line in [head, rule, *body])
+        lines = [f"| {' | '.join(line)} |\n" for line in [head, rule, *body]]
+        return "".join(lines + [f"\n{_for_markdown(printable(note))}\n" for note in self.notes])
 
-    def to_latex(self) -> str:
-        """A ``tabular`` that needs no package."""
-        cells = self._cells(lambda text: "".join(LATEX.get(char, char) for char in text))
-        head, *body = (" & ".join(line) + r" \\" for line in cells)
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """A ``tabular`` that needs no package, with the notes as comments.
+
+        With a `caption`, which is plain text, it is a floating ``table`` that shows the notes.
+        """
+        head, *body = (" & ".join(line) + r" \\" for line in self._cells(latex.text, latex.number))
         layout = "".join("l" if textual else "r" for textual in self._textual())
-        lines = [rf"\begin{{tabular}}{{{layout}}}", head, r"\hline", *body, r"\end{tabular}"]
+        notes = [latex.text(printable(note)) for note in self.notes]
+        lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+        lines += [f"% {note}" for note in notes if caption is None] + [r"\end{tabular}"]
+        if caption is not None:
+            lines = latex.floating(lines, printable(caption), label, notes)
+        elif label is not None:
+            raise ValueError("a label needs a caption, which gives the table its number")
         return "\n".join(lines) + "\n"
 
     def _textual(self) -> list[bool]:
-        return [any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.columns))]
+        columns = ({type(row[k]) for row in self.rows} for k in range(len(self.columns)))
+        return [any(issubclass(t, str) for t in types) and Shown not in types for types in columns]
 
-    def _cells(self, escape: Callable[[str], str]) -> list[list[str]]:
-        return [
-            [escape(printable(cell)) if isinstance(cell, str) else _number(cell) for cell in row]
-            for row in [self.columns, *self.rows]
-        ]
+    def _cells(
+        self, text: Callable[[str], str], number: Callable[[str, str, bool], str]
+    ) -> list[list[str]]:
+        def write(cell: Any) -> str:
+            if isinstance(cell, str):
+                return text(printable(cell))
+            return number(printed(cell), getattr(cell, "mark", ""), getattr(cell, "bold", False))
+
+        return [list(map(write, row)) for row in [self.columns, *self.rows]]
 
 
-def _number(value: Any) -> str:
+def printed(value: Any) -> str:
+    """A number as tables show it; a dash for none."""
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, Shown) and value == math.inf:
+        return "inf"
     if value is None or not math.isfinite(value):
         return "-"
-    return str(value) if isinstance(value, int) else f"{value:.6g}"
+    if isinstance(value, int):
+        return str(value)
+    rounded = f"{value:.{getattr(value, 'digits', 6)}g}"
+    return f"{value:.0f}" if "e+" in rounded and abs(value) < 1e6 else rounded
+
+
+def _number_for_markdown(number: str, mark: str, bold: bool) -> str:
+    return f"{f'**{number}**' if bold else number} {mark}".rstrip()
 
 
 def _for_spreadsheet(cell: Any) -> Any:
