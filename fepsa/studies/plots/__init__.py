@@ -1,7 +1,8 @@
 """Plots, which need ``fepsa[plot]``. Each takes ``ax=`` and returns it."""
 
-from fepsa.studies.plots.comparisons import convergence, data_profile, performance_profile
 from fepsa.studies.plots.plane import animate, region
+from fepsa.studies.plots.profiles import data_profile, performance_profile
+from fepsa.studies.plots.progress import convergence
 from fepsa.studies.plots.runs import filter_front, gains, steps
 
 __all__ = [

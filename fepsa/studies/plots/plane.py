@@ -1,40 +1,62 @@
 """Views of a problem in two variables. They call its function on a grid, so it must be cheap."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
+from fepsa.base.errors import whole
 from fepsa.base.trials import Array
-from fepsa.evaluation.blackbox import BlackBox
 from fepsa.optimize.minimize import minimize
 from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
-from fepsa.studies.plots.style import axes, text
-from fepsa.tools.direct.violation import maximum_violation
+from fepsa.studies.plots.landscape import Landscape, survey, zoomed
+from fepsa.studies.plots.style import axes, legend_beside, text
+
+LEVELS = 10  # contours of f; each carries its value, so more would crowd
+INFEASIBLE, POINTS = "0.86", "#0072B2"
 
 
 def region(
-    problem: Problem, result: Result | None = None, *, grid: int = 80, ax: Any = None
+    problem: Problem,
+    result: Result | None = None,
+    *,
+    grid: int = 80,
+    zoom: Any = True,
+    ax: Any = None,
 ) -> Any:
-    """Contours of f and the feasible region, with a run's polled points, population and best."""
-    seen = problem.starts if result is None else result.history.x
-    ax = _background(problem, seen, grid, ax)
+    """Contours of f and the feasible region, with a run's polled points, population and best.
+
+    The view closes in on a feasible region that is too small to be seen, and a map beside it shows
+    where. ``zoom=False`` keeps the whole, and ``zoom=[(left, right), (bottom, top)]`` chooses.
+    """
+    _need_two(problem)
+    ax = _background(problem, result, grid, _read_zoom(zoom), ax)
     if result is not None:
         layers = _layers(ax, "evaluated")
         _show(layers, result.history.x, np.array(result.population), result.x)
+    if ax.get_legend_handles_labels()[0]:
+        legend_beside(ax)
     return ax
 
 
 def animate(
-    problem: Problem, *, frames: int = 40, grid: int = 80, ax: Any = None, **keywords: Any
+    problem: Problem,
+    *,
+    frames: int = 40,
+    grid: int = 80,
+    zoom: Any = True,
+    ax: Any = None,
+    **keywords: Any,
 ) -> Any:
     """Run `minimize` with these keywords, and animate its first `frames` generations.
 
-    Returns matplotlib's ``FuncAnimation``, which has ``save("run.gif")``.
+    Returns matplotlib's ``FuncAnimation``, which has ``save("run.gif")``. For `zoom`, see `region`.
     """
     from matplotlib.animation import FuncAnimation
 
     _need_two(problem)
+    zoom = _read_zoom(zoom)
     scenes: list[tuple[int, Array, Array]] = []
 
     def record(best: Result) -> bool:
@@ -42,9 +64,10 @@ def animate(
         scenes.append((best.nfev, state.space.to_user(state.population.x), best.x))
         return len(scenes) >= frames
 
-    points = minimize(problem, callback=record, **keywords).history.x
-    ax = _background(problem, points, grid, ax)
-    layers = _layers(ax, "polled")
+    result = minimize(problem, callback=record, **keywords)
+    ax = _background(problem, result, grid, zoom, ax)
+    points, layers = result.history.x, _layers(ax, "polled")
+    legend_beside(ax)
 
     def draw(generation: int) -> list[Any]:
         end, population, best = scenes[generation]
@@ -62,24 +85,77 @@ def _need_two(problem: Problem) -> None:
         raise ValueError(f"this view needs a problem in 2 variables, not {problem.n}")
 
 
-def _background(problem: Problem, seen: Array, grid: int, ax: Any) -> Any:
-    _need_two(problem)
+def _read_zoom(zoom: Any) -> bool | Array:
+    """A flag, or the lower and the upper corner of the view."""
+    if isinstance(zoom, bool):
+        return zoom
+    with contextlib.suppress(TypeError, ValueError):
+        corners = np.array(zoom, dtype=float).reshape(2, 2).T
+        if np.isfinite(corners).all() and (corners[0] < corners[1]).all():
+            return corners
+    raise ValueError(f"zoom must be True, False or [(left, right), (bottom, top)], got {zoom!r}")
+
+
+def _background(problem: Problem, result: Result | None, grid: int, zoom: Any, ax: Any) -> Any:
+    seen = problem.starts if result is None else result.history.x
+    low, high = _window(problem, seen)
+    corners = (low, high) if isinstance(zoom, bool) else zoom
+    view = survey(problem, corners[0], corners[1], whole("grid", grid, 2))
+    if zoom is True:
+        found = np.empty((0, 2)) if result is None else seen[result.history.violation == 0]
+        view = zoomed(problem, view, found)
     ax = axes(ax, *map(text, problem.variables.names))
     ax.grid(False)
-    low, high = _window(problem, seen)
-    x, y = np.meshgrid(*np.linspace(low, high, grid).T)
-    f, g, h = _outputs(problem, np.column_stack((x.ravel(), y.ravel())))
-    if np.isfinite(f).any():
-        levels = np.unique(np.quantile(f[np.isfinite(f)], np.linspace(0.02, 0.98, 14)))
-        ax.contour(x, y, f.reshape(x.shape), levels, colors="0.6", linewidths=0.6, linestyles="-")
-    worst = np.nan_to_num(g, nan=1.0).max(axis=1, initial=-1.0).reshape(x.shape)
-    if worst.max() > 0:
-        ax.contourf(x, y, worst, [1e-300, worst.max()], colors=["0.86"], zorder=0)
-        ax.fill([], [], color="0.86", label="infeasible")
-    for column in h.T:
-        ax.contour(x, y, column.reshape(x.shape), [0.0], colors="k", linestyles="--")
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    _draw_constraints(ax, view)
+    _draw_contours(ax, view)
+    ax.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
+    if (view.low > low).any() or (view.high < high).any():
+        _draw_map(ax, low, high, view, seen)
     return ax
+
+
+def _draw_constraints(ax: Any, view: Landscape) -> None:
+    """Each on its own, since the gap between two can be thinner than the grid."""
+    broken = [g for g in view.g if g.max() > 0]
+    for g in broken:
+        ax.contourf(*view.mesh, g, [1e-300, g.max()], colors=[INFEASIBLE], zorder=0)
+        if g.min() <= 0:
+            ax.contour(*view.mesh, g, [1e-300], colors="0.3", linewidths=0.7, zorder=0.5)
+    if broken:
+        ax.fill([], [], facecolor=INFEASIBLE, edgecolor="0.3", lw=0.7, label="infeasible")
+    crossing = [h for h in view.h if h.min() <= 0 <= h.max()]
+    for h in crossing:
+        ax.contour(*view.mesh, h, [0.0], colors="k", linestyles="--")
+    if crossing:
+        ax.plot([], [], "k--", label="equality")
+
+
+def _draw_contours(ax: Any, view: Landscape) -> None:
+    values = view.f[np.isfinite(view.f)]
+    if len(np.unique(values)) < 2:
+        return
+    levels = np.unique(np.quantile(values, np.linspace(0.03, 0.97, LEVELS)))
+    levels = levels if len(levels) > 1 else np.linspace(values.min(), values.max(), LEVELS)
+    # Each is rounded to the first digit of the gap to its neighbours, for a short label.
+    gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    units = 10 ** np.floor(np.log10(np.minimum(gaps[:-1], gaps[1:])))
+    levels = np.unique(np.round(levels / units) * units + 0.0)
+    lines = ax.contour(*view.mesh, view.f, levels, colors="0.55", linewidths=0.6, linestyles="-")
+    longest = (max([np.empty((0, 2)), *pieces], key=len) for pieces in lines.allsegs)
+    # One label to a level, at varying places along them, so that neighbours keep apart.
+    places = [piece[len(piece) * (2 + k % 3) // 7] for k, piece in enumerate(longest) if len(piece)]
+    ax.clabel(lines, fmt="%.12g", fontsize="x-small", colors="0.2", manual=places)
+
+
+def _draw_map(ax: Any, low: Array, high: Array, view: Landscape, seen: Array) -> None:
+    """The whole window in small, beside the axes, with the view as a box."""
+    inset = ax.inset_axes((1.1, 0, 0.16, 0.22), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    inset.plot(*seen.T, ".", color=POINTS, markersize=2)
+    x, y = np.array([view.low, view.high]).T
+    inset.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], "k", linewidth=1.2, clip_on=False)
+    inset.set_title("whole", fontsize="x-small")
+    inset.tick_params(labelsize="x-small")
+    inset.locator_params(nbins=2)
 
 
 def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
@@ -93,28 +169,12 @@ def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
     return np.where(np.isfinite(lower), lower, low), np.where(np.isfinite(upper), upper, high)
 
 
-def _outputs(problem: Problem, points: Array) -> tuple[Array, Array, Array]:
-    """f, g and h; g begins with the linear rows, and has a NaN where `fun` gave no value."""
-    box, units = BlackBox(problem, maximum_violation), problem.space.units
-    rows = points @ units.rows.T - units.limits
-    readings = {k: box(x) for k, x in enumerate(points) if (rows[k] <= 0).all()}
-    good = {k: reading for k, reading in readings.items() if not reading.failed}
-    width, m = next(((len(r.values), r.m) for r in good.values()), (1, 0))
-    values = np.full((len(points), width), np.nan)
-    for k, reading in good.items():
-        values[k] = reading.values
-    failed = np.where(np.isnan(values[:, :1]), np.nan, -np.inf)
-    return values[:, 0], np.hstack((rows, failed, values[:, 1 : 1 + m])), values[:, 1 + m :]
-
-
 def _layers(ax: Any, label: str) -> list[Any]:
-    layers = [
-        *ax.plot([], [], "+", color="#0072B2", markersize=5, label=label),
+    return [
+        *ax.plot([], [], "+", color=POINTS, markersize=5, label=label),
         *ax.plot([], [], "o", color="k", fillstyle="none", markersize=7, label="population"),
         *ax.plot([], [], "*", color="#D55E00", mec="k", markersize=14, label="best"),
     ]
-    ax.legend(loc="upper left", framealpha=0.95, fontsize="small")
-    return layers
 
 
 def _show(layers: list[Any], *point_sets: Array) -> None:

@@ -1,15 +1,31 @@
-"""Plots of several runs."""
+"""The best feasible f of several runs, as their evaluations go on."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fepsa.base.errors import choose
 from fepsa.base.trials import Array
 from fepsa.optimize.result import Result
-from fepsa.studies.comparison import Comparison, Profile
-from fepsa.studies.plots.style import axes, line, text
+from fepsa.studies.comparison import Comparison
+from fepsa.studies.plots.style import axes, legend_beside, line, text
+from fepsa.studies.statistics import quartiles
+
+FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
+MAX_BANDS = 4  # more bands than this blur into one
+MARGIN = 0.07  # of the height of the data, for the row of the infeasible and for a label
+
+
+class _Trace(NamedTuple):
+    """A run's length, and the count and the f at each of its gains."""
+
+    nfev: int
+    gains: Sequence[tuple[int, float]]
+
+    def at(self, counts: Array) -> Array:
+        when, f = np.reshape(self.gains, (-1, 2)).T
+        return np.append(np.inf, f)[np.searchsorted(when, counts, side="right")]
 
 
 def convergence(
@@ -17,9 +33,14 @@ def convergence(
     problem: str | None = None,
     *,
     best: float | None = None,
+    bands: bool | None = None,
+    legend: bool = True,
     ax: Any = None,
 ) -> Any:
-    """The best feasible f against evaluations: each method's median, with its quartiles as a band.
+    """The best feasible f against evaluations: each method's median.
+
+    A median that is not yet feasible runs along a row of its own at the top. The legend lists the
+    methods as they end, and counts the feasible runs where some were not.
 
     Parameters
     ----------
@@ -27,86 +48,92 @@ def convergence(
     problem : str, optional
         Which problem of a comparison; by default the first.
     best : float, optional
-        Show the distance above this value, on a log scale. A comparison knows it.
+        Show the distance above this value, on a log scale. A comparison knows it, and its target.
+    bands : bool, optional
+        Whether to shade between the quartiles; by default for up to four methods.
     """
-    title = ""
+    title, target = "", -np.inf
     if isinstance(runs, Comparison):
         title = problem or runs.problems[0]
-        known = choose("problem", title, runs.best)
+        known, target = choose("problem", title, runs.best), runs.targets[title]
         best = known if best is None and np.isfinite(known) else best
-        curves = _from_comparison(runs, title)
-    else:
-        labelled = (
-            runs if isinstance(runs, Mapping) and not isinstance(runs, Result) else {"": runs}
-        )
-        curves = {label: _from_results(results) for label, results in labelled.items()}
-    label = "best feasible f" + ("" if best is None else " above the best known")
-    ax = axes(ax, "evaluations", label)
-    longest = max(1, *(len(curve) for own in curves.values() for curve in own))
-    counts = np.linspace(1, longest, 400).astype(int)
-    for index, (label, own) in enumerate(curves.items()):
-        values = np.array([np.append(np.inf, c)[np.minimum(counts, len(c))] for c in own])
-        if best is not None:
-            values = np.maximum(values - best, 1e-9 * max(1.0, abs(best)))
-        low, median, high = np.quantile(values, (0.25, 0.5, 0.75), axis=0, method="nearest")
-        look = line(index) | {"markevery": (7 * index % 60, 60), "drawstyle": "steps-post"}
-        ax.plot(counts, np.where(median < np.inf, median, np.nan), label=text(label), **look)
-        ax.fill_between(
-            counts, low, high, high < np.inf, step="post", color=look["color"], alpha=0.15, lw=0
-        )
-    if any(np.isfinite(curve).any() for own in curves.values() for curve in own):
-        ax.set(yscale="linear" if best is None else "log")
-    else:
-        ax.text(0.5, 0.5, "no feasible point", ha="center", transform=ax.transAxes)
-    ax.set(title=text(title), xlim=(0, longest))
-    if any(curves):
-        ax.legend()
+    traces = _traces(runs, title)
+    ax = axes(ax, "evaluations", "best feasible f" + " above the best known" * (best is not None))
+    longest = max(2, *(trace.nfev for own in traces.values() for trace in own))
+    # Both spacings, so that the curves stay true if the user makes this axis logarithmic.
+    counts = np.union1d(np.linspace(1, longest, 400), np.geomspace(1, longest, 200))
+    spreads = np.array([quartiles([t.at(counts) for t in own]) for own in traces.values()])
+    if not (len(traces) <= MAX_BANDS if bands is None else bands):
+        spreads = spreads[:, 1:2]
+    spreads = _frame(ax, spreads, best, target)
+    curves = []
+    for index, ((label, own), spread) in enumerate(zip(traces.items(), spreads)):
+        look, feasible = line(index, len(traces)), sum(bool(trace.gains) for trace in own)
+        label = text(label) + f" ({feasible}/{len(own)} feasible)" * (feasible < len(own))
+        curves += ax.step(counts, spread[len(spread) // 2], where="post", label=label, **look)
+        if len(spread) > 1:
+            ax.fill_between(counts, *spread[::2], step="post", fc=look["color"], alpha=0.15)
+    ax.set(title=text(title), xlim=(1, longest))
+    if legend and any(traces):
+        legend_beside(ax, sorted(curves, key=lambda curve: -curve.get_ydata()[-1]))
     return ax
 
 
-def data_profile(comparison: Comparison, *, ax: Any = None) -> Any:
-    """The share of runs solved within a budget of k (n + 1) evaluations."""
-    ax = axes(ax, "evaluations / (n + 1)", "runs solved (%)")
-    end = max(run.max_evals / (run.n + 1) for run in comparison.runs)
-    return _draw_profile(ax, comparison.data_profile(), end, "upper left")
+def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
+    traces: dict[str, list[_Trace]] = {}
+    if isinstance(runs, Comparison):
+        for run in runs.runs:
+            if run.problem == problem:
+                traces.setdefault(run.method, []).append(_Trace(run.nfev, run.gains))
+        return traces
+    labelled = runs if isinstance(runs, Mapping) and not isinstance(runs, Result) else {"": runs}
+    for label, results in labelled.items():
+        for result in [results] if isinstance(results, Result) else results:
+            f, first = np.unique(result.history.best_so_far(), return_index=True)
+            gains = [(k + 1, value) for k, value in zip(first[::-1], f[::-1]) if value < np.inf]
+            traces.setdefault(str(label), []).append(_Trace(len(result.history), gains))
+    if not traces:
+        raise ValueError("convergence needs at least one run")
+    return traces
 
 
-def performance_profile(comparison: Comparison, *, ax: Any = None) -> Any:
-    """The share of runs solved within a multiple of the fastest method's evaluations."""
-    ax = axes(ax, "evaluations / those of the fastest method", "runs solved (%)")
-    profile = comparison.performance_profile()
-    end = 2 * max(costs.max(initial=1) for costs, _ in profile.values())
-    return _draw_profile(ax, profile, end, "lower right")
+def _frame(ax: Any, values: Array, best: float | None, target: float) -> Array:
+    """Set up the vertical axis with its rules, and give the values as heights on it."""
+    marks = []
+    if best is not None:
+        ax.set_yscale("log")
+        floor = FLOOR * max(1.0, abs(best))
+        if best < target < np.inf:
+            floor, marks = min(floor, (target - best) / 100), [target - best]
+            _rule(ax, target - best, "--")
+            _label(ax, "target", (1, target - best), (2, 0), rotation=90, va="center")
+        values = np.maximum(values - best, floor)
+        if (values == floor).any():
+            _rule(ax, floor, ":")
+            _label(ax, f"floor, {floor:.1e}", (0, floor), (3, -4), va="top")
+    scale, shown = ax.yaxis.get_transform(), np.append(values[values < np.inf], marks)
+    low, high = scale.transform(np.array([shown.min(), shown.max()] if len(shown) else [1.0, 1.0]))
+    margin = MARGIN * (high - low or max(abs(high), 1.0))
+    heights = np.array([low - margin, high + margin / 2, high + margin, high + 2.2 * margin])
+    bottom, edge, ceiling, top = scale.inverted().transform(heights)
+    if (values < np.inf).all():
+        ax.set_ylim(bottom, ceiling)
+        return values
+    ax.set_ylim(bottom, top)
+    ax.axhspan(edge, top, color="0.93", linewidth=0, zorder=1)
+    _rule(ax, edge, "-")
+    _label(ax, "no feasible point", (1, top), (-3, -2), ha="right", va="top")
+    for minor in (False, True):  # the row stands for no value, so no tick may name one
+        ticks = ax.get_yticks(minor=minor)
+        ax.set_yticks(ticks[(ticks >= bottom) & (ticks < edge) & bool(len(shown))], minor=minor)
+    return np.minimum(values, ceiling)
 
 
-def _draw_profile(ax: Any, profile: Profile, end: float, corner: str) -> Any:
-    start = min(costs.min(initial=1.0) for costs, _ in profile.values())
-    end = max(end, 2 * start)
-    for index, (method, (costs, shares)) in enumerate(profile.items()):
-        x = np.union1d(np.geomspace(start, end, 100), costs)
-        y = 100 * np.append(0.0, shares)[np.searchsorted(costs, x, side="right")]
-        ax.step(x, y, where="post", label=text(method), markevery=(index / 50, 0.15), **line(index))
-    ax.set(xscale="log", xlim=(start, end), ylim=(-2, 102))
-    ticks = np.outer(10.0 ** np.arange(-4, 9), (1, 2, 5) if end < 1e3 * start else 1).ravel()
-    ax.set_xticks(ticks[(ticks >= start) & (ticks <= end)])
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("")
-    ax.legend(loc=corner)
-    return ax
+def _rule(ax: Any, y: float, dashes: str) -> None:
+    ax.hlines(y, 0, 1, "0.35", dashes, transform=ax.get_yaxis_transform(), lw=0.8, zorder=1.5)
 
 
-def _from_results(results: Any) -> list[Array]:
-    return [
-        r.history.best_so_far() for r in ([results] if isinstance(results, Result) else results)
-    ]
-
-
-def _from_comparison(comparison: Comparison, problem: str) -> dict[str, list[Array]]:
-    curves: dict[str, list[Array]] = {method: [] for method in comparison.methods}
-    for run in comparison.runs:
-        if run.problem == problem:
-            curve = np.full(run.nfev, np.inf)
-            for count, f in run.gains:
-                curve[count - 1] = f
-            curves[run.method].append(np.minimum.accumulate(curve))
-    return curves
+def _label(ax: Any, words: str, xy: Any, offset: Any, **look: Any) -> None:
+    """Words at a side of the axes, 0 or 1, and a height, moved by so many points."""
+    across = ax.get_yaxis_transform()
+    ax.annotate(words, xy, offset, across, "offset points", color="0.25", size="small", **look)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fepsa.optimize.result import Result
-from fepsa.studies.plots.style import axes, line, text
+from fepsa.studies.plots.style import axes, legend_beside, line, remark, text
 
 
 def filter_front(result: Result, *, ax: Any = None) -> Any:
@@ -51,10 +51,10 @@ def gains(result: Result, *, ax: Any = None) -> Any:
     made = 1 + np.flatnonzero((best[1:] < best[:-1]) & (best[:-1] < np.inf))
     for index, name in enumerate(dict.fromkeys(history.operator[made])):
         own = made[history.operator[made] == name]
-        look = line(index) | {"linestyle": "", "fillstyle": "none" if index % 2 else "full"}
+        look = line(index) | {"linestyle": ""}
         ax.semilogy(own + 1, best[own - 1] - best[own], label=f"{text(name)} ({len(own)})", **look)
     if len(made):
-        ax.legend()
+        legend_beside(ax)
     else:
-        ax.text(0.5, 0.5, "no gain", ha="center", transform=ax.transAxes)
+        remark(ax, "no gain")
     return ax

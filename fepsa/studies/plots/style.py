@@ -1,36 +1,72 @@
 """What the plots share. Lines differ by dash and marker, so that they read in greyscale."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fepsa.studies.table import printable
 
 try:
     from matplotlib import pyplot
+    from matplotlib.transforms import ScaledTranslation
 except ImportError as error:
     raise ImportError("plots need matplotlib; install fepsa with its 'plot' extra") from error
 
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#8C6D00", "#56B4E9")
-DASHES = ("-", "--", "-.", ":")
-MARKERS = "os^vDPX<>*h"
+# Twelve looks. All are dark enough for a grey print, where the markers alone tell them apart.
+COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#8C6D00"]
+COLOURS += ["#56A0E0", "#882255", "#E69F00", "#332288", "#777777", "#117733"]
+MARKERS = "os^vDPX<>*2d"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))  # five, so 60 series differ
+SIZE = (7.2, 4.2)  # inches: a page's width, with room for the legend
+GAP = 12 / 72  # inches between the axes and the legend, where a rotated label fits
 
 
 def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     """The given axes or new ones, labelled."""
-    ax = ax or pyplot.subplots(layout="constrained")[1]
+    ax = ax or pyplot.subplots(figsize=SIZE, layout="constrained")[1]
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9")
     ax.set_axisbelow(True)
     return ax
 
 
-def line(index: int) -> dict[str, Any]:
-    """The look of one series."""
-    return {
+def line(index: int, count: int | None = None) -> dict[str, Any]:
+    """The look of one series. As one of `count` curves, it has a few markers, clear of theirs."""
+    look: dict[str, Any] = {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
         "marker": MARKERS[index % len(MARKERS)],
-        "markersize": 5,
+        "markerfacecolor": "white" if index % 2 else None,
+        "markersize": 9 if MARKERS[index % len(MARKERS)] in "*2" else 6,
+        "linewidth": 1.3,
     }
+    if count is not None:
+        spacing = max(0.15, 0.018 * count)  # of the axes' diagonal
+        look["markevery"] = (spacing * (index + 0.5) / count, spacing)
+    return look
+
+
+def legend_beside(ax: Any, handles: Sequence[Any] | None = None) -> None:
+    """A legend to the right of the axes, where it covers nothing."""
+    figure = ax.figure
+    legend = ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        bbox_transform=ax.transAxes + ScaledTranslation(GAP, 0, figure.dpi_scale_trans),
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+        handlelength=3,
+    )
+    if figure.get_layout_engine() is None:  # nothing else would make room
+        needed = legend.get_window_extent().x1 - ax.bbox.x1
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom, width * max(1 - needed / ax.bbox.width, 0.4), height))
+
+
+def remark(ax: Any, words: str) -> None:
+    """Say in the middle of the axes why they are empty."""
+    ax.text(0.5, 0.5, words, ha="center", transform=ax.transAxes)
 
 
 def text(name: str) -> str:
