@@ -13,9 +13,9 @@ methods = {
 }
 problems = {"multimodal (g08)": "g08", "smooth (hypersphere)": "hypersphere-5"}
 comparison = fepsa.compare(methods, problems, seeds=7, max_evals=300)
-print(comparison, comparison.tests(), sep="\n\n")
+print(comparison, comparison.tests(control="pattern search"), sep="\n\n")
 
 figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for problem, ax in zip(problems, panels):
-    fepsa.plots.convergence(comparison, problem, ax=ax)
+    fepsa.plots.convergence(comparison, problem, legend=ax is panels[-1], ax=ax)
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "population_or_pattern.png")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fepsa.studies.comparison import Comparison
     from fepsa.studies.contract import check_operator
     from fepsa.studies.islands import islands
+    from fepsa.studies.lineage import by_generation, by_operator
     from fepsa.studies.multistart import multistart
     from fepsa.studies.table import Table
     from fepsa.studies.task import Run, Task
@@ -45,6 +46,8 @@ __all__ = [
     "Trials",
     "__version__",
     "benchmarks",
+    "by_generation",
+    "by_operator",
     "check_operator",
     "compare",
     "islands",
@@ -76,6 +79,8 @@ _HOMES = {
     "Run": "studies.task",
     "Table": "studies.table",
     "Task": "studies.task",
+    "by_generation": "studies.lineage",
+    "by_operator": "studies.lineage",
     "check_operator": "studies.contract",
     "compare": "studies.compare",
     "islands": "studies.islands",

@@ -22,9 +22,9 @@ def drawn(ax):
 @pytest.mark.parametrize("fun", [lambda x: (x @ x, [1 - x[0]]), lambda x: (1, [1]), lambda x: None])
 def test_any_run_can_be_drawn(ax, fun):
     result = fepsa.minimize(fun, [3, 2], method="mads-pb", max_evals=80, seed=0)
-    for plot in (plots.convergence, plots.filter_front, plots.steps, plots.gains):
+    for name in ("convergence", "filter_front", "steps", "gains", "operators", "diversity"):
         ax.clear()
-        assert plot(result, ax=ax) is ax and drawn(ax)
+        assert getattr(plots, name)(result, ax=ax) is ax and drawn(ax)
 
 
 def twelve_methods():

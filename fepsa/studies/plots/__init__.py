@@ -1,5 +1,6 @@
 """Plots, which need ``fepsa[plot]``. Each takes ``ax=`` and returns it."""
 
+from fepsa.studies.plots.lineage import diversity, feasible_share, operators, step_size
 from fepsa.studies.plots.plane import animate, region
 from fepsa.studies.plots.profiles import data_profile, performance_profile
 from fepsa.studies.plots.progress import convergence
@@ -9,9 +10,13 @@ __all__ = [
     "animate",
     "convergence",
     "data_profile",
+    "diversity",
+    "feasible_share",
     "filter_front",
     "gains",
+    "operators",
     "performance_profile",
     "region",
+    "step_size",
     "steps",
 ]

@@ -141,9 +141,12 @@ def _draw_contours(ax: Any, view: Landscape) -> None:
     units = 10 ** np.floor(np.log10(np.minimum(gaps[:-1], gaps[1:])))
     levels = np.unique(np.round(levels / units) * units + 0.0)
     lines = ax.contour(*view.mesh, view.f, levels, colors="0.55", linewidths=0.6, linestyles="-")
-    longest = (max([np.empty((0, 2)), *pieces], key=len) for pieces in lines.allsegs)
-    # One label to a level, at varying places along them, so that neighbours keep apart.
-    places = [piece[len(piece) * (2 + k % 3) // 7] for k, piece in enumerate(longest) if len(piece)]
+    places: list[Array] = []  # one label to a level, as far from the edges and the others as can be
+    for vertices in (path.vertices for path in lines.get_paths() if len(path.vertices)):
+        span = view.high - view.low
+        room = [2 * (np.minimum(vertices - view.low, view.high - vertices) / span).min(axis=1)]
+        room += [np.linalg.norm((vertices - place) / span, axis=1) for place in places]
+        places.append(vertices[np.min(room, axis=0).argmax()])
     ax.clabel(lines, fmt="%.12g", fontsize="x-small", colors="0.2", manual=places)
 
 

@@ -9,6 +9,7 @@ from fepsa.base.errors import choose
 from fepsa.base.trials import Array
 from fepsa.optimize.result import Result
 from fepsa.studies.comparison import Comparison
+from fepsa.studies.lineage import labelled
 from fepsa.studies.plots.style import axes, legend_beside, line, text
 from fepsa.studies.statistics import quartiles
 
@@ -86,14 +87,11 @@ def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
             if run.problem == problem:
                 traces.setdefault(run.method, []).append(_Trace(run.nfev, run.gains))
         return traces
-    labelled = runs if isinstance(runs, Mapping) and not isinstance(runs, Result) else {"": runs}
-    for label, results in labelled.items():
-        for result in [results] if isinstance(results, Result) else results:
-            f, first = np.unique(result.history.best_so_far(), return_index=True)
+    for label, own in labelled(runs).items():
+        for history in own:
+            f, first = np.unique(history.best_so_far(), return_index=True)
             gains = [(k + 1, value) for k, value in zip(first[::-1], f[::-1]) if value < np.inf]
-            traces.setdefault(str(label), []).append(_Trace(len(result.history), gains))
-    if not traces:
-        raise ValueError("convergence needs at least one run")
+            traces.setdefault(label, []).append(_Trace(len(history), gains))
     return traces
 
 

@@ -22,6 +22,8 @@ def filter_front(result: Result, *, ax: Any = None) -> Any:
         linear = 10 ** np.floor(np.log10(max(broken.min(), 1e-8 * broken.max())))
         ax.set_xscale("symlog", linthresh=linear)
         ax.set_xlim(-linear / 2, 10 * broken.max())
+        decades = np.arange(np.log10(linear) + 1, np.log10(10 * broken.max()))
+        ax.set_xticks([0, *10 ** decades[:: 1 + len(decades) // 6]])  # more labels would touch
     if len(front) > 1:
         spread = np.ptp(front.f)
         ax.set_ylim(front.f.min() - 0.1 * spread, front.f.max() + 0.5 * spread)

@@ -1,0 +1,128 @@
+"""What a run's ancestry tells: the work of each operator, and the course of the generations."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.trials import Array
+from fepsa.evaluation.history import History
+from fepsa.optimize.result import Result
+from fepsa.studies.table import Shown, Table
+
+
+def by_operator(results: Result | Sequence[Result]) -> Table:
+    """A row for each operator of a run, or of several runs together.
+
+    The columns are its ``evaluations``; the per cent of them that were ``feasible``, and that
+    ``beat`` their main parent, by violation and then by f; the ``new bests`` among them, in that
+    order too; its ``gain``, the sum of the falls in the best feasible f; and how many ``ancestors``
+    of the answer it made, along the line of main parents.
+    """
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for history in histories(results):
+        for key, values in _credits(history).items():
+            for name in dict.fromkeys(history.operator):
+                totals[name][key] += values[history.operator == name].sum().item()
+    rows = [
+        [
+            name,
+            own["evaluations"],
+            Shown(100 * own["feasible"] / own["evaluations"]),
+            Shown(100 * own["beat"] / own["children"] if own["children"] else np.nan),
+            own["new bests"],
+            Shown(own["gain"]),
+            own["ancestors"],
+        ]
+        for name, own in totals.items()
+    ]
+    shares = ["feasible %", "beat parent %"]
+    return Table(["operator", "evaluations", *shares, "new bests", "gain", "ancestors"], rows)
+
+
+def by_generation(result: Result) -> Table:
+    """A row for each generation, on the points that it evaluated.
+
+    The columns are the ``evaluations`` and the ``best f`` at its end; the per cent of its points
+    that were ``feasible``; their ``diversity``, the root mean square distance from their mean; and
+    the ``step size``, their median distance from their main parents. Distances are in widths of
+    the box that the run explored, over the root of n, so 1 is its diagonal.
+    """
+    (history,) = histories([result])
+    columns = course(history, widths([history]))
+    rows = zip(*(column.tolist() for column in columns.values()))
+    return Table(list(columns), [[*row[:3], *map(Shown, row[3:])] for row in rows])
+
+
+def histories(results: Any) -> list[History]:
+    """Of one result, or of a list of them."""
+    several = isinstance(results, Iterable) and not isinstance(results, Mapping)
+    listed = list(results) if several else [results]
+    if not listed or not all(isinstance(r, Result) and "history" in r for r in listed):
+        raise TypeError(
+            f"expected what minimize returns, or a list of such, got {type(results).__name__}"
+        )
+    return [result.history for result in listed]
+
+
+def labelled(runs: Any) -> dict[str, list[History]]:
+    """The histories in a dict of results, or of lists of them; or else those under no label."""
+    is_dict = isinstance(runs, Mapping) and not isinstance(runs, Result) and len(runs) > 0
+    return {str(k): histories(own) for k, own in (runs if is_dict else {"": runs}).items()}
+
+
+def widths(runs: Sequence[History]) -> Array:
+    """Each variable's range over all the runs' points."""
+    if len({history.x.shape[1] for history in runs}) > 1:
+        raise ValueError("the runs must be of one problem, but their numbers of variables differ")
+    points = np.vstack([history.x for history in runs])
+    return np.ptp(points, axis=0) if len(points) else np.zeros(points.shape[1])
+
+
+def course(history: History, width: Array) -> dict[str, Array]:
+    """The columns of `by_generation`, with distances in these widths."""
+    if (history.generation < 0).all() and len(history):
+        raise ValueError("this run was stored without its generations; run it again")
+    x = history.x[:, width > 0] / width[width > 0] / np.sqrt(max((width > 0).sum(), 1))
+    parents, best = history.parents[:, 0], history.best_so_far()
+    moves = np.linalg.norm(x - x[parents], axis=1)
+    order = np.argsort(history.generation, kind="stable")
+    order = order[history.generation[order] >= 0]
+    generations, firsts = np.unique(history.generation[order], return_index=True)
+    groups = np.split(order, firsts)[1:]
+    last = np.array([rows[-1] for rows in groups], dtype=int)
+    steps = (moves[rows[parents[rows] >= 0]] for rows in groups)
+    return {
+        "generation": generations,
+        "evaluations": last + 1,
+        "best f": best[last],
+        "feasible %": np.array([100 * np.mean(history.violation[rows] == 0) for rows in groups]),
+        "diversity": np.array(
+            [np.sqrt(x[rows].var(axis=0).sum()) if len(rows) > 1 else np.nan for rows in groups]
+        ),
+        "step size": np.array([np.median(own) if len(own) else np.nan for own in steps]),
+    }
+
+
+def _credits(history: History) -> dict[str, Array]:
+    """What each point adds to its operator's account."""
+    pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, history.f)))
+    rank = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+    parents, best = history.parents[:, 0], history.best_so_far()
+    leader = np.minimum.accumulate(rank)
+    gain, known = np.zeros(len(history)), 1 + np.flatnonzero(best[:-1] < np.inf)
+    gain[known] = best[known - 1] - best[known]
+    ancestors = np.zeros(len(history), dtype=bool)
+    row = -1 if history.failed.all() else rank.argmin()
+    while row >= 0 and not ancestors[row]:
+        ancestors[row], row = True, parents[row]
+    return {
+        "evaluations": np.ones(len(history), dtype=int),
+        "feasible": history.violation == 0,
+        "children": parents >= 0,
+        "beat": (parents >= 0) & (rank < rank[parents]),
+        "new bests": np.diff(leader, prepend=leader[:1]) < 0,
+        "gain": gain,
+        "ancestors": ancestors,
+    }
