@@ -26,6 +26,7 @@ SLOTS = (
     "mesh",
     "violation",
 )
+POPULATION_SLOTS = ("vary", "survive")  # only the operators that read them need them
 
 
 def prepare(state: State) -> None:
@@ -37,8 +38,9 @@ def prepare(state: State) -> None:
                 f"the toolbox has no {slot!r}; begin from one of fepsa.strategies and replace parts"
             )
     toolbox.setup(state)
-    for slot in SLOTS if state.space.n else ():
-        refuse_misfits(state, getattr(toolbox, slot))
+    for slot in SLOTS + POPULATION_SLOTS if state.space.n else ():
+        if hasattr(toolbox, slot):
+            refuse_misfits(state, getattr(toolbox, slot))
 
 
 def evolve(state: State, observe: Observer) -> Requests:

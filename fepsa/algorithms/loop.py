@@ -24,7 +24,7 @@ def generations(state: State, observe: Observer) -> Requests:
     """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
     toolbox, idle = state.toolbox, 0
     while (status := observe(state)) is None:
-        spent, state.exhausted = state.evaluations, False
+        spent, state.exhausted, state.first_parents = state.evaluations, False, {}
         if not toolbox.done(state):
             offspring = yield from run_operator(state, toolbox.search)
             if not toolbox.accepts(state, offspring):
@@ -69,7 +69,11 @@ def run_operator(
         points, trials = as_points(state, proposal), batches[0]
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
-            trials = yield Request.of(space, points, _origins(state, len(points)), cutoff)
+            origins = _origins(state, len(points))
+            trials = yield Request.of(space, points, origins, cutoff)
+            if state.lineage and state.lineage[0]:
+                firsts = [origin.parents[0] for origin in origins]
+                state.first_parents.update(zip(trials.ids.tolist(), firsts))
             _note(state, trials)
             batches.append(trials)
         state.lineage = None

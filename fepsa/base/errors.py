@@ -53,3 +53,10 @@ def positive(name: str, value: Any, below: float = math.inf) -> float:
         limit = "finite" if below == math.inf else f"below {below:g}"
         raise ValueError(f"{name} must be positive and {limit}, got {value!r}")
     return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """`value` as a float from 0 to 1."""
+    if not 0 <= number(name, value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, got {value!r}")
+    return float(value)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from functools import total_ordering
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ class Fitness:
     a feasible point.
     """
 
-    __slots__ = ("_values",)
+    __slots__ = ("__dict__", "_values")  # DEAP's selections set attributes of their own
     weights = (-1.0, -1.0)
 
     def __init__(self, values: Sequence[float] = ()) -> None:
@@ -68,6 +69,8 @@ class Fitness:
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         clone = object.__new__(type(self))
         clone._values = self._values
+        if vars(self):
+            vars(clone).update(deepcopy(vars(self), memo))
         return clone
 
     def __repr__(self) -> str:
@@ -84,5 +87,6 @@ class Individual(list[float]):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         clone = list.__new__(type(self))
         clone.extend(self)
-        clone.__dict__.update(self.__dict__, fitness=self.fitness.__deepcopy__(memo))
+        memo[id(self)] = clone
+        vars(clone).update({name: deepcopy(value, memo) for name, value in vars(self).items()})
         return clone

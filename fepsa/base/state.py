@@ -3,6 +3,7 @@
 import enum
 import math
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -67,6 +68,8 @@ class State:
         Set by the mutation when this step size has nothing more to give.
     operator : str
         The name under which evaluations are credited in the history.
+    first_parents : dict
+        By the id of each of this generation's children, that of the first parent named for it.
     generation, evaluations : int
         Counts for this run.
     multipliers : ndarray or None
@@ -101,6 +104,8 @@ class State:
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
         self.operator = "start"
         self.lineage: Lineage | None = None  # of the points that are proposed next
+        self.first_parents: dict[float, int] = {}
+        self.traits: dict[float, dict[str, Any]] = {}  # what DEAP's operators set on a point, by id
         self.generation = self.evaluations = 0
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
@@ -186,7 +191,10 @@ class State:
     def individuals(self, trials: Trials) -> list[Individual]:
         """Trials as DEAP individuals, in the user's units."""
         points = self.space.to_user(trials.x).tolist()
-        return [Individual(x, pair) for x, pair in zip(points, trials.pairs())]
+        individuals = [Individual(x, pair) for x, pair in zip(points, trials.pairs())]
+        for individual, identity in zip(individuals, trials.ids.tolist() if self.traits else ()):
+            vars(individual).update(deepcopy(self.traits.get(identity, {})))
+        return individuals
 
 
 def _ids_of(parent: Trial | Trials | Sequence[int] | Array) -> list[int]:

@@ -52,11 +52,29 @@ def towards_elite(
     return leaders, first, second
 
 
+def distinct_others(rng: np.random.Generator, targets: Array, size: int, count: int) -> Array:
+    """`count` rows of indices below `size`. A column's differ, and none is its target."""
+    chosen = targets[None]
+    for taken in range(1, count + 1):
+        others = rng.integers(size - taken, size=len(targets))
+        for passed in np.sort(chosen, axis=0):
+            others += others >= passed
+        chosen = np.vstack((chosen, others))
+    return chosen[1:]
+
+
 def binomial_mask(rng: np.random.Generator, rates: Array, n: int) -> Array:
     """Which of its n variables each child takes from its mutant: by its rate, and at least one."""
     mask = rng.random((len(rates), n)) < rates[:, None]
     mask[range(len(rates)), rng.integers(n, size=len(rates))] = True
     return mask
+
+
+def exponential_mask(rng: np.random.Generator, rates: Array, n: int) -> Array:
+    """As `binomial_mask`, but in one run from a random variable on, which goes on by its rate."""
+    goes_on = np.logical_and.accumulate(rng.random((len(rates), n - 1)) < rates[:, None], axis=1)
+    places = (np.arange(n) - rng.integers(n, size=(len(rates), 1))) % n
+    return places <= goes_on.sum(axis=1, keepdims=True)
 
 
 def halfway_back(points: Array, parents: Array, lower: Array, upper: Array) -> Array:

@@ -7,7 +7,10 @@ from deap.base import Toolbox
 
 from fepsa.base.errors import choose
 from fepsa.strategies.augmented_lagrangian import augmented_lagrangian
+from fepsa.strategies.cma_es import cma_es
 from fepsa.strategies.default import fepsa
+from fepsa.strategies.differential_evolution import differential_evolution
+from fepsa.strategies.evolution import evolution
 from fepsa.strategies.fepsa_classic import fepsa_classic
 from fepsa.strategies.frame_filter import frame_filter
 from fepsa.strategies.gps_filter import gps_filter
@@ -16,6 +19,9 @@ from fepsa.strategies.mads_pb import mads_pb
 __all__ = [
     "METHODS",
     "augmented_lagrangian",
+    "cma_es",
+    "differential_evolution",
+    "evolution",
     "fepsa",
     "fepsa_classic",
     "frame_filter",
@@ -30,6 +36,8 @@ METHODS: dict[str, Callable[..., Toolbox]] = {
     "mads-pb": mads_pb,
     "frame-filter": frame_filter,
     "augmented-lagrangian": augmented_lagrangian,
+    "de": differential_evolution,
+    "cma-es": cma_es,
 }
 """The strategies by the names that ``method=`` takes."""
 

@@ -7,7 +7,9 @@ from fepsa.numerics.directions import (
     spans_positively,
 )
 from fepsa.tools.deap.for_deap import mutPattern, selFilter
-from fepsa.tools.deap.from_deap import deap_parents, deap_search, deap_survivors
+from fepsa.tools.deap.from_deap import lent_random
+from fepsa.tools.deap.selections import deap_parents, deap_survivors
+from fepsa.tools.deap.variations import deap_search, deap_vary
 from fepsa.tools.direct.frames import aligned_basis, bent_frame
 from fepsa.tools.direct.lagrangian import LagrangianConstants, merit_selection, update_multipliers
 from fepsa.tools.direct.parents import (
@@ -62,13 +64,36 @@ from fepsa.tools.direct.violation import (
     squared_violation,
 )
 from fepsa.tools.evidence.confirmation import confirm
+from fepsa.tools.evolution.breeding import breed, tournament_parents
+from fepsa.tools.evolution.cma import adapt_gaussian, bipop_population, gaussian_variation
+from fepsa.tools.evolution.cohort import (
+    follow_spread,
+    population_start,
+    refine_mesh,
+    set_population,
+)
 from fepsa.tools.evolution.covariance import shaped_search
 from fepsa.tools.evolution.differential import (
     difference_search,
     long_step_search,
     population_search,
 )
+from fepsa.tools.evolution.penalty import lagrangian_ranking
 from fepsa.tools.evolution.population import lineage_survivors
+from fepsa.tools.evolution.renewal import (
+    doubled_population,
+    population_is_spent,
+    restart_population,
+)
+from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivors, plus_survivors
+from fepsa.tools.evolution.shade import differential_variation, shrink_population
+from fepsa.tools.evolution.survival import (
+    barrier_ranking,
+    epsilon_ranking,
+    feasibility_rules,
+    filter_ranking,
+    stochastic_ranking,
+)
 from fepsa.tools.modelled.lengths import learning_start
 from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
 from fepsa.tools.modelled.search import model_search
@@ -91,13 +116,18 @@ __all__ = [
     "Way",
     "absolute_violation",
     "accepts",
+    "adapt_gaussian",
     "adapt_step",
     "aligned_basis",
     "all_members",
     "alternate_incumbents",
+    "barrier_ranking",
     "bent_frame",
+    "bipop_population",
     "both_incumbents",
+    "breed",
     "changing_pattern",
+    "comma_survivors",
     "confirm",
     "coordinate_directions",
     "coordinate_pattern",
@@ -105,18 +135,26 @@ __all__ = [
     "deap_parents",
     "deap_search",
     "deap_survivors",
+    "deap_vary",
     "descend_from",
     "descent_is_over",
     "diagonal_directions",
     "diagonal_pattern",
     "difference_search",
+    "differential_variation",
+    "doubled_population",
     "envelope_selection",
+    "epsilon_ranking",
     "euclidean_violation",
+    "feasibility_rules",
     "filter_neighbour_search",
+    "filter_ranking",
     "filter_selection",
     "filter_survivors",
     "fine_mesh",
+    "follow_spread",
     "fresh_start",
+    "gaussian_variation",
     "given_pattern",
     "given_start",
     "guided_selection",
@@ -124,11 +162,13 @@ __all__ = [
     "in_turn",
     "incumbents_only",
     "judged_by",
+    "lagrangian_ranking",
     "latin_hypercube_search",
     "latin_hypercube_start",
     "lead_incumbent",
     "learning_start",
     "least_infeasible",
+    "lent_random",
     "lineage_survivors",
     "long_step_search",
     "ltmads_pattern",
@@ -144,27 +184,37 @@ __all__ = [
     "no_restart",
     "no_search",
     "orthogonal_pattern",
+    "pairwise_survivors",
     "pattern_mesh",
     "pattern_mutation",
     "plane_search",
+    "plus_survivors",
     "poll",
+    "population_is_spent",
     "population_search",
+    "population_start",
     "primary_and_secondary",
     "progressive_barrier",
+    "refine_mesh",
     "reopen",
     "requires",
+    "restart_population",
     "retrace",
     "secondary_pattern",
     "selFilter",
     "set_limits",
+    "set_population",
     "shaped_search",
     "share_budget",
     "shrink_at_local_optimum",
+    "shrink_population",
     "spans_positively",
     "speculative_search",
     "squared_violation",
     "step_is_small",
+    "stochastic_ranking",
     "surrogate_search",
+    "tournament_parents",
     "trust_step",
     "trusting_poll",
     "update_multipliers",

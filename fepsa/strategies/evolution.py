@@ -1,0 +1,102 @@
+"""A plain evolutionary algorithm, to build on: tournaments, a variation and a survival rule."""
+
+from typing import Any
+
+from deap.base import Toolbox
+from deap.tools import cxSimulatedBinaryBounded, mutPolynomialBounded
+
+from fepsa import tools
+from fepsa.base.errors import choose, whole
+from fepsa.strategies.common import operator_for, pattern_search, strategy
+from fepsa.tools.deap.selections import as_parents, as_survival
+
+SURVIVAL = {
+    "feasibility": tools.feasibility_rules,
+    "filter": tools.filter_ranking,
+    "barrier": tools.barrier_ranking,
+    "stochastic": tools.stochastic_ranking,
+    "epsilon": tools.epsilon_ranking,
+    "lagrangian": tools.lagrangian_ranking,
+}
+REPLACEMENT = {
+    "worst": tools.plus_survivors,
+    "all": tools.comma_survivors,
+    "parent": tools.pairwise_survivors,
+}
+MESHES = {"pattern": tools.pattern_mesh, "mads": tools.mads_mesh}
+USUAL_VARIATION = {"cxpb": 0.9, "eta": 15}  # as Deb's real-coded algorithms have them
+
+
+@strategy
+def evolution(
+    *,
+    size: int = 50,
+    vary: Any = None,
+    survive: Any = "feasibility",
+    replace: str = "worst",
+    offspring: int | None = None,
+    parents: Any = None,
+    mesh: Any = None,
+    norm: Any = "squared",
+    step: float = 1.0,
+    min_step: float = 1e-9,
+) -> Toolbox:
+    """A population that needs no mesh. With a budget it runs until that is spent.
+
+    Parameters
+    ----------
+    size : int
+        μ, the number of members.
+    vary : callable, optional
+        ``vary(state, parents)`` gives the children; see `fepsa.tools.deap_vary`. By default it is
+        simulated binary crossover and polynomial mutation, which need bounds.
+    survive : str or callable
+        How f is weighed against the constraints: "feasibility", "filter", "barrier", "stochastic",
+        "epsilon", "lagrangian", an operator ``survive(state, pool)``, or a selection of DEAP's.
+    replace : {"worst", "all", "parent"}
+        Whom the children replace: (μ + λ), (μ, λ), or each its own parent if it is better.
+    offspring : int, optional
+        λ, the parents that are chosen in a generation; by default μ.
+    parents : callable, optional
+        An operator, or a selection of DEAP's. By default binary tournaments choose them, but every
+        member is one if children replace their parents.
+    mesh : {"pattern", "mads"} or callable, optional
+        Holds the children to a mesh, whose step halves when generations gain nothing.
+    norm, step, min_step
+        As for `fepsa_classic`.
+    """
+    size = whole("size", size)
+    count = size if offspring is None else whole("offspring", offspring)
+    if replace == "all" and count < size:
+        raise ValueError(f"to replace all {size} members, offspring must be at least {size}")
+    if vary is None:
+        vary = tools.deap_vary(cxSimulatedBinaryBounded, mutPolynomialBounded, **USUAL_VARIATION)
+    toolbox = population_method(size, vary, survive, norm, step=step, min_step=min_step)
+    if parents is not None:
+        toolbox.register("parents", as_parents(parents, count))
+    elif replace != "parent" or offspring is not None:
+        toolbox.register("parents", tools.tournament_parents, count=count)
+    toolbox.register("survivors", choose("replace", replace, REPLACEMENT))
+    toolbox.register("done", tools.population_is_spent, patient=True)
+    if mesh is not None:
+        toolbox.register("mesh", operator_for("mesh", mesh, MESHES))
+        toolbox.register("adapt", tools.refine_mesh)
+    return toolbox
+
+
+def population_method(size: Any, vary: Any, survive: Any, norm: Any, **limits: Any) -> Toolbox:
+    """What the population methods share, for a strategy to change. `limits` go to the set-up."""
+    if not callable(vary):
+        raise TypeError(f"vary must be an operator, such as tools.deap_vary makes, got {vary!r}")
+    toolbox = pattern_search(norm=norm)
+    toolbox.register("setup", tools.set_population, size=size, **limits)
+    toolbox.register("start", tools.population_start)
+    toolbox.register("parents", tools.all_members)
+    toolbox.register("mutate", tools.breed)
+    toolbox.register("vary", vary)
+    toolbox.register("survive", as_survival(operator_for("survive", survive, SURVIVAL)))
+    toolbox.register("survivors", tools.plus_survivors)
+    toolbox.register("adapt", tools.follow_spread)
+    toolbox.register("done", tools.population_is_spent)
+    toolbox.register("mesh", tools.no_mesh)
+    return toolbox

@@ -1,0 +1,205 @@
+"""Adapters that put DEAP's crossovers, mutations and strategies into our slots."""
+
+from collections.abc import Sequence, Sized
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.errors import probability, unknown
+from fepsa.base.individual import Individual
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.tools.deap.from_deap import lent_random, takes
+from fepsa.tools.protocol import Operator, requires
+
+SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
+
+
+class _Variation:
+    """A crossover or a mutation, with its share of the keywords."""
+
+    def __init__(self, operator: Operator, keywords: dict[str, Any], mates: int | None) -> None:
+        self.operator = partial(operator, **keywords)
+        self.name, _, needed = takes(self.operator)
+        self.supplied = [name for name in needed if name in SUPPLIED]
+        left = [name for name in needed if name not in SUPPLIED]
+        self.mates = mates or (1 if left[:1] == ["individual"] else min(len(left), 2))
+        if not self.mates or (needed and len(left) != self.mates):
+            wanted = {1: "one individual", 2: "two individuals"}.get(mates or 0, "one or two")
+            raise TypeError(
+                f"{self.name} must be left with {wanted} to take, but takes {left}; "
+                "give its other parameters as keywords"
+            )
+
+    def misfit(self, state: State, **_: Any) -> str | None:
+        """A bounded operator would make NaN of an infinite bound."""
+        bounds = {"low": state.space.units.lower, "up": state.space.units.upper}
+        if any(np.isinf(bounds[name]).any() for name in bounds if name in self.supplied):
+            return f"{self.name} needs finite bounds; state them, or give it low= and up="
+        return None
+
+    def ready(self, state: State) -> Operator:
+        """The operator with all that it takes but the individuals."""
+        lower, upper = state.space.units.lower, state.space.units.upper
+        upper = np.where(upper > lower, upper, lower + 1 + abs(lower))  # DEAP divides by the range
+        low, up = ([int(x) if x.is_integer() else x for x in b.tolist()] for b in (lower, upper))
+        values = {"low": low, "up": up, "indpb": 1 / len(low)}
+        return partial(self.operator, **{name: values[name] for name in self.supplied})
+
+
+def deap_vary(
+    mate: Operator | None = None,
+    mutate: Operator | None = None,
+    *,
+    cxpb: float = 1.0,
+    mutpb: float = 1.0,
+    **keywords: Any,
+) -> Operator:
+    """Crossover and then mutation, as in DEAP's ``varAnd``, for `strategies.evolution`.
+
+    Both work on clones in the user's units, and a child keeps the attributes that they give it.
+    A first member's ``strategy`` is the step's length in each variable.
+
+    Parameters
+    ----------
+    mate, mutate : callable, optional
+        A crossover ``(ind1, ind2, ...)`` and a mutation ``(individual, ...)``.
+    cxpb, mutpb : float
+        The chances that a pair is crossed, and that a child is mutated.
+    **keywords
+        Each goes to whichever takes it; `functools.partial` gives one its own value. Unless given,
+        ``low`` and ``up`` are the bounds and ``indpb`` is 1 / n.
+    """
+    cxpb, mutpb = probability("cxpb", cxpb), probability("mutpb", mutpb)
+    given = {mates: operator for mates, operator in ((2, mate), (1, mutate)) if operator}
+    if not (given and all(map(callable, given.values()))):
+        raise TypeError("deap_vary needs a crossover as mate=, a mutation as mutate=, or both")
+    names = {mates: takes(operator).names[mates:] for mates, operator in given.items()}
+    valid = [name for own in names.values() for name in own]
+    for name in keywords.keys() - valid:
+        raise unknown("keyword", name, dict.fromkeys([*valid, "cxpb", "mutpb"]))
+    steps = []
+    for mates, operator in given.items():
+        free = keywords.keys() & names[mates] - getattr(operator, "keywords", {}).keys()
+        steps.append(_Variation(operator, {name: keywords[name] for name in free}, mates))
+
+    def vary(state: State, parents: Trials) -> Asking:
+        children, count = _clones(state, parents), len(parents)
+        others, units = np.full(count, -1.0), state.space.units
+        with lent_random(state.rng):
+            for step in steps:
+                operator, mates = step.ready(state), step.mates
+                draws = state.rng.random(count // mates) < (cxpb if mates == 2 else mutpb)
+                for first in (mates * np.flatnonzero(draws)).tolist():
+                    group = slice(first, first + mates)
+                    children[group] = _checked(step, operator, children[group])
+                    if mates == 2:
+                        others[group] = parents.ids[group][::-1]
+                # A bounded mutation gives complex numbers for a gene that is out of bounds.
+                genes = np.array(children, dtype=float).clip(units.lower, units.upper)
+                for child, own in zip(children, genes.tolist()):
+                    child[:] = own
+        state.name_parents(parents, *[others] * bool(mate))
+        yield from _propose(state, children, parents)
+
+    vary.__name__ = "+".join(step.name for step in steps)
+    for step in steps:
+        requires(step.misfit)(vary)
+    return vary
+
+
+def deap_search(variation: Any, *, count: int | None = None, **keywords: Any) -> Operator:
+    """Make a search operator of a DEAP crossover, mutation or strategy.
+
+    It works on clones of random members, as `deap_vary` does, and its children are moved onto
+    the mesh.
+
+    Parameters
+    ----------
+    variation : callable or strategy
+        A crossover ``(ind1, ind2, ...)`` or a mutation ``(individual, ...)``; or an object with
+        ``generate`` and ``update``, such as a ``deap.cma.Strategy``, which each run copies.
+    count : int, optional
+        Children in each generation; by default as many as there are members.
+    **keywords
+        The variation's own parameters, such as ``alpha=0.5``.
+    """
+    if hasattr(variation, "generate"):
+        if count or keywords or isinstance(variation, type):
+            raise TypeError("give a strategy its parameters when you make it")
+        return _strategy_search(variation)
+    step = _Variation(variation, keywords, None)
+
+    @requires(step.misfit)
+    def search(state: State) -> Asking:
+        members, operator, mates = state.population, step.ready(state), step.mates
+        wanted = count or max(len(members), state.batch_size)
+        children: list[Any] = []
+        mated: list[Array] = []
+        with lent_random(state.rng):
+            while len(children) < wanted:
+                chosen = state.rng.choice(len(members), mates, len(members) < mates)
+                children += _checked(step, operator, _clones(state, members.take(chosen)))
+                mated += [np.roll(chosen, -k) for k in range(len(children) - len(mated))]
+        parents = [members.take(column) for column in np.transpose(mated[:wanted])]
+        state.name_parents(*parents)
+        yield from _propose(state, children[:wanted], parents[0])
+
+    search.__name__ = step.name
+    return search
+
+
+def _strategy_search(strategy: Any) -> Operator:
+    def own_copy() -> Any:
+        return deepcopy(strategy)
+
+    def search(state: State, parents: Trials | None = None) -> Asking:
+        own = state.memory(own_copy)
+        with lent_random(state.rng):
+            children = own.generate(Individual)
+        points = state.space.to_scaled(np.array(children, dtype=float))
+        trials = yield state.snap(points)
+        # It knows no bounds, and would drift in the flat land beyond them.
+        outside = ((points - points.clip(state.space.lower, state.space.upper)) ** 2).sum(axis=1)
+        for child, f, violation in zip(children, trials.f, trials.violation + outside):
+            child.fitness.values = f, violation
+        with lent_random(state.rng):
+            own.update(children)
+
+    search.__name__ = type(strategy).__name__
+    return search
+
+
+def _clones(state: State, parents: Trials) -> list[Individual]:
+    """Individuals to be changed. One without a ``strategy`` gets the best member's, or the step."""
+    clones, units = state.individuals(parents), state.space.units
+    known = (state.traits.get(identity, {}) for identity in state.population.ids.tolist())
+    usual = next((traits["strategy"] for traits in known if "strategy" in traits), None)
+    for clone in clones:
+        if not hasattr(clone, "strategy"):
+            first = (state.step * units.lengths(np.array(clone))).tolist()
+            vars(clone)["strategy"] = first if usual is None else deepcopy(usual)
+    return clones
+
+
+def _checked(step: _Variation, operator: Operator, parents: list[Individual]) -> Sequence[Any]:
+    n, children = len(parents[0]), operator(*parents)
+    if not (children and all(isinstance(child, Sized) and len(child) == n for child in children)):
+        raise ValueError(f"{step.name} must return a tuple of individuals of {n} genes each")
+    return children
+
+
+def _propose(state: State, children: list[Any], parents: Trials) -> Asking:
+    """Evaluate the children, and keep their attributes for when they are parents."""
+    genes, space = np.array(children, dtype=float), state.space
+    # Scaling back can miss by a rounding unit, and an unchanged child would be paid for again.
+    same = (genes == space.to_user(parents.x)).all(axis=1, keepdims=True)
+    trials = yield np.where(same, parents.x, state.snap(space.to_scaled(genes)))
+    alive = set(state.population.ids.tolist())
+    state.traits = {identity: state.traits[identity] for identity in alive & state.traits.keys()}
+    for identity, child in zip(trials.ids.tolist(), children):
+        traits = dict(getattr(child, "__dict__", {}))
+        traits.pop("fitness", None)
+        state.traits.setdefault(identity, traits)

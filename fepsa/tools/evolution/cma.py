@@ -1,0 +1,95 @@
+"""CMA-ES: sampling from a normal distribution, adapting it to the ranked samples, and restarts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.numerics.gaussian import Gaussian
+from fepsa.tools.evolution.cohort import cohort_of, sizes_of, widest
+from fepsa.tools.evolution.renewal import MAX_GROWTH
+
+GRID_SPREAD = 0.2  # the most of a grid's spacing that is kept as spread: one child in 80 leaves
+OUTSIDE = 1.0  # a sample one spread beyond a face in every variable loses a population's places
+SMALL_STEP_DECADES = 2  # BIPOP's small populations begin with a step up to this much shorter
+
+
+@dataclass
+class _Search:
+    """The distribution, and the last samples with the points that were evaluated for them."""
+
+    gaussian: Gaussian | None = None
+    brood: tuple[Array, Trials] | None = None
+
+
+def gaussian_variation(state: State, parents: Trials) -> Asking:
+    """For the `vary` slot: a population of samples from the distribution that CMA-ES adapts.
+
+    It begins at the centre, as wide as the step. All of the better members move it; the history
+    names the best of them as the parent.
+    """
+    search = state.memory(_Search)
+    if search.gaussian is None:
+        spreads = np.maximum(state.step, state.space.grid / 2)
+        search.gaussian = Gaussian(state.centre.x, spreads, max(cohort_of(state).size, 2))
+    samples = search.gaussian.sample(state.rng)
+    state.name_parents(parents[0])
+    search.brood = samples, (yield samples)
+
+
+def adapt_gaussian(state: State, outcome: Outcome) -> None:
+    """For the `adapt` slot: move and shape the distribution by the population's order.
+
+    A sample outside the space was evaluated at the nearest point inside, and loses places by its
+    distance. A member from elsewhere, such as an immigrant, counts as a sample.
+    """
+    search, members, space = state.memory(_Search), state.population, state.space
+    if search.gaussian is None or search.brood is None:
+        return
+    gaussian, (samples, children), search.brood = search.gaussian, search.brood, None
+    places = {identity: place for place, identity in enumerate(members.ids.tolist())}
+    ids = children.ids.tolist()
+    ranks = np.array([places.get(identity, len(members)) for identity in ids], dtype=float)
+    beyond = np.maximum(np.abs(samples - children.x) - (space.grid + state.mesh) / 2, 0.0)
+    if beyond.any():
+        ranks += OUTSIDE * gaussian.size * ((beyond / gaussian.spreads) ** 2).mean(axis=1)
+    if others := sorted(places[identity] for identity in places.keys() - ids):
+        samples, ranks = np.concatenate((samples, members.x[others])), np.append(ranks, others)
+    gaussian.update(samples[ranks.argsort(kind="stable")[: gaussian.size]])
+    if space.granular:
+        gaussian.widen(space.grid * min(GRID_SPREAD, gaussian.mass / space.n))
+    step = widest(state, gaussian.spreads)
+    state.step = 0.0 if gaussian.degenerate or step > state.max_step else step
+
+
+@dataclass
+class _Regimes:
+    """The evaluations that large and small populations have spent, and the last large size."""
+
+    large: int = 0
+    small: int = 0
+    largest: int = 0
+    in_small: bool = False
+
+
+def bipop_population(state: State, *, small: bool = True) -> tuple[int, float, Array]:
+    """For `restart_population`: Hansen's BIPOP, from a random point.
+
+    Populations that double share the evaluations evenly with `small` ones of shorter steps.
+    Without those it is Auger and Hansen's IPOP.
+    """
+    regimes, first = state.memory(_Regimes, lasting=True), sizes_of(state).first
+    spent = state.evaluations - regimes.large - regimes.small
+    if regimes.in_small or not regimes.largest:
+        regimes.small += spent
+    else:
+        regimes.large += spent
+    regimes.in_small, step = small and regimes.small < regimes.large, state.initial_step
+    if regimes.in_small:
+        chance = state.rng.random()
+        size = int(first * (regimes.largest / first / 2) ** (chance**2))
+        step *= 10 ** (-SMALL_STEP_DECADES * state.rng.random())
+    else:
+        size = regimes.largest = min(2 * (regimes.largest or first), MAX_GROWTH * first)
+    return size, step, state.space.sample(state.batch_size, state.rng)

@@ -1,0 +1,96 @@
+"""A population from its founding to its end: its size, its first members and its step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array
+from fepsa.tools.direct.step_rules import set_limits
+from fepsa.tools.protocol import whole_batches
+
+USUAL_SIZE = 50  # DEAP's examples and most papers on real-coded algorithms take 30 to 100
+MESH_PATIENCE = 3  # generations without a new incumbent, which stand in for a failed poll
+
+
+@dataclass
+class Sizes:
+    """The size of the run's first population, and that with which the present one began."""
+
+    first: int = USUAL_SIZE
+    founders: int = USUAL_SIZE
+
+
+@dataclass
+class Cohort:
+    """The present population's size, and the run's counts at its founding."""
+
+    size: int = 0
+    generation: int = 0
+    evaluations: int = 0
+    founded: bool = False
+
+
+def sizes_of(state: State) -> Sizes:
+    """The sizes, which outlast a restart."""
+    return state.memory(Sizes, lasting=True)
+
+
+def cohort_of(state: State) -> Cohort:
+    """The population's own counts, which begin anew at a restart."""
+    cohort = state.memory(Cohort)
+    if not cohort.size:
+        cohort.size = sizes_of(state).founders
+        cohort.generation, cohort.evaluations = state.generation, state.evaluations
+    return cohort
+
+
+def set_population(
+    state: State, *, size: int | Callable[[int], int] = USUAL_SIZE, **limits: Any
+) -> None:
+    """For the `setup` slot: `set_limits`, and the size of the population.
+
+    A `size` that is a function gets the number of variables, and is raised to whole batches.
+    """
+    set_limits(state, **limits)
+    sizes = sizes_of(state)
+    count = whole_batches(state, size(max(state.space.n, 1))) if callable(size) else size
+    sizes.first = sizes.founders = count
+
+
+def population_start(state: State) -> Array:
+    """The user's starts, and a Latin hypercube that fills the population."""
+    missing = cohort_of(state).size - len(state.starts)
+    if missing <= 0:
+        return state.starts
+    return np.concatenate((state.starts, state.space.sample(missing, state.rng)))
+
+
+def follow_spread(state: State, outcome: Outcome) -> None:
+    """For the `adapt` slot: the step is the members' largest standard deviation."""
+    if len(state.population) > 1:
+        state.step = widest(state, state.population.x.std(axis=0))
+
+
+def widest(state: State, spreads: Array) -> float:
+    """The largest spread of a continuous variable, if there is one: a grid's never vanishes."""
+    grid = state.space.grid
+    return float((spreads if grid.all() else spreads[grid == 0]).max())
+
+
+@dataclass
+class _Failures:
+    count: int = 0
+
+
+def refine_mesh(state: State, outcome: Outcome, *, patience: int = MESH_PATIENCE) -> None:
+    """For the `adapt` slot: halve the step after `patience` generations with no new incumbent.
+
+    It stays above `min_step`, since random children cannot show that a mesh has no better point.
+    """
+    failures = state.memory(_Failures)
+    failures.count = 0 if outcome is Outcome.IMPROVED else failures.count + 1
+    if failures.count >= patience and state.step / 2 >= state.min_step:
+        state.step, failures.count = state.step / 2, 0

@@ -1,0 +1,89 @@
+"""Operators for the `survivors` slot that say who competes, and let `survive` say who wins.
+
+Each gives distinct points, best first, and no more than the population's size.
+"""
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trials
+from fepsa.numerics import all_true
+from fepsa.tools.evolution.cohort import cohort_of
+from fepsa.tools.evolution.survival import feasibility_rules
+from fepsa.tools.protocol import name_of
+
+
+def plus_survivors(state: State, offspring: Trials) -> Trials:
+    """(μ + λ): the best of the members and the offspring."""
+    return _best(state, offspring + _members(state))
+
+
+def comma_survivors(state: State, offspring: Trials) -> Trials:
+    """(μ, λ): the best of the offspring. The members compete only if those are too few."""
+    members = _members(state)
+    enough = len(offspring) >= cohort_of(state).size and offspring.violation.min() < np.inf
+    return _best(state, offspring if enough else offspring + members)
+
+
+def pairwise_survivors(state: State, offspring: Trials) -> Trials:
+    """Each child against its own first parent, as in differential evolution; a tie is the child's.
+
+    A point without a parent among the members, such as an immigrant, competes with them all.
+    """
+    members = _members(state)
+    pool = _distinct(offspring + members)
+    pool = pool.take(ranking(state, pool))
+    places = {identity: place for place, identity in enumerate(pool.ids.tolist())}
+    old, lost = set(members.ids.tolist()), np.zeros(len(pool), dtype=bool)
+    for child, parent in state.first_parents.items():
+        if parent in old and child not in old and child in places:
+            lost[max(places[child], places[parent])] = True
+    # Losers stay only in places that would else be empty.
+    return pool.take(np.sort(lost.argsort(kind="stable")[: cohort_of(state).size]))
+
+
+def ranking(state: State, pool: Trials) -> Array:
+    """The pool's indices, best first, by ``toolbox.survive``. Points without values come last."""
+    valued = (pool.f < np.inf) & (pool.violation < np.inf)
+    if all_true(valued):
+        return _asked_order(state, pool)
+    order = pool.order()
+    rest, places = order[~valued[order]], np.flatnonzero(valued)
+    return np.append(places[_asked_order(state, pool.take(places))], rest) if len(places) else rest
+
+
+def _asked_order(state: State, pool: Trials) -> Array:
+    """What the operator says, and then those that it left out."""
+    survive = getattr(state.toolbox, "survive", feasibility_rules)
+    answer = survive(state, pool)
+    if isinstance(answer, Trials):
+        answer = np.nonzero(answer.ids[:, None] == pool.ids)[1]
+    order = np.asarray(answer)
+    indices = order.ndim == 1 and order.dtype.kind in "iu" and len(order)
+    if not (indices and order.min() >= 0 and order.max() < len(pool)):
+        raise ValueError(
+            f"{name_of(survive)} must give indices of its {len(pool)} points, best first, "
+            f"but gave {answer!r}"
+        )
+    if len(order) == len(pool) and np.bincount(order).max() == 1:
+        return order
+    return np.array(list(dict.fromkeys([*order.tolist(), *pool.order().tolist()])))
+
+
+def _members(state: State) -> Trials:
+    """The population, or nobody if it is left over from before a restart."""
+    cohort = cohort_of(state)
+    members, cohort.founded = state.population.take(slice(None if cohort.founded else 0)), True
+    return members
+
+
+def _best(state: State, pool: Trials) -> Trials:
+    pool = _distinct(pool)
+    order = ranking(state, pool)
+    return pool.take(order[pool.violation[order] < np.inf][: cohort_of(state).size])
+
+
+def _distinct(pool: Trials) -> Trials:
+    """Each point of the space once."""
+    places = {identity: place for place, identity in enumerate(pool.ids.tolist()) if identity >= 0}
+    return pool if len(places) == len(pool) else pool.take(sorted(places.values()))

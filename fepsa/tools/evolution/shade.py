@@ -1,0 +1,152 @@
+"""Differential evolution: its variation, and a population that shrinks.
+
+After Storn and Price, "Differential Evolution", and Tanabe and Fukunaga, "Improving the Search
+Performance of SHADE Using Linear Population Size Reduction".
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fepsa.base.errors import choose, positive, probability
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.numerics.differences import (
+    SuccessHistory,
+    binomial_mask,
+    distinct_others,
+    exponential_mask,
+    halfway_back,
+    towards_elite,
+)
+from fepsa.tools.evolution.cohort import cohort_of, follow_spread, sizes_of
+from fepsa.tools.protocol import requires
+
+ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
+LEAST_SIZE = 6  # rand/2 needs five others; the paper's N_min is 4
+HORIZON = 500  # evaluations of the first population, for each of n + 1
+
+MUTATIONS = {  # the base of each, and how many differences it adds
+    "current-to-pbest/1": ("current-to-pbest", 1),
+    "current-to-best/1": ("current-to-best", 1),
+    "rand/1": ("rand", 1),
+    "rand/2": ("rand", 2),
+    "best/1": ("best", 1),
+    "best/2": ("best", 2),
+}
+CROSSOVERS = {"bin": binomial_mask, "exp": exponential_mask}
+VARIANTS = {
+    f"{mutation}/{crossover}": (*MUTATIONS[mutation], CROSSOVERS[crossover])
+    for mutation in MUTATIONS
+    for crossover in CROSSOVERS
+}
+USUAL = "current-to-pbest/1/bin"
+
+
+class _Brood(NamedTuple):
+    parents: Trials
+    children: Trials
+    weights: Array
+    rates: Array
+
+
+@dataclass
+class _Experience:
+    successes: SuccessHistory = field(default_factory=SuccessHistory)
+    replaced: Array | None = None
+    brood: _Brood | None = None
+
+    def learn(self, state: State) -> Array:
+        """Note which of the last children took their parent's place; return the archive."""
+        members, brood, self.brood = state.population, self.brood, None
+        replaced = members.x[:0] if self.replaced is None else self.replaced
+        if brood is not None:
+            parents, children, present = brood.parents, brood.children, set(members.ids.tolist())
+            pairs = zip(children.ids.tolist(), parents.ids.tolist())
+            won = [k for k, (new, old) in enumerate(pairs) if new in present and old not in present]
+            if won:
+                gains = _gains(parents.take(won), children.take(won))
+                paid = np.array(won)[gains > 0]
+                self.successes.learn(brood.weights[paid], brood.rates[paid], gains[gains > 0])
+                replaced = np.concatenate((replaced, parents.x[won]))
+        if len(replaced) > (room := round(ARCHIVED * len(members))):
+            replaced = replaced[state.rng.permutation(len(replaced))[:room]]
+        self.replaced = replaced
+        return replaced
+
+
+def check_variant(variant: str = USUAL, weight: Any = None, rate: Any = None) -> None:
+    """Refuse keywords that `differential_variation` cannot take."""
+    choose("variant", variant, VARIANTS)
+    positive("weight", 1.0 if weight is None else weight)
+    probability("rate", 1.0 if rate is None else rate)
+
+
+@requires(lambda state, **keywords: check_variant(**keywords))
+def differential_variation(
+    state: State,
+    parents: Trials,
+    *,
+    variant: str = USUAL,
+    weight: float | None = None,
+    rate: float | None = None,
+) -> Asking:
+    """For the `vary` slot: cross each parent with a member moved by differences between others.
+
+    Parameters
+    ----------
+    variant : str
+        "current-to-pbest/1", "current-to-best/1", "rand/1", "rand/2", "best/1" or "best/2", and
+        then "/bin" or "/exp".
+    weight, rate : float, optional
+        F and CR. By default each child draws them from a history of those that succeeded.
+    """
+    members, space, rng = state.population, state.space, state.rng
+    if len(members) < LEAST_SIZE:
+        state.name_parents()
+        yield space.sample(cohort_of(state).size, rng)
+        return
+    experience, (base, differences, crossover) = state.memory(_Experience), VARIANTS[variant]
+    replaced, x = experience.learn(state), members.x
+    weights, rates = experience.successes.draw(rng, len(parents))
+    if weight is not None:
+        weights[:] = weight
+    if rate is not None:
+        rates[:] = rate
+    own = (parents.ids[:, None] == members.ids).argmax(axis=1)
+    if base == "current-to-pbest":
+        leaders, first, second = towards_elite(rng, own, len(x), len(replaced))
+        moves = x[leaders] - parents.x + x[first] - np.concatenate((x, replaced))[second]
+        origins, donors = parents.x, [leaders, first, np.where(second < len(x), second, -1)]
+    else:
+        donors = list(distinct_others(rng, own, len(x), 2 * differences + (base == "rand")))
+        donors = donors if base == "rand" else [np.zeros_like(own), *donors]
+        origins, moves = x[donors[0]], (x[donors[1::2]] - x[donors[2::2]]).sum(axis=0)
+        if base == "current-to-best":
+            origins, moves = parents.x, moves + origins - parents.x
+    mutants = halfway_back(origins + weights[:, None] * moves, parents.x, space.lower, space.upper)
+    state.name_parents(parents, *np.append(members.ids, -1)[donors])
+    children = yield np.where(crossover(rng, rates, space.n), mutants, parents.x)
+    experience.brood = _Brood(parents, children, weights, rates)
+
+
+def shrink_population(state: State, outcome: Outcome, *, horizon: float | None = None) -> None:
+    """For the `adapt` slot: `follow_spread`, and a size that falls linearly with the evaluations.
+
+    The first population is down to a few after `horizon` evaluations, by default 500 (n + 1). One
+    of twice its size has four times as many.
+    """
+    follow_spread(state, outcome)
+    cohort, sizes = cohort_of(state), sizes_of(state)
+    span = (horizon or HORIZON * (state.space.n + 1)) * (sizes.founders / sizes.first) ** 2
+    least = min(max(LEAST_SIZE, state.batch_size), sizes.founders)
+    left = max(1 - (state.evaluations - cohort.evaluations) / span, 0.0)
+    cohort.size = round(least + left * (sizes.founders - least))
+
+
+def _gains(parents: Trials, children: Trials) -> Array:
+    """The fall in f; or 1 for each, if the violations change too or a value is missing."""
+    if (parents.violation == children.violation).all() and not parents.failed.any():
+        return np.where(children.failed, 0.0, parents.f / 2 - children.f / 2)
+    return np.ones(len(parents))
