@@ -173,7 +173,7 @@ def kept_in_a_disc(vectorized=False):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_nothing_is_called_where_a_kept_constraint_fails(solve, vectorized):
-    result = solve(kept_in_a_disc(vectorized), max_evals=300)
+    result = solve(kept_in_a_disc(vectorized), target=1.04)
     assert result.fun < 1.05 and result.g == pytest.approx([-5, 0], abs=0.2)
     assert "keep_feasible" in next(iter(result.history.notes.values()))
 

@@ -87,9 +87,12 @@ def test_a_pair_that_cannot_work_says_why(disc, slot, operator, reason):
     "slot", ["parents", "pattern", "mutate", "select", "survivors", "adapt", "done"]
 )
 def test_any_method_lends_any_slot_or_explains_why_not(disc, slot):
-    for host, donor in itertools.permutations(strategies.METHODS.values(), 2):
-        toolbox = host()
-        toolbox.register(slot, getattr(donor(), slot))
+    lent = (getattr(donor(), slot) for donor in strategies.METHODS.values())
+    distinct = {operator.func: operator for operator in lent}.values()
+    for host, operator in itertools.product(strategies.METHODS.values(), distinct):
+        if getattr(toolbox := host(), slot).func is operator.func:
+            continue
+        toolbox.register(slot, operator)
         try:
             assert np.isfinite(run(disc, toolbox, max_evals=80).fun)
         except ValueError as error:
