@@ -14,11 +14,12 @@ DEPENDENT = 1e-7  # a row of unit size that is this near to the others' span add
 
 
 class Linear(NamedTuple):
-    """``rows @ move <= limits``, of which the first `equal` hold as equalities."""
+    """``rows @ move <= limits``, for `equal` equalities, `soft` inequalities, and then walls."""
 
     rows: Array
     limits: Array
     equal: int
+    soft: int
 
 
 def newton_step(
@@ -29,7 +30,7 @@ def newton_step(
     Equalities are eliminated, so each makes the program smaller. Negative curvature is made
     positive, along the faces of the inequalities that are guessed to be `active`.
     """
-    rows, limits, equal = linear
+    rows, limits, equal, _ = linear
     if not equal:
         return _within_inequalities(gradient, curvature, rows, limits, damping, active)
     independent, inverse, along = _split(rows[:equal])
@@ -45,9 +46,9 @@ def newton_step(
     return move, duals
 
 
-def restoring_step(linear: Linear, soft: int, damping: float) -> Array:
-    """A damped Gauss-Newton step on the equalities and `soft` inequalities, within the others."""
-    (rows, limits, equal), n = linear, linear.rows.shape[1]
+def restoring_step(linear: Linear, damping: float) -> Array:
+    """A damped Gauss-Newton step on the equalities and inequalities, within the walls."""
+    (rows, limits, equal, soft), n = linear, linear.rows.shape[1]
     faces, room = rows[equal:], limits[equal:]
     free, transform = np.zeros(n), np.eye(n)
     if equal:

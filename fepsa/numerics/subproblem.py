@@ -7,16 +7,19 @@ import numpy as np
 
 from fepsa.numerics import Array
 from fepsa.numerics.directions import coordinate_directions
-from fepsa.numerics.quadratic_programs import Linear, newton_step, restoring_step
+from fepsa.numerics.quadratic_programs import Linear, newton_step
 from fepsa.numerics.quadratics import Quadratics
+from fepsa.numerics.restoration import MET, eased, restoring_move, violation_after
 
-MAX_ITERATIONS = 12  # a step needs few digits, since the models have few
-MAX_RESTORATIONS = 4  # each with ten times the damping of the last
-TOLERANCE = 1e-3  # of a move against the step, and of a violation, in radii
+MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # a step needs few digits, since the models have few
+LAST_MOVE, LAST_INSIDE = 1e-3, 0.05  # of the step; a longer one will do if it broke no constraint
+UNBROKEN = 1e-9  # in radii: a violation that is rounding
 SETTLED = 1e-2  # after a move this short the iterate beats an earlier one that merely ranks better
 DAMPING, FIRM_DAMPING = 1e-4, 0.03  # next to none at first; at least this once moves stop shrinking
 CONVERGING = 0.7  # each move should be at most this share of the last
-SHORTENED = np.array([[1.0], [0.5], [0.2], [0.05]])  # shares of a restoring step: the rows curve
+MAX_MULTIPLIER = 1e3  # in slopes; a larger one comes from a degenerate corner
+SHORTENED = np.array([[1.0], [0.5], [0.2], [0.05]])  # shares of a restoring move: the rows curve
+STRAIGHT = 0.2  # of the restoring gain: curvature that costs less is not worth another move
 
 
 class Region(NamedTuple):
@@ -56,53 +59,48 @@ def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array
     the equalities. `multipliers` are a first guess. SciPy's SLSQP would take far longer, since it
     cannot be given the Hessians.
     """
-    (walls, room), m = region, len(margins)
-    equal = len(multipliers) - m
-    u, length, last_move = np.zeros(walls.shape[1]), 0.0, math.inf
+    m, equal = len(margins), len(multipliers) - len(margins)
+    u, length, last_move = np.zeros(region.normals.shape[1]), 0.0, math.inf
     values, gradients, damping, restorations = models.values, models.gradients, DAMPING, 0
     best, best_rank, active = (u, multipliers), (math.inf, math.inf), None
+    restored = False
     for iteration in range(MAX_ITERATIONS + 1):
-        rank = _rank(values[0], float(_excess(values, m).max(initial=0.0)), multipliers)
-        if rank < best_rank or (last_move < SETTLED and rank[0] == 0):
+        excess = _excess(values, m)
+        worst = float(excess.max(initial=0.0))
+        merit = values[0] + (2 * np.abs(multipliers).sum() + 1) * worst
+        rank = (0.0, merit) if worst < MET else (float(excess @ excess), 0.0)
+        if rank < best_rank or (last_move < SETTLED and worst < MET):
             best, best_rank = (u, multipliers), rank
-        if last_move <= TOLERANCE * length + 1e-14 or iteration == MAX_ITERATIONS or not len(u):
+        converged = last_move <= (LAST_MOVE if worst > UNBROKEN else LAST_INSIDE) * length + 1e-14
+        if converged or restored or iteration == MAX_ITERATIONS or not len(u):
             break
-        rows = np.concatenate((gradients[1 + m :], gradients[1 : 1 + m], walls))
-        limits = -np.concatenate((values[1 + m :], values[1 : 1 + m], walls @ u - room))
-        limits[equal : equal + m] -= margins * length
-        linear = Linear(rows, limits, equal)
+        rows = np.concatenate((gradients[1 + m :], gradients[1 : 1 + m], region.normals))
+        heights = values[1 + m :], values[1 : 1 + m], region.normals @ u - region.offsets
+        linear = Linear(rows, -np.concatenate(heights), equal, m)
+        linear.limits[equal : equal + m] -= margins * length
         curvature = models.curvature(np.concatenate(((1.0,), multipliers)))
         found = newton_step(gradients[0], curvature, linear, damping, active)
         if found is None and length and margins.any():
-            margins, limits[equal : equal + m] = 0 * margins, -values[1 : 1 + m]
+            margins, linear.limits[equal : equal + m] = 0 * margins, -values[1 : 1 + m]
             found = newton_step(gradients[0], curvature, linear, damping, active)
-        if found is not None:
+        if found is None:
+            move, restorations = restoring_move(linear, u), restorations + 1
+            if (roomier := eased(linear, move)) is not None:
+                found = newton_step(gradients[0], curvature, roomier, damping, active)
+        if found is None:
+            move, restored = _shortened(models, linear, u, move)
+        else:
             move, duals = found
             multipliers = np.concatenate((duals[equal : equal + m], duals[:equal]))
+            multipliers /= max(np.abs(multipliers).max(initial=0.0) / MAX_MULTIPLIER, 1.0)
             active = duals[equal:] > 0
-        elif restorations < MAX_RESTORATIONS:
-            moves = SHORTENED * _restoring_move(linear, m, DAMPING * 10.0**restorations)
-            left = _excess(models.predict(u + moves), m)
-            move, restorations = moves[np.vecdot(left, left).argmin()], restorations + 1
-        else:
-            break
+        restored |= restorations > MAX_RESTORATIONS
         size = math.sqrt(move @ move)
         if size > CONVERGING * last_move:
             damping = max(10 * damping, FIRM_DAMPING)
         u, last_move = u + move, size
         (values, gradients), length = models.at(u), math.sqrt(u @ u)
     return Proposal(best[0].clip(-1.0, 1.0), best[1], best_rank[0] == 0)
-
-
-def most_binding(n: int) -> int:
-    """How many of a multitude of constraints get full care: a corner's worth, and ample spares."""
-    return 2 * n + 40
-
-
-def _rank(f: float, violation: float, multipliers: Array) -> tuple[float, float]:
-    if violation >= TOLERANCE:
-        return violation, 0.0
-    return 0.0, f + (2 * np.abs(multipliers).sum() + 1) * violation
 
 
 def _excess(values: Array, m: int) -> Array:
@@ -112,9 +110,11 @@ def _excess(values: Array, m: int) -> Array:
     return excess
 
 
-def _restoring_move(linear: Linear, m: int, damping: float) -> Array:
-    rows, limits, equal = linear
-    if m > (most := most_binding(rows.shape[1])):  # each inequality costs a variable
-        spare = equal + np.argsort(limits[equal : equal + m])[most:]
-        linear, m = Linear(np.delete(rows, spare, axis=0), np.delete(limits, spare), equal), most
-    return restoring_step(linear, m, damping)
+def _shortened(models: Quadratics, linear: Linear, u: Array, move: Array) -> tuple[Array, bool]:
+    """The best share of a restoring move, and whether it leaves a violation that must stay."""
+    values = np.concatenate((models.values[None], models.predict(u + SHORTENED * move)))
+    violations = np.linalg.norm(_excess(values, linear.soft), axis=1)
+    best, promised = violations[1:].argmin(), violation_after(linear, move)
+    first, left = violations[0], violations[1 + best]
+    final = min(left, promised) > MET and abs(left - promised) <= STRAIGHT * (first - promised)
+    return SHORTENED[best] * move, bool(final)

@@ -24,7 +24,8 @@ BENT = 2  # a change that is off the straight line by this factor shows a length
 ROUNDING = 100 * EPSILON  # of an output: a smaller change is no change
 MAX_PROBES = 10  # for each variable and each way: enough for twenty decades
 
-SPAN, STRIDE = 1e4, 100  # a range must span this factor; it is probed at such factors
+FIRST_SPAN, SPAN = 1e4, 1e3  # a range must span this factor: at the start; once models have failed
+STRIDE = 100  # it is probed at such factors
 TINY = 1e3  # a value this far below its upper bound, or its start, hints at decades too
 MAX_TESTS = 2  # for a variable: one that merely rests on the bound 0 must not cost more
 FADED = 3  # near 0 a smooth change fades as the stride; one so many times larger has not
@@ -42,16 +43,18 @@ def learning_start(state: State) -> Asking:
     start = trials.take(slice(len(state.starts) or state.space.n + 1)).best()
     if start.f < math.inf and state.space.learnable.any():
         lengths = yield from _first_lengths(state, start)
-        if (yield from relearn(state, start, lengths)):
+        if (yield from relearn(state, start, lengths, FIRST_SPAN)):
             yield slope_steps(state, np.zeros(state.space.n))
 
 
-def relearn(state: State, centre: Trial, lengths: Array) -> Generator[Array, Trials, bool]:
+def relearn(
+    state: State, centre: Trial, lengths: Array, span: float = SPAN
+) -> Generator[Array, Trials, bool]:
     """Adopt those of the measured lengths that matter, with the centre as the origin; if any do."""
     space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
     scale = np.minimum(lengths / units.lengths(x) * units.scale, _longest(state))
     wrong = space.learnable & (np.abs(np.log(scale / units.scale)) > math.log(WRONG))
-    log = units.log | (yield from _spanning_decades(state, centre, wrong))
+    log = units.log | (yield from _spanning_decades(state, centre, wrong, span))
     if not (wrong.any() or (log != units.log).any()):
         return False
     scale = np.where(wrong, scale, units.scale)
@@ -164,7 +167,7 @@ class _Tests(Counter[int]):
 
 
 def _spanning_decades(
-    state: State, centre: Trial, doubted: Array
+    state: State, centre: Trial, doubted: Array, span: float
 ) -> Generator[Array, Trials, Array]:
     """Which variables matter as much a few decades lower, where a smooth function would be flat.
 
@@ -173,7 +176,7 @@ def _spanning_decades(
     """
     space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
     tiny = x * TINY < np.where(units.upper < np.inf, units.upper, units.origin)
-    wide = units.upper / SPAN >= units.lower
+    wide = units.upper / span >= units.lower
     open_ended = (units.upper == np.inf) & (x < STRIDE * units.lower)
     hinted = np.where(units.lower > 0, doubted | ~open_ended, doubted | tiny)
     suspects = space.positive & space.learnable & ~units.log & wide & hinted & (x > 0)

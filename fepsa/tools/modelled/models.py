@@ -10,8 +10,9 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.quadratics import Quadratics, fit
+from fepsa.numerics.restoration import most_binding
 from fepsa.numerics.separation import separating_plane
-from fepsa.numerics.subproblem import Proposal, Region, most_binding, solve
+from fepsa.numerics.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
 from fepsa.numerics.threads import single_threaded
 
 INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible
@@ -20,7 +21,6 @@ COINCIDENT = 1e-7  # in steps: a nearer point tells only of rounding
 REMOTE = 1e3  # in steps: so far out, a quadratic's remainder may outgrow the ridge
 CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so that none is zero
 NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope or value, is flat
-MAX_MULTIPLIER = 1e3  # of a guess, in slopes; a larger one came from a degenerate corner
 MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
 DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
 CURVATURE_WORK = 10**7  # a Hessian costs as n³: all may have one up to n = 40, and ten at 100
@@ -87,19 +87,32 @@ class Models:
         multipliers[rows] = found.multipliers / units
         return Proposal(found.step * radius, multipliers, found.feasible and not beyond_help)
 
-    def on_grid(self, relaxed: Proposal, grid: Array, radius: float, margins: Array) -> Proposal:
-        """The best rounding of a step's granular variables, with the others solved for anew."""
-        options, free = [], grid == 0
-        for step in _roundings(relaxed.step, grid, radius):
-            moved, region = self.quadratics.after(step, free), self.region.after(step, free)
-            rest = replace(self, quadratics=moved, region=region)
-            found = rest.propose(radius, relaxed.multipliers, margins)
-            step[free], values = found.step, moved.at(found.step)[0]
-            rank = (0, values[0]) if found.feasible else (1, float(self.distance(values)))
-            options.append(
-                (rank if self.region.holds(step) else (2, 0.0), found._replace(step=step))
-            )
-        return min(options, key=lambda option: option[0])[1]
+    def on_grid(self, radius: float, guess: Array, margins: Array, grid: Array) -> Proposal:
+        """The best step with the granular variables rounded, and the others solved for anew."""
+        movable, smooth = grid <= 2 * radius, grid == 0
+        relaxed = self._completed(np.zeros(len(grid)), movable, radius, guess, margins)
+        if (movable == smooth).all():
+            return relaxed
+        options = [
+            self._completed(move, smooth, radius, relaxed.multipliers, margins)
+            for move in _roundings(relaxed.step, grid * movable)
+        ]
+        return min(options, key=self._rank)
+
+    def _completed(
+        self, move: Array, free: Array, radius: float, guess: Array, margins: Array
+    ) -> Proposal:
+        """A move of some variables, with the best step of the `free` ones."""
+        quadratics, region = self.quadratics.after(move, free), self.region.after(move, free)
+        found = replace(self, quadratics=quadratics, region=region).propose(radius, guess, margins)
+        move[free] = found.step
+        return found._replace(step=move)
+
+    def _rank(self, proposal: Proposal) -> tuple[int, float]:
+        if not self.region.holds(proposal.step):
+            return 2, 0.0
+        values = self.quadratics.at(proposal.step)[0]
+        return (0, values[0]) if proposal.feasible else (1, float(self.distance(values)))
 
 
 @single_threaded
@@ -215,10 +228,9 @@ def _affordable(models: Quadratics, found: Proposal, margins: Array) -> float:
     return MARGIN_SHARE * max(gain, 0.0) / price if price > max(gain / 2, 0.0) else 1.0
 
 
-def _roundings(step: Array, grid: Array, radius: float) -> Array:
+def _roundings(step: Array, grid: Array) -> Array:
     """Moves along the grid near the step: both ways in the most doubtful variables."""
-    movable = (grid > 0) & (grid <= 2 * radius)
-    units = np.divide(step, grid, out=np.zeros_like(step), where=movable)
+    units = np.divide(step, grid, out=np.zeros_like(step), where=grid > 0)
     rests = units - np.round(units)
     doubtful = [k for k in np.argsort(-np.abs(rests))[:DOUBTFUL] if abs(rests[k]) > ON_GRID]
     flips = np.zeros((2 ** len(doubtful), len(grid)))

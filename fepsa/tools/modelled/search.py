@@ -97,9 +97,10 @@ def _on_mesh(
     state: State, trust: TrustRegion, models: Models, radius: float, share: float = 1.0
 ) -> Proposal:
     margins = np.minimum(MARGIN * trust.errors, MAX_MARGIN)
-    proposal = models.propose(radius, trust.multipliers, margins)
     if state.space.granular:
-        proposal = models.on_grid(proposal, state.space.grid, radius, margins)
+        proposal = models.on_grid(radius, trust.multipliers, margins, state.space.grid)
+    else:
+        proposal = models.propose(radius, trust.multipliers, margins)
     point = state.snap(models.point(share * proposal.step[None]))[0]
     return proposal._replace(step=models.step_to(point))
 
