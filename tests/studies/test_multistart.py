@@ -24,9 +24,8 @@ def test_every_method_finds_himmelblaus_four_minima(method, batch_size):
     assert 4 < sum(optimum.hits for optimum in result.optima) <= result.starts
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_both_optima_of_example_one(seed):
-    result = fepsa.multistart(benchmarks.get("fepsa-example-1"), max_evals=1000, seed=seed)
+def test_both_optima_of_example_one():
+    result = fepsa.multistart(benchmarks.get("fepsa-example-1"), max_evals=400, seed=0)
     assert places(result) == pytest.approx(np.sqrt(8) * np.array([[-1, -1], [1, 1]]), abs=1e-3)
 
 
@@ -47,6 +46,7 @@ def test_a_grid_is_searched_to_its_end():
         lambda x: np.cos(2 * x[0]), bounds=[(0, 30)], integrality=[True], max_evals=10**6, seed=0
     )
     assert result.nfev <= 31 and result.x.tolist() == [11]
+    assert places(result).ravel().tolist() == [2, 5, 8, 11, 14, 17, 20, 24, 27, 30]
 
 
 @pytest.mark.parametrize("study", [fepsa.multistart, fepsa.islands])

@@ -1,0 +1,49 @@
+"""The hill-valley test: two points share a basin if nothing between them is worse than both.
+
+After Ursem, "Multinational Evolutionary Algorithms", and Maree, Alderliesten, Thierens and Bosman,
+"Real-Valued Evolutionary Multi-Modal Optimization driven by Hill-Valley Clustering".
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fepsa.base.ancestry import Lineage
+from fepsa.base.space import Space
+from fepsa.base.trials import Trial
+from fepsa.studies.niching.errands import Errand, evaluate
+
+# Shares of the way from the worse point. A shallow basin's rim is near it, at any order of length.
+QUICK = 0.5, 0.2
+THOROUGH = 0.5, 0.17, 0.05, 0.012, 0.003, 0.8
+RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is bad luck, all are a wall
+LUCK = 2  # tolerances that a hill must rise: in noise, the ends are the luckiest of many values
+CHORD = 0.05  # in unit steps: so short a line between equals may cut a curved constraint
+
+Height = tuple[float, float]
+"""By how much a point's violation, and then its f, exceeds that of both ends."""
+FLAT: Height = (0.0, 0.0)
+
+
+def hill(
+    space: Space, ends: Sequence[Trial], tolerance: float, shares: Sequence[float] = THOROUGH
+) -> Errand[Height]:
+    """The first hill found between two trials in the user's units, or `FLAT`.
+
+    The line is straight in the variables of `space`. `tolerance` is the noise or precision of f.
+    """
+    better, worse = sorted(ends, key=lambda trial: trial.rank)
+    start, end = space.to_scaled(np.array([worse.x, better.x]))
+    chord = np.abs(end - start).max() < CHORD and abs(worse.f - better.f) <= tolerance
+    parents: Lineage = [(worse.id, better.id)]
+    for share in shares:
+        for factor in RETRIES:
+            point = start + factor * share * (end - start)
+            trial = (yield from evaluate(space, point[None], "hill_valley", parents))[0]
+            if trial.f < np.inf:
+                break
+        if trial.violation > worse.violation and not (chord and trial.f < np.inf):
+            return trial.violation - worse.violation, 0.0
+        if not worse.violation and trial.f > worse.f + LUCK * tolerance:
+            return 0.0, trial.f - worse.f
+    return FLAT

@@ -1,0 +1,117 @@
+"""Cheap points, and those among them that seem to lie in a basin of their own.
+
+After Preuss, "Niching the CMA-ES via Nearest-Better Clustering": a point that is far from every
+better one is likely to be the best of its basin.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fepsa.base.ancestry import Lineage
+from fepsa.base.trials import Array, Trial, Trials
+from fepsa.evaluation.history import Record
+from fepsa.studies.niching.errands import Errand, evaluate
+from fepsa.studies.niching.hills import FLAT, QUICK, hill
+from fepsa.studies.niching.optima import Optima
+
+CAPACITY = 2000  # points kept, so that a new one costs the same however long the run
+BATCH = 15  # points drawn in a turn, for each of n + 1: about the cost of a descent
+TESTS = 3  # points tested in a turn, for each of n + 1
+LEARNT = 0.5  # the share of samples in a descent's variables, which may have become logarithmic
+LONGEST_HOP = 2.0  # in unit steps; the shortest is an optimum's own length
+KNOWN = 0.03  # of an optimum's own length: a child so near to it is that optimum
+
+
+class Leads:
+    """A pool of evaluated points, each with its nearest better one and the gap to that."""
+
+    def __init__(self, record: Record, optima: Optima, rng: np.random.Generator) -> None:
+        self._record, self._optima, self._space, self._rng = record, optima, optima.space, rng
+        columns = [("row", int), ("better", int), ("gap", float), ("open", bool)]
+        self._pool = np.zeros(0, [*columns, ("x", float, (self._space.n,))])
+
+    def sample(self) -> Errand[tuple[Array, float] | None]:
+        """Sample the whole space, and look for a lead among the loneliest of the good points."""
+        space, rng = self._space, self._rng
+        if self._optima and rng.random() < LEARNT:
+            space = self._optima[rng.integers(len(self._optima))].space
+        points = space.sample(BATCH * (space.n + 1), rng)
+        self.add((yield from evaluate(space, points, "sample", [()])))
+        return (yield from self._find(lonely=True))
+
+    def breed(self) -> Errand[tuple[Array, float] | None]:
+        """Mix the known optima, and look for a lead among the best points."""
+        if self._optima:
+            points, lineage = self._children(BATCH * (self._space.n + 1))
+            if lineage:
+                self.add((yield from evaluate(self._space, points, "breed", lineage)))
+        return (yield from self._find(lonely=False))
+
+    def add(self, trials: Trials, *, closed: bool = False) -> None:
+        """Take in points. Those that are `closed` only overshadow their neighbours."""
+        rows = np.setdiff1d(trials.ids[trials.violation < np.inf].astype(int), self._pool["row"])
+        if not len(rows):
+            return
+        new = np.zeros(len(rows), self._pool.dtype)
+        new["row"], new["x"] = rows, self._space.to_scaled(self._record.x[rows])
+        new["better"], new["gap"], new["open"] = -1, np.inf, not closed
+        pool = np.concatenate((self._pool, new))
+        pool = pool[np.lexsort(self._record.table[pool["row"], :2].T)]
+        places = np.flatnonzero(np.isin(pool["row"], rows))
+        gaps = cdist(pool["x"][places], pool["x"])
+        order = np.arange(len(pool)) - places[:, None]
+        ahead, behind = np.where(order < 0, gaps, np.inf), np.where(order > 0, gaps, np.inf)
+        nearer = behind.min(axis=0) < pool["gap"]
+        pool["gap"][nearer] = behind[:, nearer].min(axis=0)
+        pool["better"][nearer] = pool["row"][places[behind[:, nearer].argmin(axis=0)]]
+        pool["gap"][places], pool["better"][places] = ahead.min(1), pool["row"][ahead.argmin(1)]
+        # The most overshadowed go first.
+        self._pool = pool[np.sort(np.argsort(-pool["gap"], kind="stable")[:CAPACITY])]
+
+    def _find(self, *, lonely: bool) -> Errand[tuple[Array, float] | None]:
+        """A point with a hill before its nearest better one and optimum, and the gap to those."""
+        for _ in range(TESTS * (self._space.n + 1)):
+            pool = self._pool
+            if not len(places := np.flatnonzero(pool["open"])):
+                break
+            scores = pool["gap"][places] * (1 - places / len(pool)) if lonely else -places
+            entry = pool[places[scores.argmax()]]
+            entry["open"], lead, gap = False, self._trial(entry["row"]), float(entry["gap"])
+            others = [self._trial(entry["better"])] if gap < np.inf else []
+            space, tolerance = self._space, 0.0
+            for known in self._optima.nearest(lead.x, 1):
+                space, tolerance = known.space, known.tolerance
+                if lead.rank >= (0.0, known.trial.f - tolerance):
+                    others = [known.trial, *(one for one in others if one.id != known.trial.id)]
+            for other in others:
+                if (yield from hill(space, (lead, other), tolerance, QUICK)) == FLAT:
+                    break
+            else:
+                return lead.x, gap
+        return None
+
+    def _trial(self, row: int) -> Trial:
+        return self._record.trials([int(row)], self._record.x[[row]])[0]
+
+    def _children(self, count: int) -> tuple[Array, Lineage]:
+        """Optima often recur, variable by variable or at equal offsets, and lie near each other."""
+        rng, places = self._rng, self._optima.places
+        # Each decade of the ranks is as likely as the next.
+        ranks = (len(places) + 1) ** rng.random((3, count)) - 1
+        leaders = np.count_nonzero(self._optima.f <= self._optima.f[0] + self._optima[0].tolerance)
+        ranks = np.where(ranks < leaders, rng.integers(leaders, size=ranks.shape), ranks)
+        first, second, third = places[parents := ranks.astype(int)]
+        units, chosen = self._space.units, [self._optima[k] for k in parents[0]]
+        own = np.array([one.lengths / units.lengths(one.trial.x) for one in chosen])
+        own = np.maximum(own if units.basis is None else own.min(axis=1)[:, None], self._space.grid)
+        lengths = own * (LONGEST_HOP / own) ** rng.random((count, 1))
+        hopped = first + lengths * rng.standard_normal(first.shape)
+        crossed = np.where(rng.random(first.shape) < 0.5, first, second)
+        children = np.concatenate((hopped, crossed, first + second - third))
+        ids = np.array([one.trial.id for one in self._optima])[parents].T.tolist()
+        lineage = [tuple(three[:used]) for used in (1, 2, 3) for three in ids]
+        order = rng.permutation(np.flatnonzero(self._space.contains(children)))
+        children, near = children[order], KNOWN * np.median(own.min(axis=1))
+        apart = cdist(children, places).min(axis=1) > near
+        apart &= ~np.tril(cdist(children, children) <= near, -1).any(axis=1)
+        return children[apart][:count], [lineage[k] for k in order[apart][:count]]

@@ -1,0 +1,132 @@
+"""The search for all optima: four sources of starts, which share the budget by what they find."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.trials import Array, Trials
+from fepsa.numerics.unseen import chance_of_unseen
+from fepsa.optimize.session import Course, Session
+from fepsa.studies.niching.descents import Descents
+from fepsa.studies.niching.errands import Errand, Stop, limit_reached, side_by_side
+from fepsa.studies.niching.funnels import search_funnel
+from fepsa.studies.niching.leads import Leads
+from fepsa.studies.niching.optima import Optima, Optimum
+from fepsa.studies.niching.visits import Visits
+
+BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
+USUAL_COST = 15  # of a turn, in n + 1 evaluations
+LEAD_STEP = 0.2  # of the gap to the nearest better point: a first step that stays in the basin
+FADING = 0.2  # the newest turn's weight in a source's yield
+
+
+@dataclass(eq=False)
+class _Source:
+    """A source of starts. The next turn goes to the one with the least `debt`."""
+
+    turn: Callable[[], Errand[Optimum | None]]
+    least_share: float
+    debt: float = 0.0
+    recent_yield: float = 0.0
+    turns: int = 0
+    spent: int = 0
+
+
+class Search:
+    """Fills `optima`. With a `count`, by just so many descents from space-filling starts."""
+
+    def __init__(self, session: Session, optima: Optima, radius: float, count: int | None) -> None:
+        self._session, self.optima, self._count = session, optima, count
+        width = max(session.batch_size // count, 1) if count else 1
+        self.visits = Visits(Descents(session, width), optima, radius)
+        self._rng = session.new_rng()
+        self._starts = _spread_starts(session, self._rng)
+        self._leads = Leads(session.gateway.record, optima, self._rng)
+        self._usual_cost = cost = USUAL_COST * (optima.space.n + 1)
+        self._blind = _Source(lambda: self.visits.visit(next(self._starts)), 0.05)
+        self._sources = [
+            self._blind,
+            _Source(lambda: self._follow(self._leads.sample()), 0.1, debt=15 * cost),
+            _Source(lambda: self._follow(self._leads.breed()), 0.1, debt=30 * cost),
+            _Source(self._funnel, 0.3, debt=100 * cost),
+        ]
+
+    def run(self) -> Course:
+        """The whole search, for the driver."""
+        errands = itertools.islice(self._errands(), self._count)
+        return side_by_side(self._session, errands, self.optima)
+
+    def chance_of_more(self) -> float:
+        """The probability that an optimum which the user wants has not been found.
+
+        The other sources of starts count as so many space-filling ones as they have cost.
+        """
+        wanted, blind = self.optima.wanted(), self._blind
+        if not (wanted and blind.spent):
+            return 1.0
+        descents = blind.turns * sum(source.spent for source in self._sources) / blind.spent
+        share = sum(optimum.hits for optimum in wanted) / self.visits.count
+        return chance_of_unseen(len(wanted), descents * share)
+
+    def _errands(self) -> Iterator[Errand[None]]:
+        for _ in range(self._count or max(len(self._session.problem.starts), 1)):
+            yield self._charged(self._blind)
+        while True:
+            yield self._charged(min(self._sources, key=lambda source: source.debt))
+
+    def _charged(self, source: _Source) -> Errand[None]:
+        """A source's turn, whose evaluations weigh the less on it, the more it has lately found."""
+        deposit = self._usual_cost / (source.least_share + source.recent_yield)
+        source.debt += deposit  # so that the turns that begin meanwhile go to others
+        turn, cost = source.turn(), 0
+        try:
+            request = next(turn)
+            while True:
+                cost += len(request.x)
+                request = turn.send((yield request))
+        except StopIteration as ended:
+            optimum = ended.value
+        source.turns, source.spent, worth = source.turns + 1, source.spent + cost, 0.0
+        if optimum is not None:
+            self._leads.add(Trials.join([optimum.trial]), closed=True)
+            if optimum.hits == 1 and optimum.trial.f <= self.optima.cutoff:
+                better = np.count_nonzero(self.optima.f < optimum.trial.f - optimum.tolerance)
+                worth = (1 + better) ** -0.5
+        source.recent_yield += FADING * (worth - source.recent_yield)
+        cost = max(cost, self._usual_cost)
+        source.debt += cost / (source.least_share + source.recent_yield) - deposit
+
+    def _follow(self, finding: Errand[tuple[Array, float] | None]) -> Errand[Optimum | None]:
+        lead = yield from finding
+        self._report()
+        return lead and (yield from self.visits.visit(lead[0], LEAD_STEP * lead[1]))
+
+    def _funnel(self) -> Errand[Optimum | None]:
+        if not self.optima:
+            return None
+        start = yield from search_funnel(self.optima, self._rng, self._report)
+        return start and (yield from self.visits.visit(*start))
+
+    def _report(self) -> None:
+        """Let the callback and the logbook see evaluations that belong to no descent."""
+        if (status := limit_reached(self._session.monitor(self._session.states[0]))) is not None:
+            raise Stop(status)
+
+
+def _spread_starts(session: Session, rng: np.random.Generator) -> Iterator[Array]:
+    """The user's starts, then Latin hypercubes, each with its loneliest points first."""
+    space = session.problem.space
+    used = list(space.to_scaled(session.problem.starts))
+    yield from session.problem.starts
+    while True:
+        block = space.sample(BLOCK * (space.n + 1), rng)
+        gaps = np.full(len(block), np.inf)
+        for start in used[-REMEMBERED:]:
+            gaps = np.minimum(gaps, np.linalg.norm(block - start, axis=1))
+        for _ in block:
+            used.append(block[index := gaps.argmax()])
+            gaps = np.minimum(gaps, np.linalg.norm(block - used[-1], axis=1))
+            gaps[index] = -1.0
+            yield space.to_user(used[-1])

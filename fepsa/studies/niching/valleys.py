@@ -1,0 +1,84 @@
+"""Telling two separate optima of equal f from two points on the level floor of a curved valley."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fepsa.base.trials import Trial
+from fepsa.studies.niching.descents import Descents, lead_of
+from fepsa.studies.niching.errands import Errand
+from fepsa.studies.niching.hills import FLAT, hill
+from fepsa.studies.niching.optima import Optimum
+
+OFF_MIDDLE = 0.47  # the very middle between symmetric points is often a summit, with no slope
+BETWEEN = 0.85  # of their distance: a point on the floor must be so near to both ends
+STEP = 0.1  # of their distance: the first step down to the floor
+FLOOR = 0.1  # of the tolerance: a point so little above the optimum is on the floor
+MAX_HALVINGS = 12  # a floor is straight long before that
+NUDGE = 0.03  # of their distance: a push that stays in the basin
+RETURN = 0.003  # of the push: on a floor, so near a return would be a rare chance
+
+
+def share_valley(descents: Descents, known: Optimum, end: Optimum) -> Errand[bool]:
+    """Whether a level floor joins two optima that have a hill on the line between them.
+
+    If one does, a descent from that line ends on the floor, between the two. Of the halves, that
+    with the higher hill is then halved in turn, until the floor is as good as straight.
+    """
+    space, floor = end.space, [known.trial, *known.floor]
+    places = space.to_scaled(np.array([trial.x for trial in floor]))
+    distances = np.linalg.norm(places - space.to_scaled(end.trial.x), axis=1)
+    if known.isolated is None:
+        known.isolated = yield from _returns(descents, known, NUDGE * distances[0])
+    if known.isolated:
+        return False
+    ends, found = [floor[distances.argmin()], end.trial], [end.trial]
+    for _ in range(MAX_HALVINGS):
+        if (middle := (yield from _floor_between(descents, ends, end))) is None:
+            return False
+        heights = []
+        for one in ends:
+            heights.append((yield from hill(space, (one, middle), end.tolerance)))
+        found.append(middle)
+        if max(heights) == FLAT:
+            known.floor += [known.trial, *found]
+            return True
+        ends = [ends[heights.index(max(heights))], middle]
+    return False
+
+
+def _returns(descents: Descents, optimum: Optimum, length: float) -> Errand[bool]:
+    """Whether a descent from beside the optimum comes back to the very point."""
+    space = optimum.space
+    place, push = space.to_scaled(optimum.trial.x), descents.rng.standard_normal(space.n)
+    push *= length / np.linalg.norm(push)
+    # Bounds would hold a corner in place, though a floor may lead away from it.
+    push = np.where((place + push < space.lower) | (place + push > space.upper), -push, push)
+
+    def is_back(lead: Trial) -> bool:
+        return bool(np.linalg.norm(space.to_scaled(lead.x) - place) < RETURN * length)
+
+    x = space.to_user(space.project((place + push)[None]))[0]
+    state = descents.begin_near(descents.modelled, x, length, space)
+    return not (yield from descents.run(state, is_back))
+
+
+def _floor_between(
+    descents: Descents, ends: Sequence[Trial], optimum: Optimum
+) -> Errand[Trial | None]:
+    space, level, tolerance = optimum.space, optimum.trial.f, optimum.tolerance
+    places = space.to_scaled(np.array([end.x for end in ends]))
+    length = float(np.linalg.norm(places[1] - places[0]))
+
+    def is_between(trial: Trial) -> bool:
+        return np.linalg.norm(places - space.to_scaled(trial.x), axis=1).max() < BETWEEN * length
+
+    def is_decided(lead: Trial) -> bool:
+        return lead.rank <= (0.0, level + FLOOR * tolerance) or not is_between(lead)
+
+    x = space.to_user(places[0] + OFF_MIDDLE * (places[1] - places[0]))
+    state = descents.begin_near(descents.modelled, x, STEP * length, space)
+    yield from descents.run(state, is_decided)
+    if state.feasible and abs(state.feasible.f - level) <= tolerance and is_between(lead_of(state)):
+        return lead_of(state)
+    return None

@@ -1,0 +1,136 @@
+"""A visit to a basin: a descent that is watched on its way, and whose end is entered once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trial
+from fepsa.studies.niching.descents import Descents, is_modelled, lead_of
+from fepsa.studies.niching.errands import Errand
+from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill
+from fepsa.studies.niching.optima import Optima, Optimum
+from fepsa.studies.niching.valleys import share_valley
+
+APPROACH = 0.1  # of the way from its start: so near to a known optimum, a descent is tested
+CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
+RETEST = 0.25  # of the distance at which a hill was found
+WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+NEIGHBOURS, VALLEYS = 2, 5  # the most optima, and level valleys, that an end is tested against
+FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from the optimum
+
+
+class Visits:
+    """Descends from starts, and keeps `optima` free of doubles. `count` starts were given."""
+
+    def __init__(self, descents: Descents, optima: Optima, radius: float) -> None:
+        self._descents, self._optima, self._radius = descents, optima, radius
+        self.count = 0
+
+    def visit(self, x: Array, step: float | None = None) -> Errand[Optimum | None]:
+        """The optimum, new or known, to which a point in the user's units leads; if any.
+
+        A `step` keeps the descent near that point. Where the user's method stalls short of an
+        optimum, the default's descent takes over.
+        """
+        descents, optima = self._descents, self._optima
+        self.count += 1
+        if step is None:
+            state = descents.begin(descents.method, x)
+        else:
+            space = optima.nearest(x, 1)[0].space if optima else optima.space
+            state = descents.begin_near(descents.method, x, step, space)
+        watch = _Watch(state, optima, x, self._radius)
+        while True:
+            if (yield from descents.run(state, watch.pauses)):
+                end = descents.end_of(state)
+                if (end and end.confirmed) or is_modelled(state.toolbox) or not state.incumbents:
+                    return end and (yield from self._enter(end))
+                stall = lead_of(state).x
+                state = descents.begin_near(descents.modelled, stall, FINISHING_STEP, state.space)
+                watch = _Watch(state, optima, x, self._radius)
+            elif (known := watch.heading_for) is None:
+                return None
+            elif (yield from self._share_basin(known, lead_of(state), QUICK)) and known in optima:
+                known.hits += 1
+                return known
+
+    def _enter(self, end: Optimum) -> Errand[Optimum]:
+        """Enter an end among the optima, as one with all those whose basin it shares."""
+        optima, tested, end.hits, entered = self._optima, {end}, 1, False
+        # Other descents may end meanwhile, so the neighbours are looked up anew after each test.
+        while known := next((one for one in self._neighbours(end) if one not in tested), None):
+            tested.add(known)
+            same = yield from self._share_basin(end, known.trial, THOROUGH)
+            if not same and known.equals(end) and not end.isolated:
+                same = yield from share_valley(self._descents, known, end)
+            if same and known in optima and (end in optima) == entered:
+                for one in (known, end)[: 1 + entered]:
+                    optima.remove(one)
+                known.absorb(end)
+                optima.add(known)
+                end, entered = known, True
+        if not entered:
+            optima.add(end)
+        return end
+
+    def _neighbours(self, end: Optimum) -> list[Optimum]:
+        """The nearest optima, the nearest of equal f, and those of equal f that lie in a valley."""
+        nearest = [one for one in self._optima.nearest(end.trial.x) if one is not end]
+        equal = [one for one in nearest if one.equals(end)]
+        in_valleys = [one for one in equal if one.isolated is False]
+        return nearest[:NEIGHBOURS] + equal[:1] + in_valleys[:VALLEYS]
+
+    def _share_basin(self, optimum: Optimum, trial: Trial, shares: Sequence[float]) -> Errand[bool]:
+        lengths = optimum.space.units.lengths(optimum.trial.x)
+        if (np.abs(optimum.trial.x - trial.x) <= self._radius * lengths).all():
+            return True
+        ends = optimum.trial, trial
+        return (yield from hill(optimum.space, ends, optimum.tolerance, shares)) == FLAT
+
+
+class _Watch:
+    """Pauses a descent that is `heading_for` a known optimum, or cannot reach a wanted one."""
+
+    def __init__(self, state: State, optima: Optima, start: Array, radius: float) -> None:
+        self._state, self._optima, self._radius = state, optima, radius
+        self._start = optima.space.to_scaled(start)
+        self._limits: dict[Optimum, float] = {}
+        self._met: set[Optimum] = set()
+        self._marks: list[tuple[int, float]] = []
+        self.heading_for: Optimum | None = None
+
+    def pauses(self, lead: Trial) -> bool:
+        """Whether the descent needs a decision, with this as its best point."""
+        self.heading_for = self._approached(lead) if self._optima else None
+        return self.heading_for is not None or self._is_hopeless()
+
+    def _approached(self, lead: Trial) -> Optimum | None:
+        optima = self._optima
+        distances = optima.distances(lead.x)
+        known, distance = optima[index := distances.argmin()], distances.min()
+        if not known.confirmed or lead.rank < (0.0, known.trial.f - known.tolerance):
+            return None
+        if known not in self._limits:
+            gaps = np.linalg.norm(optima.places - optima.places[index], axis=1)
+            whole = float(np.linalg.norm(self._start - optima.places[index]))
+            gaps[index] = np.inf
+            # After 1, 2, 4, ... hits one goes all the way, lest the optimum hide a close neighbour.
+            limit = min(APPROACH * whole, CROWDED * gaps.min()) * (known.hits.bit_count() > 1)
+            self._limits[known] = max(limit, self._radius)
+        arrived = lead.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._met
+        if distance >= self._limits[known] and not arrived:
+            return None
+        self._met |= {known} if arrived else set()
+        self._limits[known] = RETEST * distance
+        return known
+
+    def _is_hopeless(self) -> bool:
+        state, marks = self._state, self._marks
+        if marks and state.evaluations < marks[-1][0] + WINDOW * (state.space.n + 1):
+            return False
+        marks.append((state.evaluations, state.centre.f))
+        if len(marks) < 3:
+            return False
+        earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
+        return 0 < last < earlier and state.centre.f - WINDOWS_AHEAD * earlier > self._optima.cutoff
