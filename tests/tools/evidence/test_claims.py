@@ -102,9 +102,8 @@ def test_a_pattern_that_cannot_follow_an_equality_ends_promptly_with_advice():
 def test_multistart_confirms_only_the_true_optima():
     problem = benchmarks.get("fepsa-example-1")
     result = fepsa.multistart(problem, method=strategies.gps_filter(), starts=6, seed=0)
-    stalled = [optimum for optimum in result.optima if optimum.fun > -7.99]
-    assert stalled and not any(optimum.converged or optimum.success for optimum in stalled)
-    assert all("still falls" in optimum.message for optimum in stalled)
+    assert [optimum.fun for optimum in result.optima] == pytest.approx([-8, -8], abs=1e-4)
+    assert all(optimum.converged and optimum.success for optimum in result.optima)
 
 
 def test_multistart_learns_the_lengths_of_each_descent():
