@@ -59,8 +59,8 @@ def adapt_gaussian(state: State, outcome: Outcome) -> None:
     gaussian.update(samples[ranks.argsort(kind="stable")[: gaussian.size]])
     if space.granular:
         gaussian.widen(space.grid * min(GRID_SPREAD, gaussian.mass / space.n))
-    step = widest(state, gaussian.spreads)
-    state.step = 0.0 if gaussian.degenerate or step > state.max_step else step
+    state.step = widest(state, gaussian.spreads)
+    cohort_of(state).over |= gaussian.degenerate or state.step > state.max_step
 
 
 @dataclass

@@ -25,12 +25,13 @@ class Sizes:
 
 @dataclass
 class Cohort:
-    """The present population's size, and the run's counts at its founding."""
+    """The present population's size, the run's counts at its founding, and how far it has come."""
 
     size: int = 0
     generation: int = 0
     evaluations: int = 0
     founded: bool = False
+    over: bool = False
 
 
 def sizes_of(state: State) -> Sizes:

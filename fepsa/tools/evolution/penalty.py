@@ -1,74 +1,74 @@
 """An augmented Lagrangian whose multipliers and penalties adapt in every generation.
 
-After Atamna, Auger and Hansen, "Augmented Lagrangian Constraint Handling for CMA-ES", with the
-settings of Dufossé and Hansen, "Augmented Lagrangian, penalty techniques and surrogate modeling for
-constrained optimization with CMA-ES".
+After Atamna, Auger and Hansen, "Augmented Lagrangian Constraint Handling for CMA-ES". The mean of
+the better half's outputs stands in for those at the mean point, which is never evaluated.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
 
-DAMPING = 5.0  # d_γ, of the multipliers' steps
-SMALL_PENALTY, SLOW_CHANGE = 10.0, 5.0  # k1 and k2: a penalty grows if either holds
-LARGEST = 1e100  # of an output in its own first spreads, so that no square overflows
-PENALTY_RANGE = 1e-20, 1e20
+DAMPING = 5.0  # of the multipliers' steps
+SMALL_PENALTY, SLOW_CHANGE = 10.0, 5.0  # k1 and k2: a penalty grows if either test holds
+FIRST_PENALTY = 20.0  # in first spreads; at 1, a population converges before its multipliers do
+STUCK_GROWTH = 2.0  # not in the paper: of a penalty, while the better half all stay beyond it
+LARGEST = 1e100  # of an output in its first spreads, so that no square overflows
+PENALTY_RANGE = 1e-20, 1e20  # on a problem without a feasible point it would grow for ever
+LEAST_POOL = 3  # points, to show how the outputs spread
 
 
 class _Lagrangian:
     """Multipliers and penalties, for outputs that are divided by their first spreads."""
 
-    def __init__(self) -> None:
-        self.sizes: Array | None = None
-        self.generation = -1
-
-    def begin(self, pool: Trials, n: int) -> None:
-        outputs = pool.outputs
+    def __init__(self, pool: Trials) -> None:
+        outputs, count = pool.outputs, pool.constraints.shape[1]
         spreads = np.subtract(*np.quantile(outputs, (0.9, 0.1), axis=0))
-        fallback = np.abs(outputs).max(axis=0)
-        self.sizes = np.where(spreads > 0, spreads, np.where(fallback > 0, fallback, 1.0))
-        count = outputs.shape[1] - 1
+        largest = np.abs(outputs).max(axis=0)
+        self.sizes = np.where(spreads > 0, spreads, np.where(largest > 0, largest, 1.0))
         self.floor = np.where(np.arange(count) < pool.m, 0.0, -np.inf)
-        self.multipliers, self.penalties = np.zeros(count), np.full(count, 1.0)
-        self.growth = 2 ** (1 / n**0.5)  # χ
+        self.multipliers, self.penalties = np.zeros(count), np.full(count, FIRST_PENALTY)
         self.last: Array | None = None
-
-    def scaled(self, pool: Trials) -> Array:
-        return (pool.outputs / self.sizes).clip(-LARGEST, LARGEST)
 
     def values(self, outputs: Array) -> Array:
         c = np.maximum(outputs[..., 1:], self.floor - self.multipliers / self.penalties)
         return outputs[..., 0] + c @ self.multipliers + (c * c) @ self.penalties / 2
 
-    def adapt(self, centre: Array, n: int) -> None:
-        """Learn from the outputs at the population's centre."""
+    def adapt(self, leaders: Array, broken: Array, n: int) -> None:
+        """Learn from the better half's outputs, and from which constraints all of them break."""
+        centre = leaders.sum(axis=0) / len(leaders)
         last, self.last, c = self.last, centre, centre[1:]
         if last is not None:
-            change = abs(self.values(centre) - self.values(last))
+            change, growth = abs(self.values(centre) - self.values(last)), 2 ** (n**-0.5)  # χ
             small = self.penalties * c * c < SMALL_PENALTY * change / n
             slow = SLOW_CHANGE * np.abs(c - last[1:]) < np.abs(last[1:])
             active = c > self.floor - self.multipliers / self.penalties
-            factors = np.where(small | slow, self.growth**0.25, 1 / self.growth)
+            factors = np.where(small | slow, growth**0.25, 1 / growth)
+            factors[broken & slow] = STUCK_GROWTH
             self.penalties = (self.penalties * factors**active).clip(*PENALTY_RANGE)
         self.multipliers = np.maximum(self.multipliers + self.penalties * c / DAMPING, self.floor)
 
 
-def lagrangian_ranking(state: State, pool: Trials) -> Array:
-    """By an adaptive augmented Lagrangian, which stays smooth across the constraints' borders.
+@dataclass
+class _Memory:
+    lagrangian: _Lagrangian | None = None
+    generation: int = -1  # of the last adaptation; an asynchronous run ranks more often
 
-    It leaves its estimates in ``state.multipliers``.
-    """
-    lagrangian, n = state.memory(_Lagrangian), state.space.n
-    if not pool.constraints.size or (lagrangian.sizes is None and len(pool) < 3):
+
+def lagrangian_ranking(state: State, pool: Trials) -> Array:
+    """By an adaptive augmented Lagrangian, which stays smooth across the constraints' borders."""
+    memory = state.memory(_Memory)
+    if not pool.constraints.size or (memory.lagrangian is None and len(pool) < LEAST_POOL):
         return pool.order()
-    if lagrangian.sizes is None:
-        lagrangian.begin(pool, n)
-    outputs = lagrangian.scaled(pool)
+    lagrangian = memory.lagrangian = memory.lagrangian or _Lagrangian(pool)
+    with np.errstate(over="ignore"):
+        outputs = (pool.outputs / lagrangian.sizes).clip(-LARGEST, LARGEST)
     order = lagrangian.values(outputs).argsort(kind="stable")
-    if state.generation > lagrangian.generation:
-        lagrangian.generation = state.generation
-        lagrangian.adapt(outputs[order[: (len(pool) + 1) // 2]].mean(axis=0), n)
-        assert lagrangian.sizes is not None
+    if state.generation > memory.generation:
+        memory.generation, half = state.generation, order[: (len(pool) + 1) // 2]
+        broken = state.feasibility.excess(pool.constraints[half], pool.m).all(axis=0)
+        lagrangian.adapt(outputs[half], broken, state.space.n)
         state.multipliers = lagrangian.multipliers * lagrangian.sizes[0] / lagrangian.sizes[1:]
     return order

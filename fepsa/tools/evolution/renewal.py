@@ -28,7 +28,6 @@ class _Progress:
     lead: Trial | None = None
     step: float = math.inf
     generation: int = 0
-    over: bool = False
     probed: bool = False
 
 
@@ -49,21 +48,20 @@ def population_is_spent(state: State, *, patient: bool = False) -> bool:
     if patient and state.persistent:
         recent = state.archive.recent().x
         return len(recent) > 1 and bool(np.ptp(recent, axis=0).max() < state.min_step)
-    progress, lead = state.memory(_Progress), state.incumbents[0]
-    progress.over = progress.over or state.step < state.min_step
-    if progress.over:
+    cohort, progress, lead = cohort_of(state), state.memory(_Progress), state.incumbents[0]
+    if cohort.over or state.step < state.min_step:
         return True
     precision = state.min_step / state.initial_step
     if progress.lead is None or _gained(state, progress.lead, lead, precision):
         progress.lead, progress.step, progress.generation = lead, state.step, state.generation
         return False
-    waited, slowness = state.generation - progress.generation, state.space.n / cohort_of(state).size
+    waited, slowness = state.generation - progress.generation, state.space.n / cohort.size
     if waited > LEVEL_WAIT[0] + LEVEL_WAIT[1] * slowness and _is_level(state, precision):
-        progress.over = True
+        cohort.over = True
     elif waited > STAGNANT_WAIT[0] + STAGNANT_WAIT[1] * slowness:
-        progress.over = state.step > progress.step / 2
+        cohort.over = state.step > progress.step / 2
         progress.step, progress.generation = state.step, state.generation
-    return progress.over
+    return cohort.over
 
 
 def restart_population(

@@ -26,6 +26,7 @@ from fepsa.tools.protocol import requires
 ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
 LEAST_SIZE = 6  # rand/2 needs five others; the paper's N_min is 4
 HORIZON = 500  # evaluations of the first population, for each of n + 1
+OVERTIME = 1.25  # horizons, after which a population ends: so few members only crawl
 
 MUTATIONS = {  # the base of each, and how many differences it adds
     "current-to-pbest/1": ("current-to-pbest", 1),
@@ -134,15 +135,16 @@ def differential_variation(
 def shrink_population(state: State, outcome: Outcome, *, horizon: float | None = None) -> None:
     """For the `adapt` slot: `follow_spread`, and a size that falls linearly with the evaluations.
 
-    The first population is down to a few after `horizon` evaluations, by default 500 (n + 1). One
-    of twice its size has four times as many.
+    The first population is down to a few after `horizon` evaluations, by default 500 (n + 1), and
+    ends soon after. One of twice its size has four times as many.
     """
     follow_spread(state, outcome)
     cohort, sizes = cohort_of(state), sizes_of(state)
     span = (horizon or HORIZON * (state.space.n + 1)) * (sizes.founders / sizes.first) ** 2
     least = min(max(LEAST_SIZE, state.batch_size), sizes.founders)
-    left = max(1 - (state.evaluations - cohort.evaluations) / span, 0.0)
-    cohort.size = round(least + left * (sizes.founders - least))
+    age = (state.evaluations - cohort.evaluations) / span
+    cohort.size = round(least + max(1 - age, 0.0) * (sizes.founders - least))
+    cohort.over |= age > OVERTIME
 
 
 def _gains(parents: Trials, children: Trials) -> Array:
