@@ -40,8 +40,21 @@ def generations(state: State, observe: Observer) -> Requests:
         state.generation += 1
         idle = 0 if state.evaluations > spent else idle + 1
         if idle > MAX_IDLE:
-            return Status.STALLED
+            return stalled(state)
     return status
+
+
+def stalled(state: State) -> Status:
+    """End a run that has long had no new point, and leave the likely cause for its message."""
+    state.stall = f"In {MAX_IDLE} generations, {state.operator} gave none inside the space"
+    if state.mesh > state.min_step:
+        state.stall += (
+            f" on a mesh of spacing {state.mesh:.3g}. Let the step shrink, as by setting "
+            "state.exhausted, or begin from strategies.evolution, which needs no mesh."
+        )
+    else:
+        state.stall += ". Its parents may have become alike; a stronger mutation would part them."
+    return Status.STALLED
 
 
 def begin(state: State, starts: Trials) -> None:

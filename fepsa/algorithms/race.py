@@ -14,7 +14,7 @@ from functools import partial
 
 from fepsa.algorithms.lane import Lane, fork
 from fepsa.algorithms.late import Descent, Late
-from fepsa.algorithms.loop import MAX_IDLE, Observer
+from fepsa.algorithms.loop import MAX_IDLE, Observer, stalled
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Trials
@@ -183,7 +183,7 @@ class Race:
         if racer.status is not Status.UNFINISHED:
             self._end(racer.status)
         else:
-            self._end(Status.STALLED if self._idle > MAX_IDLE else self._observe(self.state))
+            self._end((stalled if self._idle > MAX_IDLE else self._observe)(self.state))
 
     def _take_in(self) -> bool:
         """Let one late point join the state, if any is due."""

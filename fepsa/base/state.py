@@ -102,6 +102,7 @@ class State:
         self.multipliers: Array | None = None
         self.exhausted = False
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
+        self.stall = ""  # why the run found no new point, if it ended so
         self.operator = "start"
         self.lineage: Lineage | None = None  # of the points that are proposed next
         self.first_parents: dict[float, int] = {}

@@ -66,6 +66,8 @@ class Result(OptimizeResult):
             )
         if "message" in shown:
             shown["message"] = textwrap.fill(self.message, WIDTH)
+        if len(shown.get("g", ())) == 1:  # DEAP's pair of objectives would be read as (f, g)
+            shown["g"] = f"{self.g} (a constraint, g <= 0)"
         if "status" in shown:
             shown["status"] = f"{int(self.status)} ({Status(self.status).name.lower()})"
         with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
@@ -95,7 +97,11 @@ def best_point(record: Record, fallback: Array) -> Result:
 
 
 def conclude(
-    record: Record, fallback: Array, status: Status, evidence: Evidence | None = None
+    record: Record,
+    fallback: Array,
+    status: Status,
+    evidence: Evidence | None = None,
+    cause: str = "",
 ) -> Result:
     """The result as far as the record tells it, and the evidence on the best point."""
     result, history = best_point(record, fallback), record.history()
@@ -114,7 +120,8 @@ def conclude(
         logbook=Logbook(),
         multipliers=None,
     )
-    result.message = f"{MESSAGES[status]} {_remark(result, history, ran_out, evidence)}".strip()
+    sentences = MESSAGES[status], cause, _remark(result, history, ran_out, evidence)
+    result.message = " ".join(filter(None, sentences)).strip()
     return result
 
 

@@ -24,11 +24,13 @@ from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.result import Result, conclude, describe_variables
 from fepsa.optimize.settings import Settings, fresh_seed
 from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 from fepsa.tools.direct.violation import NORMS, squared_violation
 from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
+TWO_OUTPUTS = " The function's second output is read as a constraint g <= 0, not as an objective."
 
 Course = Generator[Any, Any, Status]
 """A run in progress, for `Gateway.serve` or, if it is asynchronous, for `Flights.serve`."""
@@ -145,7 +147,10 @@ class Session:
         verdicts = [s.evidence for s in self.states if s.evidence is not None]
         covering = [verdict for verdict in verdicts if verdict.covers(record.best_rank[1])]
         evidence = min(covering or verdicts, key=lambda v: (bool(v.doubt), v.f), default=None)
-        result = conclude(record, self.problem.space.units.origin, self.status, evidence)
+        cause = max((s.stall for s in self.states if self.status is Status.STALLED), default="")
+        result = conclude(record, self.problem.space.units.origin, self.status, evidence, cause)
+        if record.shape == (1, 0) and not (result.feasible or self.problem.nonlinear):
+            result.message += "" if isinstance(self.problem.fun, Program) else TWO_OUTPUTS
         result.update(
             nit=max(self.monitor.generation, 0),
             seed=self.seed,

@@ -22,7 +22,7 @@ def differential_evolution(
     variant: str = USUAL,
     weight: float | None = None,
     rate: float | None = None,
-    survive: Any = "epsilon",
+    survive: Any = "lagrangian",
     restarts: int | None = None,
     norm: Any = "squared",
     min_step: float = 1e-9,

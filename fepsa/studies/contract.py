@@ -17,12 +17,14 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.numerics.directions import spans_positively
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.statement import Problem
-from fepsa.strategies import toolbox_for
+from fepsa.strategies import evolution, toolbox_for
 from fepsa.tools.deap.from_deap import lent_random
-from fepsa.tools.protocol import Operator, unwrap
+from fepsa.tools.evolution.shade import differential_variation
+from fepsa.tools.protocol import Operator, name_of, unwrap
 
 RETURNS: dict[str, Any] = {"search": None, "mutate": None, "pattern": None, "adapt": object}
 RETURNS |= {"parents": Trials, "survivors": Trials, "select": Outcome}
+RETURNS |= {"vary": None, "survive": object}
 
 
 def check_operator(
@@ -41,9 +43,11 @@ def check_operator(
     Parameters
     ----------
     operator : callable
-    slot : {"search", "mutate", "pattern", "parents", "select", "survivors", "adapt"}
+    slot : str
+        "search", "mutate", "pattern", "parents", "select", "survivors", "adapt", "vary" or
+        "survive".
     method : str or Toolbox
-        Supplies the other operators.
+        Supplies the other operators. If it has no such slot, a plain population does.
     problem : Problem, optional
         By default a small constrained one.
     max_evals : int
@@ -55,6 +59,8 @@ def check_operator(
     """
     choose("slot", slot, RETURNS)
     spy, toolbox = _Spy(operator, slot), copy.copy(toolbox_for(method))
+    if not hasattr(toolbox, slot):
+        toolbox = evolution(size=20, vary=differential_variation)
     # Under the operator's own attributes, so that its checks and its test of success still count.
     watched = partial(_named_like(operator, spy), **getattr(operator, "keywords", {}))
     toolbox.register(slot, watched)
@@ -82,6 +88,7 @@ def _named_like(operator: Operator, spy: "_Spy") -> Callable[..., Any]:
         return spy(state, *arguments)
 
     vars(watched).update(getattr(unwrap(operator), "__dict__", {}))
+    watched.__name__ = name_of(operator)
     return watched
 
 

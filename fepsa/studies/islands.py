@@ -108,7 +108,7 @@ class _Archipelago:
         for runner in self._runners:
             state = runner.state
             if len(state.population):
-                island = point_at(self._session.gateway.record, state.population.best().id)
+                island = point_at(self._session.gateway.record, _lead(state).id)
                 island.update(
                     population=state.individuals(state.population),
                     nit=state.generation,
@@ -144,5 +144,10 @@ class _Archipelago:
                 self._immigrants[state] += len(new)
 
 
+def _lead(state: State) -> Trial:
+    """The best point that an island has had; not every population keeps it."""
+    return Trials.join([state.population, *state.incumbents, *filter(None, [state.best])]).best()
+
+
 def _rank(state: State) -> tuple[float, float]:
-    return state.population.best().rank if len(state.population) else (float("inf"),) * 2
+    return _lead(state).rank if len(state.population) else (float("inf"),) * 2

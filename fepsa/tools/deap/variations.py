@@ -43,7 +43,7 @@ class _Variation:
     def ready(self, state: State) -> Operator:
         """The operator with all that it takes but the individuals."""
         lower, upper = state.space.units.lower, state.space.units.upper
-        upper = np.where(upper > lower, upper, lower + 1 + abs(lower))  # DEAP divides by the range
+        upper = np.where(upper > lower, upper, upper + 1 + abs(upper))  # DEAP divides by the range
         low, up = ([int(x) if x.is_integer() else x for x in b.tolist()] for b in (lower, upper))
         values = {"low": low, "up": up, "indpb": 1 / len(low)}
         return partial(self.operator, **{name: values[name] for name in self.supplied})

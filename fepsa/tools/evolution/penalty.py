@@ -58,7 +58,10 @@ class _Memory:
 
 
 def lagrangian_ranking(state: State, pool: Trials) -> Array:
-    """By an adaptive augmented Lagrangian, which stays smooth across the constraints' borders."""
+    """By an adaptive augmented Lagrangian, which stays smooth across the constraints' borders.
+
+    Its multipliers drift once the population has converged, so the result does not report them.
+    """
     memory = state.memory(_Memory)
     if not pool.constraints.size or (memory.lagrangian is None and len(pool) < LEAST_POOL):
         return pool.order()
@@ -70,5 +73,4 @@ def lagrangian_ranking(state: State, pool: Trials) -> Array:
         memory.generation, half = state.generation, order[: (len(pool) + 1) // 2]
         broken = state.feasibility.excess(pool.constraints[half], pool.m).all(axis=0)
         lagrangian.adapt(outputs[half], broken, state.space.n)
-        state.multipliers = lagrangian.multipliers * lagrangian.sizes[0] / lagrangian.sizes[1:]
     return order

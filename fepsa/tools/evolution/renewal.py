@@ -36,7 +36,6 @@ class _Past:
     variation: float = 0.0  # of f, in the first population that showed any
     restarts: int = 0
     fruitless: int = 0
-    multipliers: Array | None = None
 
 
 def population_is_spent(state: State, *, patient: bool = False) -> bool:
@@ -91,13 +90,10 @@ def restart_population(
             return
     gained = best is None or _gained(state, best, lead, WORTH_A_RESTART)
     past.fruitless = 0 if gained else past.fruitless + 1
-    if leads:
-        state.best, past.multipliers = lead, state.multipliers
-    assert state.best is not None
+    state.best = best = lead if best is None or leads else best
     state.optima.append(lead)
-    state.multipliers = past.multipliers
-    if past.restarts == restarts or _nothing_left(state, past):
-        state.toolbox.select(state, Trials.join([state.best]))
+    if past.restarts == restarts or _nothing_left(state, past, best):
+        state.toolbox.select(state, Trials.join([best]))
         return
     past.restarts += 1
     renew = renew or doubled_population
@@ -105,7 +101,7 @@ def restart_population(
     sizes_of(state).founders, state.operator = size, name_of(renew)
     state.name_parents()
     if (yield points).violation.min() >= state.initial_h_max:
-        yield state.best.x[None]
+        yield best.x[None]
     state.restart(step)
 
 
@@ -136,12 +132,11 @@ def _is_level(state: State, precision: float) -> bool:
     return same_violation and max(f) - min(f) <= precision * _size_of_f(state, min(f))
 
 
-def _nothing_left(state: State, past: _Past) -> bool:
+def _nothing_left(state: State, past: _Past, best: Trial) -> bool:
     """Restarts have stopped paying and there is no budget to spend, or f is the same everywhere."""
-    assert state.best is not None
-    if not (past.variation or state.best.violation):
+    if not (past.variation or best.violation):
         recent = state.archive.recent()
-        if (recent.f[~recent.failed] == state.best.f).all():
+        if (recent.f[~recent.failed] == best.f).all():
             return True
-    confirmed = state.evidence is not None and state.evidence.confirms(state.best.f)
+    confirmed = state.evidence is not None and state.evidence.confirms(best.f)
     return not state.persistent and past.fruitless + confirmed >= PATIENCE
