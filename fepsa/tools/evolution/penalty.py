@@ -72,5 +72,5 @@ def lagrangian_ranking(state: State, pool: Trials) -> Array:
     if state.generation > memory.generation:
         memory.generation, half = state.generation, order[: (len(pool) + 1) // 2]
         broken = state.feasibility.excess(pool.constraints[half], pool.m).all(axis=0)
-        lagrangian.adapt(outputs[half], broken, state.space.n)
+        lagrangian.adapt(outputs[half], np.asarray(broken), state.space.n)
     return order
