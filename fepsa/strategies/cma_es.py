@@ -21,7 +21,7 @@ def cma_es(
     bipop: bool = True,
     norm: Any = "squared",
     step: float = 2.0,
-    min_step: float = 1e-9,
+    min_step: float = 1e-20,
 ) -> Toolbox:
     """Covariance matrix adaptation, with restarts in growing populations (BIPOP-CMA-ES).
 
@@ -38,7 +38,10 @@ def cma_es(
         False only doubles the population (IPOP), and runs no small ones between.
     step : float
         The first σ, in scaled variables: by default a fifth of each range.
-    norm, min_step
+    min_step : float
+        The σ at which a population ends. By default it ends before, once its values are level,
+        since bounds may be far wider than the problem.
+    norm
         As for `fepsa_classic`.
     """
     samples = usual_size if size is None else whole("size", size, 4)

@@ -25,7 +25,7 @@ def differential_evolution(
     survive: Any = "lagrangian",
     restarts: int | None = None,
     norm: Any = "squared",
-    min_step: float = 1e-9,
+    min_step: float = 1e-20,
 ) -> Toolbox:
     """Differential evolution with a success history and a shrinking population (L-SHADE).
 
@@ -46,7 +46,7 @@ def differential_evolution(
         The most populations after the first. By default they go on until the budget is spent, or
         without one until they bring nothing new.
     norm, min_step
-        As for `fepsa_classic`.
+        As for `cma_es`.
     """
     check_variant(variant, weight, rate)
     members = _usual_size if size is None else whole("size", size, LEAST_SIZE)

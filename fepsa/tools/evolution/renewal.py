@@ -15,7 +15,7 @@ from fepsa.tools.protocol import Operator, name_of
 LEVEL_WAIT = 5, 10  # where the better half of the members have one value
 STAGNANT_WAIT = 60, 100  # where they do not
 NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
-LEVEL_VIOLATION = 1e-6  # of itself
+LEVEL, LEVEL_VIOLATION = 1e-9, 1e-6  # of f's size, which is finer than the probes; of itself
 WORTH_A_RESTART = 1e-5  # of f's size: a tenth of what is commonly asked of an answer
 PATIENCE = 2  # populations in a row without a gain, after which a run without a budget ends
 MAX_GROWTH = 2**9  # of the size, as in Hansen's BIPOP-CMA-ES
@@ -50,7 +50,7 @@ def population_is_spent(state: State, *, patient: bool = False) -> bool:
     cohort, progress, lead = cohort_of(state), state.memory(_Progress), state.incumbents[0]
     if cohort.over or state.step < state.min_step:
         return True
-    precision = state.min_step / state.initial_step
+    precision = max(state.min_step / state.initial_step, LEVEL)
     if progress.lead is None or _gained(state, progress.lead, lead, precision):
         progress.lead, progress.step, progress.generation = lead, state.step, state.generation
         return False
