@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.numerics import Array
 
-MAX_CONDITION = 1e14  # of the covariance; beyond it rounding has taken over
+MAX_CONDITION = 1e14  # of the correlations; beyond it rounding has taken over
 MAX_GROWTH = 1.0  # of ln σ in a generation, for a path lengthened by points that were moved
 
 
@@ -59,12 +59,12 @@ class Gaussian:
     def degenerate(self) -> bool:
         """Whether it is too flat, or too narrow beside its mean, for floating point."""
         flat = self._lengths[-1] ** 2 > MAX_CONDITION * self._lengths[0] ** 2
-        return bool(flat or self.sigma * self._lengths[0] < 1e-15 * np.abs(self.mean).max())
+        return bool(flat or (self.spreads * self._lengths[0] < 1e-15 * np.abs(self.mean)).any())
 
     def sample(self, rng: np.random.Generator, count: int | None = None) -> Array:
         """`count` points, by default a generation's; (38) to (40)."""
         normal = rng.standard_normal((count or self.size, len(self.mean)))
-        return self.mean + (normal * (self.sigma * self._lengths)) @ self._axes.T
+        return self.mean + self.sigma * normal @ self._colouring
 
     def whitened(self, points: Array) -> Array:
         """The points in coordinates in which the distribution is the standard normal."""
@@ -107,7 +107,10 @@ class Gaussian:
             self._decompose()
 
     def _decompose(self) -> None:
-        variances, self._axes = np.linalg.eigh(self.covariance)
+        """Of the correlations, whose condition does not suffer from badly scaled variables."""
+        deviations = np.sqrt(self.covariance.diagonal())
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(deviations, deviations))
         self._lengths = np.sqrt(np.maximum(variances, variances[-1] * 1e-20))
-        self._whitening = (self._axes / self._lengths) @ self._axes.T
+        self._colouring = (axes * self._lengths).T * deviations
+        self._whitening = (axes / self._lengths) @ axes.T / deviations[:, None]
         self._decomposed = self.generation
