@@ -53,6 +53,14 @@ def deap_loop():
     return sum(log.select("nevals"))
 
 
+def plain_cma():
+    """pycma at its cheapest: its augmented Lagrangian would take several times as long."""
+    import cma
+
+    strategy = cma.CMAEvolutionStrategy(X0, 2, {"bounds": [-5, 5], "seed": 1, "verbose": -9})
+    return strategy.optimize(lambda x: rosenbrock(x)[0], maxfun=4000).countevals
+
+
 def peer(name, budget):
     problem = fepsa.Problem(rosenbrock, X0, bounds=BOUNDS)
     keywords = {"seeds": 1, "max_evals": budget, "progress": False}
@@ -84,6 +92,8 @@ def ratios():
         ("fepsa-classic, vectorized, 1,000 offspring", "DEAP's eaMuPlusLambda", large, deap, 5),
         ("gps-filter", "DEAP's eaMuPlusLambda", ours("gps-filter", 20_000), deap, 5),
         ("mads-pb", "DEAP's eaMuPlusLambda", ours("mads-pb", 20_000), deap, 5),
+        ("de", "DEAP's eaMuPlusLambda", ours("de", 20_000), deap, 5),
+        ("cma-es", "pycma, f alone", ours("cma-es", 20_000), microseconds(plain_cma, 5), 5),
         (
             "fepsa, 200 (n+1)",
             "COBYQA",

@@ -61,7 +61,7 @@ class State:
     centre : Trial
         The incumbent that leads the search.
     population : Trials
-        The members, the incumbents among them.
+        The members: with the incumbents under a pattern search, best first in a population method.
     archive : Archive
         ``archive.recent()`` gives the newest evaluations.
     exhausted : bool

@@ -49,7 +49,7 @@ def evolution(
         μ, the number of members.
     vary : callable, optional
         ``vary(state, parents)`` gives the children; see `fepsa.tools.deap_vary`. By default it is
-        simulated binary crossover and polynomial mutation, which need bounds.
+        simulated binary crossover and polynomial mutation, which needs bounds.
     survive : str or callable
         How f is weighed against the constraints: "feasibility", "filter", "barrier", "stochastic",
         "epsilon", "lagrangian", an operator ``survive(state, pool)``, or a selection of DEAP's.

@@ -47,11 +47,12 @@ def test_a_run_without_a_seed_resumes_with_the_journals(journal):
 
 
 KILLED = """
-import os, signal, sys, numpy as np, fepsa
-journal, log, method = sys.argv[1:]
+import itertools, os, signal, sys, numpy as np, fepsa
+folder, *methods = sys.argv[1:]
 import fepsa.optimize.minimize
 
-def attempt(fatal):
+def attempt(method, fatal):
+    journal, log = f"{folder}/{method}.jsonl", f"{folder}/{method}.log"
     calls = []
     def fun(x):
         calls.append(x)
@@ -62,21 +63,24 @@ def attempt(fatal):
         return x @ x, [1 - x[0]]
     fepsa.minimize(fun, [3, 2], method=method, journal=journal, seed=0, batch_size=4, max_evals=60)
 
-for fatal in (1, 2, 3, 1, 7, 4, 6, 9, 2, 5, 0):
+for method, fatal in itertools.product(methods, (1, 2, 3, 1, 7, 4, 6, 9, 2, 5, 0)):
     if (child := os.fork()) == 0:
-        attempt(fatal)
+        attempt(method, fatal)
         os._exit(0)
     print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 """
 
 
-def test_sigkill_at_many_moments_loses_and_repeats_nothing(solve, method, journal, tmp_path):
-    log = tmp_path / "calls"
-    codes = subprocess.check_output([sys.executable, "-c", KILLED, journal, log, method], text=True)
-    assert codes.split() == [str(-signal.SIGKILL)] * 10 + ["0"]
-    whole = solve(lambda x: (x @ x, [1 - x[0]]), [3, 2], batch_size=4, max_evals=60).history.x
-    assert list(map(json.loads, log.read_text().splitlines())) == whole.tolist()
-    assert np.array_equal(fepsa.load(journal).history.x, whole)
+def test_sigkill_at_many_moments_loses_and_repeats_nothing(tmp_path):
+    methods = list(fepsa.strategies.METHODS)
+    codes = subprocess.check_output([sys.executable, "-c", KILLED, tmp_path, *methods], text=True)
+    assert codes.split() == ([str(-signal.SIGKILL)] * 10 + ["0"]) * len(methods)
+    for method in methods:
+        keywords = {"method": method, "seed": 0, "batch_size": 4, "max_evals": 60}
+        whole = fepsa.minimize(lambda x: (x @ x, [1 - x[0]]), [3, 2], **keywords).history.x
+        calls = (tmp_path / f"{method}.log").read_text().splitlines()
+        assert list(map(json.loads, calls)) == whole.tolist(), method
+        assert np.array_equal(fepsa.load(tmp_path / f"{method}.jsonl").history.x, whole), method
 
 
 def test_a_batch_that_finished_out_of_order_resumes(solve, journal, recorded):

@@ -94,13 +94,16 @@ def test_without_a_budget_a_run_converges_by_itself(solve):
     assert result.x == pytest.approx([1, 0], abs=1e-3) and result.nfev < 5000
 
 
-def test_a_result_fits_a_screen_and_loads_anywhere(solve):
-    result = solve(lambda x: (x @ x, x - 9), np.ones(40), max_evals=120)
-    assert len(repr(result).splitlines()) < 24
-    assert max(map(len, repr(result).splitlines())) <= 100
-    program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).fun)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(result))
-    assert float(loaded) == result.fun
+def test_a_result_fits_a_screen_and_loads_anywhere():
+    results = [
+        fepsa.minimize(lambda x: (x @ x, x - 9), np.ones(40), method=method, max_evals=120, seed=0)
+        for method in fepsa.strategies.METHODS
+    ]
+    for lines in (repr(result).splitlines() for result in results):
+        assert len(lines) < 24 and max(map(len, lines)) <= 100
+    program = "import pickle, sys; print(*(one.fun for one in pickle.load(sys.stdin.buffer)))"
+    loaded = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(results))
+    assert [*map(float, loaded.split())] == [result.fun for result in results]
 
 
 def test_known_points_are_free_and_can_be_the_answer(solve, disc, recorded):

@@ -56,7 +56,7 @@ def test_the_model_search_speeds_up_pattern_search():
 def test_every_method_takes_the_defaults_searches(method, disc, search):
     toolbox = strategies.METHODS[method]()
     toolbox.register("search", search)
-    result = run(disc, toolbox, max_evals=500)
+    result = run(disc, toolbox, max_evals=500, target=0.6)
     assert result.feasible and result.fun < 0.9
 
 

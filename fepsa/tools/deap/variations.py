@@ -1,6 +1,6 @@
 """Adapters that put DEAP's crossovers, mutations and strategies into our slots."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Sized
 from copy import deepcopy
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from fepsa.tools.deap.from_deap import lent_random, takes
 from fepsa.tools.protocol import Operator, requires
 
 SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
+NEED_RANGES = ("mutPolynomialBounded", "mutUniformInt")
 
 
 class _Variation:
@@ -34,18 +35,21 @@ class _Variation:
             )
 
     def misfit(self, state: State, **_: Any) -> str | None:
-        """A bounded operator would make NaN of an infinite bound."""
+        """Why it cannot work with this run's bounds, if so."""
         bounds = {"low": state.space.units.lower, "up": state.space.units.upper}
-        if any(np.isinf(bounds[name]).any() for name in bounds if name in self.supplied):
+        endless = any(np.isinf(bounds[name]).any() for name in bounds if name in self.supplied)
+        if endless and self.name in NEED_RANGES:
             return f"{self.name} needs finite bounds; state them, or give it low= and up="
         return None
 
     def ready(self, state: State) -> Operator:
         """The operator with all that it takes but the individuals."""
         lower, upper = state.space.units.lower, state.space.units.upper
-        upper = np.where(upper > lower, upper, upper + 1 + abs(upper))  # DEAP divides by the range
-        low, up = ([int(x) if x.is_integer() else x for x in b.tolist()] for b in (lower, upper))
-        values = {"low": low, "up": up, "indpb": 1 / len(low)}
+        if self.name in NEED_RANGES:  # of a fixed variable too, whose gene is never read
+            upper = np.where(upper > lower, upper, upper + 1 + abs(upper))
+        if self.name == "mutUniformInt" and np.isfinite(upper - lower).all():
+            lower, upper = np.floor(lower).astype(int), np.ceil(upper).astype(int)
+        values = {"low": lower.tolist(), "up": upper.tolist(), "indpb": 1 / len(lower)}
         return partial(self.operator, **{name: values[name] for name in self.supplied})
 
 
@@ -82,7 +86,7 @@ def deap_vary(
         raise unknown("keyword", name, dict.fromkeys([*valid, "cxpb", "mutpb"]))
     steps = []
     for mates, operator in given.items():
-        free = keywords.keys() & names[mates] - getattr(operator, "keywords", {}).keys()
+        free = (keywords.keys() & names[mates]) - getattr(operator, "keywords", {}).keys()
         steps.append(_Variation(operator, {name: keywords[name] for name in free}, mates))
 
     def vary(state: State, parents: Trials) -> Asking:
@@ -94,7 +98,7 @@ def deap_vary(
                 draws = state.rng.random(count // mates) < (cxpb if mates == 2 else mutpb)
                 for first in (mates * np.flatnonzero(draws)).tolist():
                     group = slice(first, first + mates)
-                    children[group] = _checked(step, operator, children[group])
+                    children[group] = _checked(step, operator, children[group], mates)
                     if mates == 2:
                         others[group] = parents.ids[group][::-1]
                 # A bounded mutation gives complex numbers for a gene that is out of bounds.
@@ -184,10 +188,16 @@ def _clones(state: State, parents: Trials) -> list[Individual]:
     return clones
 
 
-def _checked(step: _Variation, operator: Operator, parents: list[Individual]) -> Sequence[Any]:
+def _checked(
+    step: _Variation, operator: Operator, parents: list[Individual], count: int | None = None
+) -> list[Any]:
+    """The operator's children, of which there must be `count`, or else at least one."""
     n, children = len(parents[0]), operator(*parents)
-    if not (children and all(isinstance(child, Sized) and len(child) == n for child in children)):
-        raise ValueError(f"{step.name} must return a tuple of individuals of {n} genes each")
+    children = [] if children is None else list(children)
+    whole = all(isinstance(child, Sized) and len(child) == n for child in children)
+    if not (whole and children and count in (None, len(children))):
+        wanted = f"{count or 'some'} individual{'s' * (count != 1)}"
+        raise ValueError(f"{step.name} must return a tuple of {wanted} of {n} genes")
     return children
 
 

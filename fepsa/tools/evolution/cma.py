@@ -9,6 +9,7 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.numerics.gaussian import Gaussian
 from fepsa.tools.evolution.cohort import cohort_of, sizes_of, widest
 from fepsa.tools.evolution.renewal import MAX_GROWTH
+from fepsa.tools.evolution.replacement import places_of
 
 GRID_SPREAD = 0.2  # the most of a grid's spacing that is kept as spread: one child in 80 leaves
 OUTSIDE = 1.0  # a sample one spread beyond a face in every variable loses a population's places
@@ -48,7 +49,7 @@ def adapt_gaussian(state: State, outcome: Outcome) -> None:
     if search.gaussian is None or search.brood is None:
         return
     gaussian, (samples, children), search.brood = search.gaussian, search.brood, None
-    places = {identity: place for place, identity in enumerate(members.ids.tolist())}
+    places = places_of(members)
     ids = children.ids.tolist()
     ranks = np.array([places.get(identity, len(members)) for identity in ids], dtype=float)
     beyond = np.maximum(np.abs(samples - children.x) - (space.grid + state.mesh) / 2, 0.0)

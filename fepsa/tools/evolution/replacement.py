@@ -33,7 +33,7 @@ def pairwise_survivors(state: State, offspring: Trials) -> Trials:
     members = _members(state)
     pool = _distinct(offspring + members)
     pool = pool.take(ranking(state, pool))
-    places = {identity: place for place, identity in enumerate(pool.ids.tolist())}
+    places = places_of(pool)
     old, lost = set(members.ids.tolist()), np.zeros(len(pool), dtype=bool)
     for child, parent in state.first_parents.items():
         if parent in old and child not in old and child in places:
@@ -50,6 +50,11 @@ def ranking(state: State, pool: Trials) -> Array:
     order = pool.order()
     rest, places = order[~valued[order]], np.flatnonzero(valued)
     return np.append(places[_asked_order(state, pool.take(places))], rest) if len(places) else rest
+
+
+def places_of(trials: Trials) -> dict[float, int]:
+    """Each point's index, by its id."""
+    return {identity: place for place, identity in enumerate(trials.ids.tolist())}
 
 
 def _asked_order(state: State, pool: Trials) -> Array:
@@ -85,5 +90,6 @@ def _best(state: State, pool: Trials) -> Trials:
 
 def _distinct(pool: Trials) -> Trials:
     """Each point of the space once."""
-    places = {identity: place for place, identity in enumerate(pool.ids.tolist()) if identity >= 0}
+    places = places_of(pool)
+    places.pop(-1, None)
     return pool if len(places) == len(pool) else pool.take(sorted(places.values()))

@@ -21,6 +21,7 @@ from fepsa.numerics.differences import (
     towards_elite,
 )
 from fepsa.tools.evolution.cohort import cohort_of, follow_spread, sizes_of
+from fepsa.tools.evolution.replacement import places_of
 from fepsa.tools.protocol import requires
 
 ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
@@ -115,7 +116,8 @@ def differential_variation(
         weights[:] = weight
     if rate is not None:
         rates[:] = rate
-    own = (parents.ids[:, None] == members.ids).argmax(axis=1)
+    places = places_of(members)
+    own = np.array([places.get(identity, 0) for identity in parents.ids.tolist()])
     if base == "current-to-pbest":
         leaders, first, second = towards_elite(rng, own, len(x), len(replaced))
         moves = x[leaders] - parents.x + x[first] - np.concatenate((x, replaced))[second]

@@ -39,7 +39,7 @@ def test_deaps_operators_repeat_by_seed_in_our_loop(disc):
     for noise, seed in ((1, 0), (2, 0), (2, 1)):
         random.seed(noise)
         before = random.getstate()
-        runs.append(fepsa.minimize(disc, method=with_deaps_operators(), seed=seed, max_evals=800))
+        runs.append(fepsa.minimize(disc, method=with_deaps_operators(), seed=seed, max_evals=300))
         assert random.getstate() == before
     assert np.array_equal(runs[0].history.x, runs[1].history.x)
     assert not np.array_equal(runs[0].history.x, runs[2].history.x)
@@ -56,7 +56,7 @@ def test_deaps_operators_repeat_by_seed_in_our_loop(disc):
     ],
 )
 def test_any_variation_keeps_the_contract(variation, keywords):
-    assert fepsa.check_operator(tools.deap_search(variation, **keywords)) == []
+    assert fepsa.check_operator(tools.deap_search(variation, **keywords), max_evals=80) == []
 
 
 pairs = st.tuples(st.sampled_from([-1.0, 0.0, 2.0, np.nan]), st.sampled_from([0.0, 1.0, np.nan]))

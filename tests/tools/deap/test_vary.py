@@ -147,3 +147,8 @@ def test_a_bad_variation_is_refused_before_any_call(recorded, keywords, complain
 def test_a_pair_of_objectives_is_plainly_read_as_f_and_g():
     result = fepsa.minimize(lambda x: (x[0] ** 2, 1 + x[0] ** 2), [1], method="de", max_evals=9)
     assert "not as an objective" in result.message and "(a constraint, g <= 0)" in repr(result)
+
+
+def test_a_crossover_that_changes_the_length_is_named():
+    with pytest.raises(ValueError, match="cxMessyOnePoint must return a tuple of 2 individuals"):
+        run(strategies.evolution(size=8, vary=tools.deap_vary(deap.cxMessyOnePoint)))
