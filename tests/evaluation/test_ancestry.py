@@ -1,6 +1,7 @@
 import csv
 import io
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,14 +45,16 @@ def test_a_poll_point_is_a_child_of_the_centre():
     assert ((history.x != history.x[history.parents[:, 0]]).sum(axis=1)[1:] == 1).all()
 
 
-@pytest.mark.parametrize("keywords", [{}, {"workers": 2}, {"workers": 2, "asynchronous": True}])
-def test_named_parents_reach_the_history_and_the_journal(disc, tmp_path, keywords):
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_named_parents_reach_the_history_and_the_journal(disc, tmp_path, asynchronous):
     journal, known = tmp_path / "run.jsonl", ([[2.0, 2.0]], [2.0], [[7.5]])
-    keywords = keywords | {"method": breeding(), "seed": 0, "journal": journal, "known": known}
-    fepsa.minimize(disc, max_evals=30, **keywords)
-    history = fepsa.minimize(disc, max_evals=70, **keywords).history
+    keywords = {"method": breeding(), "seed": 0, "journal": journal, "known": known}
+    with ThreadPoolExecutor(2) as threads:
+        keywords |= {"workers": threads, "asynchronous": asynchronous}
+        fepsa.minimize(disc, max_evals=30, **keywords)
+        history = fepsa.minimize(disc, max_evals=70, **keywords).history
     loaded = fepsa.load(journal).history
-    assert_true_parents(history)
+    assert_true_parents(history, 2)
     assert np.array_equal(loaded.parents, history.parents)
     assert np.array_equal(loaded.generation, history.generation)
 

@@ -35,7 +35,8 @@ def test_an_equality_is_met_or_honestly_missed(solve):
 
 @pytest.mark.parametrize(("offset", "factor"), [(0, 1), (1e6, 1), (0, 1e-3), (0, 1e6)])
 def test_the_sizes_of_f_and_g_do_not_matter(solve, offset, factor):
-    result = solve(lambda x: (x[0] + offset, [factor * (2 - x[0])]), [4.3], bounds=[(0, 5)])
+    keywords = {"bounds": [(0, 5)], "target": offset + 2.0005}
+    result = solve(lambda x: (x[0] + offset, [factor * (2 - x[0])]), [4.3], **keywords)
     assert result.feasible
     assert result.x == pytest.approx([2], abs=1e-3)
 
@@ -50,7 +51,8 @@ def test_the_sizes_of_f_and_g_do_not_matter(solve, offset, factor):
     ],
 )
 def test_scipys_constraints_keep_their_signs(solve, constraint):
-    assert solve(lambda x: x[0] ** 2, [7], constraints=constraint).x == pytest.approx([4], abs=1e-3)
+    result = solve(lambda x: x[0] ** 2, [7], constraints=constraint, target=16.004)
+    assert result.x == pytest.approx([4], abs=1e-3)
 
 
 @pytest.mark.parametrize("budget", [23, 200])

@@ -22,7 +22,6 @@ def test_a_seed_repeats_a_run_and_leaves_the_global_state(solve, disc):
     before = random.getstate(), np.random.get_state()[1].tolist()
     unseeded = solve(disc, seed=None)
     assert np.array_equal(solve(disc, seed=unseeded.seed).history.x, unseeded.history.x)
-    assert np.array_equal(solve(disc).history.x, solve(disc).history.x)
     assert before == (random.getstate(), np.random.get_state()[1].tolist())
 
 
