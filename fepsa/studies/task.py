@@ -104,6 +104,7 @@ class Task:
         self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
         self.lower, self.upper = problem.variables.lower.copy(), problem.variables.upper.copy()
         self.granularity = problem.variables.granularity.copy()
+        self._granular = bool(self.granularity.any())
         drawn = problem.space.to_user(problem.space.sample(1, np.random.default_rng(run.seed)))
         self.x0 = np.vstack((problem.starts, drawn))[0]
 
@@ -128,12 +129,12 @@ class Task:
 
     def _evaluate(self, x: Array) -> tuple[Array, Reading]:
         """The point as the function gets it, and its reading. All methods come this way."""
-        run, variables, finite = self._run, self._problem.variables, np.isfinite(x).all()
-        x = round_to_grid(x, variables.granularity) + 0.0 if finite else x
+        run, variables = self._run, self._problem.variables
+        finite = math.isfinite(sum(x.tolist()))
+        x = round_to_grid(x, variables.granularity) if finite and self._granular else x + 0.0
         nearest = np.minimum(np.maximum(x, variables.lower), variables.upper)
-        size = np.minimum(np.maximum(np.abs(nearest), 1.0), variables.upper - variables.lower)
-        inside = bool(finite and (np.abs(x - nearest) <= ROUNDING * size).all())
         key = x.tobytes()
+        inside = finite and (key == nearest.tobytes() or self._is_rounding(x, nearest))
         known = key in self._seen
         self._repeats = self._repeats + 1 if known else 0
         if (self.done and not known) or self._repeats > MAX_REPEATS * run.max_evals:
@@ -145,9 +146,14 @@ class Task:
             if reading.error is not None:
                 raise reading.error
             self._seen[key] = reading
-            if inside and not reading.failed:
+            if inside and not reading.failed and reading.values[0] < run.fun:
                 self._score(*self._outputs(nearest, reading))
         return nearest, self._seen[key]
+
+    def _is_rounding(self, x: Array, nearest: Array) -> bool:
+        variables = self._problem.variables
+        size = np.minimum(np.maximum(np.abs(nearest), 1.0), variables.upper - variables.lower)
+        return bool((np.abs(x - nearest) <= ROUNDING * size).all())
 
     def _outputs(self, x: Array, reading: Reading) -> tuple[float, Array, Array]:
         if reading.failed and len(reading.values) == 1:
@@ -164,7 +170,7 @@ class Task:
         run = self._run
         violation = float(self._judge.excess(np.append(g, h)[None], len(g)).max(initial=0.0))
         run.maxcv = min(run.maxcv, violation)
-        if violation == 0 and f < run.fun:
+        if violation == 0:
             run.gains.append((run.nfev, f))
 
 

@@ -59,6 +59,12 @@ def test_convergence_marks_the_target_the_floor_and_the_infeasible(ax):
     assert labels[:2] == ["never (0/3 feasible)", "method 10"]
 
 
+def test_a_long_name_takes_two_lines(ax, disc):
+    name = "cxSimulatedBinaryBounded+mutPolynomialBounded"
+    plots.convergence({name: fepsa.minimize(disc, [0, 0], max_evals=1)}, ax=ax)
+    assert ax.get_legend().get_texts()[0].get_text() == name.replace("+", "+\n")
+
+
 def test_gains_add_up(ax, disc):
     result = fepsa.minimize(disc, max_evals=60, seed=0)
     best = result.history.best_so_far()

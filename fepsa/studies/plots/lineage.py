@@ -27,7 +27,7 @@ def operators(results: Result | Sequence[Result], *, ax: Any = None) -> Any:
         ax.bar_label(bars, [printed(row[column]) for row in rows], padding=2, size="x-small")
     ax.set_yticks(range(len(rows)), [text(row["operator"]) for row in rows])
     ax.grid(False, axis="y")
-    ax.margins(x=0.15)
+    ax.margins(x=0.2)
     legend_beside(ax)
     return ax
 

@@ -1,6 +1,7 @@
 """What the plots share. Lines differ by dash and marker, so that they read in greyscale."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 from fepsa.studies.table import printable
@@ -17,6 +18,7 @@ COLOURS += ["#56A0E0", "#882255", "#E69F00", "#332288", "#777777", "#117733"]
 MARKERS = "os^vDPX<>*2d"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))  # five, so 60 series differ
 SIZE = (7.2, 4.2)  # inches: a page's width, with room for the legend
+MAX_LABEL = 36  # characters on a line; a longer name would squeeze the axes
 GAP = 12 / 72  # inches between the axes and the legend, where a rotated label fits
 
 
@@ -71,4 +73,7 @@ def remark(ax: Any, words: str) -> None:
 
 def text(name: str) -> str:
     """A user's name as a label: not mathematics, and not hidden by a leading underscore."""
-    return " " * name.startswith("_") + printable(name).replace("$", r"\$")
+    label = " " * name.startswith("_") + printable(name).replace("$", r"\$")
+    if len(label) <= MAX_LABEL:
+        return label
+    return "+\n".join(fill(part, MAX_LABEL, break_long_words=False) for part in label.split("+"))
