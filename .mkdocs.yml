@@ -2,6 +2,7 @@ site_name: fepsa
 theme: readthedocs
 nav:
   - Getting started: index.md
+  - Tutorial for researchers: tutorial.md
   - Choosing a method: choosing.md
   - Stating a problem: problems.md
   - What success means: success.md
@@ -9,7 +10,9 @@ nav:
   - Resuming: resuming.md
   - External programs: programs.md
   - Two real simulators: simulators.md
+  - All the optima: multistart.md
   - Global search and comparisons: studies.md
+  - Population methods: evolution.md
   - Writing operators: operators.md
   - Coming from DEAP, SciPy and NOMAD: coming-from.md
   - The default method: default.md

@@ -1,4 +1,4 @@
-"""Population against pattern search, on a multimodal problem and on a smooth one."""
+"""A population, free and on a mesh, against pattern search, on two kinds of problem."""
 
 import sys
 
@@ -7,11 +7,11 @@ from matplotlib import pyplot
 import fepsa
 
 methods = {
-    "population": fepsa.strategies.fepsa_classic(mu_feasible=10, sample=40, pattern="changing"),
+    "population": fepsa.strategies.evolution(size=15),
+    "population on a mesh": fepsa.strategies.evolution(size=15, mesh="pattern"),
     "pattern search": "mads-pb",
-    "default": "fepsa",
 }
-problems = {"multimodal (g08)": "g08", "smooth (hypersphere)": "hypersphere-5"}
+problems = {"multimodal (g08)": "g08", "smooth (g04)": "g04"}
 comparison = fepsa.compare(methods, problems, seeds=7, max_evals=300)
 print(comparison, comparison.tests(control="pattern search"), sep="\n\n")
 

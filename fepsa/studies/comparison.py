@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import textwrap
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -94,14 +96,16 @@ class Comparison:
             Rank the runs that succeeded by their evaluations, or let them tie. The others follow
             by f, and then by violation.
         """
-        return pair_tests(self._scores(by), BASES[by], alpha, control, family, across=True)
+        table = pair_tests(self._scores(by), BASES[by], alpha, control, family, across=True)
+        return replace(table, notes=table.notes + self._caveats())
 
     def friedman(self, *, by: str = "evaluations") -> Ranking:
         """The methods by mean rank across the problems, and Friedman's test that they differ.
 
         The table has the test's ``statistic`` and ``p`` as attributes. `by` is as for `tests`.
         """
-        return friedman_table(self._scores(by), BASES[by])
+        table = friedman_table(self._scores(by), BASES[by])
+        return replace(table, notes=table.notes + self._caveats())
 
     def summary(
         self,
@@ -193,10 +197,15 @@ class Comparison:
         }
 
     def _caveats(self) -> tuple[str, ...]:
+        """What the reader of any table must know, or a crash would pass for a poor result."""
         outside: Counter[str] = Counter()
         for run in self.runs:
             outside[run.method] += run.outside
         notes = []
+        for method in self.methods:
+            if crashed := [run for run in self.runs if run.error and run.method == method]:
+                first = f"on {crashed[0].problem} with {textwrap.shorten(crashed[0].error, 200)}"
+                notes.append(f"{method} crashed in {len(crashed)} of its runs, first {first}")
         if strayed := ", ".join(f"{method} {count}" for method, count in (+outside).items()):
             notes.append(f"Evaluations beyond the bounds: {strayed}.")
         stated = {run.problem for run in self.runs if run.best is not None}

@@ -34,6 +34,7 @@ def twelve_methods():
         for k, name in enumerate(names)
         for seed in range(3)
     ]
+    runs[-1].error = "the worker died"
     return fepsa.Comparison(runs)
 
 
@@ -56,7 +57,7 @@ def test_convergence_marks_the_target_the_floor_and_the_infeasible(ax):
     assert ends[:11] == pytest.approx([1e-9, *(1e-3 * k for k in range(1, 11))], rel=1e-12)
     assert ax.get_yticks().max() < ends[11] < marks["no feasible point"]
     labels = [label.get_text() for label in ax.get_legend().get_texts()]
-    assert labels[:2] == ["never (0/3 feasible)", "method 10"]
+    assert labels[:2] == ["never (0/3 feasible, 1 crashed)", "method 10"]
 
 
 def test_a_long_name_takes_two_lines(ax, disc):
@@ -114,10 +115,14 @@ def test_a_problem_without_a_feasible_point_is_shown_whole(ax):
 
 def test_a_chosen_view_keeps_the_calls_inside_the_bounds(ax, recorded):
     fun = recorded(np.sum)
-    plots.region(fepsa.Problem(fun, bounds=SQUARE), grid=9, zoom=[(-5, 5), (2, 3)], ax=ax)
+    problem = fepsa.Problem(fun, bounds=SQUARE, integrality=True)
+    plots.region(problem, grid=9, zoom=[(-5, 5), (2, 3)], ax=ax)
+    assert not (fun.points % 1).any()
     assert (ax.get_xlim(), ax.get_ylim()) == ((-5, 5), (2, 3)) and fun.points.min() == 0
     with pytest.raises(ValueError, match="zoom must be"):
         plots.region(benchmarks.get("g06"), zoom=[(5, -5), (2, 3)])
+    with pytest.raises(ValueError, match="the bounds fix one"):
+        plots.region(fepsa.Problem(fun, bounds=[(0, 1), (2, 2)]))
     with pytest.raises(ValueError, match="2 variables, not 4"):
         plots.region(benchmarks.get("hs71"))
 

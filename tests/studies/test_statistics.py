@@ -139,6 +139,13 @@ def test_rates_and_expected_running_time():
     assert column(table, "ERT") == [(10 + 30 + 100 + 100) / 2, math.inf, 20 + 100]
 
 
+def test_no_table_lets_a_crash_pass_for_a_poor_result():
+    comparison = five_against_none(1)
+    comparison.runs[-1].error = "ValueError: no bounds"
+    for table in (comparison, comparison.tests(), comparison.friedman(), comparison.summary()):
+        assert "r0 crashed in 1 of its runs, first on q with ValueError: no bounds" in str(table)
+
+
 def test_profiles():
     comparison = made_up(p={"a": [10, 40], "b": [20, STUCK]})
     assert np.array(comparison.data_profile()["a"]).tolist() == [[5, 20], [0.5, 1]]

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import distance_transform_edt
 
 from fepsa.base.trials import Array
+from fepsa.base.units import round_to_grid
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import maximum_violation
@@ -21,11 +22,13 @@ class Landscape:
     """The outputs between the corners `low` and `high`. `g` and `h` have a grid for each entry.
 
     `g` includes the linear rows, and one entry that is positive where the function gave no value.
+    The grid points that are `unknown` have no value, and no neighbour with one.
     """
 
     low: Array
     high: Array
     mesh: tuple[Array, Array]
+    unknown: Array
     f: Array
     g: Array
     h: Array
@@ -35,11 +38,11 @@ def survey(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
     """Call the function on a grid, wherever the bounds and the linear inequalities allow."""
     x, y = np.meshgrid(*np.linspace(low, high, grid).T)
     points, units = np.column_stack((x.ravel(), y.ravel())), problem.space.units
-    rows = np.hstack(
-        (points @ units.rows.T - units.limits, units.lower - points, points - units.upper)
-    )
+    beyond = units.lower - points, points - units.upper
+    rows = np.hstack((points @ units.rows.T - units.limits, *beyond))
     allowed, box = (rows <= 0).all(axis=1), BlackBox(problem, maximum_violation)
-    readings = {k: box(points[k]) for k in np.flatnonzero(allowed).tolist()}
+    called = round_to_grid(points, units.granularity)
+    readings = {k: box(called[k]) for k in np.flatnonzero(allowed).tolist()}
     good = {k: reading for k, reading in readings.items() if not reading.failed}
     width, m = next(((len(r.values), r.m) for r in good.values()), (1, 0))
     values = np.full((len(points), width), np.nan)
@@ -47,16 +50,15 @@ def survey(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
         values[k] = reading.values
     missing = np.isnan(values[:, 0])
     # A constraint's edge must not stop short of a gap, so a gap takes the nearest values.
-    nearest = distance_transform_edt(missing.reshape(x.shape), None, False, True)
-    filled = np.nan_to_num(
-        values[np.ravel_multi_index(nearest, x.shape, "clip").ravel()], neginf=-1
-    )
+    depth, nearest = distance_transform_edt(missing.reshape(x.shape), return_indices=True)
+    filled = values[np.ravel_multi_index(nearest, x.shape, "clip").ravel()]
+    filled = np.nan_to_num(filled, neginf=-1)
     linear = problem.linear
     planes = (points @ linear.matrix.T - linear.upper)[:, linear.lower == linear.upper]
     g = np.column_stack((rows, np.where(missing & allowed, 1.0, -1.0), filled[:, 1 : 1 + m]))
     h = np.column_stack((planes, filled[:, 1 + m :]))
     grids = (table.T.reshape(-1, grid, grid) for table in (g, h))
-    return Landscape(low, high, (x, y), values[:, 0].reshape(x.shape), *grids)
+    return Landscape(low, high, (x, y), depth > 1.5, values[:, 0].reshape(x.shape), *grids)
 
 
 def zoomed(problem: Problem, view: Landscape, feasible: Array) -> Landscape:

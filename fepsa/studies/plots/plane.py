@@ -83,6 +83,8 @@ def animate(
 def _need_two(problem: Problem) -> None:
     if problem.n != 2:
         raise ValueError(f"this view needs a problem in 2 variables, not {problem.n}")
+    if (problem.variables.lower == problem.variables.upper).any():
+        raise ValueError("this view needs 2 variables that are free, but the bounds fix one")
 
 
 def _read_zoom(zoom: Any) -> bool | Array:
@@ -120,12 +122,15 @@ def _draw_constraints(ax: Any, view: Landscape) -> None:
     for g in broken:
         ax.contourf(*view.mesh, g, [1e-300, g.max()], colors=[INFEASIBLE], zorder=0)
         if g.min() <= 0:
-            ax.contour(*view.mesh, g, [1e-300], colors="0.3", linewidths=0.7, zorder=0.5)
+            edge = np.ma.array(g, mask=view.unknown)
+            ax.contour(*view.mesh, edge, [1e-300], colors="0.3", linewidths=0.7, zorder=0.5)
     if broken:
         ax.fill([], [], facecolor=INFEASIBLE, edgecolor="0.3", lw=0.7, label="infeasible")
     crossing = [h for h in view.h if h.min() <= 0 <= h.max()]
     for h in crossing:
-        ax.contour(*view.mesh, h, [0.0], colors="k", linestyles="--")
+        ax.contour(
+            *view.mesh, np.ma.array(h, mask=view.unknown), [0.0], colors="k", linestyles="--"
+        )
     if crossing:
         ax.plot([], [], "k--", label="equality")
 
@@ -147,7 +152,7 @@ def _draw_contours(ax: Any, view: Landscape) -> None:
         room = [2 * (np.minimum(vertices - view.low, view.high - vertices) / span).min(axis=1)]
         room += [np.linalg.norm((vertices - place) / span, axis=1) for place in places]
         places.append(vertices[np.min(room, axis=0).argmax()])
-    ax.clabel(lines, fmt="%.12g", fontsize="x-small", colors="0.2", manual=places)
+    ax.clabel(lines, fmt="%.15g", fontsize="x-small", colors="0.2", manual=places)
 
 
 def _draw_map(ax: Any, low: Array, high: Array, view: Landscape, seen: Array) -> None:

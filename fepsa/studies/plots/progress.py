@@ -23,6 +23,7 @@ class _Trace(NamedTuple):
 
     nfev: int
     gains: Sequence[tuple[int, float]]
+    error: str = ""
 
     def at(self, counts: Array) -> Array:
         when, f = np.reshape(self.gains, (-1, 2)).T
@@ -41,7 +42,7 @@ def convergence(
     """The best feasible f against evaluations: each method's median.
 
     A median that is not yet feasible runs along a row of its own at the top. The legend lists the
-    methods as they end, and counts the feasible runs where some were not.
+    methods as they end, and says if some runs were never feasible, or crashed.
 
     Parameters
     ----------
@@ -69,8 +70,7 @@ def convergence(
     spreads = _frame(ax, spreads, best, target)
     curves = []
     for index, ((label, own), spread) in enumerate(zip(traces.items(), spreads)):
-        look, feasible = line(index, len(traces)), sum(bool(trace.gains) for trace in own)
-        label = text(label) + f" ({feasible}/{len(own)} feasible)" * (feasible < len(own))
+        look, label = line(index, len(traces)), text(label) + _mishaps(own)
         curves += ax.step(counts, spread[len(spread) // 2], where="post", label=label, **look)
         if len(spread) > 1:
             ax.fill_between(counts, *spread[::2], step="post", fc=look["color"], alpha=0.15)
@@ -80,12 +80,19 @@ def convergence(
     return ax
 
 
+def _mishaps(own: list[_Trace]) -> str:
+    feasible, crashed = sum(bool(t.gains) for t in own), sum(bool(t.error) for t in own)
+    words = [f"{feasible}/{len(own)} feasible"] * (feasible < len(own))
+    words += [f"{crashed} crashed"] * bool(crashed)
+    return f" ({', '.join(words)})" if words else ""
+
+
 def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
     traces: dict[str, list[_Trace]] = {}
     if isinstance(runs, Comparison):
         for run in runs.runs:
             if run.problem == problem:
-                traces.setdefault(run.method, []).append(_Trace(run.nfev, run.gains))
+                traces.setdefault(run.method, []).append(_Trace(run.nfev, run.gains, run.error))
         return traces
     for label, own in labelled(runs).items():
         for history in own:
