@@ -10,6 +10,15 @@ from fepsa.numerics import Array
 RIDGE = 1e-3  # the variance of the cubic remainder at one radius, against the Hessian's entries'
 JITTER = 1e-10  # keeps the equations of coinciding points solvable
 FLAT = 1e-8  # the pull that gives a direction that no point has sampled the slope 0
+LINEAR = 1e-6  # an output that bends by less than this share of its slope is linear
+WORK = 10**7  # a Hessian costs as n³: enough for eighty constraints at n = 50, and ten at 100
+
+
+class Curvature(NamedTuple):
+    """The Hessians of the outputs in a mask."""
+
+    hessians: Array
+    curved: Array
 
 
 class Quadratics(NamedTuple):
@@ -65,31 +74,33 @@ class Quadratics(NamedTuple):
 
 
 def fit(
-    values: Array, steps: Array, outputs: Array, radius: float, prior: Array, curved: Array
+    values: Array, steps: Array, outputs: Array, radius: float, prior: Curvature, wanted: Array
 ) -> Quadratics:
     """Models through `values` at the centre that best explain `outputs` at the ``(k, n)`` steps.
 
-    The outputs in the mask `curved` have a Hessian each in `prior`. These change least, after
-    each is shrunk as far as the points disagree with it.
+    The Hessians change least from the `prior` ones, after each of those is shrunk as far as the
+    points disagree with it. An output gets one if it is `wanted`, does not prove linear, and is
+    the first or among the most curved that can be afforded.
     """
     k, n = steps.shape
-    u, count = steps / radius, len(values)
+    u, count, (before, known) = steps / radius, len(values), prior
     system, weights = _system(u)
-    sides = np.zeros((count + len(prior), k + n))
-    sides[:count, :k], sides[count:, :k] = (outputs - values).T, _bends(prior, steps)
+    sides = np.zeros((count + len(before), k + n))
+    sides[:count, :k], sides[count:, :k] = (outputs - values).T, _bends(before, steps)
     sides[:, :k] *= weights
     both = lapack.dgesv(system.T, sides.T, overwrite_a=True)[2].T
     solution, explained = both[:count], both[count:]
-    own = solution[curved]
-    agreement, strength = np.vecdot(sides[count:], own), np.vecdot(sides[count:], explained)
-    kept = (agreement / np.maximum(strength, 1e-300)).clip(0.0, 1.0)[:, None]
-    solution[curved] = own = own - kept * explained
+    agreement = np.vecdot(sides[count:], solution[known])
+    strength = np.vecdot(sides[count:], explained)
+    kept = (agreement / np.maximum(strength, 1e-300)).clip(0.0, 1.0)
+    curved = _most_curved(solution[:, :k], solution[:, k:], wanted)
+    solution[known] -= kept[:, None] * explained
 
-    alphas = own[:, :k] * (weights * (2 / radius**2))
+    alphas = solution[curved, :k] * (weights * (2 / radius**2))
     hessians, diagonals = (u.T * alphas[:, None, :]) @ u, alphas @ (u * u)
-    entries = hessians.reshape(len(prior), n * n)
-    entries[:, :: n + 1] += diagonals + diagonals.sum(axis=1, keepdims=True)
-    entries += kept * prior.reshape(entries.shape)
+    on_diagonals = hessians.reshape(len(alphas), n * n)[:, :: n + 1]
+    on_diagonals += diagonals + diagonals.sum(axis=1, keepdims=True)
+    hessians[known[curved]] += (kept[:, None, None] * before)[curved[known]]
     return Quadratics(values, solution[:, k:] / radius, hessians, curved)
 
 
@@ -114,6 +125,14 @@ def _system(u: Array) -> tuple[Array, Array]:
     on_diagonal = system.ravel()[:: k + n + 1]
     on_diagonal[:k], on_diagonal[k:] = diagonal * weights**2, -FLAT * weights.min() ** 2 - 1e-30
     return system, weights
+
+
+def _most_curved(alphas: Array, gradients: Array, wanted: Array) -> Array:
+    bends = wanted * np.abs(alphas).max(axis=1) / (np.abs(gradients).max(axis=1) + 1e-300)
+    curved, most = bends > LINEAR, WORK // gradients.shape[1] ** 3
+    if len(curved) > 1 + most:
+        curved[1 + np.argsort(-bends[1:])[most:]] = False
+    return curved
 
 
 def _bends(hessians: Array, steps: Array) -> Array:

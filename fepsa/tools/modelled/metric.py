@@ -1,5 +1,6 @@
 """The shape of the trust region, learnt from the models' curvature and the successful steps."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,9 +71,11 @@ def _by_curvature(trust: TrustRegion, smooth: Array, radius: float) -> tuple[Arr
     if trust.restoring:
         broken = np.append(models.centre.g.clip(0.0), models.centre.h)
         weights = np.append(0.0, broken / models.slopes[1:] / models.slopes[1:])
-    hessian = models.quadratics.curvature(weights)[smooth][:, smooth]
+    hessian = models.quadratics.curvature(weights)
     slope = np.hypot.reduce(np.abs(weights) @ np.abs(models.quadratics.gradients))
-    curvatures, axes = np.linalg.eigh(hessian)
+    if np.abs(hessian).sum(axis=1).max() * radius <= math.expm1(ROUND) * slope:
+        return hessian[:0], np.zeros(0)  # no eigenvalue can count, and finding them is dear
+    curvatures, axes = np.linalg.eigh(hessian[smooth][:, smooth])
     logs = np.log(np.abs(curvatures) * radius + slope + 1e-300)
     logs -= logs.mean()
     excess = logs - logs.clip(-ROUND, ROUND)

@@ -9,7 +9,7 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics.metric import Metric
-from fepsa.numerics.quadratics import Quadratics, fit
+from fepsa.numerics.quadratics import Curvature, Quadratics, fit
 from fepsa.numerics.restoration import most_binding
 from fepsa.numerics.separation import separating_plane
 from fepsa.numerics.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
@@ -23,7 +23,6 @@ CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so t
 NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope or value, is flat
 MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
 DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
-CURVATURE_WORK = 10**7  # a Hessian costs as n³: all may have one up to n = 40, and ten at 100
 NEARBY = 4  # times √n: the squared distance, in radii, beyond which a point tells ever less
 
 
@@ -136,15 +135,15 @@ def fit_models(
     values, outputs = centre.outputs, recent.take(near).outputs
     binary = _yes_or_no(centre, recent.g[near]) if separate else near[:0]
     curved = _curved(centre, outputs, binary)
-    hessians = np.zeros((np.count_nonzero(curved), n, n))
+    carried = Curvature(np.zeros((0, n, n)), np.zeros_like(curved))
     if prior:
         known = prior.quadratics
-        carried = metric.hessians_from(prior.metric, known.hessians[curved[known.curved]])
-        hessians[known.curved[curved]] = carried
+        hessians = metric.hessians_from(prior.metric, known.hessians[curved[known.curved]])
+        carried = Curvature(hessians, known.curved & curved)
     with np.errstate(all="ignore"):
-        fitted = fit(values, steps[near], outputs, state.step, hessians, curved)
+        fitted = fit(values, steps[near], outputs, state.step, carried, curved)
         fitted.gradients[1 + binary] = 0.0
-        entries = fitted.hessians.reshape(len(hessians), -1)
+        entries = fitted.hessians.reshape(-1, n * n)
         slopes = np.sqrt(np.vecdot(fitted.gradients, fitted.gradients))
         slopes += CURVED_SLOPE * state.step * fitted.spread(np.sqrt(np.vecdot(entries, entries)))
     if not (slopes < 1e150).all():
@@ -207,14 +206,11 @@ def _nearest(distances: Array, count: int) -> Array:
 
 
 def _curved(centre: Trial, outputs: Array, binary: Array) -> Array:
-    """Which outputs are worth a Hessian: f, and of many constraints those nearest to binding."""
-    curved = np.ones(outputs.shape[1], dtype=bool)
-    most = min(most_binding(centre.n), CURVATURE_WORK // centre.n**3)
-    if len(curved) > 1 + most:
-        nearness = centre.constraints.copy()
-        nearness[centre.m :] = np.abs(nearness[centre.m :])
-        nearness /= np.ptp(outputs[:, 1:], axis=0) + 1e-300
-        curved[1 + np.argsort(-nearness)[most:]] = False
+    """Which outputs are worth a Hessian: of many inequalities, those nearest to binding."""
+    curved, most = np.ones(outputs.shape[1], dtype=bool), most_binding(centre.n)
+    if centre.m > most:
+        nearness = centre.g / (np.ptp(outputs[:, 1 : 1 + centre.m], axis=0) + 1e-300)
+        curved[1 + np.argsort(nearness)[:-most]] = False
     curved[1 + binary] = False
     return curved
 
