@@ -11,6 +11,8 @@ from fepsa.numerics.quadratic_programs import Linear, newton_step
 from fepsa.numerics.quadratics import Quadratics
 from fepsa.numerics.restoration import MET, eased, restoring_move, violation_after
 
+BALL = 3.0  # in radii; with many variables, the box's corners are far beyond what the points show
+BULGE = 1.1  # an iterate may be this far outside the ball, which it sees as a tangent plane
 MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # a step needs few digits, since the models have few
 LAST_MOVE, LAST_INSIDE = 1e-3, 0.05  # of the step; a longer one will do if it broke no constraint
 UNBROKEN = 1e-9  # in radii: a violation that is rounding
@@ -52,55 +54,110 @@ class Proposal(NamedTuple):
     feasible: bool
 
 
+def reach(step: Array) -> float:
+    """The least radius whose trust region, a box with its corners cut by a ball, holds the step."""
+    return max(float(np.abs(step).max()), math.sqrt(step @ step) / BALL)
+
+
 def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array) -> Proposal:
     """Sequential quadratic programming on models scaled to unit slopes in a unit region.
 
     Row 0 is f. Then come the inequalities, each aimed its ``margin * |step|`` inside, and then
-    the equalities. `multipliers` are a first guess. SciPy's SLSQP would take far longer, since it
-    cannot be given the Hessians.
+    the equalities. `multipliers` are a first guess. The margins and the ball give way where the
+    constraints need the room. SciPy's SLSQP would take far longer, since it cannot be given the
+    Hessians.
     """
-    m, equal = len(margins), len(multipliers) - len(margins)
-    u, length, last_move = np.zeros(region.normals.shape[1]), 0.0, math.inf
-    values, gradients, damping, restorations = models.values, models.gradients, DAMPING, 0
-    best, best_rank, active = (u, multipliers), (math.inf, math.inf), None
-    restored = False
+    now = _Iterate(models, region, multipliers, margins)
+    best, best_rank = Proposal(now.u, multipliers, False), (math.inf, math.inf)
     for iteration in range(MAX_ITERATIONS + 1):
-        excess = _excess(values, m)
+        excess = _excess(now.values, len(margins))
         worst = float(excess.max(initial=0.0))
-        merit = values[0] + (2 * np.abs(multipliers).sum() + 1) * worst
+        merit = now.values[0] + (2 * np.abs(now.multipliers).sum() + 1) * worst
         rank = (0.0, merit) if worst < MET else (float(excess @ excess), 0.0)
-        if rank < best_rank or (last_move < SETTLED and worst < MET):
-            best, best_rank = (u, multipliers), rank
-        converged = last_move <= (LAST_MOVE if worst > UNBROKEN else LAST_INSIDE) * length + 1e-14
-        if converged or restored or iteration == MAX_ITERATIONS or not len(u):
+        better = rank < best_rank or (now.last_move < SETTLED and worst < MET)
+        if better and now.length < BULGE * now.ball:
+            best, best_rank = Proposal(now.u, now.multipliers, worst < MET), rank
+        enough = (LAST_MOVE if worst > UNBROKEN else LAST_INSIDE) * now.length + 1e-14
+        if now.last_move <= enough or now.stuck or iteration == MAX_ITERATIONS:
             break
-        rows = np.concatenate((gradients[1 + m :], gradients[1 : 1 + m], region.normals))
-        heights = values[1 + m :], values[1 : 1 + m], region.normals @ u - region.offsets
-        linear = Linear(rows, -np.concatenate(heights), equal, m)
-        linear.limits[equal : equal + m] -= margins * length
-        curvature = models.curvature(np.concatenate(((1.0,), multipliers)))
-        found = newton_step(gradients[0], curvature, linear, damping, active)
-        if found is None and length and margins.any():
-            margins, linear.limits[equal : equal + m] = 0 * margins, -values[1 : 1 + m]
-            found = newton_step(gradients[0], curvature, linear, damping, active)
-        if found is None:
-            move, restorations = restoring_move(linear, u), restorations + 1
-            if (roomier := eased(linear, move)) is not None:
-                found = newton_step(gradients[0], curvature, roomier, damping, active)
-        if found is None:
-            move, restored = _shortened(models, linear, u, move)
-        else:
-            move, duals = found
-            multipliers = np.concatenate((duals[equal : equal + m], duals[:equal]))
-            multipliers /= max(np.abs(multipliers).max(initial=0.0) / MAX_MULTIPLIER, 1.0)
-            active = duals[equal:] > 0
-        restored |= restorations > MAX_RESTORATIONS
+        now.advance()
+    return best._replace(step=best.step.clip(-1.0, 1.0))
+
+
+class _Iterate:
+    """A step u on its way to the solution.
+
+    The ball is the last of the walls. Its multiplier gives the `pull`, which is its curvature.
+    """
+
+    def __init__(
+        self, models: Quadratics, region: Region, multipliers: Array, margins: Array
+    ) -> None:
+        self.models, self.region, self.margins = models, region, margins
+        self.values, self.gradients, self.multipliers = models.values, models.gradients, multipliers
+        self.u, self.length, self.last_move = np.zeros(region.normals.shape[1]), 0.0, math.inf
+        self.ball, self.pull, self.damping = BALL, 0.0, DAMPING
+        self.active: Array | None = None
+        self.restorations, self.stuck = 0, not len(self.u)
+
+    def advance(self) -> None:
+        """Make Newton's move, or else one towards feasibility."""
+        move = self._newton_move(linear := self._linearised())
+        corner = math.sqrt(len(self.u))
+        if move is None and self.length and (self.margins.any() or self.ball < corner):
+            self.margins, self.ball, self.pull = 0 * self.margins, max(corner, BALL), 0.0
+            move = self._newton_move(linear := self._linearised())
+        if move is None:
+            self.ball = max(corner, BALL)
+            move = self._restoring_move(linear)
         size = math.sqrt(move @ move)
-        if size > CONVERGING * last_move:
-            damping = max(10 * damping, FIRM_DAMPING)
-        u, last_move = u + move, size
-        (values, gradients), length = models.at(u), math.sqrt(u @ u)
-    return Proposal(best[0].clip(-1.0, 1.0), best[1], best_rank[0] == 0)
+        if size > CONVERGING * self.last_move:
+            self.damping = max(10 * self.damping, FIRM_DAMPING)
+        self.u, self.last_move = self.u + move, size
+        self.length = math.sqrt(self.u @ self.u)
+        self.values, self.gradients = self.models.at(self.u)
+
+    def _linearised(self) -> Linear:
+        g, h = slice(1, 1 + len(self.margins)), slice(1 + len(self.margins), None)
+        (walls, room), outward = self.region, self.u[None] / (self.length or 1.0)
+        rows = np.concatenate((self.gradients[h], self.gradients[g], walls, outward))
+        aimed = self.values[g] + self.margins * self.length
+        heights = self.values[h], aimed, walls @ self.u - room, (self.length - self.ball,)
+        return Linear(rows, -np.concatenate(heights), len(heights[0]), len(aimed))
+
+    def _newton_move(self, linear: Linear) -> Array | None:
+        curvature = self.models.curvature(np.concatenate(((1.0,), self.multipliers)))
+        curvature.flat[:: len(self.u) + 1] += self.pull
+        found = newton_step(self.gradients[0], curvature, linear, self.damping, self.active)
+        if found is None:
+            return None
+        (move, duals), equal = found, linear.equal
+        multipliers = np.concatenate((duals[equal : equal + linear.soft], duals[:equal]))
+        largest = np.abs(multipliers).max(initial=MAX_MULTIPLIER)
+        self.multipliers = multipliers * (MAX_MULTIPLIER / largest)
+        self.active, self.pull = duals[equal:] > 0, min(duals[-1] / self.ball, MAX_MULTIPLIER)
+        if self.length or (far := math.sqrt(move @ move)) <= self.ball:
+            return move
+        # The first move had no tangent plane. Stop at the ball, with the pull that holds it there.
+        ray = move / far
+        slope = (self.gradients[0] + self.multipliers @ self.gradients[1:]) @ ray
+        self.active[-1], self.pull = True, max(-slope / self.ball - ray @ curvature @ ray, 0.0)
+        return self.ball * ray
+
+    def _restoring_move(self, linear: Linear) -> Array:
+        self.restorations += 1
+        self.stuck = self.restorations > MAX_RESTORATIONS
+        move = restoring_move(linear, self.u)
+        roomier = eased(linear, move)
+        if roomier is not None and (lower := self._newton_move(roomier)) is not None:
+            return lower
+        ends = self.models.predict(self.u + SHORTENED * move)
+        left = np.linalg.norm(_excess(ends, linear.soft), axis=1)
+        promised = violation_after(linear, move)
+        gain = np.linalg.norm(_excess(self.models.values, linear.soft)) - promised
+        as_promised = abs(left.min() - promised) <= STRAIGHT * gain
+        self.stuck |= bool(as_promised and min(left.min(), promised) > MET)
+        return SHORTENED[left.argmin()] * move
 
 
 def _excess(values: Array, m: int) -> Array:
@@ -108,13 +165,3 @@ def _excess(values: Array, m: int) -> Array:
     excess = np.abs(values[..., 1:])
     excess[..., :m] = np.maximum(values[..., 1 : 1 + m], 0.0)
     return excess
-
-
-def _shortened(models: Quadratics, linear: Linear, u: Array, move: Array) -> tuple[Array, bool]:
-    """The best share of a restoring move, and whether it leaves a violation that must stay."""
-    values = np.concatenate((models.values[None], models.predict(u + SHORTENED * move)))
-    violations = np.linalg.norm(_excess(values, linear.soft), axis=1)
-    best, promised = violations[1:].argmin(), violation_after(linear, move)
-    first, left = violations[0], violations[1 + best]
-    final = min(left, promised) > MET and abs(left - promised) <= STRAIGHT * (first - promised)
-    return SHORTENED[best] * move, bool(final)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fepsa.numerics.quadratics import Quadratics
-from fepsa.numerics.subproblem import MAX_MULTIPLIER, Region, solve
+from fepsa.numerics.subproblem import BALL, MAX_MULTIPLIER, Region, reach, solve
 
 
 def solved(values, gradients, m, faces=(), hessians=None):
@@ -41,3 +41,15 @@ def test_a_restoring_step_reaches_the_box_between_nearly_parallel_equalities():
 def test_multipliers_stay_moderate_at_a_degenerate_corner():
     found = solved([0, 0, 0], [[0, 1], [1, 1e-6], [1, -1e-6]], 0)
     assert found.feasible and np.abs(found.multipliers).max() <= MAX_MULTIPLIER
+
+
+def test_with_many_variables_the_step_stays_in_a_ball():
+    slope = np.linspace(0.1, 0.3, 25)
+    found = solved([0], [slope], 0)
+    assert found.step == pytest.approx(-BALL * slope / np.linalg.norm(slope), abs=0.05)
+    assert reach(found.step) == pytest.approx(1, abs=0.05)
+
+
+def test_the_ball_gives_way_to_a_constraint_that_the_box_can_meet():
+    found = solved([0, 4], [np.full(25, -0.2), np.full(25, 0.2)], 1)
+    assert found.feasible and found.step == pytest.approx(-0.8, abs=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
-from fepsa.numerics.subproblem import Proposal
+from fepsa.numerics.subproblem import Proposal, reach
 from fepsa.tools.modelled.metric import next_metric
 from fepsa.tools.modelled.models import Models, fit_models, least_sampled
 from fepsa.tools.modelled.trust_region import ACCEPTED, TrustRegion, adopt, trust_region
@@ -82,7 +82,7 @@ def _promising_step(state: State, trust: TrustRegion) -> Array | None:
         state.multipliers = proposal.multipliers
     here = trust.merit(models.quadratics.values)
     attempt.promise = float(here - trust.merit(predicted))
-    attempt.length = float(np.abs(proposal.step).max()) / state.step
+    attempt.length = reach(proposal.step) / state.step
     negligible = attempt.length < NEGLIGIBLE and state.centre.violation == 0
     attempt.stationary = negligible or not attempt.promise > 1e-14 * abs(here)
     attempt.step = proposal.step
@@ -132,7 +132,7 @@ def _judge(state: State, trust: TrustRegion, trials: Trials) -> Array:
     gain = float(trust.merit(state.centre.outputs) - merits[best])
     attempt.ratio = max(attempt.ratio, gain / attempt.promise)
     if best and gain > 0:
-        attempt.length = float(np.abs(trust.models.step_to(trials.x[best])).max()) / state.step
+        attempt.length = reach(trust.models.step_to(trials.x[best])) / state.step
     return merits
 
 
