@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import fepsa
+from fepsa.base.errors import choose
 from fepsa.cli import check, figures, report
 from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
@@ -73,16 +74,29 @@ def show(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """``fepsa compare``."""
     figures.check(arguments.plot)
+    methods = _split([arguments.methods]) if arguments.methods else list(fepsa.strategies.METHODS)
+    problems, control = _split(arguments.problems), arguments.control
+    if control is not None:
+        choose("control", control, dict.fromkeys(methods))
+    if arguments.friedman and (control or min(len(methods), len(problems)) < 2):
+        raise ValueError("--friedman needs at least 2 methods and 2 problems, and no control")
     comparison = fepsa.compare(
-        _split([arguments.methods]) if arguments.methods else list(fepsa.strategies.METHODS),
-        _split(arguments.problems),
+        methods,
+        problems,
         seeds=arguments.seeds,
         max_evals=arguments.max_evals,
         tolerance=arguments.tolerance,
         workers=arguments.workers,
         journal=arguments.journal,
     )
-    table = comparison.tests() if arguments.tests else comparison.table()
+    if arguments.summary:
+        table = comparison.summary(arguments.summary, control=control, family=arguments.family)
+    elif arguments.friedman:
+        table = comparison.friedman()
+    elif arguments.tests or control or arguments.family:
+        table = comparison.tests(control=control, family=arguments.family)
+    else:
+        table = comparison.table()
     plain = arguments.format == "text"
     sys.stdout.write(f"{table}\n" if plain else getattr(table, f"to_{arguments.format}")())
     crashes = (f"{r.method} on {r.problem}: {r.error}" for r in comparison.runs if r.error)

@@ -39,7 +39,7 @@ def draw_comparison(path: str | None, comparison: Any) -> None:
     if path is None:
         return
     plots, (figure, panels) = fepsa.plots, _figure(1, 2)
-    plots.data_profile(comparison, ax=panels[0])
+    plots.data_profile(comparison, legend=False, ax=panels[0])
     second = plots.convergence if len(comparison.problems) == 1 else plots.performance_profile
     second(comparison, ax=panels[1])
     figure.savefig(path)

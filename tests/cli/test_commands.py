@@ -34,6 +34,8 @@ def test_list_names_every_method_and_problem(fepsa_command):
         (["show", "missing.jsonl"], "cannot read"),
         (["run", "missing.toml"], "cannot read"),
         (["check", "missing.toml"], "cannot read"),
+        (["compare", "g06", "--control", "mads"], "did you mean 'mads-pb'"),
+        (["compare", "g06", "--friedman"], "2 problems"),
         (["compare", "g06", "--seeds", "1000000000"], "limit of 1000000 runs"),
     ],
 )
@@ -145,9 +147,13 @@ def test_compare_prints_and_draws(fepsa_command, tmp_path):
         "--max-evals",
         60,
     ]
+    words += ["--journal", tmp_path / "study.jsonl"]
     code, out, _ = fepsa_command(*words, "--format", "csv", "--plot", tmp_path / "profiles.svg")
     assert code == 0 and len(out.splitlines()) == 5 and (tmp_path / "profiles.svg").exists()
     assert "Holm p" in fepsa_command(*words, "--tests")[1]
+    assert "mean rank" in fepsa_command(*words, "--friedman")[1]
+    _, out, err = fepsa_command(*words, "--summary", "ERT", "--control", "fepsa")
+    assert "0 : 2 : 0" in out and "warning: Too few seeds" in err
 
 
 def test_help_and_import_load_nothing_heavy():
