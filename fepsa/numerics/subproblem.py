@@ -14,8 +14,7 @@ from fepsa.numerics.restoration import MET, eased, restoring_move, violation_aft
 BALL = 3.0  # in radii; with many variables, the box's corners are far beyond what the points show
 BULGE = 1.1  # an iterate may be this far outside the ball, which it sees as a tangent plane
 MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # a step needs few digits, since the models have few
-LAST_MOVE, LAST_INSIDE = 1e-3, 0.05  # of the step; a longer one will do if it broke no constraint
-UNBROKEN = 1e-9  # in radii: a violation that is rounding
+LAST_MOVE = 1e-3  # of the step: with more, the flat axes of a valley are cut short
 SETTLED = 1e-2  # after a move this short the iterate beats an earlier one that merely ranks better
 DAMPING, FIRM_DAMPING = 1e-4, 0.03  # next to none at first; at least this once moves stop shrinking
 CONVERGING = 0.7  # each move should be at most this share of the last
@@ -77,8 +76,8 @@ def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array
         better = rank < best_rank or (now.last_move < SETTLED and worst < MET)
         if better and now.length < BULGE * now.ball:
             best, best_rank = Proposal(now.u, now.multipliers, worst < MET), rank
-        enough = (LAST_MOVE if worst > UNBROKEN else LAST_INSIDE) * now.length + 1e-14
-        if now.last_move <= enough or now.stuck or iteration == MAX_ITERATIONS:
+        converged = now.last_move <= LAST_MOVE * now.length + 1e-14
+        if converged or now.stuck or iteration == MAX_ITERATIONS:
             break
         now.advance()
     return best._replace(step=best.step.clip(-1.0, 1.0))
