@@ -121,7 +121,9 @@ def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
             if probe.effect(sizes) < GROSS:
                 break
         probe = shorter
-    return ray.probes[0] if probe.failed else probe
+    # What is gross down to the variable's last digit is an output that was 0 by chance.
+    hopeless = probe.failed or (probe.length <= ray.least and probe.effect(sizes) >= GROSS)
+    return ray.probes[0] if hopeless else probe
 
 
 def _lengthen(

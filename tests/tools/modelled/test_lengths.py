@@ -135,3 +135,9 @@ def test_a_known_point_outlasts_the_change_of_variables(tmp_path, recorded):
     resumed = fepsa.minimize(fun, **statement, max_evals=150)
     assert resumed.fun < 1e-8 and len(fun.calls) == 100
     assert not {tuple(x) for x in fun.calls} & {tuple(x) for x in first.history.x}
+
+
+def test_an_output_that_is_zero_by_chance_does_not_shorten_a_length():
+    g08 = fepsa.benchmarks.get("g08")  # f is 1e-63 at this start, and 1e-17 a step away
+    result = fepsa.minimize(g08.fun, [2.5, 3], bounds=[(0.5, 3), (2.5, 5.5)], max_evals=60, seed=0)
+    assert result.feasible and result.scale.min() > 1e-3
