@@ -10,7 +10,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.quadratics import Curvature, Quadratics, fit
-from fepsa.numerics.restoration import most_binding
+from fepsa.numerics.restoration import MET, most_binding
 from fepsa.numerics.separation import separating_plane
 from fepsa.numerics.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
 from fepsa.numerics.threads import single_threaded
@@ -105,7 +105,9 @@ class Models:
         quadratics, region = self.quadratics.after(move, free), self.region.after(move, free)
         found = replace(self, quadratics=quadratics, region=region).propose(radius, guess, margins)
         move[free] = found.step
-        return found._replace(step=move)
+        # The free variables' subproblem leaves out the constraints that they cannot change.
+        left = float(self.distance(self.quadratics.at(move)[0])) / radius
+        return Proposal(move, found.multipliers, found.feasible and left <= MET * len(guess))
 
     def _rank(self, proposal: Proposal) -> tuple[int, float]:
         if not self.region.holds(proposal.step):
