@@ -1,62 +1,88 @@
-"""Searching below the ripples: in a rugged basin a descent ends far above the bottom."""
+"""Searching below the ripples: in a rugged funnel, a descent ends far above the bottom.
 
+CMA-ES follows the funnel's trend, and its best point becomes the start of a descent.
+"""
+
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fepsa.base.trials import Array
+from fepsa.base.trials import Array, Trial
 from fepsa.numerics.gaussian import Gaussian, usual_size
 from fepsa.studies.niching.errands import Errand, evaluate
+from fepsa.studies.niching.leads import Lead
 from fepsa.studies.niching.optima import Optima
 
 CANDIDATES = 500  # the best optima, among which a funnel's lowest is looked for
 WIDEST = 3.0  # in unit steps for each variable: the gap of an optimum that has no better one
-WIDTH = -1.3, -0.4  # the limits of a random power of ten: the first spread as a share of the gap
-GROWTH = 1.5  # of the population, with each search from one optimum: a larger one sees the trend
-STRAYED = 0.3  # of the gap: so near to a better optimum, it has left its funnel
-HOPE = 3  # it is given up if so many times its range of values would not reach the optimum's
-SETTLED = 1e-3  # of the optimum's tolerance: a range of values that leaves a descent nothing rugged
+SPREAD = -1.3, -0.4  # the limits of a random power of ten: the first spread as a share of the gap
+FRESH_SPREAD = 1.0  # in unit steps: less stays among the ripples, more finds the widest funnel only
+FRESH_STARTS = 5  # are drawn, and the farthest from the best optima is taken
+GROWTH, MAX_GROWTH = 1.5, 12  # of the population with each try, since a larger one sees the trend
+STRAYED = 0.3  # of the gap: so near to a better optimum, it has entered that one's funnel
+NARROWED, HOPE = 0.1, 3  # once so narrow, it ends if so many ranges of f would not reach its aim
+SETTLED = 1e-3  # of the tolerance: a range of f that leaves the descent nothing rugged
+RECENT = 5  # generations over which the range of f is taken
 GENERATIONS = 60  # for each of n + 4, at most: several times what it takes to converge
 
 
-def search_funnel(
-    optima: Optima, rng: np.random.Generator, report: Callable[[], None]
-) -> Errand[tuple[Array, float] | None]:
-    """Run CMA-ES around the optimum farthest from any better; return a start and a step, if any."""
-    space, places, f = optima.space, optima.places[:CANDIDATES], optima.f[:CANDIDATES]
-    tolerances = np.array([optima[k].tolerance for k in range(len(f))])
-    better = f < (f - tolerances)[:, None]
-    gaps = np.where(better, cdist(places, places), np.inf).min(axis=1)
-    gaps = np.minimum(gaps, WIDEST * np.sqrt(space.n))
-    searches = np.array([optima[k].searches for k in range(len(f))])
-    # Several optima with the very best value suggest that nothing is below them.
-    leaders = ~better.any(axis=1)
-    index = (gaps / (1 + searches) / np.where(leaders, leaders.sum() ** 2, 1)).argmax()
-    origin, gap, rivals = optima[index], gaps[index], places[better[index]]
-    size = int(usual_size(space.n) * GROWTH ** min(origin.searches, 6))
-    origin.searches += 1
-    spread = gap / np.sqrt(space.n) * 10 ** rng.uniform(*WIDTH)
-    gaussian = Gaussian(places[index], np.maximum(spread, space.grid / 2), size)
-    ranges = []
-    for _ in range(GENERATIONS * (space.n + 4)):
-        points = gaussian.sample(rng)
-        trials = yield from evaluate(space, points, "funnel", [(origin.trial.id,)])
-        report()
-        order = trials.order()
-        gaussian.update(np.where(space.grid > 0, points, trials.x)[order])
-        best, usual = trials[order[0]], trials[order[size // 2]]
-        if len(rivals) and np.linalg.norm(rivals - gaussian.mean, axis=1).min() < STRAYED * gap:
+class Funnels:
+    """Runs of CMA-ES that keep away from better optima. `report` is called each generation."""
+
+    def __init__(self, optima: Optima, rng: np.random.Generator, report: Callable[[], None]):
+        self._optima, self._space, self._rng, self._report = optima, optima.space, rng, report
+
+    def deepen(self) -> Errand[Lead | None]:
+        """Search around the optimum farthest from any better: the lowest known of its funnel."""
+        optima, n = self._optima, self._space.n
+        if not optima:
             return None
-        if best.f < np.inf:
-            ranges.append(abs(usual.f - best.f))
-        recent = max(ranges[-5:]) if len(ranges) >= 5 else np.inf
-        if best.f - HOPE * recent > origin.trial.f and gaussian.sigma < spread / 10:
+        places, f = optima.places[:CANDIDATES], optima.f[:CANDIDATES]
+        tolerances, searches = np.array([(one.tolerance, one.searches) for one in optima]).T
+        better = f < (f - tolerances[:CANDIDATES])[:, None]
+        gaps = np.where(better, cdist(places, places), np.inf).min(axis=1).clip(max=WIDEST * n**0.5)
+        # Several optima with the very best value suggest that nothing is below them.
+        leaders = ~better.any(axis=1)
+        doubts = (1 + searches[:CANDIDATES]) * np.where(leaders, leaders.sum() ** 2, 1)
+        origin, gap = optima[index := (gaps / doubts).argmax()], gaps[index]
+        size = int(usual_size(n) * min(GROWTH ** min(origin.searches, MAX_GROWTH), MAX_GROWTH))
+        origin.searches += 1
+        spread = gap / n**0.5 * 10 ** self._rng.uniform(*SPREAD)
+        gaussian = Gaussian(places[index], np.maximum(spread, self._space.grid / 2), size)
+        return (yield from self._follow(gaussian, places[better[index]], gap, origin.trial))
+
+    def explore(self) -> Errand[Lead | None]:
+        """Search from a point far from the best optima, for a funnel that no descent has shown."""
+        optima, space = self._optima, self._space
+        if not optima:
             return None
-        if recent <= SETTLED * origin.tolerance or gaussian.degenerate:
-            break
-    if best.rank >= (0.0, origin.trial.f - origin.tolerance) and (
-        np.linalg.norm(best.x - places[index]) < 0.01 * gap
-    ):
-        return None
-    return space.to_user(best.x), float(gaussian.spreads.max())
+        leaders, starts = optima.places[: optima.leaders], space.sample(FRESH_STARTS, self._rng)
+        gaps = cdist(starts, leaders).min(axis=1)
+        gaussian = Gaussian(starts[gaps.argmax()], np.maximum(FRESH_SPREAD, space.grid / 2))
+        usual = optima[len(optima) // 2].trial
+        return (yield from self._follow(gaussian, leaders, gaps.max(), usual))
+
+    def _follow(
+        self, gaussian: Gaussian, rivals: Array, gap: float, aim: Trial
+    ) -> Errand[Lead | None]:
+        """Go on until f has settled, unless the search nears a rival or cannot reach its aim."""
+        space, narrow, ranges = self._space, NARROWED * gaussian.sigma, deque([np.inf], RECENT)
+        for _ in range(GENERATIONS * (space.n + 4)):
+            points = gaussian.sample(self._rng)
+            trials = yield from evaluate(space, points, "funnel", [()])
+            self._report()
+            order = trials.order()
+            gaussian.update(np.where(space.grid > 0, points, trials.x)[order])
+            best, median = trials[order[0]], trials[order[len(order) // 2]]
+            ranges.append(abs(median.f - best.f) if best.f < np.inf else 0.0)
+            if (np.linalg.norm(rivals - gaussian.mean, axis=1) < STRAYED * gap).any():
+                return None
+            if gaussian.sigma < narrow and best.f - HOPE * max(ranges) > aim.f:
+                return None
+            if max(ranges) <= SETTLED * self._optima[0].tolerance or gaussian.degenerate:
+                break
+        if best.f == np.inf:
+            return None
+        return Lead(space.to_user(best.x), float(gaussian.spreads.max()))

@@ -4,6 +4,8 @@ After Preuss, "Niching the CMA-ES via Nearest-Better Clustering": a point that i
 better one is likely to be the best of its basin.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -17,9 +19,17 @@ from fepsa.studies.niching.optima import Optima
 CAPACITY = 2000  # points kept, so that a new one costs the same however long the run
 BATCH = 15  # points drawn in a turn, for each of n + 1: about the cost of a descent
 TESTS = 3  # points tested in a turn, for each of n + 1
+STEP = 0.2  # of the gap to the nearest better point: a first step that stays in the basin
 LEARNT = 0.5  # the share of samples in a descent's variables, which may have become logarithmic
 LONGEST_HOP = 2.0  # in unit steps; the shortest is an optimum's own length
 KNOWN = 0.03  # of an optimum's own length: a child so near to it is that optimum
+
+
+class Lead(NamedTuple):
+    """A promising start in the user's units, and a first step that stays in its basin."""
+
+    x: Array
+    step: float
 
 
 class Leads:
@@ -30,7 +40,7 @@ class Leads:
         columns = [("row", int), ("better", int), ("gap", float), ("open", bool)]
         self._pool = np.zeros(0, [*columns, ("x", float, (self._space.n,))])
 
-    def sample(self) -> Errand[tuple[Array, float] | None]:
+    def sample(self) -> Errand[Lead | None]:
         """Sample the whole space, and look for a lead among the loneliest of the good points."""
         space, rng = self._space, self._rng
         if self._optima and rng.random() < LEARNT:
@@ -39,7 +49,7 @@ class Leads:
         self.add((yield from evaluate(space, points, "sample", [()])))
         return (yield from self._find(lonely=True))
 
-    def breed(self) -> Errand[tuple[Array, float] | None]:
+    def breed(self) -> Errand[Lead | None]:
         """Mix the known optima, and look for a lead among the best points."""
         if self._optima:
             points, lineage = self._children(BATCH * (self._space.n + 1))
@@ -68,8 +78,8 @@ class Leads:
         # The most overshadowed go first.
         self._pool = pool[np.sort(np.argsort(-pool["gap"], kind="stable")[:CAPACITY])]
 
-    def _find(self, *, lonely: bool) -> Errand[tuple[Array, float] | None]:
-        """A point with a hill before its nearest better one and optimum, and the gap to those."""
+    def _find(self, *, lonely: bool) -> Errand[Lead | None]:
+        """A point with a hill before its nearest better one and optimum too."""
         for _ in range(TESTS * (self._space.n + 1)):
             pool = self._pool
             if not len(places := np.flatnonzero(pool["open"])):
@@ -87,7 +97,7 @@ class Leads:
                 if (yield from hill(space, (lead, other), tolerance, QUICK)) == FLAT:
                     break
             else:
-                return lead.x, gap
+                return Lead(lead.x, STEP * gap)
         return None
 
     def _trial(self, row: int) -> Trial:
@@ -98,7 +108,7 @@ class Leads:
         rng, places = self._rng, self._optima.places
         # Each decade of the ranks is as likely as the next.
         ranks = (len(places) + 1) ** rng.random((3, count)) - 1
-        leaders = np.count_nonzero(self._optima.f <= self._optima.f[0] + self._optima[0].tolerance)
+        leaders = self._optima.leaders
         ranks = np.where(ranks < leaders, rng.integers(leaders, size=ranks.shape), ranks)
         first, second, third = places[parents := ranks.astype(int)]
         units, chosen = self._space.units, [self._optima[k] for k in parents[0]]

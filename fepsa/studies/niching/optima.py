@@ -116,6 +116,11 @@ class Optima:
         return [self._all[index] for index in self.distances(x).argsort(kind="stable")[:count]]
 
     @property
+    def leaders(self) -> int:
+        """How many have the best f, as far as it matters."""
+        return int(np.count_nonzero(self.f <= self.f[0] + self._all[0].tolerance))
+
+    @property
     def cutoff(self) -> float:
         """The f above which the user does not want an optimum."""
         if (self._keep is None and self._within == math.inf) or not (

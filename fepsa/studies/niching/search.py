@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from fepsa.numerics.unseen import chance_of_unseen
 from fepsa.optimize.session import Course, Session
 from fepsa.studies.niching.descents import Descents
 from fepsa.studies.niching.errands import Errand, Stop, limit_reached, side_by_side
-from fepsa.studies.niching.funnels import search_funnel
-from fepsa.studies.niching.leads import Leads
+from fepsa.studies.niching.funnels import Funnels
+from fepsa.studies.niching.leads import Lead, Leads
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.visits import Visits
 
 BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
 USUAL_COST = 15  # of a turn, in n + 1 evaluations
-LEAD_STEP = 0.2  # of the gap to the nearest better point: a first step that stays in the basin
+# Each source's share while it finds nothing, and its first debt in usual costs. Descents come first,
+# since they do most for a small budget; then cheap points, and last the costly searches.
+BLIND_SHARE = 0.05
+SAMPLE, BREED, EXPLORE, DEEPEN = (0.1, 15), (0.1, 30), (0.15, 60), (0.25, 100)
 FADING = 0.2  # the newest turn's weight in a source's yield
 
 
@@ -40,18 +44,21 @@ class Search:
     def __init__(self, session: Session, optima: Optima, radius: float, count: int | None) -> None:
         self._session, self.optima, self._count = session, optima, count
         width = max(session.batch_size // count, 1) if count else 1
-        self.visits = Visits(Descents(session, width), optima, radius)
-        self._rng = session.new_rng()
-        self._starts = _spread_starts(session, self._rng)
-        self._leads = Leads(session.gateway.record, optima, self._rng)
-        self._usual_cost = cost = USUAL_COST * (optima.space.n + 1)
-        self._blind = _Source(lambda: self.visits.visit(next(self._starts)), 0.05)
-        self._sources = [
-            self._blind,
-            _Source(lambda: self._follow(self._leads.sample()), 0.1, debt=15 * cost),
-            _Source(lambda: self._follow(self._leads.breed()), 0.1, debt=30 * cost),
-            _Source(self._funnel, 0.3, debt=100 * cost),
-        ]
+        self.visits = Visits(Descents(session, width), optima, radius, thrifty=not count)
+        rng = session.new_rng()
+        starts = _spread_starts(session, rng)
+        self._leads = leads = Leads(session.gateway.record, optima, rng)
+        funnels = Funnels(optima, rng, self._report)
+        self._usual_cost = USUAL_COST * (optima.space.n + 1)
+        self._blind = _Source(lambda: self.visits.visit(next(starts)), BLIND_SHARE)
+        self._sources = [self._blind]
+        for find, (share, delay) in {
+            leads.sample: SAMPLE,
+            leads.breed: BREED,
+            funnels.explore: EXPLORE,
+            funnels.deepen: DEEPEN,
+        }.items():
+            self._sources.append(_Source(partial(self._follow, find), share, delay * self._usual_cost))
 
     def run(self) -> Course:
         """The whole search, for the driver."""
@@ -63,7 +70,8 @@ class Search:
 
         The other sources of starts count as so many space-filling ones as they have cost.
         """
-        wanted, blind = self.optima.wanted(), self._blind
+        cutoff, blind = self.optima.cutoff, self._blind
+        wanted = [end for end in self.optima if end.trial.f <= cutoff]
         if not (wanted and blind.spent):
             return 1.0
         descents = blind.turns * sum(source.spent for source in self._sources) / blind.spent
@@ -98,16 +106,10 @@ class Search:
         cost = max(cost, self._usual_cost)
         source.debt += cost / (source.least_share + source.recent_yield) - deposit
 
-    def _follow(self, finding: Errand[tuple[Array, float] | None]) -> Errand[Optimum | None]:
-        lead = yield from finding
+    def _follow(self, find: Callable[[], Errand[Lead | None]]) -> Errand[Optimum | None]:
+        lead = yield from find()
         self._report()
-        return lead and (yield from self.visits.visit(lead[0], LEAD_STEP * lead[1]))
-
-    def _funnel(self) -> Errand[Optimum | None]:
-        if not self.optima:
-            return None
-        start = yield from search_funnel(self.optima, self._rng, self._report)
-        return start and (yield from self.visits.visit(*start))
+        return lead and (yield from self.visits.visit(*lead))
 
     def _report(self) -> None:
         """Let the callback and the logbook see evaluations that belong to no descent."""

@@ -11,20 +11,27 @@ from fepsa.studies.niching.errands import Errand
 from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.valleys import share_valley
+from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
 
 APPROACH = 0.1  # of the way from its start: so near to a known optimum, a descent is tested
 CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
 RETEST = 0.25  # of the distance at which a hill was found
 WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+PATIENCE = 4  # windows that a smooth descent needs
 NEIGHBOURS, VALLEYS = 2, 5  # the most optima, and level valleys, that an end is tested against
 FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from the optimum
 
 
 class Visits:
-    """Descends from starts, and keeps `optima` free of doubles. `count` starts were given."""
+    """Descends from starts, and keeps `optima` free of doubles. `count` starts were given.
 
-    def __init__(self, descents: Descents, optima: Optima, radius: float) -> None:
-        self._descents, self._optima, self._radius = descents, optima, radius
+    If `thrifty`, a descent that toils on rough ground above the best optimum is put aside, and
+    finished only when a second one arrives there. Among ripples none does.
+    """
+
+    def __init__(self, descents: Descents, optima: Optima, radius: float, thrifty: bool) -> None:
+        self._descents, self._optima = descents, optima
+        self._radius, self._thrifty = radius, thrifty
         self.count = 0
 
     def visit(self, x: Array, step: float | None = None) -> Errand[Optimum | None]:
@@ -40,29 +47,35 @@ class Visits:
         else:
             space = optima.nearest(x, 1)[0].space if optima else optima.space
             state = descents.begin_near(descents.method, x, step, space)
-        watch = _Watch(state, optima, x, self._radius)
+        watch, hits = _Watch(state, optima, x, self._radius, self._thrifty), 1
         while True:
             if (yield from descents.run(state, watch.pauses)):
                 end = descents.end_of(state)
                 if (end and end.confirmed) or is_modelled(state.toolbox) or not state.incumbents:
-                    return end and (yield from self._enter(end))
+                    return end and (yield from self._enter(end, hits))
                 stall = lead_of(state).x
                 state = descents.begin_near(descents.modelled, stall, FINISHING_STEP, state.space)
-                watch = _Watch(state, optima, x, self._radius)
-            elif (known := watch.heading_for) is None:
+                watch = _Watch(state, optima, x, self._radius, self._thrifty)
+            elif known := watch.heading_for:
+                if (yield from self._share_basin(known, lead_of(state), QUICK)) and known in optima:
+                    known.hits += hits
+                    return known
+            elif watch.toiling and (end := descents.end_of(state)):
+                known = yield from self._enter(end, hits)
+                if known.hits == 1 or known.evidence:
+                    return known
+                watch.thrifty, hits = False, 0
+            else:
                 return None
-            elif (yield from self._share_basin(known, lead_of(state), QUICK)) and known in optima:
-                known.hits += 1
-                return known
 
-    def _enter(self, end: Optimum) -> Errand[Optimum]:
+    def _enter(self, end: Optimum, hits: int) -> Errand[Optimum]:
         """Enter an end among the optima, as one with all those whose basin it shares."""
-        optima, tested, end.hits, entered = self._optima, {end}, 1, False
+        optima, tested, end.hits, entered = self._optima, {end}, hits, False
         # Other descents may end meanwhile, so the neighbours are looked up anew after each test.
         while known := next((one for one in self._neighbours(end) if one not in tested), None):
             tested.add(known)
             same = yield from self._share_basin(end, known.trial, THOROUGH)
-            if not same and known.equals(end) and not end.isolated:
+            if not same and known.equals(end) and end.evidence and not end.isolated:
                 same = yield from share_valley(self._descents, known, end)
             if same and known in optima and (end in optima) == entered:
                 for one in (known, end)[: 1 + entered]:
@@ -92,7 +105,8 @@ class Visits:
 class _Watch:
     """Pauses a descent that is `heading_for` a known optimum, or cannot reach a wanted one."""
 
-    def __init__(self, state: State, optima: Optima, start: Array, radius: float) -> None:
+    def __init__(self, state: State, optima: Optima, start: Array, radius: float, thrifty: bool) -> None:
+        self.thrifty, self.toiling = thrifty, False
         self._state, self._optima, self._radius = state, optima, radius
         self._start = optima.space.to_scaled(start)
         self._limits: dict[Optimum, float] = {}
@@ -133,4 +147,8 @@ class _Watch:
         if len(marks) < 3:
             return False
         earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
-        return 0 < last < earlier and state.centre.f - WINDOWS_AHEAD * earlier > self._optima.cutoff
+        hope = state.centre.f - WINDOWS_AHEAD * earlier if 0 < last < earlier else -np.inf
+        trust, optima = trust_region(state), self._optima
+        rough = trust is not None and trust.error > DISTRUST and len(marks) > PATIENCE
+        self.toiling = bool(self.thrifty and rough and optima and optima.f[0] < hope <= optima.cutoff and state.feasible)
+        return self.toiling or hope > optima.cutoff
