@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from weakref import WeakSet
 
 from deap.base import Toolbox
 
@@ -27,10 +28,11 @@ class Descents:
 
     def __init__(self, session: Session, width: int) -> None:
         self._session, self._width, self.rng = session, width, session.new_rng()
-        self._usual: Array | None = None  # the outputs at the latest start that was not chosen
-        self.method = self.modelled = _without_restarts(session.toolbox)
+        self._near: WeakSet[State] = WeakSet()
+        self._usual: Array | None = None  # the outputs at the latest start of any other descent
+        self.method = self.modelled = _made_local(session.toolbox)
         if not is_modelled(self.method):
-            self.modelled = _without_restarts(strategies.fepsa())
+            self.modelled = _made_local(strategies.fepsa())
             self.modelled.register("violation", session.box.norm)
 
     def begin(self, toolbox: Toolbox, x: Array) -> State:
@@ -48,7 +50,7 @@ class Descents:
         state = self.begin(toolbox, x)
         state.space, state.starts = space, space.project(space.to_scaled(x[None]))
         state.step = min(max(step, LEAST_STEP * state.min_step, space.grid.min()), state.step)
-        state.memory(_Chosen, lasting=True).chosen = True
+        self._near.add(state)
         return state
 
     def run(self, state: State, pauses: Callable[[Trial], bool]) -> Errand[bool]:
@@ -59,7 +61,7 @@ class Descents:
             if status is not None or not len(state.population):
                 return status
             # The probes take f's size from the first point, and a good start would understate it.
-            if not state.memory(_Chosen, lasting=True).chosen:
+            if state not in self._near:
                 self._usual = state.first
             elif self._usual is not None and not state.generation:
                 state.first = self._usual
@@ -78,10 +80,6 @@ class Descents:
         return Optimum(lead_of(state), state.space, state.evidence, state.multipliers)
 
 
-class _Chosen:
-    chosen = False
-
-
 def lead_of(state: State) -> Trial:
     """A descent's best point, in the user's units."""
     return state.space.unscaled(Trials.join(state.incumbents[:1]))[0]
@@ -98,8 +96,17 @@ def near_start(state: State) -> Asking:
         yield slope_steps(state, start.x)
 
 
-def _without_restarts(method: Toolbox) -> Toolbox:
+def near_population(state: State) -> Array:
+    """A population within a step of the start: one that spans the space would forget it."""
+    points, start = tools.population_start(state), state.starts[0]
+    points[1:] = start + state.step * state.rng.uniform(-1, 1, points[1:].shape)
+    return state.space.project(points)
+
+
+def _made_local(method: Toolbox) -> Toolbox:
     toolbox = copy.copy(method)
+    if unwrap(getattr(toolbox, "start", near_start)) is tools.population_start:
+        toolbox.register("start", near_population)
     toolbox.register("restart", tools.no_restart)
     if is_modelled(toolbox):
         toolbox.register("done", tools.descent_is_over, patient=True)

@@ -39,6 +39,9 @@ class Leads:
         self._record, self._optima, self._space, self._rng = record, optima, optima.space, rng
         columns = [("row", int), ("better", int), ("gap", float), ("open", bool)]
         self._pool = np.zeros(0, [*columns, ("x", float, (self._space.n,))])
+        if record.known:
+            rows = np.lexsort(record.table[: record.known, :2].T)[:CAPACITY].tolist()
+            self.add(record.trials(rows, record.x[rows]))
 
     def sample(self) -> Errand[Lead | None]:
         """Sample the whole space, and look for a lead among the loneliest of the good points."""

@@ -121,6 +121,12 @@ class Optima:
         return int(np.count_nonzero(self.f <= self.f[0] + self._all[0].tolerance))
 
     @property
+    def doubted(self) -> float:
+        """The share of the probed ends that were not confirmed."""
+        probed = [one for one in self._all if one.evidence]
+        return sum(not one.confirmed for one in probed) / max(len(probed), 1)
+
+    @property
     def cutoff(self) -> float:
         """The f above which the user does not want an optimum."""
         if (self._keep is None and self._within == math.inf) or not (

@@ -19,8 +19,8 @@ from fepsa.studies.niching.visits import Visits
 
 BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
 USUAL_COST = 15  # of a turn, in n + 1 evaluations
-# Each source's share while it finds nothing, and its first debt in usual costs. Descents come first,
-# since they do most for a small budget; then cheap points, and last the costly searches.
+# Each source's share while it finds nothing, and its first debt in usual costs. Descents come
+# first, since they do most for a small budget; then cheap points, and last the costly searches.
 BLIND_SHARE = 0.05
 SAMPLE, BREED, EXPLORE, DEEPEN = (0.1, 15), (0.1, 30), (0.15, 60), (0.25, 100)
 FADING = 0.2  # the newest turn's weight in a source's yield
@@ -58,7 +58,9 @@ class Search:
             funnels.explore: EXPLORE,
             funnels.deepen: DEEPEN,
         }.items():
-            self._sources.append(_Source(partial(self._follow, find), share, delay * self._usual_cost))
+            self._sources.append(
+                _Source(partial(self._follow, find), share, delay * self._usual_cost)
+            )
 
     def run(self) -> Course:
         """The whole search, for the driver."""

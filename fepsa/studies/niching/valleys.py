@@ -1,7 +1,5 @@
 """Telling two separate optima of equal f from two points on the level floor of a curved valley."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fepsa.base.trials import Trial
@@ -11,19 +9,21 @@ from fepsa.studies.niching.hills import FLAT, hill
 from fepsa.studies.niching.optima import Optimum
 
 OFF_MIDDLE = 0.47  # the very middle between symmetric points is often a summit, with no slope
-BETWEEN = 0.85  # of their distance: a point on the floor must be so near to both ends
-STEP = 0.1  # of their distance: the first step down to the floor
+BETWEEN = 0.85  # of their distance: a point that halves a floor must be so near to both ends
+STRIDE, MAX_STRIDES = 0.12, 8  # of the line: a walk round a bend whose middle drains elsewhere
+STEP = 0.2  # of the way along the line: the first step down to the floor
 FLOOR = 0.1  # of the tolerance: a point so little above the optimum is on the floor
 MAX_HALVINGS = 12  # a floor is straight long before that
 NUDGE = 0.03  # of their distance: a push that stays in the basin
 RETURN = 0.003  # of the push: on a floor, so near a return would be a rare chance
 
+Ends = tuple[Trial, Trial]
+
 
 def share_valley(descents: Descents, known: Optimum, end: Optimum) -> Errand[bool]:
     """Whether a level floor joins two optima that have a hill on the line between them.
 
-    If one does, a descent from that line ends on the floor, between the two. Of the halves, that
-    with the higher hill is then halved in turn, until the floor is as good as straight.
+    If one does, the points that were found on it are added to the floor of `known`.
     """
     space, floor = end.space, [known.trial, *known.floor]
     places = space.to_scaled(np.array([trial.x for trial in floor]))
@@ -32,18 +32,33 @@ def share_valley(descents: Descents, known: Optimum, end: Optimum) -> Errand[boo
         known.isolated = yield from _returns(descents, known, NUDGE * distances[0])
     if known.isolated:
         return False
-    ends, found = [floor[distances.argmin()], end.trial], [end.trial]
+    goal, path = floor[distances.argmin()], [end.trial]
+    while not (yield from _joined(descents, (path[-1], goal), end)):
+        if end.floor or len(path) > MAX_STRIDES:  # an end that has its valley needs no long walk
+            return False
+        step = yield from _down_to_floor(descents, (path[-1], goal), end, STRIDE, 1.0)
+        if step is None or not (yield from _joined(descents, (path[-1], step), end)):
+            return False
+        path.append(step)
+    known.floor += [known.trial, *path]
+    return True
+
+
+def _joined(descents: Descents, ends: Ends, optimum: Optimum) -> Errand[bool]:
+    """Whether a descent from the middle of the line ends on the floor, between the ends.
+
+    Of the halves, that with the higher hill is halved in turn, until the floor is straight.
+    """
     for _ in range(MAX_HALVINGS):
-        if (middle := (yield from _floor_between(descents, ends, end))) is None:
+        middle = yield from _down_to_floor(descents, ends, optimum, OFF_MIDDLE, BETWEEN)
+        if middle is None:
             return False
         heights = []
         for one in ends:
-            heights.append((yield from hill(space, (one, middle), end.tolerance)))
-        found.append(middle)
+            heights.append((yield from hill(optimum.space, (one, middle), optimum.tolerance)))
         if max(heights) == FLAT:
-            known.floor += [known.trial, *found]
             return True
-        ends = [ends[heights.index(max(heights))], middle]
+        ends = ends[heights.index(max(heights))], middle
     return False
 
 
@@ -63,21 +78,22 @@ def _returns(descents: Descents, optimum: Optimum, length: float) -> Errand[bool
     return not (yield from descents.run(state, is_back))
 
 
-def _floor_between(
-    descents: Descents, ends: Sequence[Trial], optimum: Optimum
+def _down_to_floor(
+    descents: Descents, ends: Ends, optimum: Optimum, share: float, reach: float
 ) -> Errand[Trial | None]:
+    """A point at the optimum's level, below a `share` of the line and in `reach` of both ends."""
     space, level, tolerance = optimum.space, optimum.trial.f, optimum.tolerance
     places = space.to_scaled(np.array([end.x for end in ends]))
     length = float(np.linalg.norm(places[1] - places[0]))
 
     def is_between(trial: Trial) -> bool:
-        return np.linalg.norm(places - space.to_scaled(trial.x), axis=1).max() < BETWEEN * length
+        return np.linalg.norm(places - space.to_scaled(trial.x), axis=1).max() < reach * length
 
     def is_decided(lead: Trial) -> bool:
         return lead.rank <= (0.0, level + FLOOR * tolerance) or not is_between(lead)
 
-    x = space.to_user(places[0] + OFF_MIDDLE * (places[1] - places[0]))
-    state = descents.begin_near(descents.modelled, x, STEP * length, space)
+    x = space.to_user(places[0] + share * (places[1] - places[0]))
+    state = descents.begin_near(descents.modelled, x, STEP * share * length, space)
     yield from descents.run(state, is_decided)
     if state.feasible and abs(state.feasible.f - level) <= tolerance and is_between(lead_of(state)):
         return lead_of(state)

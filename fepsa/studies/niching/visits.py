@@ -17,6 +17,7 @@ APPROACH = 0.1  # of the way from its start: so near to a known optimum, a desce
 CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
 RETEST = 0.25  # of the distance at which a hill was found
 WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+RUGGED = 0.2  # the share of finished descents that end in doubt, above which few are worth it
 PATIENCE = 4  # windows that a smooth descent needs
 NEIGHBOURS, VALLEYS = 2, 5  # the most optima, and level valleys, that an end is tested against
 FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from the optimum
@@ -25,8 +26,8 @@ FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from
 class Visits:
     """Descends from starts, and keeps `optima` free of doubles. `count` starts were given.
 
-    If `thrifty`, a descent that toils on rough ground above the best optimum is put aside, and
-    finished only when a second one arrives there. Among ripples none does.
+    If `thrifty`, and descents often end in doubt, one that toils on rough ground above the best
+    optimum is put aside. It is finished when a second arrives there, which among ripples none does.
     """
 
     def __init__(self, descents: Descents, optima: Optima, radius: float, thrifty: bool) -> None:
@@ -47,7 +48,8 @@ class Visits:
         else:
             space = optima.nearest(x, 1)[0].space if optima else optima.space
             state = descents.begin_near(descents.method, x, step, space)
-        watch, hits = _Watch(state, optima, x, self._radius, self._thrifty), 1
+        thrifty = self._thrifty and optima.doubted > RUGGED
+        watch, hits = _Watch(state, optima, x, self._radius, thrifty), 1
         while True:
             if (yield from descents.run(state, watch.pauses)):
                 end = descents.end_of(state)
@@ -55,7 +57,7 @@ class Visits:
                     return end and (yield from self._enter(end, hits))
                 stall = lead_of(state).x
                 state = descents.begin_near(descents.modelled, stall, FINISHING_STEP, state.space)
-                watch = _Watch(state, optima, x, self._radius, self._thrifty)
+                watch = _Watch(state, optima, x, self._radius, thrifty)
             elif known := watch.heading_for:
                 if (yield from self._share_basin(known, lead_of(state), QUICK)) and known in optima:
                     known.hits += hits
@@ -105,7 +107,9 @@ class Visits:
 class _Watch:
     """Pauses a descent that is `heading_for` a known optimum, or cannot reach a wanted one."""
 
-    def __init__(self, state: State, optima: Optima, start: Array, radius: float, thrifty: bool) -> None:
+    def __init__(
+        self, state: State, optima: Optima, start: Array, radius: float, thrifty: bool
+    ) -> None:
         self.thrifty, self.toiling = thrifty, False
         self._state, self._optima, self._radius = state, optima, radius
         self._start = optima.space.to_scaled(start)
@@ -150,5 +154,11 @@ class _Watch:
         hope = state.centre.f - WINDOWS_AHEAD * earlier if 0 < last < earlier else -np.inf
         trust, optima = trust_region(state), self._optima
         rough = trust is not None and trust.error > DISTRUST and len(marks) > PATIENCE
-        self.toiling = bool(self.thrifty and rough and optima and optima.f[0] < hope <= optima.cutoff and state.feasible)
+        self.toiling = bool(
+            self.thrifty
+            and rough
+            and optima
+            and optima.f[0] < hope <= optima.cutoff
+            and state.feasible
+        )
         return self.toiling or hope > optima.cutoff
