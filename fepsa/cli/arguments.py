@@ -68,6 +68,10 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--method", help="a name from 'fepsa list' (default: fepsa)")
     command.add_argument("--max-evals", type=int, metavar="N", help="the budget of evaluations")
     command.add_argument("--seed", type=int, metavar="N", help="repeat a run")
+    add = command.add_argument_group("all the optima").add_argument
+    add("--multistart", action="store_true", default=None, help="list every local optimum")
+    add("--keep", type=int, metavar="N", help="list the best N")
+    add("--within", type=float, metavar="GAP", help="list those so near the best objective")
 
 
 def _add_output_options(command: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:

@@ -20,6 +20,7 @@ from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.studies.table import Table
 
+MULTISTART = ("multistart", "keep", "within")
 OVERRIDES = (
     "method",
     "max_evals",
@@ -29,6 +30,7 @@ OVERRIDES = (
     "on_error",
     "asynchronous",
     "retry_failed",
+    *MULTISTART,
 )
 
 
@@ -135,9 +137,11 @@ def _minimize(
     arguments: Namespace, problem: Problem, keywords: dict[str, Any], maximize: bool = False
 ) -> int:
     figures.check(arguments.plot)
+    search = fepsa.multistart if keywords.keys() & MULTISTART else fepsa.minimize
+    keywords.pop("multistart", None)
     try:
         with _termination_as_interrupt():
-            result = fepsa.minimize(problem, **keywords)
+            result = search(problem, **keywords)
         code = Exit.FEASIBLE if result.feasible else Exit.INFEASIBLE
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "result"):

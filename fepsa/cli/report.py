@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.cli import optima
 from fepsa.optimize.result import Result
 from fepsa.programs.outputs import Outputs
 from fepsa.studies.table import Table, printable
@@ -35,6 +36,7 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
     blocks = [list(facts.items()), point, limited]
     width = max(len(label) for block in blocks for label, _ in block)
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
+    shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
 
 
@@ -68,6 +70,7 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
         fields[key] = result[key]
     if outputs and (values := _constrained(result, outputs)):
         fields["outputs"] = {outputs.label(place): _plain(v) for place, v in values.items()}
+    fields |= optima.as_fields(result) if "optima" in result else {}
     return json.dumps(fields, allow_nan=False)
 
 

@@ -1,0 +1,39 @@
+"""The optima of a multi-start, for the terminal and for JSON."""
+
+from typing import Any
+
+from fepsa.optimize.result import Result
+from fepsa.studies.table import Shown, Table
+
+DIGITS = 7  # of a value in the table: about what a descent gets right
+
+
+def as_text(result: Result) -> str:
+    """A row for each optimum, and the count of doubtful ends."""
+    rows = [
+        [*(Shown(value, DIGITS) for value in (one["fun"], *one["x"])), one["hits"], _remark(one)]
+        for one in _listed(result)
+    ]
+    lines = [
+        str(Table(["objective", *result.names, "hits", ""], rows)) if rows else "No optimum yet."
+    ]
+    if result.unconfirmed:
+        lines.append(f"Descents also ended at {len(result.unconfirmed)} unconfirmed points.")
+    return "\n".join(lines)
+
+
+def as_fields(result: Result) -> dict[str, Any]:
+    """The same as fields of JSON."""
+    return {"optima": _listed(result), "chance_of_more": result.chance_of_more}
+
+
+def _listed(result: Result) -> list[dict[str, Any]]:
+    return [
+        {"x": one.x.tolist(), "fun": 0.0 - one.fun if result.maximize else one.fun}
+        | {key: one[key] for key in ("hits", "converged", "flat")}
+        for one in result.optima
+    ]
+
+
+def _remark(optimum: dict[str, Any]) -> str:
+    return "too noisy to confirm" if not optimum["converged"] else "level valley" * optimum["flat"]
