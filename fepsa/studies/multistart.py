@@ -95,6 +95,9 @@ def _result(session: Session, search: Search) -> Result:
         chance_of_more=search.chance_of_more(),
         starts=search.visits.count,
     )
+    count, chance = len(result.optima), min(max(result.chance_of_more, 0.01), 0.99)
+    found = f"Found {count} optim{'um' if count == 1 else 'a'}"
+    result.message += f" {found}; the chance that more remain is about {chance:.0%}." * bool(count)
     return result
 
 

@@ -14,18 +14,19 @@ def places(result):
 
 @pytest.mark.parametrize("batch_size", [1, 4])
 def test_every_method_finds_himmelblaus_four_minima(method, batch_size):
+    budget = 500 if method == "fepsa" else 2000
     result = fepsa.multistart(
-        benchmarks.get("himmelblau"), method=method, max_evals=2000, seed=0, batch_size=batch_size
+        benchmarks.get("himmelblau"), method=method, max_evals=budget, seed=0, batch_size=batch_size
     )
     assert places(result) == pytest.approx(np.array(MINIMA), abs=1e-3)
-    assert result.nfev == 2000 and result.success
+    assert result.nfev == budget and result.success
     assert [o.fun for o in result.optima] == sorted(o.fun for o in result.optima)
     assert all(optimum.converged for optimum in result.optima)
     assert 4 < sum(optimum.hits for optimum in result.optima) <= result.starts
 
 
 def test_both_optima_of_example_one():
-    result = fepsa.multistart(benchmarks.get("fepsa-example-1"), max_evals=400, seed=0)
+    result = fepsa.multistart(benchmarks.get("fepsa-example-1"), max_evals=300, seed=0)
     assert places(result) == pytest.approx(np.sqrt(8) * np.array([[-1, -1], [1, 1]]), abs=1e-3)
 
 

@@ -89,9 +89,9 @@ class _Running:
     def catch_up(self) -> None:
         """Go on for as long as all the values are known."""
         while self._rows:
-            for place in list(self.waiting):
-                if (row := self._gateway.find([self._keys[place]])[0]) >= 0:
-                    self.land(place, row)
+            rows = self._gateway.find([self._keys[place] for place in self.waiting])
+            for place, row in zip(list(self.waiting), rows):
+                self.land(place, None if row < 0 else row)
             if self.waiting:
                 return
             self._send(self._gateway.record.trials(self._rows, self.request.points))

@@ -10,7 +10,7 @@ import numpy as np
 
 from fepsa.base.ancestry import Lineage
 from fepsa.base.space import Space
-from fepsa.base.trials import Trial
+from fepsa.base.trials import Array, Trial
 from fepsa.studies.niching.errands import Errand, evaluate
 
 # Shares of the way from the worse point. A shallow basin's rim is near it, at any order of length.
@@ -18,6 +18,7 @@ QUICK = 0.5, 0.2
 THOROUGH = 0.5, 0.17, 0.05, 0.012, 0.003, 0.8
 RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is bad luck, all are a wall
 LUCK = 2  # tolerances that a hill must rise: in noise, the ends are the luckiest of many values
+DIAGONAL = 2  # grid points that differ by a step in so many variables are neighbours
 CHORD = 0.05  # in unit steps: so short a line between equals may cut a curved constraint
 
 Height = tuple[float, float]
@@ -35,10 +36,11 @@ def hill(
     better, worse = sorted(ends, key=lambda trial: trial.rank)
     start, end = space.to_scaled(np.array([worse.x, better.x]))
     chord = np.abs(end - start).max() < CHORD and abs(worse.f - better.f) <= tolerance
+    lags = _lags(space, end - start)
     parents: Lineage = [(worse.id, better.id)]
     for share in shares:
         for factor in RETRIES:
-            point = start + factor * share * (end - start)
+            point = start + (factor * share + lags) * (end - start)
             trial = (yield from evaluate(space, point[None], "hill_valley", parents))[0]
             if trial.f < np.inf:
                 break
@@ -47,3 +49,11 @@ def hill(
         if not worse.violation and trial.f > worse.f + LUCK * tolerance:
             return 0.0, trial.f - worse.f
     return FLAT
+
+
+def _lags(space: Space, line: Array) -> Array:
+    """Shifts along the line by which many switches flip in turn: at once, no point lies between."""
+    moves = np.round(np.abs(line) / np.where(space.grid > 0, space.grid, np.inf))
+    if moves.max() > 1 or moves.sum() <= DIAGONAL:
+        return 0 * moves
+    return moves * ((moves.cumsum() - 0.5) / moves.sum() - 0.5)

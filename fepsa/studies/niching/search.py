@@ -22,7 +22,7 @@ USUAL_COST = 15  # of a turn, in n + 1 evaluations
 # Each source's share while it finds nothing, and its first debt in usual costs. Descents come
 # first, since they do most for a small budget; then cheap points, and last the costly searches.
 BLIND_SHARE = 0.05
-SAMPLE, BREED, EXPLORE, DEEPEN = (0.1, 15), (0.1, 30), (0.15, 60), (0.25, 100)
+SAMPLE, BREED, EXPLORE, DEEPEN = (0.1, 15), (0.1, 30), (0.15, 60), (0.3, 100)
 FADING = 0.2  # the newest turn's weight in a source's yield
 
 
@@ -101,7 +101,7 @@ class Search:
         source.turns, source.spent, worth = source.turns + 1, source.spent + cost, 0.0
         if optimum is not None:
             self._leads.add(Trials.join([optimum.trial]), closed=True)
-            if optimum.hits == 1 and optimum.trial.f <= self.optima.cutoff:
+            if optimum.hits == 1 and optimum.listed and optimum.trial.f <= self.optima.cutoff:
                 better = np.count_nonzero(self.optima.f < optimum.trial.f - optimum.tolerance)
                 worth = (1 + better) ** -0.5
         source.recent_yield += FADING * (worth - source.recent_yield)

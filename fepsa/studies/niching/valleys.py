@@ -14,7 +14,7 @@ STRIDE, MAX_STRIDES = 0.12, 8  # of the line: a walk round a bend whose middle d
 STEP = 0.2  # of the way along the line: the first step down to the floor
 FLOOR = 0.1  # of the tolerance: a point so little above the optimum is on the floor
 MAX_HALVINGS = 12  # a floor is straight long before that
-NUDGE = 0.03  # of their distance: a push that stays in the basin
+NUDGE = 0.03  # of their distance: a push that stays in the basin, if the lengths there allow it
 RETURN = 0.003  # of the push: on a floor, so near a return would be a rare chance
 
 Ends = tuple[Trial, Trial]
@@ -66,6 +66,7 @@ def _returns(descents: Descents, optimum: Optimum, length: float) -> Errand[bool
     """Whether a descent from beside the optimum comes back to the very point."""
     space = optimum.space
     place, push = space.to_scaled(optimum.trial.x), descents.rng.standard_normal(space.n)
+    length = min(length, float((optimum.lengths / space.units.lengths(optimum.trial.x)).min()))
     push *= length / np.linalg.norm(push)
     # Bounds would hold a corner in place, though a floor may lead away from it.
     push = np.where((place + push < space.lower) | (place + push > space.upper), -push, push)
