@@ -19,6 +19,7 @@ THOROUGH = 0.5, 0.17, 0.05, 0.012, 0.003, 0.8
 RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is bad luck, all are a wall
 LUCK = 2  # tolerances that a hill must rise: in noise, the ends are the luckiest of many values
 DIAGONAL = 2  # grid points that differ by a step in so many variables are neighbours
+REPEATS, BESIDE = 6, 1e-9  # as many points as a test has, and so near that only noise shows
 CHORD = 0.05  # in unit steps: so short a line between equals may cut a curved constraint
 
 Height = tuple[float, float]
@@ -49,6 +50,13 @@ def hill(
         if not worse.violation and trial.f > worse.f + LUCK * tolerance:
             return 0.0, trial.f - worse.f
     return FLAT
+
+
+def noise_beside(space: Space, trial: Trial, rng: np.random.Generator) -> Errand[float]:
+    """The most by which f differs at a few points right beside a trial in the user's units."""
+    points = space.to_scaled(trial.x) + BESIDE * rng.standard_normal((REPEATS, space.n))
+    trials = yield from evaluate(space, points, "hill_valley", [(trial.id,)])
+    return float(np.abs(trials.f[~trials.failed] - trial.f).max(initial=0.0))
 
 
 def _lags(space: Space, line: Array) -> Array:

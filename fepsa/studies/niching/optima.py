@@ -31,6 +31,8 @@ class Optimum:
         Other points of its valley, if that has a level floor.
     searches : int
         How often its funnel was searched.
+    noise : float
+        The most by which f differed right beside it, where the probes found f too noisy.
     """
 
     trial: Trial
@@ -41,6 +43,7 @@ class Optimum:
     isolated: bool | None = None
     floor: list[Trial] = field(default_factory=list)
     searches: int = 0
+    noise: float = 0.0
 
     @property
     def confirmed(self) -> bool:
@@ -55,7 +58,9 @@ class Optimum:
     @property
     def tolerance(self) -> float:
         """The difference in f that is too small to matter here."""
-        return self.evidence.tolerance if self.evidence else USUAL_TOLERANCE * abs(self.trial.f)
+        if self.evidence is None:
+            return USUAL_TOLERANCE * abs(self.trial.f)
+        return max(self.evidence.tolerance, self.noise)
 
     @property
     def lengths(self) -> Array:
@@ -74,7 +79,7 @@ class Optimum:
             best = second
         self.trial, self.space = best.trial, best.space
         self.evidence, self.multipliers = best.evidence, best.multipliers
-        self.hits += other.hits
+        self.hits, self.noise = self.hits + other.hits, max(self.noise, other.noise)
         self.floor = (self.floor + other.floor)[:MAX_FLOOR]
 
 

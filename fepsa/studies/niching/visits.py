@@ -8,7 +8,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.studies.niching.descents import Descents, is_modelled, lead_of
 from fepsa.studies.niching.errands import Errand
-from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill
+from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill, noise_beside
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.valleys import share_valley
 from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
@@ -73,11 +73,13 @@ class Visits:
     def _enter(self, end: Optimum, hits: int) -> Errand[Optimum]:
         """Enter an end among the optima, as one with all those whose basin it shares."""
         optima, tested, end.hits, entered = self._optima, {end}, hits, False
+        if end.listed and not end.confirmed:
+            end.noise = yield from noise_beside(end.space, end.trial, self._descents.rng)
         # Other descents may end meanwhile, so the neighbours are looked up anew after each test.
         while known := next((one for one in self._neighbours(end) if one not in tested), None):
             tested.add(known)
             same = yield from self._share_basin(end, known.trial, THOROUGH)
-            if not same and known.equals(end) and end.evidence and not end.isolated:
+            if not same and known.equals(end) and end.confirmed and not end.isolated:
                 same = yield from share_valley(self._descents, known, end)
             if same and known in optima and (end in optima) == entered:
                 for one in (known, end)[: 1 + entered]:
