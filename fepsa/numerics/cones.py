@@ -22,13 +22,14 @@ def cone_generators(normals: Array) -> Array:
     return np.concatenate((rays, with_opposites(lines)))
 
 
-def independent_rows(normals: Array, tolerance: float = 1e-8) -> list[int]:
+def independent_rows(normals: Array, tolerance: Array | float = 1e-8) -> list[int]:
     """The unit rows, taken in order, that lie clear of the span of those taken before."""
+    tolerances = np.broadcast_to(tolerance, len(normals))
     taken: list[int] = []
     span = np.empty((0, normals.shape[1]))
     for index, normal in enumerate(normals):
         rest = normal - (span @ normal) @ span
-        if (length := np.linalg.norm(rest)) > tolerance:
+        if (length := np.linalg.norm(rest)) > tolerances[index]:
             taken.append(index)
             span = np.vstack((span, rest / length))
     return taken

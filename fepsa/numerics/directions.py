@@ -49,3 +49,12 @@ def with_opposites(basis: Array) -> Array:
 def with_negated_sum(basis: Array) -> Array:
     """A basis completed to n + 1 directions."""
     return np.concatenate((basis, 0.0 - basis.sum(axis=0, keepdims=True)))
+
+
+def led_by(basis: Array, direction: Array) -> Array:
+    """Orthonormal rows, reflected within their span so that the first lies nearest a direction."""
+    normal = basis @ direction
+    normal[0] += np.copysign(np.linalg.norm(normal), normal[0])
+    if not (square := normal @ normal):
+        return basis
+    return basis - 2 * np.outer(normal / square, normal @ basis)

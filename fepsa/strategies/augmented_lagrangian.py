@@ -1,21 +1,33 @@
 """Lewis and Torczon, "A Globally Convergent Augmented Lagrangian Pattern Search Algorithm"."""
 
 from dataclasses import fields
+from functools import partial
+from inspect import signature
 from typing import Any
 
 from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import unknown
-from fepsa.strategies.common import pattern_search, step_factors
+from fepsa.strategies.common import literal_form, pattern_search, step_factors
+from fepsa.tools.direct.simplex import nelder_mead_search
+from fepsa.tools.direct.step_rules import subdivided_mesh
+
+# A pattern pays dearly for each digit and for a steep penalty, so the first subproblems are mild
+# and solved roughly, and a violation that falls slowly lowers μ at once.
+ROUGH_START = {"mu0": 1.0, "omega0": 30.0, "gamma1": 0.3, "eta0": 0.1}
+# The next outer step moves the minimum, so the simplex need not get finer than the step.
+SEARCH = "speculative", partial(nelder_mead_search, smallest=0.5)
 
 
+@literal_form(search=None, weights=1.0)
 def augmented_lagrangian(
     *,
+    literal: bool = False,
     opportunistic: bool = True,
     reorder: bool = True,
     pattern: Any = "coordinate",
-    search: Any = None,
+    search: Any = SEARCH,
     step: float = 1.0,
     min_step: float = 1e-9,
     grow: float = 2.0,
@@ -26,6 +38,9 @@ def augmented_lagrangian(
 
     Parameters
     ----------
+    literal : bool
+        The paper's form: no search, S = I, and the defaults of `fepsa.tools.LagrangianConstants`.
+        Otherwise ``mu0=1, omega0=30, gamma1=0.3, eta0=0.1``.
     opportunistic, reorder, pattern, search, step, min_step, grow, shrink
         As for `gps_filter`; `min_step` is the paper's δ*.
     **constants
@@ -34,13 +49,13 @@ def augmented_lagrangian(
     names = [field.name for field in fields(tools.LagrangianConstants)]
     for name in constants:
         if name not in names:
-            valid = [*(augmented_lagrangian.__kwdefaults__ or ()), *names]
+            valid = [*list(signature(augmented_lagrangian).parameters)[:-1], *names]
             raise unknown("option of augmented_lagrangian", name, valid)
     toolbox = pattern_search(pattern, search, step=step, min_step=min_step)
     toolbox.register("start", tools.coordinate_start)
     toolbox.register("mutate", tools.poll, opportunistic=opportunistic, reorder=reorder)
-    toolbox.register(
-        "select", tools.merit_selection, constants=tools.LagrangianConstants(**constants)
-    )
+    chosen = tools.LagrangianConstants(**(constants if literal else ROUGH_START | constants))
+    toolbox.register("select", tools.merit_selection, constants=chosen)
     toolbox.register("adapt", tools.update_multipliers, **step_factors(grow, shrink))
+    toolbox.register("mesh", tools.pattern_mesh if literal else subdivided_mesh)
     return toolbox

@@ -9,6 +9,7 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import choose, number, positive, unknown
+from fepsa.tools.direct.simplex import nelder_mead_search
 from fepsa.tools.direct.violation import NORMS
 
 P = ParamSpec("P")
@@ -28,6 +29,7 @@ SEARCHES: dict[str, Callable[..., Any]] = {
     "speculative": tools.speculative_search,
     "latin-hypercube": tools.latin_hypercube_search,
     "filter-neighbour": tools.filter_neighbour_search,
+    "nelder-mead": nelder_mead_search,
 }
 
 
@@ -45,6 +47,23 @@ def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
     return checked
 
 
+def literal_form(**paper: Any) -> Callable[[Callable[P, Toolbox]], Callable[P, Toolbox]]:
+    """Give a strategy the defaults that hold with ``literal=True``."""
+
+    def decorate(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
+        @functools.wraps(fill)
+        def with_defaults(*args: P.args, **options: P.kwargs) -> Toolbox:
+            literal = options.get("literal", False)
+            if literal not in (True, False):
+                raise TypeError(f"literal must be True or False, got {literal!r}")
+            chosen: Any = paper | options if literal else options
+            return fill(*args, **chosen)
+
+        return with_defaults
+
+    return decorate
+
+
 def pattern_search(
     pattern: Any = "coordinate", search: Any = "none", norm: Any = "squared", **limits: Any
 ) -> Toolbox:
@@ -54,7 +73,7 @@ def pattern_search(
     toolbox = Toolbox()
     toolbox.register("setup", tools.set_limits, **limits)
     toolbox.register("start", tools.given_start)
-    toolbox.register("search", operator_for("search", search or "none", SEARCHES))
+    toolbox.register("search", _search(search or "none"))
     toolbox.register("accepts", tools.accepts)
     toolbox.register("parents", tools.lead_incumbent)
     toolbox.register("pattern", operator_for("pattern", pattern, PATTERNS))
@@ -67,6 +86,12 @@ def pattern_search(
     toolbox.register("mesh", tools.pattern_mesh)
     toolbox.register("violation", operator_for("norm", norm, NORMS))
     return toolbox
+
+
+def _search(choice: Any) -> Callable[..., Any]:
+    if isinstance(choice, list | tuple):
+        return tools.in_turn(*map(_search, choice))
+    return operator_for("search", choice, SEARCHES)
 
 
 def operator_for(kind: str, choice: Any, named: dict[str, Any]) -> Callable[..., Any]:

@@ -6,12 +6,14 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import choose, whole
-from fepsa.strategies.common import pattern_search, step_factors, strategy
+from fepsa.strategies.common import literal_form, pattern_search, step_factors, strategy
 
 
 @strategy
+@literal_form(sample=10)
 def fepsa_classic(
     *,
+    literal: bool = False,
     mu_feasible: int = 5,
     mu_infeasible: int = 5,
     offspring: int | None = None,
@@ -29,6 +31,8 @@ def fepsa_classic(
 
     Parameters
     ----------
+    literal : bool
+        The paper's Figure 1, which begins with random populations: ``sample=10``.
     mu_feasible, mu_infeasible : int
         μF and μI, the sizes of the two populations.
     offspring : int, optional
@@ -40,8 +44,9 @@ def fepsa_classic(
         Which incumbents must be locally optimal for the step to shrink.
     sample : int
         The size of a Latin hypercube evaluated beside the starts.
-    search : str or callable, optional
-        "latin-hypercube", "filter-neighbour", "speculative", or an operator.
+    search : str, callable or list, optional
+        "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", or an operator; or
+        several, to be tried in turn.
     norm : {"squared", "l2", "l1", "max"} or callable
         How the constraints' excesses add up to the violation.
     step, min_step : float

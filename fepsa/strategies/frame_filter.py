@@ -8,17 +8,23 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import positive
-from fepsa.strategies.common import pattern_search, step_factors, strategy
+from fepsa.numerics import EPSILON
+from fepsa.strategies.common import literal_form, pattern_search, step_factors, strategy
+from fepsa.tools.direct.step_rules import grow_after_long_moves
+
+LONG_MOVE = 2.0  # in steps: no frame point lies so far, so the search has found room
 
 
 @strategy
+@literal_form(search=None)
 def frame_filter(
     *,
+    literal: bool = False,
     gamma: float = 1e-3,
     envelope: float = 1e-4,
     backtrack: float = 0.5,
     h_max: float = math.inf,
-    search: Any = None,
+    search: Any = "speculative",
     step: float = 1.0,
     min_step: float = 1e-8,
     grow: float = 2.0,
@@ -28,6 +34,9 @@ def frame_filter(
 
     Parameters
     ----------
+    literal : bool
+        The paper's example of a sub-algorithm: no search, a working set by `gamma` alone,
+        gradients at every centre, backtracking to machine precision, growth after each success.
     gamma : float
         Constraints this near, in scaled variables, are always in the working set.
     envelope : float
@@ -42,6 +51,10 @@ def frame_filter(
     toolbox = pattern_search(pattern, search, "l2", step=step, min_step=min_step, h_max=h_max)
     toolbox.register("mutate", tools.bent_frame, backtrack=backtrack, width=width)
     toolbox.register("select", tools.envelope_selection, width=width)
-    toolbox.register("adapt", tools.adapt_step, **step_factors(grow, shrink))
+    adapt = tools.adapt_step if literal else partial(grow_after_long_moves, long=LONG_MOVE)
+    toolbox.register("adapt", adapt, **step_factors(grow, shrink))
     toolbox.register("mesh", tools.no_mesh)
+    if literal:
+        toolbox.register("pattern", pattern, reach=0.0, reuse=0.0)
+        toolbox.register("mutate", toolbox.mutate, shortest=EPSILON)
     return toolbox

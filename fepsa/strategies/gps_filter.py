@@ -6,7 +6,14 @@ from typing import Any
 from deap.base import Toolbox
 
 from fepsa import tools
-from fepsa.strategies.common import operator_for, pattern_search, step_factors, strategy
+from fepsa.strategies.common import (
+    literal_form,
+    operator_for,
+    pattern_search,
+    step_factors,
+    strategy,
+)
+from fepsa.tools.direct.poll import NEAR
 
 CENTRES = {
     "both": tools.both_incumbents,
@@ -17,8 +24,10 @@ CENTRES = {
 
 
 @strategy
+@literal_form()
 def gps_filter(
     *,
+    literal: bool = False,
     centre: Any = "both",
     opportunistic: bool = True,
     reorder: bool = True,
@@ -35,6 +44,8 @@ def gps_filter(
 
     Parameters
     ----------
+    literal : bool
+        The paper's form: the pattern conforms to faces within a fixed ε, not within a step.
     centre : {"both", "feasible", "infeasible", "alternate"} or callable
         Which incumbents are polled before the step shrinks.
     opportunistic : bool
@@ -51,6 +62,12 @@ def gps_filter(
         pattern, search, norm, step=step, min_step=min_step, h_max=h_max, cut_short=True
     )
     toolbox.register("parents", operator_for("centre", centre, CENTRES))
-    toolbox.register("mutate", tools.poll, opportunistic=opportunistic, reorder=reorder)
+    toolbox.register(
+        "mutate",
+        tools.poll,
+        opportunistic=opportunistic,
+        reorder=reorder,
+        epsilon=NEAR if literal else None,
+    )
     toolbox.register("adapt", tools.adapt_step, **step_factors(grow, shrink))
     return toolbox

@@ -8,20 +8,24 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import number
-from fepsa.strategies.common import pattern_search, strategy
+from fepsa.strategies.common import literal_form, pattern_search, strategy
+from fepsa.tools.direct.patterns import fresh_secondary_pattern
+from fepsa.tools.direct.step_rules import grow_after_long_moves
 
 
 @strategy
+@literal_form(pattern="ltmads", search="speculative")
 def mads_pb(
     *,
-    pattern: Any = "ltmads",
+    literal: bool = False,
+    pattern: Any = "orthogonal",
     secondary: int = 1,
     trigger: float = 0.1,
     h_max: float = math.inf,
     h_min: float = 0.0,
     opportunistic: bool = True,
     reorder: bool = True,
-    search: Any = "speculative",
+    search: Any = ("speculative", "nelder-mead"),
     norm: Any = "squared",
     step: float = 1.0,
     min_step: float = 1e-9,
@@ -30,6 +34,9 @@ def mads_pb(
 
     Parameters
     ----------
+    literal : bool
+        The paper's form: "ltmads" directions, the "speculative" search alone, and no projection
+        of poll points onto the bounds.
     secondary : {1, 2}
         The number of directions around the secondary centre.
     trigger : float
@@ -54,8 +61,12 @@ def mads_pb(
         tools.poll,
         opportunistic=opportunistic,
         reorder=reorder,
-        secondary=partial(tools.secondary_pattern, count=int(secondary)),
+        secondary=partial(
+            tools.secondary_pattern if literal else fresh_secondary_pattern, count=int(secondary)
+        ),
+        project=not literal,
     )
     toolbox.register("select", tools.progressive_barrier)
+    toolbox.register("adapt", tools.adapt_step if literal else grow_after_long_moves)
     toolbox.register("mesh", tools.mads_mesh)
     return toolbox

@@ -10,7 +10,7 @@ from fepsa import benchmarks, strategies
 
 
 def mean_of_five(problem, **options):
-    toolbox, budget = strategies.mads_pb(**options), 600 * problem.n
+    toolbox, budget = strategies.mads_pb(literal=True, **options), 600 * problem.n
     runs = [
         fepsa.minimize(problem, method=toolbox, scale=1, max_evals=budget, seed=s) for s in range(5)
     ]
@@ -75,6 +75,6 @@ def test_example_3_7_converges_to_a_bad_point():
         centres.append((best.state.space.to_user(best.state.centre.x)[0], best.step))
         return len(centres) == 12
 
-    toolbox = strategies.mads_pb(pattern="coordinate", search=search)
+    toolbox = strategies.mads_pb(literal=True, pattern="coordinate", search=search)
     fepsa.minimize(benchmarks.get("mads-example"), method=toolbox, scale=1, callback=watch)
     assert centres == [(4 / 2**cycle, 2.0 ** -(cycle + k)) for cycle in range(4) for k in range(3)]

@@ -10,11 +10,14 @@ from fepsa.base.errors import positive
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Trials
 from fepsa.tools.direct.selection import filter_selection, judged_by
-from fepsa.tools.direct.step_rules import adapt_step
+from fepsa.tools.direct.step_rules import grow_after_long_moves
 from fepsa.tools.protocol import continuous_only, requires, unwrap
 
-LIFT = 8.0  # a subproblem starts this far above its tolerance δ, so it ends on a failed poll
+LIFT = 4.0  # a subproblem starts this far above its tolerance δ, since its minimum has moved
 HOPELESS = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so
+LAST_POLL = 4.1  # in steps, once shrunk: the points this near are the last polls', and show slopes
+SETTLED = 1e-4  # of the first step: below it, slopes hardly change and noise would decide them
+RESCALING = 10.0  # the most that an outer step changes a slope by: a near-zero one misleads
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class LagrangianConstants:
     """The constants of Step 0 in Lewis and Torczon's section 4, under the paper's names.
 
     `weights` is the diagonal of S, for g and then h. If None, f and each constraint are divided
-    by their slopes at the start. `multipliers` is the first estimate, in the user's units.
+    by their slopes at the start, and the constraints' are measured again at the outer steps.
+    `multipliers` is the first estimate, in the user's units.
     """
 
     mu0: float = 0.1
@@ -57,13 +61,26 @@ class _Merit:
         count = starts.constraints.shape[1]
         self.constants, self.mu = constants, constants.mu0
         automatic = constants.weights is None
-        self.sizes = _slopes(starts) if automatic else np.ones(1 + count)
+        self.sizes = _slopes(starts, 1.0) if automatic else np.ones(1 + count)
         self.weights = _per_constraint("weights", 1.0 if automatic else constants.weights, count)
-        self.to_user = self.sizes[0] / self.sizes[1:]
         self.lam = _per_constraint("multipliers", constants.multipliers, count) / self.to_user
         self.floor = np.where(np.arange(count) < starts.m, 0.0, -np.inf)
         self.least = math.inf
         self.reset_tolerances()
+
+    @property
+    def to_user(self) -> Array:
+        return self.sizes[0] / self.sizes[1:]
+
+    def remeasure(self, state: State) -> None:
+        """A new S for Step 1, from the constraints' slopes here. The multipliers stay the same."""
+        recent = state.archive.recent()
+        near = np.abs(recent.x - state.centre.x).max(axis=1) <= LAST_POLL * state.step
+        polled = recent.take(near & ~recent.failed)
+        if len(polled) > state.space.n:
+            old, new = self.sizes[1:], _slopes(polled, self.sizes)[1:]
+            factors = np.clip(new / old, 1 / RESCALING, RESCALING)
+            self.lam, self.sizes[1:] = self.lam * factors, old * factors
 
     def reset_tolerances(self) -> None:
         assert self.constants is not None
@@ -98,6 +115,10 @@ def _lowers_merit(state: State, trials: Trials, **_: Any) -> bool:
     return bool(len(trials) and merit.values(state, trials).min() < merit.least)
 
 
+def _merits(state: State, trials: Trials) -> list[float]:
+    return state.memory(_Merit).values(state, trials).tolist()
+
+
 def _has_outer_step(state: State, **_: Any) -> str | None:
     if unwrap(state.toolbox.adapt) is not update_multipliers:
         return "without update_multipliers as adapt, the merit's minimum stays infeasible"
@@ -106,7 +127,7 @@ def _has_outer_step(state: State, **_: Any) -> str | None:
 
 @requires(continuous_only)
 @requires(_has_outer_step)
-@judged_by(_lowers_merit)
+@judged_by(_lowers_merit, _merits)
 def merit_selection(
     state: State, offspring: Trials, *, constants: LagrangianConstants = USUAL
 ) -> Outcome:
@@ -133,7 +154,7 @@ def update_multipliers(
     state: State, outcome: Outcome, *, grow: float = 2.0, shrink: float = 0.5
 ) -> None:
     """The step rule, and once Δ <= δ the outer step: new multipliers or a smaller μ."""
-    adapt_step(state, outcome, grow=grow, shrink=shrink)
+    grow_after_long_moves(state, outcome, grow=grow, shrink=shrink)
     merit = state.memory(_Merit)
     if outcome is not Outcome.FAILED or state.step > max(merit.delta, state.min_step):
         return
@@ -154,17 +175,20 @@ def update_multipliers(
         merit.mu *= merit.constants.tau
         merit.reset_tolerances()
     state.multipliers = merit.lam * merit.to_user
+    if merit.constants.weights is None and state.step > SETTLED * state.initial_step:
+        merit.remeasure(state)
     merit.least = math.inf
     merit.move_centre(state, Trials.join([state.centre, state.archive.recent()]))
-    state.step = max(state.step, LIFT * max(merit.delta, state.min_step))
+    lift = LIFT if c.any() else 1.0  # without a residual, the subproblem is the same as before
+    state.step = max(state.step, lift * max(merit.delta, state.min_step))
 
 
-def _slopes(trials: Trials) -> Array:
-    """The length of each output's gradient, as far as these trials show it; 1 where they do not."""
+def _slopes(trials: Trials, otherwise: Array | float) -> Array:
+    """The length of each output's gradient, where these trials show one."""
     outputs, best = trials.outputs, trials.order()[0]
     gradients = np.linalg.lstsq(trials.x - trials.x[best], outputs - outputs[best])[0]
     slopes = np.hypot.reduce(gradients, axis=0, initial=0.0)
-    return np.where(slopes > 1e-12 * np.abs(outputs[best]) + 1e-100, slopes, 1.0)
+    return np.where(slopes > 1e-12 * np.abs(outputs[best]) + 1e-100, slopes, otherwise)
 
 
 def _per_constraint(name: str, value: Any, count: int) -> Array:

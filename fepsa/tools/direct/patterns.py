@@ -76,6 +76,13 @@ def orthogonal_pattern(state: State, centre: Trial, *, minimal: bool = False) ->
     return sets.with_negated_sum(basis) if minimal else sets.with_opposites(basis)
 
 
+def fresh_secondary_pattern(state: State, centre: Trial, *, count: int = 1) -> Array:
+    """For the secondary centre: a new direction each time, and its opposite if `count` is 2."""
+    p, normal = _resolution(state), state.rng.standard_normal(state.space.n)
+    direction = np.round(p * normal / np.abs(normal).max()) / p
+    return np.array([direction, -direction])[:count]
+
+
 def secondary_pattern(state: State, centre: Trial, *, count: int = 1) -> Array:
     """For the secondary centre of MADS-PB: -b(ℓ), and b(ℓ) too if `count` is 2."""
     p = _resolution(state)

@@ -12,29 +12,39 @@ from scipy import linalg
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.numerics import all_true
 from fepsa.numerics.cones import along_faces
 from fepsa.numerics.directions import coordinate_directions, with_opposites
 from fepsa.tools.protocol import Operator, in_batches, whole_batches
 
-NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1; a near face is within a step, too
+NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1: faces farther off shape no pattern
 REMEMBERED = 8  # failed polls: those of two centres, while the step size goes up and down
 
 
 @dataclass
 class LastSuccess:
-    """The last accepted poll step, and the centre it left. `fresh` until a search has used it."""
+    """The last accepted step, and the centre it left. It has an `end` until a search uses it."""
 
     origin: Array | None = None
     move: Array | None = None
-    fresh: bool = False
+    end: Array | None = None
+
+    def note(self, origin: Array, point: Array) -> None:
+        """Record an accepted step."""
+        self.origin, self.move, self.end = origin, point - origin, point
 
 
-def conform(space: Space, directions: Array, x: Array, step: float) -> Array:
-    """The directions, and after them those that the faces near x and the grid call for."""
+def conform(
+    space: Space, directions: Array, x: Array, step: float, epsilon: float | None = None
+) -> Array:
+    """The directions, and after them those that the grid and the faces near x call for.
+
+    Near is within `epsilon`; by default within a step, since a farther face blocks no step.
+    """
     extra = []
     normals, offsets = space.faces
     distances = offsets - normals @ x
-    (near,) = (distances <= min(step, NEAR)).nonzero()
+    (near,) = (distances <= (epsilon or min(step, NEAR))).nonzero()
     if len(near) and len(space.offsets):
         near = near[np.argsort(distances[near], kind="stable")]
         extra.append(along_faces(normals[near], distances[near]))
@@ -61,15 +71,21 @@ def spanning_steps(space: Space, x: Array, length: float) -> Array:
     return points[linalg.qr((points - x).T, mode="r", pivoting=True)[1][: space.n]]
 
 
-def directions_at(
-    state: State, centre: Trial, axes: Array | None = None
-) -> Generator[Array, Trials, Array]:
-    """The toolbox's pattern at a centre, along these axes, made to conform. It may evaluate."""
+def pattern_at(state: State, centre: Trial) -> Generator[Array, Trials, Array]:
+    """The toolbox's pattern at a centre. It may evaluate."""
     directions = state.toolbox.pattern(state, centre)
     if isinstance(directions, GeneratorType):
         directions = yield from directions
-    directions = np.asarray(directions, dtype=float) if axes is None else directions @ axes
-    return conform(state.space, directions, centre.x, state.step)
+    return np.asarray(directions, dtype=float)
+
+
+def directions_at(
+    state: State, centre: Trial, axes: Array | None = None, epsilon: float | None = None
+) -> Generator[Array, Trials, Array]:
+    """The pattern at a centre, along these axes, made to conform."""
+    directions = yield from pattern_at(state, centre)
+    directions = directions if axes is None else directions @ axes
+    return conform(state.space, directions, centre.x, state.step, epsilon)
 
 
 def poll(
@@ -79,6 +95,8 @@ def poll(
     opportunistic: bool = True,
     reorder: bool = True,
     secondary: Operator | None = None,
+    project: bool = False,
+    epsilon: float | None = None,
 ) -> Asking:
     """Try every direction around every parent.
 
@@ -90,6 +108,10 @@ def poll(
         Try first the directions nearest to that of the last success.
     secondary : callable, optional
         A pattern for all parents but the first.
+    project : bool
+        Replace a point outside the space by the nearest mesh point inside, where it would be lost.
+    epsilon : float, optional
+        The pattern conforms to faces this near; by default to those within a step.
     """
     success, failed = state.memory(LastSuccess), state.memory(_failed_polls)
     polls: dict[bytes, tuple[Array, Array]] = {}
@@ -97,28 +119,36 @@ def poll(
         if place and secondary:
             directions = secondary(state, centre)
         else:
-            directions = yield from directions_at(state, centre)
+            directions = yield from directions_at(state, centre, None, epsilon)
         points = centre.x + state.step * directions
         if (key := points.tobytes()) in failed:
             continue
         if reorder and success.move is not None and len(directions) > 1:
             lengths = np.sqrt(np.vecdot(directions, directions) + 1e-300)
             points = points.take((directions @ success.move / -lengths).argsort(kind="stable"), 0)
+        if project and not all_true(inside := state.space.contains(points)):
+            points[~inside] = state.snap(points[~inside], centre.x)
         if state.batch_size > 1:  # a point outside the space costs only its place in a batch
             points = points[state.space.contains(points)]
         polls[key] = centre.x, points
     points = np.concatenate([parents.x[:0], *(own for _, own in polls.values())])
-    winner = None
     if opportunistic:
         winner = yield from in_batches(state, points)
     else:
-        yield points
+        winner = _best_accepted(state, (yield points))
     for key, (origin, own) in polls.items():
         if winner is not None and (winner := winner - len(own)) < 0:
-            success.origin, success.move, success.fresh = origin, own[winner] - origin, True
+            success.note(origin, own[winner])
             return
         failed.append(key)
     state.exhausted = True
+
+
+def _best_accepted(state: State, trials: Trials) -> int | None:
+    accepts = state.toolbox.accepts
+    if not accepts(state, trials):
+        return None
+    return next((k for k in trials.order() if accepts(state, trials.take([k]))), 0)
 
 
 def _failed_polls() -> deque[bytes]:

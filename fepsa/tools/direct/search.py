@@ -6,6 +6,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
+from fepsa.numerics import all_true
 from fepsa.tools.direct.poll import LastSuccess, directions_at
 from fepsa.tools.protocol import in_batches
 
@@ -24,12 +25,19 @@ def latin_hypercube_search(
 
 
 def speculative_search(state: State) -> Asking:
-    """LTMADS's search: after a successful step s, try 4s from the old centre."""
+    """LTMADS's search: after a successful step s, try 4s from the old centre.
+
+    If that succeeds, 16s follows from the same centre: the mesh has grown fourfold again.
+    """
     success = state.memory(LastSuccess)
-    if success.fresh and success.origin is not None and success.move is not None:
-        success.move = 4 * success.move
-        trials = yield (success.origin + success.move)[None]
-        success.fresh = state.toolbox.accepts(state, trials)
+    end, success.end = success.end, None
+    if end is None or success.origin is None:
+        return
+    # A filter takes ever lower f at ever more violation: only a step that led is worth more.
+    if any(all_true(end == leader.x) for leader in (state.centre, *state.incumbents)):
+        points = state.snap(success.origin + 4 * (end - success.origin)[None], success.origin)
+        if state.toolbox.accepts(state, (yield points)):
+            success.note(success.origin, points[0])
 
 
 def filter_neighbour_search(state: State) -> Asking:

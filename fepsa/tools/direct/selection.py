@@ -3,17 +3,23 @@
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
+from typing import Any
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Trials
 from fepsa.tools.protocol import F, unwrap
 
 
-def judged_by(test: Callable[..., bool]) -> Callable[[F], F]:
-    """Give a selection its own test of success, so that registering it alone is enough."""
+def judged_by(
+    test: Callable[..., bool], rank: Callable[[State, Trials], list[Any]] | None = None
+) -> Callable[[F], F]:
+    """Give a selection its own test of success, so that registering it alone is enough.
+
+    ``rank(state, trials)`` gives a sort key for each trial, if it is not ``(violation, f)``.
+    """
 
     def decorate(selection: F) -> F:
-        vars(selection)["test"] = test
+        vars(selection).update(test=test, rank=rank)
         return selection
 
     return decorate
@@ -26,6 +32,12 @@ def accepts(state: State, trials: Trials) -> bool:
     if test is None:
         return unfiltered(state, trials)
     return test(state, trials, **getattr(select, "keywords", {}))
+
+
+def ranks(state: State, trials: Trials) -> list[Any]:
+    """A sort key for each trial, by which the selection would put the best first."""
+    rank = getattr(unwrap(state.toolbox.select), "rank", None)
+    return rank(state, trials) if rank else [(h, f) for f, h in trials.pairs()]
 
 
 def unfiltered(state: State, trials: Trials) -> bool:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from fepsa.base.errors import number, positive
 from fepsa.base.state import Outcome, State
 from fepsa.base.status import Status
+from fepsa.base.trials import Trial
 
 FINE_LEVELS = 36  # halvings of the MADS mesh; even 20 cost model steps nothing on smooth problems
 CRAWLING = 1e-3  # of the first step: a band around an equality admits no longer steps
+SUBDIVISIONS = 1024  # of a step: a simplex can then be thin enough for a penalty's valley
 MAX_CRAWL = 300  # in n + 1 evaluations: twice what it takes to shrink from there to the end
 
 
@@ -40,6 +42,11 @@ def pattern_mesh(state: State) -> float:
     return state.step
 
 
+def subdivided_mesh(state: State) -> float:
+    """A fixed share of the step: the directions are still a finite set, but a search has room."""
+    return state.step / SUBDIVISIONS
+
+
 def mads_mesh(state: State) -> float:
     """The mesh of MADS: the square of the step, in units of the first step."""
     return state.step * min(1.0, state.step / state.initial_step)
@@ -61,6 +68,25 @@ def adapt_step(state: State, outcome: Outcome, *, grow: float = 2.0, shrink: flo
         state.step = min(state.step * grow, state.max_step)
     elif outcome is Outcome.FAILED and state.exhausted:
         state.step *= shrink
+
+
+class _Leaders(list[Trial]):
+    """The centre and the incumbents of the generation before."""
+
+
+def grow_after_long_moves(
+    state: State, outcome: Outcome, *, grow: float = 2.0, shrink: float = 0.5, long: float = 0.9
+) -> None:
+    """As `adapt_step`, but the step grows only if a leading point has moved by `long` steps.
+
+    A search's point, or a frame's that was bent, may succeed right beside the centre.
+    """
+    last, leaders = state.memory(_Leaders), [state.centre, *state.incumbents]
+    if outcome is Outcome.IMPROVED:
+        moves = (min((math.dist(old.x, new.x) for old in last), default=0.0) for new in leaders)
+        grow = grow if max(moves) >= long * state.step else 1.0
+    last[:] = leaders
+    adapt_step(state, outcome, grow=grow, shrink=shrink)
 
 
 def shrink_at_local_optimum(
