@@ -5,11 +5,12 @@ from collections.abc import Generator
 
 import numpy as np
 
+from fepsa.algorithms.guide import Guide
 from fepsa.algorithms.loop import Observer, begin, generations, run_operator
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trials
-from fepsa.evaluation.gateway import Request
+from fepsa.base.trials import Array, Hinted, Trials
+from fepsa.evaluation.gateway import Request, Requests
 
 PATIENCE = 100  # rounds of scattered points, after which a run that has no budget gives up
 SCATTERED = 4  # points a round: two near, two anywhere
@@ -25,18 +26,22 @@ def find_usable_start(
     The descent is the first phase of Audet and Dennis's two-phase start, run by the method itself.
     """
     origin = state.starts[0] if len(state.starts) else np.zeros(state.space.n)
-    least, fruitless = np.inf, 0
-    while not _usable(state, starts).any():
+    least, fruitless, barrier, guide = np.inf, 0, state.h_max, Guide.of(state)
+    while not _usable(state, starts, barrier).any():
         if (status := observe(state)) is not None:
             return status
         spent = state.evaluations
-        shortfall = _shortfall(state, starts)
+        if guide.leads(state):
+            starts = yield from _descend(state, guide.hand_over(state), observe, barrier)
+            origin = starts.best().x
+            continue
+        shortfall = _shortfall(state, starts, barrier)
         if shortfall.min(initial=np.inf) < least:
             best = starts[shortfall.argmin()]
             origin, least = best.x, shortfall.min()
-            if not np.isin(_barred(state, starts), (0.0, 1.0)).all():  # yes or no has no slope
-                starts = yield from _descend(state, starts, observe)
-                shortfall = _shortfall(state, starts)
+            if not np.isin(_barred(state, starts, barrier), (0, 1)).all():  # yes or no: no slope
+                starts = yield from _descend(state, starts, observe, barrier)
+                shortfall = _shortfall(state, starts, barrier)
                 origin, least = starts.x[shortfall.argmin()], min(least, shortfall.min())
                 continue
         starts = yield from run_operator(state, scatter, origin)
@@ -44,6 +49,25 @@ def find_usable_start(
         if fruitless > PATIENCE:
             return Status.STALLED
     return starts
+
+
+def guided_generations(state: State, observe: Observer) -> Requests:
+    """The loop, with a descent on the violation whenever a point without f comes nearest."""
+    guide = Guide.of(state)
+
+    def watch(state: State) -> Status | None:
+        return Status.UNFINISHED if guide.leads(state) else observe(state)
+
+    while (status := (yield from generations(state, watch))) is Status.UNFINISHED:
+        if not guide.leads(state):
+            break
+        barrier = min(guide.violation, state.h_max)
+        found = yield from _descend(state, guide.hand_over(state), lambda _: None, barrier)
+        if _usable(state, found, barrier).any():
+            distance = float(np.abs(found.best().x - state.centre.x).max())
+            state.step = max(state.step, min(distance, state.initial_step))
+            state.arrivals.append(state.space.unscaled(found))
+    return status
 
 
 def scatter(state: State, origin: Array) -> Array:
@@ -57,26 +81,31 @@ def scatter(state: State, origin: Array) -> Array:
     return np.concatenate((near, state.space.sample(count // 2, rng)))
 
 
-def _descend(state: State, starts: Trials, observe: Observer) -> Generator[Request, Trials, Trials]:
+def _descend(
+    state: State, starts: Trials, observe: Observer, barrier: float
+) -> Generator[Request, Trials, Trials]:
     """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
     inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
     inner.toolbox.setup(inner)
     inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
-    inner.archive.add(_as_objective(state, starts))
-    begin(inner, _as_objective(state, starts))
-    requests, nearest = generations(inner, lambda _: observe(state)), state.space.unscaled(starts)
+    inner.archive.add(first := _as_objective(state, starts, barrier))
+    begin(inner, first)
+    requests, guide = generations(inner, lambda _: observe(state)), Guide.of(state)
+    nearest, least = state.space.unscaled(starts), first.f.min()
     with contextlib.suppress(StopIteration):
         request = next(requests)
         while True:
-            origins = [origin._replace(generation=0) for origin in request.origins]
+            origins = [origin._replace(generation=state.generation) for origin in request.origins]
             trials = yield request._replace(origins=origins)
-            usable = _usable(state, trials).any()
-            if usable or _shortfall(state, trials).min() < _shortfall(state, nearest).min():
-                nearest = inner.space.unscaled(trials)
+            usable = _usable(state, trials, barrier).any()
+            objective = _as_objective(state, trials, barrier)
+            if usable or objective.f.min() < least:
+                nearest, least = inner.space.unscaled(trials), objective.f.min()
+            guide.passed(_hints(trials).min())
             if usable:
                 break
-            request = requests.send(_as_objective(state, trials))
-    if inner.space is not state.space:
+            request = requests.send(objective)
+    if inner.space is not state.space and not len(state.population):
         state.rescale(inner.space)
     state.newest = max(inner.newest, nearest.ids.max())
     state.evaluations += inner.evaluations
@@ -84,24 +113,28 @@ def _descend(state: State, starts: Trials, observe: Observer) -> Generator[Reque
     return nearest
 
 
-def _usable(state: State, trials: Trials) -> Array:
-    return (trials.violation <= state.h_min) | (trials.violation < state.h_max)
+def _usable(state: State, trials: Trials, barrier: float) -> Array:
+    return (trials.violation <= state.h_min) | (trials.violation < barrier)
 
 
-def _barred(state: State, trials: Trials) -> Array:
+def _barred(state: State, trials: Trials, barrier: float) -> Array:
     """The excess in the constraints that keep a point out, for the points that did not fail."""
     excess = state.feasibility.excess(trials.take(~trials.failed).constraints, trials.m)
-    return excess if state.h_max < np.inf else excess[:, state.feasibility.closed]
+    return excess if barrier < np.inf else excess[:, state.feasibility.closed]
 
 
-def _shortfall(state: State, trials: Trials) -> Array:
+def _hints(trials: Trials) -> Array:
+    return trials.hints if isinstance(trials, Hinted) else np.full(len(trials), np.inf)
+
+
+def _shortfall(state: State, trials: Trials, barrier: float) -> Array:
     shortfall = np.full(len(trials), np.inf)
     if not trials.failed.all():
-        shortfall[~trials.failed] = state.toolbox.violation(_barred(state, trials))
+        shortfall[~trials.failed] = state.toolbox.violation(_barred(state, trials, barrier))
     return shortfall
 
 
-def _as_objective(state: State, trials: Trials) -> Trials:
-    violation = np.where(trials.failed, np.inf, 0.0)
-    columns = (_shortfall(state, trials), violation, trials.ids, trials.x)
+def _as_objective(state: State, trials: Trials, barrier: float) -> Trials:
+    shortfall = np.minimum(_shortfall(state, trials, barrier), _hints(trials))
+    columns = (shortfall, np.where(shortfall < np.inf, 0.0, np.inf), trials.ids, trials.x)
     return Trials(np.column_stack(columns), trials.n, 0)

@@ -149,6 +149,16 @@ class Trials(_Columns):
         return Trials(rows[0] if len(rows) == 1 else np.concatenate(rows), widest.n, widest.m)
 
 
+class Hinted(Trials):
+    """Trials as they leave the gateway, if a failed one broke its constraints by a known amount.
+
+    `hints` has that violation for each, and is infinite for the others.
+    """
+
+    __slots__ = ("hints",)
+    hints: Array
+
+
 class Archive:
     """A window of the newest trials. Its size is bounded, so no operator scans a long history."""
 
