@@ -1,7 +1,7 @@
 """The one loop that runs every method."""
 
-from fepsa.algorithms.first_phase import find_usable_start
-from fepsa.algorithms.loop import Observer, begin, generations, run_operator
+from fepsa.algorithms.first_phase import find_usable_start, guided_generations
+from fepsa.algorithms.loop import Observer, begin, run_operator
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.evaluation.gateway import Requests
@@ -53,7 +53,7 @@ def evolve(state: State, observe: Observer) -> Requests:
             return usable
         begin(state, usable)
     if state.space.n:
-        status = yield from generations(state, observe)
+        status = yield from guided_generations(state, observe)
         if status is Status.CONVERGED and state.feasible:
             if not (state.evidence and state.evidence.covers(state.feasible.f)):
                 yield from run_operator(state, confirm)

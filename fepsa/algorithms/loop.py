@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.algorithms.guide import Guide
 from fepsa.base.ancestry import Origin
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Trials
+from fepsa.base.trials import Hinted, Trials
 from fepsa.evaluation.gateway import Request, Requests
 from fepsa.tools.protocol import Operator, as_points, ask, name_of
 
@@ -95,7 +96,9 @@ def run_operator(
         except StopIteration:
             proposal = None
     while state.arrivals:
-        arrived = state.space.scaled(state.arrivals.pop(0))
+        if type(arrived := state.arrivals.pop(0)) is Hinted:
+            Guide.of(state).note(arrived, arrived.hints)
+        arrived = state.space.scaled(arrived)
         arrived = arrived.take(arrived.order()[::-1])  # the archive keeps the last, so the best
         soften(state, arrived)
         state.archive.add(arrived)
@@ -117,6 +120,8 @@ def _origins(state: State, count: int) -> list[Origin]:
 
 def _note(state: State, trials: Trials) -> None:
     """Count the trials that are new to this run, and archive them."""
+    if type(trials) is Hinted:
+        Guide.of(state).note(state.space.unscaled(trials), trials.hints)
     soften(state, trials)
     ids = trials.ids.tolist()
     if (newest := max(ids)) <= state.newest:

@@ -52,8 +52,8 @@ class BlackBox:
             for c in self._in_order:
                 values[c] = read_rows(c.label, c.fun(points[rows], *c.args), len(rows))
                 barred = c.bars(values[c])
-                for row in rows[barred]:
-                    readings[row] = _barred(c)
+                for row, broken in zip(rows[barred], values[c][barred]):
+                    readings[row] = _barred(c, broken)
                 rows, values = rows[~barred], {k: table[~barred] for k, table in values.items()}
                 if not len(rows):
                     return readings
@@ -85,7 +85,7 @@ class BlackBox:
                 return failure(f"{c.label} returned None")
             values = np.array(read_vector(c.label, output))
             if c.bars(values):
-                return _barred(c)
+                return _barred(c, values)
             parts[c] = c.split(values)
             if cutoff < np.inf:  # GPS filter, section 4.3
                 g, h = _joined(parts.values())
@@ -113,8 +113,10 @@ def _joined(parts: Collection[tuple[Array, Array]]) -> tuple[list[float], list[f
     return [v for g, _ in parts for v in g.tolist()], [v for _, h in parts for v in h.tolist()]
 
 
-def _barred(constraint: Nonlinear) -> Reading:
-    return failure(f"not called: {constraint.label} is broken, and has keep_feasible")
+def _barred(constraint: Nonlinear, values: Array) -> Reading:
+    """A failure with this constraint's g alone, which shows the way to where it holds."""
+    reading = failure(f"not called: {constraint.label} is broken, and has keep_feasible")
+    return _extended(reading, constraint.split(values)[0].tolist(), [])
 
 
 def _raised(error: Exception) -> Reading:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
-from fepsa.base.trials import Array, Trials
+from fepsa.base.trials import Array, Hinted, Trials
 from fepsa.problem.outputs import OutputError, Reading
 
 
@@ -87,6 +87,7 @@ class Record:
         self._ancestry = Ancestry()
         self._notes: dict[int, str] = {}
         self._all_finite = True
+        self._hints: dict[int, float] = {}  # the violations of failed rows, where they are known
 
     @property
     def m(self) -> int:
@@ -137,12 +138,22 @@ class Record:
             for index, reading in enumerate(readings):
                 if reading.failed:
                     rows[index, 1] = math.inf
+                    self._keep_hint(first + index, reading)
                     if reading.note:
                         self._notes[first + index - self.known] = reading.note
         leader = 0 if len(rows) == 1 else int(np.lexsort((rows[:, 0], rows[:, 1]))[0])
         rank = rows.item(leader, 1), rows.item(leader, 0)
         if rank < self.best_rank and rank[0] < math.inf:
             self.best, self.best_rank = first + leader, rank
+
+    def _keep_hint(self, row: int, reading: Reading) -> None:
+        """Some constraints alone say nothing beside all, so they count only before a success."""
+        constraints = np.array([reading.values[1:]])
+        whole = self.shape == (reading.m, constraints.size - reading.m)
+        if whole or self.best < 0:
+            violation = self.norm(self.feasibility.excess(constraints, reading.m))[0]
+            if violation > 0 and (constraints < np.inf).all():
+                self._hints[row] = violation
 
     def summary(self, row: int) -> tuple[float, float]:
         """The f and the largest violation of one row; NaN for a failed one, or for row -1."""
@@ -162,7 +173,11 @@ class Record:
             np.maximum(data[:, 2:width], -1e150, out=data[:, 2:width])
         if self.feasibility.closed and self.shape:
             data[self.feasibility.breaks_closed(data[:, 2 : 2 + m]), 1] = math.inf
-        return Trials(data, points.shape[1], m)
+        if not (self._hints and any(row in self._hints for row in rows)):
+            return Trials(data, points.shape[1], m)
+        hinted = Hinted(data, points.shape[1], m)
+        hinted.hints = np.array([self._hints.get(row, math.inf) for row in rows])
+        return hinted
 
     def history(self) -> History:
         """The rows that this run paid for, as read-only views."""

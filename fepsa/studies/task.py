@@ -156,7 +156,7 @@ class Task:
         return bool((np.abs(x - nearest) <= ROUNDING * size).all())
 
     def _outputs(self, x: Array, reading: Reading) -> tuple[float, Array, Array]:
-        if reading.failed and len(reading.values) == 1:
+        if reading.failed and (reading.note or len(reading.values) == 1):
             return math.nan, np.full(self._widths[0], np.nan), np.full(self._widths[1], np.nan)
         linear, (f, *rest) = self._problem.linear, reading.values
         rows, equal = linear.matrix @ x, linear.lower == linear.upper
