@@ -64,7 +64,8 @@ def deap_vary(
     """Crossover and then mutation, as in DEAP's ``varAnd``, for `strategies.evolution`.
 
     Both work on clones in the user's units, and a child keeps the attributes that they give it.
-    A first member's ``strategy`` is the step's length in each variable.
+    A first member's ``strategy`` is the step's length in each variable. Registered as a search, it
+    pairs the members at random.
 
     Parameters
     ----------
@@ -89,7 +90,9 @@ def deap_vary(
         free = (keywords.keys() & names[mates]) - getattr(operator, "keywords", {}).keys()
         steps.append(_Variation(operator, {name: keywords[name] for name in free}, mates))
 
-    def vary(state: State, parents: Trials) -> Asking:
+    def vary(state: State, parents: Trials | None = None) -> Asking:
+        if parents is None:
+            parents = state.population.take(state.rng.permutation(len(state.population)))
         children, count = _clones(state, parents), len(parents)
         others, units = np.full(count, -1.0), state.space.units
         with lent_random(state.rng):

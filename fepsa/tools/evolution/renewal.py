@@ -11,7 +11,7 @@ from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.cohort import cohort_of, sizes_of
 from fepsa.tools.protocol import Operator, name_of
 
-# Generations without progress, a + b n / size, as in Hansen's tutorial on CMA-ES.
+# Generations without progress, a + b n / size: a small population needs longer for each gain.
 LEVEL_WAIT = 5, 10  # where the better half of the members have one value
 STAGNANT_WAIT = 60, 100  # where they do not
 NEARER = 0.9  # a violation must fall to this share, or it is merely creeping

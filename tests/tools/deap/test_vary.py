@@ -107,7 +107,7 @@ def test_decorated_operators_and_self_adaptation_serve_as_searches():
     search = tools.deap_search(family.decorator(deap.mutESLogNormal), c=1, indpb=1)
     assert "mutESLogNormal" in run(strategies.fepsa_classic(search=search)).history.operator
     vary = tools.deap_vary(family.decorator(deap.cxSimulatedBinaryBounded), eta=5)
-    run(strategies.evolution(size=8, vary=vary))
+    run(strategies.fepsa_classic(search=vary, sample=8))
     assert {len(parents) for parents in family.genealogy_tree.values()} == {0, 1, 2}
 
 
