@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from fepsa.base.errors import choose
-from fepsa.benchmarks import cec2006, designs, papers, plant, textbook
+from fepsa.benchmarks import cec2006, designs, launcher, papers, plant, textbook
 from fepsa.benchmarks.benchmark import Benchmark
 from fepsa.benchmarks.papers import crescent, hypersphere
 
@@ -12,7 +12,7 @@ __all__ = ["Benchmark", "crescent", "describe", "get", "hypersphere", "names"]
 
 _MAKERS: dict[str, Callable[..., Benchmark]] = {
     make.__name__.replace("_", "-"): make
-    for module in (papers, cec2006, textbook, designs, plant)
+    for module in (papers, cec2006, textbook, designs, plant, launcher)
     for make in module.PROBLEMS
 }
 
