@@ -154,7 +154,4 @@ def _cannot_catch_up(state: State, trust: TrustRegion | None, log: DescentLog, b
 def _crawls(state: State, trust: TrustRegion, log: DescentLog) -> bool:
     step = state.step / state.initial_step
     jumps = state.best is None and trust.f_error > DISTRUST and step < SLACK_STEP
-    if (jumps and is_rounded(state)) or log.waste > MAX_WASTE * poll_cost(state):
-        return True
-    fine = log.window_is_full and trust.error > DISTRUST and step < FINE_STEP
-    return fine and not gained(state, log.marks[0].lead, state.incumbents[0], times=LARGE_GAIN)
+    return (jumps and is_rounded(state)) or log.waste > MAX_WASTE * poll_cost(state)

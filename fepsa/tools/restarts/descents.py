@@ -7,6 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.numerics.line_minima import vertex
 from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.population import population_of
 from fepsa.tools.modelled.gains import gained
@@ -20,6 +21,7 @@ from fepsa.tools.restarts.starts import descend_from
 EXPLAINED = 0.3  # the most error of models that count as explaining the best point
 MEMORY = 0.9  # one descent among jumps speaks for the next several
 SETTLING_STEP, SETTLING_RANGE = 1e-5, 100  # of the first step, and least steps: room to converge
+MAX_DOUBLINGS = 20  # of a probe's length: that is about a first step
 DOUBTED_STEP = 1e-2  # a descent that stopped short needs room to learn its metric anew
 
 
@@ -125,7 +127,26 @@ class Descents:
         state.operator = name
         anew = self.doubted is None or gained(state, self.doubted, best)
         doubtful = anew and state.evidence is not None and state.evidence.doubt
-        return Trials.join([best, *probes]).best() if doubtful else None
+        if not doubtful:
+            return None
+        return (yield from _follow(state, best, Trials.join([best, *probes]).best()))
+
+
+def _follow(state: State, origin: Trial, lower: Trial) -> Generator[Array, Trials, Trial]:
+    """The lowest point on the ray through a lower probe, by doubling and then a parabola.
+
+    Beside a cliff the models cannot find so small a gain, which is enough for a doubt.
+    """
+    move, lengths, line = lower.x - origin.x, [0.0, 1.0], [origin, lower]
+    while line[-1].rank < line[-2].rank and len(line) < MAX_DOUBLINGS:
+        lengths.append(2 * lengths[-1])
+        line.append((yield state.space.project(origin.x + lengths[-1] * move[None]))[0])
+    if len(line) > 2 and not line[-1].violation:
+        before, after = (trial.f - line[-2].f for trial in (line[-3], line[-1]))
+        if before > 0 < after:
+            length = vertex(np.array(lengths[-3:]), np.array([before, 0.0, after]))
+            line.append((yield state.space.project(origin.x + length * move[None]))[0])
+    return Trials.join(line).best()
 
 
 def _descend_from_near(state: State, best: Trial, share: float) -> Asking:
