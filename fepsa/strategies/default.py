@@ -12,15 +12,16 @@ from fepsa.tools import Way
 
 # The shares were set by ablation: see docs/default.md.
 WAYS = {
-    "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
+    "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.3),
     "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.3),
     "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
-    "reopen": Way(tools.reopen, smooth=0.0, edges=1.0, jumps=1.0),
-    "member": Way(tools.member_start, smooth=0.4, edges=0.6, jumps=0.8, growth=0.05),
-    "population": Way(tools.population_search, smooth=0.3, edges=1.0, jumps=5.0, turn=8, growth=1),
-    "shaping": Way(tools.shaped_search, smooth=0.0, edges=0.7, jumps=0.3, turn=10),
-    "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=1.5, turn=60),
+    "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.0),
+    "population": Way(tools.population_search, smooth=0.3, edges=0.7, jumps=1.5, turn=8),
+    "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=8),
+    "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10, growth=1),
+    "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
 }
+UNUSED_WAYS = "member", "shaping"  # they do not pay, but programs may still ask to remove them
 
 
 @strategy
@@ -34,7 +35,7 @@ def fepsa(
     step: float = 1.0,
     min_step: float = 1e-7,
 ) -> Toolbox:
-    """Descents led by quadratic models, then restarts and population searches by measured gain.
+    """Descents led by quadratic models, then restarts and global searches by measured gain.
 
     Parameters
     ----------
@@ -45,8 +46,8 @@ def fepsa(
         The size of the first population; by default 2n + 4.
     ways : dict, optional
         Changes to what follows a descent. None removes one of "hop", "fresh", "retrace",
-        "reopen", "member", "population", "shaping" and "planes"; a `fepsa.tools.Way` replaces it,
-        or joins them under a new name.
+        "reopen", "population", "covariance", "axes" and "planes"; a `fepsa.tools.Way` replaces
+        it, or joins them under a new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
     """
@@ -68,7 +69,7 @@ def fepsa(
 def _changed(changes: Mapping[str, Way | None]) -> list[Way]:
     for name, way in changes.items():
         if way is None:
-            choose("way", name, WAYS)
+            choose("way", name, dict.fromkeys((*WAYS, *UNUSED_WAYS)))
         elif not isinstance(way, Way):
             raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
     return [way for way in {**WAYS, **changes}.values() if way is not None]

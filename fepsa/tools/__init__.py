@@ -72,7 +72,6 @@ from fepsa.tools.evolution.cohort import (
     refine_mesh,
     set_population,
 )
-from fepsa.tools.evolution.covariance import shaped_search
 from fepsa.tools.evolution.differential import (
     difference_search,
     long_step_search,
@@ -87,6 +86,7 @@ from fepsa.tools.evolution.renewal import (
 )
 from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivors, plus_survivors
 from fepsa.tools.evolution.shade import differential_variation, shrink_population
+from fepsa.tools.evolution.shaping import shaped_search
 from fepsa.tools.evolution.survival import (
     barrier_ranking,
     epsilon_ranking,
@@ -99,6 +99,7 @@ from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_pol
 from fepsa.tools.modelled.search import model_search
 from fepsa.tools.modelled.stopping import descent_is_over
 from fepsa.tools.protocol import in_turn, requires
+from fepsa.tools.restarts.axes import axis_search
 from fepsa.tools.restarts.bundle_search import plane_search
 from fepsa.tools.restarts.sharing import Way, share_budget
 from fepsa.tools.restarts.starts import (
@@ -110,6 +111,7 @@ from fepsa.tools.restarts.starts import (
     reopen,
     retrace,
 )
+from fepsa.tools.restarts.trend import covariance_search, follow_trend
 
 __all__ = [
     "LagrangianConstants",
@@ -121,6 +123,7 @@ __all__ = [
     "aligned_basis",
     "all_members",
     "alternate_incumbents",
+    "axis_search",
     "barrier_ranking",
     "bent_frame",
     "bipop_population",
@@ -132,6 +135,7 @@ __all__ = [
     "coordinate_directions",
     "coordinate_pattern",
     "coordinate_start",
+    "covariance_search",
     "deap_parents",
     "deap_search",
     "deap_survivors",
@@ -153,6 +157,7 @@ __all__ = [
     "filter_survivors",
     "fine_mesh",
     "follow_spread",
+    "follow_trend",
     "fresh_start",
     "gaussian_variation",
     "given_pattern",

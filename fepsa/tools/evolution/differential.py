@@ -1,97 +1,104 @@
 """Searches that use the whole population."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.numerics.differences import SuccessHistory, binomial_mask, halfway_back, towards_elite
 from fepsa.tools.evolution.population import mating_pool, population_of
+from fepsa.tools.evolution.screening import log_promise
 from fepsa.tools.protocol import whole_batches
 
-WEIGHT, F_SPREAD, LEAST_F = 0.7, 0.15, 0.3  # F: a small one converges too early
-CROSSOVER, RENEWED_CROSSOVER, CROSSOVER_SPREAD = 0.8, 0.5, 0.3  # CR: later populations explore
-LEARNING, MAX_LEARNING = 0.6, 0.3  # the pull of successes on F and CR, by their share of members
-ELITE, GREED = 7, 1.3  # one member in so many leads; a child overshoots it a little
+WEIGHT, CROSSOVER = 0.7, 0.8  # the first F and CR: a small F converges too early
 NUDGED, NUDGE = 1.5, 0.7  # a long step moves about so many other variables, by this many steps
 AGREED = 0.5  # in first steps: a population this narrow has become a descent
-DIFFERENCES, RENEWED_DIFFERENCES = 0.4, 0.95  # their share: long steps pay early, on jumps
+DIFFERENCES, RENEWED_DIFFERENCES = 0.6, 0.95  # their share: long steps pay early, on jumps
+FEWEST = 3  # members: a target, and the ends of a difference
 MAX_MEMBERS = 1000  # doubling further would leave too few generations
+BROOD = 100  # children that are screened for each one that is evaluated
+FROM_BEST = 0.5  # the share of a brood that is the best member's: it fares best where f is rough
 
 
-@dataclass
-class _Controls:
-    """The weight and the crossover rate that lately paid, as in Zhang and Sanderson's JADE."""
-
-    weight: float = WEIGHT
-    crossover: float = CROSSOVER
+def _history() -> SuccessHistory:
+    return SuccessHistory(WEIGHT, CROSSOVER)
 
 
-def difference_search(state: State, *, count: int | None = None) -> Asking:
+def difference_search(state: State, *, count: int | None = None, brood: int = 1) -> Asking:
     """Move members towards the best ones and along the difference of two others, onto the mesh.
 
-    `count` children are made, by default one for every fourth member.
+    `count` children are evaluated, by default one for every fourth member. Each is the most
+    promising of a `brood`. The weights and crossover rates are those of L-SHADE.
     """
-    pool, rng, controls = mating_pool(state), state.rng, state.memory(_Controls, lasting=True)
+    pool, rng, history = mating_pool(state), state.rng, state.memory(_history, lasting=True)
     (k, n), x = pool.x.shape, pool.x
-    if k < 3:
+    if k < FEWEST:
         return
     count = count or whole_batches(state, k / 4)
-    parents = pool.take(np.resize(rng.permutation(k), count))
-    leaders, first = rng.integers(max(2, k // ELITE), size=count), rng.integers(k, size=count)
-    second = (first + rng.integers(1, k, size=count)) % k
-    weights = np.clip(controls.weight + F_SPREAD * rng.standard_cauchy(count), LEAST_F, 1.0)
-    rates = np.clip(controls.crossover + CROSSOVER_SPREAD * rng.standard_normal(count), 0.0, 1.0)
-    crossed = rng.random((count, n)) < rates[:, None]
-    crossed[range(count), rng.integers(n, size=count)] = True
-    moves = GREED * (x[leaders] - parents.x) + x[first] - x[second]
-    points = parents.x + weights[:, None] * moves * crossed
-    inside = np.clip(points, state.space.lower, state.space.upper)
-    points = np.where(points == inside, points, (parents.x + inside) / 2)
-    better = yield from _breed(state, parents, points)
-    if better.any():
-        rate, paid = min(LEARNING * better.sum() / k, MAX_LEARNING), weights[better]
-        controls.weight += rate * (paid @ paid / paid.sum() - controls.weight)
-        controls.crossover += rate * (rates[better].mean() - controls.crossover)
+    targets = np.resize(rng.permutation(k), count * brood)
+    if brood > 1:
+        targets[rng.random(len(targets)) < FROM_BEST] = 0
+    leaders, first, second = towards_elite(rng, targets, k)
+    weights, rates = history.draw(rng, len(targets))
+    moves = (x[leaders] - x[targets] + x[first] - x[second]) * binomial_mask(rng, rates, n)
+    points = x[targets] + weights[:, None] * moves
+    points = halfway_back(points, x[targets], state.space.lower, state.space.upper)
+    kin = [pool.take(members) for members in (targets, leaders, first, second)]
+    winners = yield from _breed(state, points, count, *kin)
+    history.learn(weights[winners], rates[winners], np.ones(len(winners)))
 
 
-def long_step_search(state: State, *, count: int | None = None) -> Asking:
+def long_step_search(state: State, *, count: int | None = None, brood: int = 1) -> Asking:
     """Draw one variable of a good member anew from its whole range, and nudge a few others.
 
-    Such steps cross the jumps that end a descent. `count` children are made, by default n / 2.
+    Such steps cross the jumps that end a descent. `count` children are evaluated, by default
+    n / 2. Each is the most promising of a `brood`.
     """
     pool, rng, n = mating_pool(state), state.rng, state.space.n
     count = count or whole_batches(state, n / 2)
-    parents = pool.take((len(pool) * rng.random(count) ** 2).astype(int))
-    nudged = rng.random((count, n)) < NUDGED / (n + 1)
+    parents = pool.take((len(pool) * rng.random(count * brood) ** 2).astype(int))
+    nudged = rng.random(parents.x.shape) < NUDGED / (n + 1)
     lengths = np.maximum(NUDGE * state.initial_step, state.space.grid)
-    points = parents.x + nudged * lengths * rng.standard_normal((count, n))
-    chosen = range(count), rng.integers(n, size=count)
-    points[chosen] = state.space.sample(count, rng)[chosen]
-    yield from _breed(state, parents, points)
+    points = parents.x + nudged * lengths * rng.standard_normal(parents.x.shape)
+    axes = rng.integers(n, size=count)
+    places = state.space.sample(count, rng)[range(count), axes]
+    points[range(count * brood), np.repeat(axes, brood)] = np.repeat(places, brood)
+    yield from _breed(state, points, count, parents)
 
 
 def population_search(state: State) -> Asking:
-    """Breed by differences or by long steps; once the members agree, begin anew with more."""
+    """Breed by differences or by long steps; once the members agree, begin anew with more.
+
+    The first population is greedy, and its children are screened. Later ones are there to explore.
+    """
     population, pool = population_of(state), mating_pool(state)
-    full = len(pool) >= max(population.size, 3)
+    full = len(pool) >= max(population.size, FEWEST)
     if full and population.members and np.ptp(pool.x, axis=0).max() < AGREED * state.initial_step:
         population.size = min(2 * population.size, MAX_MEMBERS)
         population.renewals += 1
+        state.name_parents()
         population.keep((yield state.snap(state.space.sample(population.size, state.rng))))
-        controls = state.memory(_Controls, lasting=True)
-        controls.weight, controls.crossover = WEIGHT, RENEWED_CROSSOVER
         return
     share = RENEWED_DIFFERENCES if population.renewals else DIFFERENCES
-    search = difference_search if full and state.rng.random() < share else long_step_search
+    differs = len(pool) > FEWEST and state.rng.random() < share
+    search = difference_search if differs else long_step_search
     state.operator = search.__name__
-    yield from search(state)
+    screened = {} if population.renewals else {"count": state.batch_size, "brood": BROOD}
+    yield from search(state, **screened)
 
 
-def _breed(state: State, parents: Trials, points: Array) -> Generator[Array, Trials, Array]:
-    """Evaluate the children, leave them for the survivors, and say which beat their parents."""
-    population = population_of(state)
-    children = yield state.snap(points)
+def _breed(
+    state: State, points: Array, count: int, parents: Trials, *donors: Trials
+) -> Generator[Array, Trials, Array]:
+    """Evaluate the best of each of `count` broods; return those that beat their parents."""
+    population, chosen = population_of(state), np.arange(count)
+    if len(points) > count:
+        inside = state.space.round(np.clip(points, state.space.lower, state.space.upper))
+        promises = log_promise(state, inside).reshape(count, -1)
+        chosen = chosen * promises.shape[1] + promises.argmax(axis=1)
+    parents = parents.take(chosen)
+    state.name_parents(parents, *(donor.take(chosen) for donor in donors))
+    children = yield state.snap(points[chosen])
     population.offspring = parents, children
-    return population.beats(children, parents)
+    return chosen[population.beats(children, parents)]

@@ -30,9 +30,18 @@ class Population:
         """Make members of the best distinct points."""
         pool = pool.take(np.unique(pool.ids, return_index=True)[1])
         pool = pool.take(pool.violation < np.inf)
-        self.tolerated = np.sort(pool.violation)[int(TOLERATED * len(pool))] if len(pool) else 0.0
-        order = np.lexsort((pool.f, np.maximum(pool.violation, self.tolerated)))
-        self.members = pool.take(order[: self.size])
+        self.tolerated = _tolerated(pool.violation)
+        self.members = pool.take(tolerant_order(pool.f, pool.violation)[: self.size])
+
+
+def tolerant_order(f: Array, violation: Array) -> Array:
+    """Indices from best to worst: by f among the least violating, and then by violation."""
+    return np.lexsort((f, np.maximum(violation, _tolerated(violation))))
+
+
+def _tolerated(violation: Array) -> float:
+    finite = np.sort(violation[violation < np.inf])
+    return finite[int(TOLERATED * len(finite))] if len(finite) else 0.0
 
 
 def population_of(state: State) -> Population:

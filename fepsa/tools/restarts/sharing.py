@@ -1,5 +1,6 @@
 """What to do once a descent is over: turns of restarts and searches, shared by measured gain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,11 +11,12 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
 from fepsa.tools.modelled.gains import gained, poll_cost
 from fepsa.tools.protocol import Operator, ask, name_of
-from fepsa.tools.restarts.bandit import Bandit
 from fepsa.tools.restarts.descents import Descents
+from fepsa.tools.restarts.round_robin import RoundRobin
 
 PATIENCE = 8  # turns in a row without a gain, after which a run that has no budget ends
 EPOCH, MAX_AGE = 200, 10  # in n + 1 evaluations: a run longer than a usual budget can afford more
+SETTLING = 0.08  # of the evaluations, for confirming best points that may yet be beaten
 USUAL_COST, LEAST_COST = 10, 3  # of a turn, in n + 1 evaluations; a cheap one must not run for ever
 
 
@@ -44,18 +46,21 @@ class Way(NamedTuple):
 
 @dataclass
 class _Turns:
+    """The turn that `began` so many evaluations into the run: an `arm`'s, or None's to settle."""
+
     descents: Descents = field(default_factory=Descents)
-    bandit: Bandit | None = None
+    queue: RoundRobin | None = None
     arm: int | None = None
     began: int = 0
     last_call: int = 0
     fruitless: int = 0
+    settling: int = 0
 
 
 def share_budget(
-    state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 4.0
+    state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 9.0
 ) -> Asking:
-    """For the `restart` slot: give turns to the ways, more often to those that lately gained.
+    """For the `restart` slot: weighted round robin, in which the fastest gainer weighs more.
 
     With a budget it goes on until that is spent; without, until turns bring nothing new.
 
@@ -65,10 +70,11 @@ def share_budget(
     restarts : int, optional
         The most descents after the first.
     boost : float
-        By how many times its own share a gaining one's grows; 0 keeps the shares fixed.
+        By how many times its own share that of the way whose last turn gained fastest grows;
+        0 keeps the shares fixed.
     """
     turns = state.memory(_Turns, lasting=True)
-    bandit = turns.bandit = turns.bandit or Bandit(len(ways), boost)
+    queue = turns.queue = turns.queue or RoundRobin(len(ways), boost)
     descents, spent = turns.descents, state.evaluations - turns.began
     descended, idle = descents.close(state), state.evaluations == turns.last_call
     turns.last_call, state.operator = state.evaluations, "review"
@@ -77,40 +83,43 @@ def share_budget(
     if turns.arm is None or descended or idle or spent >= ways[turns.arm].turn * poll_cost(state):
         age = min(max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0), MAX_AGE)
         shares = np.array([getattr(way, descents.landscape) + way.growth * age for way in ways])
-        if _close_turn(state, turns, bandit, shares) and not descended:
+        if _close_turn(state, turns, queue, shares) and not descended:
             descents.explained = False
         limited = restarts is not None and descents.count > restarts
         ending = limited or not shares.any() or _nothing_left(state, turns)
-        resting = turns.fruitless >= PATIENCE / 2 and state.feasible is not None
-        if (ending or resting or descents.converged(state)) and not descents.judged(state):
+        if (ending or _time_to_settle(state, turns)) and not descents.judged(state):
             turns.arm = None
         elif ending:
             return
         else:
-            turns.arm = bandit.choose(shares, USUAL_COST * (state.space.n + 1))
+            turns.arm = queue.choose(shares, USUAL_COST * poll_cost(state))
     operator = descents.settle if turns.arm is None else ways[turns.arm].operator
     state.operator = name_of(operator)
     if not any((yield from ask(operator(state)))):
         yield state.incumbents[0].x[None]  # known already; without any trial the run would end
 
 
-def _close_turn(state: State, turns: _Turns, bandit: Bandit, shares: Array) -> bool:
-    """Move the run's best point on, reward the arm, and say whether it gained."""
+def _close_turn(state: State, turns: _Turns, queue: RoundRobin, shares: Array) -> bool:
+    """Move the run's best point on, charge the turn to its way, and say whether it gained."""
     old, new = state.best, state.incumbents[0]
     spent, turns.began, state.best = state.evaluations - turns.began, state.evaluations, new
     if old is None:
         return False
-    won, cost = gained(state, old, new), max(spent, LEAST_COST * (state.space.n + 1))
+    won = gained(state, old, new)
     turns.fruitless = 0 if won else turns.fruitless + 1
-    if turns.arm is not None:
-        if old.violation:
-            reward = won * (1 - new.violation / old.violation) ** 2
-        else:
-            reward = bandit.reward_for(won * (old.f - new.f), cost)
-        if not spent:
-            bandit.postpone(turns.arm)
-        bandit.update(turns.arm, shares, cost, reward)
+    if turns.arm is None:
+        turns.settling += spent
+    else:
+        gain = 0.0 if not won else math.inf if old.violation else old.f - new.f
+        queue.enter(turns.arm, shares, max(spent, LEAST_COST * poll_cost(state)), gain)
     return won
+
+
+def _time_to_settle(state: State, turns: _Turns) -> bool:
+    """Whether the best point is likely to stay, and confirming such points has cost little."""
+    resting = turns.fruitless >= PATIENCE / 2 and state.feasible is not None
+    affordable = turns.settling <= SETTLING * state.evaluations
+    return affordable and (resting or turns.descents.converged(state))
 
 
 def _nothing_left(state: State, turns: _Turns) -> bool:

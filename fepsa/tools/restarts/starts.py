@@ -10,7 +10,7 @@ from fepsa.tools.evolution.population import mating_pool
 # Lengths are in first steps, and pairs are the limits of a random power of ten.
 WIDENED = 0, 0.8  # the true range of an unbounded variable is anyone's guess
 HOP = -0.8, 0.4  # from the next ripple to the next large basin
-REOPEN = -0.5, 0.5  # coarse enough to cross what ended the descent
+REOPEN = -1.5, 0.5  # coarse enough to cross what ended the descent
 RETRACE, RETRACE_LIMITS = (-1, 0.3), (1e-5, 0.1)  # times the start's size, to stay in its basin
 LEADERS, MEMBER_STEP, LEAST_MEMBER_STEP = 3, 0.3, 1e-3  # a good member, within the others' spread
 

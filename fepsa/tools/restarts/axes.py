@@ -1,0 +1,61 @@
+"""A global search along each axis, for variables that act on their own."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fepsa.base.space import REACH
+from fepsa.base.state import State
+from fepsa.base.trials import Asking, Trial
+from fepsa.numerics.line_minima import next_place
+from fepsa.tools.modelled.gains import least_gain
+
+RESOLUTION = 1e-3  # in first steps: finer detail is left to a descent
+SAME_PLACE = 0.02  # in first steps: a point that moved less along an axis was only polished
+WORTHWHILE = 100  # least gains that a parabola must promise, or it would only polish
+
+
+@dataclass
+class _Lines:
+    """For each axis, how much worse than the best point each place along it was."""
+
+    of_axis: dict[int, dict[float, float]] = field(default_factory=dict)
+
+
+def axis_search(state: State) -> Asking:
+    """Try one point on each axis through the best feasible point, anywhere in its range.
+
+    What an axis has shown is kept while only other variables move. So a sum of functions of one
+    variable each is solved by n searches along a line, however many minima it has.
+    """
+    if (best := state.feasible) is None:
+        return
+    places = {axis: _next_place(state, best, axis) for axis in range(state.space.n)}
+    axes = [axis for axis, place in places.items() if place is not None]
+    points = np.tile(best.x, (len(axes), 1))
+    points[range(len(axes)), axes] = [places[axis] for axis in axes]
+    points = state.space.round(points)
+    trials = yield points
+    lines = state.memory(_Lines, lasting=True, scaled=True).of_axis
+    for axis, point, trial in zip(axes, points, trials):
+        lines[axis][point[axis]] = np.inf if trial.violation else trial.f - best.f
+
+
+def _next_place(state: State, best: Trial, axis: int) -> float | None:
+    lines, space = state.memory(_Lines, lasting=True, scaled=True).of_axis, state.space
+    here, grid, step = best.x[axis], space.grid[axis], state.initial_step
+    known = lines.get(axis) or {here: 0.0}
+    nearest = min(known, key=lambda place: abs(place - here))
+    if abs(nearest - here) > SAME_PLACE * step or known[nearest] == np.inf:
+        known, nearest = {here: 0.0}, here
+    level = known.pop(nearest)
+    line = lines[axis] = {place: value - level for place, value in known.items()} | {here: 0.0}
+    gain = WORTHWHILE * least_gain(state, best)
+    if line[lowest := min(line, key=line.__getitem__)] < -gain:
+        return lowest  # found beside a greater gain on another axis
+    ends = max(space.lower[axis], here - REACH), min(space.upper[axis], here + REACH)
+    for end, outermost in zip(ends, (min(line), max(line))):
+        if abs(end - here) > abs(outermost - here) + max(SAME_PLACE * step, grid / 2):
+            return end
+    places, values = np.array(sorted(line.items())).T
+    return next_place(places, values, gain, max(RESOLUTION * step, 1.5 * grid))
