@@ -134,9 +134,8 @@ class Optima:
     @property
     def cutoff(self) -> float:
         """The f above which the user does not want an optimum."""
-        if (self._keep is None and self._within == math.inf) or not (
-            listed := [one for one in self._all if one.listed]
-        ):
+        choosy = self._keep is not None or self._within < math.inf
+        if not (choosy and (listed := [one for one in self._all if one.listed])):
             return math.inf
         kept = (
             listed[self._keep - 1].trial.f if self._keep and self._keep <= len(listed) else math.inf

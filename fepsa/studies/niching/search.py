@@ -1,4 +1,4 @@
-"""The search for all optima: four sources of starts, which share the budget by what they find."""
+"""The search for all optima: five sources of starts, which share the budget by what they find."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -51,16 +51,11 @@ class Search:
         funnels = Funnels(optima, rng, self._report)
         self._usual_cost = USUAL_COST * (optima.space.n + 1)
         self._blind = _Source(lambda: self.visits.visit(next(starts)), BLIND_SHARE)
-        self._sources = [self._blind]
-        for find, (share, delay) in {
-            leads.sample: SAMPLE,
-            leads.breed: BREED,
-            funnels.explore: EXPLORE,
-            funnels.deepen: DEEPEN,
-        }.items():
-            self._sources.append(
-                _Source(partial(self._follow, find), share, delay * self._usual_cost)
-            )
+        finders = leads.sample, leads.breed, funnels.explore, funnels.deepen
+        self._sources = [self._blind] + [
+            _Source(partial(self._follow, find), share, delay * self._usual_cost)
+            for find, (share, delay) in zip(finders, (SAMPLE, BREED, EXPLORE, DEEPEN))
+        ]
 
     def run(self) -> Course:
         """The whole search, for the driver."""

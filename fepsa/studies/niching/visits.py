@@ -4,27 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.studies.niching.descents import Descents, is_modelled, lead_of
 from fepsa.studies.niching.errands import Errand
 from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill, noise_beside
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.valleys import share_valley
-from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
+from fepsa.studies.niching.watch import Watch
 
-APPROACH = 0.1  # of the way from its start: so near to a known optimum, a descent is tested
-CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
-RETEST = 0.25  # of the distance at which a hill was found
-WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
 RUGGED = 0.2  # the share of finished descents that end in doubt, above which few are worth it
-PATIENCE = 4  # windows that a smooth descent needs
 NEIGHBOURS, VALLEYS = 2, 5  # the most optima, and level valleys, that an end is tested against
 FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from the optimum
 
 
 class Visits:
-    """Descends from starts, and keeps `optima` free of doubles. `count` starts were given.
+    """Descends from starts, and keeps `optima` free of doubles. It has begun `count` visits.
 
     If `thrifty`, and descents often end in doubt, one that toils on rough ground above the best
     optimum is put aside. It is finished when a second arrives there, which among ripples none does.
@@ -49,7 +43,7 @@ class Visits:
             space = optima.nearest(x, 1)[0].space if optima else optima.space
             state = descents.begin_near(descents.method, x, step, space)
         thrifty = self._thrifty and optima.doubted > RUGGED
-        watch, hits = _Watch(state, optima, x, self._radius, thrifty), 1
+        watch, hits = Watch(state, optima, x, self._radius, thrifty), 1
         while True:
             if (yield from descents.run(state, watch.pauses)):
                 end = descents.end_of(state)
@@ -57,7 +51,7 @@ class Visits:
                     return end and (yield from self._enter(end, hits))
                 stall = lead_of(state).x
                 state = descents.begin_near(descents.modelled, stall, FINISHING_STEP, state.space)
-                watch = _Watch(state, optima, x, self._radius, thrifty)
+                watch = Watch(state, optima, x, self._radius, thrifty)
             elif known := watch.heading_for:
                 if (yield from self._share_basin(known, lead_of(state), QUICK)) and known in optima:
                     known.hits += hits
@@ -104,63 +98,3 @@ class Visits:
             return True
         ends = optimum.trial, trial
         return (yield from hill(optimum.space, ends, optimum.tolerance, shares)) == FLAT
-
-
-class _Watch:
-    """Pauses a descent that is `heading_for` a known optimum, or cannot reach a wanted one."""
-
-    def __init__(
-        self, state: State, optima: Optima, start: Array, radius: float, thrifty: bool
-    ) -> None:
-        self.thrifty, self.toiling = thrifty, False
-        self._state, self._optima, self._radius = state, optima, radius
-        self._start = optima.space.to_scaled(start)
-        self._limits: dict[Optimum, float] = {}
-        self._met: set[Optimum] = set()
-        self._marks: list[tuple[int, float]] = []
-        self.heading_for: Optimum | None = None
-
-    def pauses(self, lead: Trial) -> bool:
-        """Whether the descent needs a decision, with this as its best point."""
-        self.heading_for = self._approached(lead) if self._optima else None
-        return self.heading_for is not None or self._is_hopeless()
-
-    def _approached(self, lead: Trial) -> Optimum | None:
-        optima = self._optima
-        distances = optima.distances(lead.x)
-        known, distance = optima[index := distances.argmin()], distances.min()
-        if not known.confirmed or lead.rank < (0.0, known.trial.f - known.tolerance):
-            return None
-        if known not in self._limits:
-            gaps = np.linalg.norm(optima.places - optima.places[index], axis=1)
-            whole = float(np.linalg.norm(self._start - optima.places[index]))
-            gaps[index] = np.inf
-            # After 1, 2, 4, ... hits one goes all the way, lest the optimum hide a close neighbour.
-            limit = min(APPROACH * whole, CROWDED * gaps.min()) * (known.hits.bit_count() > 1)
-            self._limits[known] = max(limit, self._radius)
-        arrived = lead.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._met
-        if distance >= self._limits[known] and not arrived:
-            return None
-        self._met |= {known} if arrived else set()
-        self._limits[known] = RETEST * distance
-        return known
-
-    def _is_hopeless(self) -> bool:
-        state, marks = self._state, self._marks
-        if marks and state.evaluations < marks[-1][0] + WINDOW * (state.space.n + 1):
-            return False
-        marks.append((state.evaluations, state.centre.f))
-        if len(marks) < 3:
-            return False
-        earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
-        hope = state.centre.f - WINDOWS_AHEAD * earlier if 0 < last < earlier else -np.inf
-        trust, optima = trust_region(state), self._optima
-        rough = trust is not None and trust.error > DISTRUST and len(marks) > PATIENCE
-        self.toiling = bool(
-            self.thrifty
-            and rough
-            and optima
-            and optima.f[0] < hope <= optima.cutoff
-            and state.feasible
-        )
-        return self.toiling or hope > optima.cutoff

@@ -1,0 +1,86 @@
+"""Watching a descent for the moment at which it may no longer be worth its evaluations."""
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trial
+from fepsa.studies.niching.optima import Optima, Optimum
+from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
+
+APPROACH = 0.1  # of the way from its start: so near to a known optimum, a descent is tested
+CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
+RETEST = 0.25  # of the distance at which a hill was found
+WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+PATIENCE = 4  # windows that a smooth descent needs
+
+
+class Watch:
+    """Pauses a descent that nears a known optimum, toils, or cannot reach a wanted one.
+
+    Attributes
+    ----------
+    heading_for : Optimum or None
+        The known optimum that it has neared.
+    toiling : bool
+        It has slowed down on rough ground above the best optimum. Only a `thrifty` watch minds.
+    """
+
+    def __init__(
+        self, state: State, optima: Optima, start: Array, radius: float, thrifty: bool
+    ) -> None:
+        self._state, self._optima, self._radius = state, optima, radius
+        self._start = optima.space.to_scaled(start)
+        self._limits: dict[Optimum, float] = {}
+        self._levelled: set[Optimum] = set()
+        self._marks: list[tuple[int, float]] = []
+        self.heading_for: Optimum | None = None
+        self.thrifty, self.toiling = thrifty, False
+
+    def pauses(self, lead: Trial) -> bool:
+        """Whether the descent needs a decision, with this as its best point."""
+        optima = self._optima
+        self.heading_for = self._approached(lead) if optima else None
+        if self.heading_for is not None:
+            return True
+        if (hope := self._hope()) == -np.inf or not optima:
+            return False
+        wanted = hope <= optima.cutoff
+        self.toiling = wanted and self.thrifty and hope > optima.f[0] and self._is_rough()
+        return self.toiling or not wanted
+
+    def _approached(self, lead: Trial) -> Optimum | None:
+        distances = self._optima.distances(lead.x)
+        known, distance = self._optima[index := int(distances.argmin())], distances.min()
+        if not known.confirmed or lead.rank < (0.0, known.trial.f - known.tolerance):
+            return None
+        if known not in self._limits:
+            self._limits[known] = max(self._first_limit(index), self._radius)
+        if lead.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._levelled:
+            self._levelled.add(known)
+        elif distance >= self._limits[known]:
+            return None
+        self._limits[known] = RETEST * distance
+        return known
+
+    def _first_limit(self, index: int) -> float:
+        """After 1, 2, 4, ... hits one goes all the way, lest the optimum hide a close neighbour."""
+        if self._optima[index].hits.bit_count() <= 1:
+            return 0.0
+        place, others = self._optima.places[index], np.delete(self._optima.places, index, axis=0)
+        gap = np.linalg.norm(others - place, axis=1).min(initial=np.inf)
+        return min(APPROACH * float(np.linalg.norm(self._start - place)), CROWDED * gap)
+
+    def _hope(self) -> float:
+        """The least f that it may yet reach, judged at the end of a window in which it slowed."""
+        state, marks = self._state, self._marks
+        if marks and state.evaluations < marks[-1][0] + WINDOW * (state.space.n + 1):
+            return -np.inf
+        marks.append((state.evaluations, state.centre.f))
+        if len(marks) < 3:
+            return -np.inf
+        earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
+        return state.centre.f - WINDOWS_AHEAD * earlier if 0 < last < earlier else -np.inf
+
+    def _is_rough(self) -> bool:
+        trust, late = trust_region(self._state), len(self._marks) > PATIENCE
+        return bool(late and self._state.feasible and trust and trust.error > DISTRUST)
