@@ -11,7 +11,7 @@ from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
 # The shares were set by ablation: see docs/default.md.
-WAYS = {
+WAYS: dict[str, Way | None] = {
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.3),
     "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.3),
     "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
@@ -20,8 +20,10 @@ WAYS = {
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=8),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10, growth=1),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
+    # These do not pay, but a program may still name them.
+    "member": None,
+    "shaping": None,
 }
-UNUSED_WAYS = "member", "shaping"  # they do not pay, but programs may still ask to remove them
 
 
 @strategy
@@ -69,7 +71,7 @@ def fepsa(
 def _changed(changes: Mapping[str, Way | None]) -> list[Way]:
     for name, way in changes.items():
         if way is None:
-            choose("way", name, dict.fromkeys((*WAYS, *UNUSED_WAYS)))
+            choose("way", name, WAYS)
         elif not isinstance(way, Way):
             raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
     return [way for way in {**WAYS, **changes}.values() if way is not None]
