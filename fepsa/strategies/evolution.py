@@ -9,6 +9,7 @@ from fepsa import tools
 from fepsa.base.errors import choose, whole
 from fepsa.strategies.common import operator_for, pattern_search, strategy
 from fepsa.tools.deap.selections import as_parents, as_survival
+from fepsa.tools.protocol import unwrap
 
 SURVIVAL = {
     "feasibility": tools.feasibility_rules,
@@ -86,7 +87,7 @@ def evolution(
 
 def population_method(size: Any, vary: Any, survive: Any, norm: Any, **limits: Any) -> Toolbox:
     """What the population methods share, for a strategy to change. `limits` go to the set-up."""
-    if not callable(vary):
+    if not callable(vary) or str(getattr(unwrap(vary), "__module__", "")).startswith("deap."):
         raise TypeError(f"vary must be an operator, such as tools.deap_vary makes, got {vary!r}")
     toolbox = pattern_search(norm=norm)
     toolbox.register("setup", tools.set_population, size=size, **limits)

@@ -115,6 +115,8 @@ def continuous_only(state: State, **_: Any) -> str | None:
 
 def as_points(state: State, proposal: Any) -> Array:
     """An operator's proposal as a ``(k, n)`` array, or an error that names the operator."""
+    if isinstance(proposal, Trials):
+        raise TypeError(f"{state.operator} must give points, not Trials: give their .x")
     points = np.asarray(proposal, dtype=float)
     n = state.space.n
     if points.ndim != 2 or points.shape[1] != n:

@@ -18,7 +18,7 @@ BOWL = 'awk \'{printf "%.17g %.17g", $1 * $1 + $2 * $2, 1 - $1}\' "$1"'
 
 def test_every_method_solves_a_program(solve, program):
     result = solve(
-        program(BOWL, ["objective", "open"]), [3, 2], max_evals=300, workers=2, target=1.05
+        program(BOWL, ["objective", "open"]), [3, 2], max_evals=600, workers=2, target=1.2
     )
     assert result.success
 

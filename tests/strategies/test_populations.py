@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from deap.tools import cxTwoPoint
 
 import fepsa
 from fepsa import benchmarks, strategies, tools
@@ -172,6 +173,8 @@ def test_comma_survival_keeps_only_children_and_the_result_keeps_the_best():
         ("evolution", {"replace": "all", "offspring": 3}, "at least 20"),
         ("evolution", {"vary": "sbx"}, "vary must be an operator"),
         ("evolution", {"survive": partial(tools.stochastic_ranking, chance=2)}, "from 0 to 1"),
+        ("evolution", {"survive": partial(tools.stochastic_ranking, pf=0.3)}, "unknown keyword"),
+        ("evolution", {"vary": cxTwoPoint}, "such as tools.deap_vary makes"),
         ("de", {"variant": "rand/1"}, "did you mean 'rand/1/"),
         ("de", {"size": 3}, "at least 6"),
         ("de", {"rate": 1.5}, "rate must be"),

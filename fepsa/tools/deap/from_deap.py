@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fepsa.base.errors import unknown
 from fepsa.tools.protocol import Operator, unwrap
 
 
@@ -23,6 +24,11 @@ class Takes(NamedTuple):
 def takes(operator: Operator) -> Takes:
     """Read an operator, also behind decorators such as DEAP's, which hide its signature."""
     function = unwrap(operator)
+    name = getattr(function, "__name__", type(function).__name__)
+    own = inspect.signature(function).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in own.values()):
+        for keyword in getattr(operator, "keywords", {}).keys() - own.keys():
+            raise unknown(f"keyword of {name}", keyword, own)
     parameters = [
         parameter
         for parameter in inspect.signature(operator).parameters.values()
@@ -33,7 +39,6 @@ def takes(operator: Operator) -> Takes:
     if not parameters and len(inner) == 1:
         return takes(partial(inner[0], **getattr(operator, "keywords", {})))
     needed = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
-    name = getattr(function, "__name__", type(function).__name__)
     return Takes(name, [parameter.name for parameter in parameters], needed)
 
 

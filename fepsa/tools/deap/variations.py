@@ -81,6 +81,8 @@ def deap_vary(
     given = {mates: operator for mates, operator in ((2, mate), (1, mutate)) if operator}
     if not (given and all(map(callable, given.values()))):
         raise TypeError("deap_vary needs a crossover as mate=, a mutation as mutate=, or both")
+    if mate and takes(mate).names[:1] == ["individual"]:
+        raise TypeError(f"{takes(mate).name} does not take two individuals; give it as mutate=")
     names = {mates: takes(operator).names[mates:] for mates, operator in given.items()}
     valid = [name for own in names.values() for name in own]
     for name in keywords.keys() - valid:
@@ -93,7 +95,10 @@ def deap_vary(
     def vary(state: State, parents: Trials | None = None) -> Asking:
         if parents is None:
             parents = state.population.take(state.rng.permutation(len(state.population)))
-        children, count = _clones(state, parents), len(parents)
+        mated, members = parents, state.population
+        if mate and len(parents) % 2:  # or a steady state, with one parent, would never cross
+            mated += members.take(state.rng.integers(len(members), size=1))
+        children, count = _clones(state, mated), len(mated)
         others, units = np.full(count, -1.0), state.space.units
         with lent_random(state.rng):
             for step in steps:
@@ -103,13 +108,13 @@ def deap_vary(
                     group = slice(first, first + mates)
                     children[group] = _checked(step, operator, children[group], mates)
                     if mates == 2:
-                        others[group] = parents.ids[group][::-1]
+                        others[group] = mated.ids[group][::-1]
                 # A bounded mutation gives complex numbers for a gene that is out of bounds.
                 genes = np.array(children, dtype=float).clip(units.lower, units.upper)
                 for child, own in zip(children, genes.tolist()):
                     child[:] = own
-        state.name_parents(parents, *[others] * bool(mate))
-        yield from _propose(state, children, parents)
+        state.name_parents(parents, *[others[: len(parents)]] * bool(mate))
+        yield from _propose(state, children[: len(parents)], parents)
 
     vary.__name__ = "+".join(step.name for step in steps)
     for step in steps:

@@ -82,6 +82,12 @@ def test_a_child_has_the_genes_of_the_parents_that_it_names():
     assert np.allclose(history.x[8:, -1], fathers[:, -1])
 
 
+def test_a_single_parent_finds_a_mate():
+    toolbox = strategies.evolution(size=6, offspring=1, vary=tools.deap_vary(deap.cxBlend, alpha=1))
+    history = fepsa.minimize(sum, bounds=[(0, 1)] * 2, method=toolbox, max_evals=20, seed=0).history
+    assert len(history) == 20 and (history.parents[6:] >= 0).all()
+
+
 def test_an_unchanged_child_is_not_paid_for_again():
     vary = tools.deap_vary(mutate=deap.mutShuffleIndexes, mutpb=0)
     result = run(strategies.evolution(size=2, vary=vary))
@@ -133,6 +139,7 @@ def test_a_wheel_favours_the_low_f(wheel):
         ({"mate": deap.cxBlend}, r"takes \['ind1', 'ind2', 'alpha'\]"),
         ({"mate": deap.cxBlend, "alfa": 0.5}, "did you mean 'alpha'"),
         ({"mate": deap.mutInversion}, "two individuals"),
+        ({"mate": deap.mutGaussian, "mu": 0, "sigma": 1}, "give it as mutate="),
         ({"mate": deap.cxOnePoint, "cxpb": 90}, "cxpb must be from 0 to 1"),
         ({"mutate": deap.mutPolynomialBounded, "eta": 5}, "needs finite bounds"),
     ],
