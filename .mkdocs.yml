@@ -5,6 +5,7 @@ nav:
   - Tutorial for researchers: tutorial.md
   - Choosing a method: choosing.md
   - Stating a problem: problems.md
+  - Named variables and choices: named.md
   - What success means: success.md
   - Parallel runs: parallel.md
   - Resuming: resuming.md

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fepsa.optimize.minimize import minimize
     from fepsa.optimize.optimizer import Optimizer
     from fepsa.optimize.result import Result, load
-    from fepsa.problem import Problem
+    from fepsa.problem import Choice, Integer, Problem, Real
     from fepsa.programs.program import Program
     from fepsa.studies import plots
     from fepsa.studies.compare import compare
@@ -27,15 +27,18 @@ if TYPE_CHECKING:
     from fepsa.studies.task import Run, Task
 
 __all__ = [
+    "Choice",
     "Comparison",
     "Fitness",
     "History",
     "Individual",
+    "Integer",
     "JournalError",
     "Optimizer",
     "Outcome",
     "Problem",
     "Program",
+    "Real",
     "Result",
     "Run",
     "State",
@@ -68,11 +71,11 @@ _MODULES = {
 }
 _HOMES = {
     **dict.fromkeys(("Fitness", "Individual", "Outcome", "State", "Trial", "Trials"), "base"),
+    **dict.fromkeys(("Choice", "Integer", "Problem", "Real"), "problem"),
     "Comparison": "studies.comparison",
     "History": "evaluation.history",
     "JournalError": "evaluation.journal_format",
     "Optimizer": "optimize.optimizer",
-    "Problem": "problem",
     "Program": "programs.program",
     "Result": "optimize.result",
     "Status": "base.status",

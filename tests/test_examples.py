@@ -11,7 +11,7 @@ import fepsa
 from fepsa.cli import main
 
 ROOT = Path(__file__).parents[1]
-NEED_PEERS = ("ablation", "asynchronous", "benchmark_peers", "speed")
+NEED_PEERS = ("ablation", "asynchronous", "speed", "benchmark_peers", "benchmark_choices")
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NEED_PEERS]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

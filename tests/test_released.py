@@ -13,7 +13,7 @@ import pytest
 
 import fepsa
 from fepsa.cli.arguments import parser
-from fepsa.files import problem_file
+from fepsa.files import problem_file, variables
 from fepsa.optimize import settings
 
 DATA = Path(__file__).parent / "data"
@@ -28,7 +28,7 @@ CHOICES = {
     "centre": sys.modules["fepsa.strategies.gps_filter"].CENTRES,
     "ways": fepsa.strategies.default.WAYS,
     "keyword": settings.PROBLEM_KEYS + settings.SETTING_KEYS,
-    "problem file": [*problem_file.KEYS, *problem_file.VARIABLE_KEYS],
+    "problem file": [*problem_file.KEYS, *variables.VARIABLE_KEYS],
     "benchmark": fepsa.benchmarks.names(),
 }
 

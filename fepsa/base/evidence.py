@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fepsa.base.trials import Array
 
 
@@ -26,6 +28,11 @@ class Evidence:
     doubt: str
     lengths: Array
     no_effect: Array
+
+    @staticmethod
+    def of_exhaustion(f: float, lengths: Array) -> "Evidence":
+        """The verdict on the best point of a space whose points have all been evaluated."""
+        return Evidence(f, 0.0, "", lengths, np.zeros(len(lengths), dtype=bool))
 
     def covers(self, f: float) -> bool:
         """Whether it speaks for a feasible point with this f, too."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fepsa.base.trials import Trials
-from fepsa.base.units import Units
+from fepsa.base.units import Units, round_to_levels
 from fepsa.numerics import Array, all_true
 from fepsa.numerics.lattices import count_points
 from fepsa.numerics.least_distance import least_distance
@@ -31,6 +31,9 @@ class Space:
         The other faces, ``normals @ z <= offsets``, with unit normals.
     grid : ndarray, shape (n,)
         The spacing of each integer or granular variable; 0 for a continuous one.
+    levels : dict
+        By axis, the values of each ordered choice of numbers. Its `grid` is their least spacing.
+        An unordered choice has no axis: each combination of those has a space of its own.
     rescaled : callable
         ``rescaled(origin, scale, log)`` is the same polyhedron in other scaled variables.
     learnable, positive : ndarray of bool
@@ -42,6 +45,7 @@ class Space:
     normals: Array
     offsets: Array
     grid: Array
+    levels: dict[int, Array]
     units: Units
     rescaled: Callable[[Array, Array, Array], "Space"]
     learnable: Array
@@ -62,10 +66,15 @@ class Space:
         """The number of grid points; infinite if a variable is continuous, or they are many."""
         if not self.grid.all():
             return math.inf
+        even = ~np.isin(np.arange(self.n), list(self.levels))
+        listed = math.prod(float(len(values)) for values in self.levels.values())
         if len(self.offsets):
             normals, offsets = self.faces
-            return count_points(normals * self.grid, offsets + ROUNDING)
-        return math.prod((np.round((self.upper - self.lower) / self.grid) + 1).tolist())
+            rows = normals[:, even].any(axis=1)
+            steps = (normals * self.grid)[rows][:, even]
+            return listed * count_points(steps, offsets[rows] + ROUNDING)
+        counts = np.round((self.upper - self.lower) / self.grid) + 1
+        return listed * math.prod(counts[even].tolist())
 
     @cached_property
     def faces(self) -> tuple[Array, Array]:
@@ -73,6 +82,10 @@ class Space:
         normals = np.concatenate((np.eye(self.n), -np.eye(self.n), self.normals))
         offsets = np.concatenate((self.upper, -self.lower, self.offsets))
         return normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
+
+    @cached_property
+    def _even_gaps(self) -> Array:
+        return np.array([self.grid, self.grid])
 
     @cached_property
     def _slack_bounds(self) -> tuple[Array, Array]:
@@ -107,7 +120,39 @@ class Space:
         if not self.granular:
             return points
         spacing = np.where(self.grid > 0, self.grid, 1.0)
-        return np.where(self.grid > 0, np.round(points / spacing) * spacing, points)
+        even = self.grid > 0
+        if self.levels:
+            points, even[list(self.levels)] = round_to_levels(points, self.levels), False
+        return np.where(even, np.round(points / spacing) * spacing, points)
+
+    def steps_of(self, x: Array, move: Array) -> Array:
+        """How many values of its grid each variable passes in a move from x, with fractions."""
+        steps = np.divide(move, self.grid, out=np.zeros_like(move), where=self.grid > 0)
+        for axis, values in self.levels.items():
+            places = np.interp((x[axis], x[axis] + move[axis]), values, np.arange(len(values)))
+            steps[axis] = places[1] - np.round(places[0])
+        return steps
+
+    def moves_of(self, x: Array, steps: Array) -> Array:
+        """The inverse of `steps_of`, for whole steps. Beyond a last level, they leave the space."""
+        moves = steps * self.grid
+        for axis, values in self.levels.items():
+            here = np.abs(values - x[axis]).argmin()
+            places = (here + steps[..., axis]).astype(int)
+            inside = places.clip(0, len(values) - 1)
+            beyond = (places - inside) * np.diff(values)[np.minimum(inside, len(values) - 2)]
+            moves[..., axis] = values[inside] - values[here] + beyond
+        return moves
+
+    def gaps(self, x: Array) -> Array:
+        """In two rows, how far from x the next values of the grid are: above, and below."""
+        if not self.levels:
+            return self._even_gaps
+        return np.abs(self.moves_of(x, np.outer((1.0, -1.0), np.ones(self.n))))
+
+    def at(self, x: Array) -> "Space":
+        """The same space around one of the user's points, with its unordered choices."""
+        return self.rescaled(x, self.units.scale, self.units.log)
 
     def project(self, points: Array) -> Array:
         """The nearest points of the polyhedron to ``(k, n)`` points, then rounded to the grid."""
@@ -131,7 +176,11 @@ class Space:
         strata = rng.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
         cube = (strata + rng.random(strata.shape)) / count
         margin = units.granularity / units.scale / 2  # gives a grid's end values their fair share
-        points = (low - margin + cube * (high - low + 2 * margin)) @ units.dual
+        points = low - margin + cube * (high - low + 2 * margin)
+        for index, values in units.levels.items():
+            drawn = values[(cube[:, index] * len(values)).astype(int)]
+            points[:, index] = (drawn - units.origin[index]) / units.scale[index]
+        points = points @ units.dual
         points = np.minimum(np.maximum(points, self.lower), self.upper)
         if len(self.offsets):
             middle = self.to_scaled(units.interior)

@@ -22,6 +22,14 @@ def round_to_grid(x: Array, granularity: Array) -> Array:
     return x
 
 
+def round_to_levels(x: Array, levels: dict[int, Array]) -> Array:
+    """The points with some coordinates at the nearest of their rising `levels`."""
+    x = x.copy()
+    for index, values in levels.items():
+        x[..., index] = values[np.searchsorted(values[:-1] / 2 + values[1:] / 2, x[..., index])]
+    return x
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     """``x = origin + scale * (z @ basis)``, held exactly to the bounds and the grid.
@@ -29,6 +37,7 @@ class Units:
     A variable that is `log` is ``origin * exp(scale * ...)`` instead. The rows of `basis` span
     what fixed variables and linear equalities leave free; None stands for the identity.
     ``rows @ x <= limits`` are the linear inequalities, and `interior` is a point well inside them.
+    A variable in `levels` takes only the values listed there.
     """
 
     origin: Array
@@ -38,6 +47,7 @@ class Units:
     lower: Array
     upper: Array
     granularity: Array
+    levels: dict[int, Array]
     rows: Array
     limits: Array
     interior: Array
@@ -88,6 +98,8 @@ class Units:
             x = round_to_grid(x, self.granularity)
         if len(self.rows):
             x = self._inside_rows(x)
+        if self.levels:
+            x = round_to_levels(x, self.levels)
         x = np.minimum(np.maximum(x, lower), upper)
         return x if np.ndim(z) > 1 else x[0]
 

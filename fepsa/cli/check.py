@@ -2,8 +2,11 @@
 
 import shlex
 from collections.abc import Iterator
+from typing import Any
 
-from fepsa.cli.report import limits_of, pairs
+from fepsa.base.trials import Array
+from fepsa.cli.report import limits_of, pairs, point_pairs
+from fepsa.problem.named import labelled
 from fepsa.problem.statement import Problem
 from fepsa.programs.call import Call
 from fepsa.programs.program import Program
@@ -13,14 +16,20 @@ from fepsa.studies.table import printable
 SHOWN_LINES = 60  # of each text: with its other parts, a check fills a few screens
 
 
-def first_point(problem: Problem) -> list[float]:
-    """The first start, or else the centre of the bounds."""
-    return (problem.starts[0] if len(problem.starts) else problem.space.units.origin).tolist()
+def first_point(problem: Problem) -> Any:
+    """The first start, or else the centre of the bounds, as the program gets it."""
+    x, named = _first(problem), problem.variables.named
+    return named.params(x) if named else x
+
+
+def _first(problem: Problem) -> Array:
+    return problem.starts[0] if len(problem.starts) else problem.space.units.origin
 
 
 def describe(problem: Problem, program: Program, call: Call, whole: bool) -> str:
     """The point, what the program was given, what it wrote, and what that was taken for."""
-    point = [(name, f"{v:.10g}") for name, v in zip(problem.variables.names, first_point(problem))]
+    variables = problem.variables
+    point = point_pairs(variables.names, labelled(variables.named, _first(problem)))
     sections = {"point": pairs(point)}
     if call.given.words:
         given = {f"input {name}": as_shown(data) for name, data in call.given.files.items()}

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fepsa.optimize.result import Result
+from fepsa.problem.named import labelled
 from fepsa.studies.table import Shown, Table
 
 DIGITS = 7  # of a value in the table: about what a descent gets right
@@ -10,9 +11,10 @@ DIGITS = 7  # of a value in the table: about what a descent gets right
 
 def as_text(result: Result) -> str:
     """A row for each optimum, and the count of doubtful ends."""
+    named = result.history.named
     rows = [
-        [*(Shown(value, DIGITS) for value in (one["fun"], *one["x"])), one["hits"], _remark(one)]
-        for one in _listed(result)
+        [*map(_cell, [one["fun"], *labelled(named, optimum.x)]), one["hits"], _remark(one)]
+        for one, optimum in zip(_listed(result), result.optima)
     ]
     lines = [
         str(Table(["objective", *result.names, "hits", ""], rows)) if rows else "No optimum yet."
@@ -27,10 +29,16 @@ def as_fields(result: Result) -> dict[str, Any]:
     return {"optima": _listed(result), "chance_of_more": result.chance_of_more}
 
 
+def _cell(value: float | str) -> float | str:
+    return Shown(value, DIGITS) if isinstance(value, float) else value
+
+
 def _listed(result: Result) -> list[dict[str, Any]]:
+    named = result.history.named
     return [
         {"x": one.x.tolist(), "fun": 0.0 - one.fun if result.maximize else one.fun}
         | {key: one[key] for key in ("hits", "converged", "flat")}
+        | ({"params": named.as_json(one.x)} if named else {})
         for one in result.optima
     ]
 

@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fepsa.cli import optima
 from fepsa.optimize.result import Result
+from fepsa.problem.named import labelled
 from fepsa.programs.outputs import Outputs
 from fepsa.studies.table import Table, printable
 
@@ -24,10 +26,11 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
         "evaluations": f"{result.nfev}" + f" ({failed} failed)" * bool(failed),
         "method": f"{result.method} (seed {result.seed})",
     }
-    point = [(name, f"{value:.10g}") for name, value in zip(result.names, result.x)]
     if math.isnan(result.fun):
         del facts["objective"], facts["feasible"]
         point = []
+    else:
+        point = point_pairs(result.names, labelled(result.history.named, result.x))
     limited = [
         (outputs.label(place), f"{value:.10g} ({', '.join(limits_of(outputs, place))})")
         for place, value in _constrained(result, outputs).items()
@@ -38,6 +41,11 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
     shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
+
+
+def point_pairs(names: Sequence[str], values: list[Any]) -> list[tuple[str, str]]:
+    """Each variable's name, and its label or its value to ten digits."""
+    return [(k, v if isinstance(v, str) else f"{v:.10g}") for k, v in zip(names, values)]
 
 
 def pairs(block: list[tuple[str, str]], width: int = 0) -> list[str]:
@@ -68,6 +76,8 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
     fields |= {"fun": _plain(_signed(result, result.fun)), "status": result.status.name.lower()}
     for key in ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed"):
         fields[key] = result[key]
+    if result.get("params"):
+        fields["params"] = result.history.named.as_json(result.x)
     if outputs and (values := _constrained(result, outputs)):
         fields["outputs"] = {outputs.label(place): _plain(v) for place, v in values.items()}
     fields |= optima.as_fields(result) if "optima" in result else {}
@@ -81,13 +91,14 @@ def history_table(result: Result) -> Table:
         "f",
         *(f"{name}{k}" for name in "gh" for k in range(getattr(history, name).shape[1])),
     ]
-    numbers = np.column_stack((history.x, _signed(result, history.f), history.g, history.h))
+    numbers = np.column_stack((_signed(result, history.f), history.g, history.h))
     states = np.where(
         history.failed, "failed", np.where(history.violation, "infeasible", "feasible")
     )
+    cells = ([*labelled(history.named, x), *row] for x, row in zip(history.x, numbers.tolist()))
     rows = [
         [k + 1, *values, str(states[k]), history.operator[k], history.notes.get(k, "")]
-        for k, values in enumerate(numbers.tolist())
+        for k, values in enumerate(cells)
     ]
     for row, generation, parents in zip(rows, history.generation.tolist(), history.parents + 1):
         row += ["" if generation < 0 else generation, " ".join(map(str, parents[parents > 0]))]

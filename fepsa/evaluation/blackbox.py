@@ -26,6 +26,7 @@ class BlackBox:
 
     def __init__(self, problem: Problem, norm: Norm) -> None:
         self.fun: Any = problem.fun
+        self.named = problem.variables.named
         self.args, self.constraints = problem.args, problem.nonlinear
         self._in_order = sorted(self.constraints, key=lambda c: not np.any(c.keep_feasible))
         self.vectorized, self.feasibility, self.norm = problem.vectorized, problem.feasibility, norm
@@ -36,11 +37,11 @@ class BlackBox:
             return self.batch(x[None])[0]
         try:
             if not self.constraints:
-                return read_output(self.fun(x.copy(), *self.args))
+                return read_output(self.fun(self._one(x), *self.args))
             parts = self._constraints_at(x, cutoff)
             if isinstance(parts, Reading):
                 return parts
-            return _extended(read_output(self.fun(x.copy(), *self.args)), *parts)
+            return _extended(read_output(self.fun(self._one(x), *self.args)), *parts)
         except Exception as error:
             return _raised(error)
 
@@ -50,14 +51,14 @@ class BlackBox:
         values: dict[Nonlinear, Array] = {}
         try:
             for c in self._in_order:
-                values[c] = read_rows(c.label, c.fun(points[rows], *c.args), len(rows))
+                values[c] = read_rows(c.label, c.fun(self._many(points[rows]), *c.args), len(rows))
                 barred = c.bars(values[c])
                 for row, broken in zip(rows[barred], values[c][barred]):
                     readings[row] = _barred(c, broken)
                 rows, values = rows[~barred], {k: table[~barred] for k, table in values.items()}
                 if not len(rows):
                     return readings
-            found = read_batch(self.fun(points[rows], *self.args), len(rows))
+            found = read_batch(self.fun(self._many(points[rows]), *self.args), len(rows))
             for c in self.constraints:
                 found = list(map(_extended, found, *(part.tolist() for part in c.split(values[c]))))
         except Exception as error:
@@ -77,11 +78,18 @@ class BlackBox:
         reading, parts = read_output(output), self._constraints_at(x, np.inf)
         return parts if isinstance(parts, Reading) else _extended(reading, *parts)
 
+    def _one(self, x: Array) -> Any:
+        """A point as a function gets it, to do with as it likes."""
+        return self.named.params(x) if self.named else x.copy()
+
+    def _many(self, points: Array) -> Any:
+        return self.named.columns(points) if self.named else points
+
     def _constraints_at(self, x: Array, cutoff: float) -> tuple[list[float], list[float]] | Reading:
         """The separate constraints' g and h; or the failure of a point that goes no further."""
         parts: dict[Nonlinear, tuple[Array, Array]] = {}
         for c in self._in_order:
-            if (output := c.fun(x.copy(), *c.args)) is None:
+            if (output := c.fun(self._one(x), *c.args)) is None:
                 return failure(f"{c.label} returned None")
             values = np.array(read_vector(c.label, output))
             if c.bars(values):

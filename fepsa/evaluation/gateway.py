@@ -75,8 +75,8 @@ class Gateway:
     """Owns units, bounds, the cache, the budget, the journal, the record and the best point."""
 
     def __init__(self, problem: Problem, norm: Norm, limits: Limits, cache: bool = True) -> None:
-        self.space, self.limits = problem.space, limits
-        self.record = Record(problem.n, problem.feasibility, norm)
+        self.space, self.limits, self._size = problem.space, limits, problem.size
+        self.record = Record(problem.n, problem.feasibility, norm, problem.variables.named)
         self.journal: Journal | None = None
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units
@@ -87,7 +87,7 @@ class Gateway:
         self._deadline = time.monotonic() + limits.max_time
         # Scaling there and back can miss by a rounding unit; a start is called as it was typed.
         typed = problem.starts[1:]
-        self._typed = dict(zip(keys_of(self.space.to_user(self.space.to_scaled(typed))), typed))
+        self._typed = dict(zip(keys_of(problem.rounded(typed)), typed))
 
     def learn(self, x: Array, readings: list[Reading]) -> None:
         """Take in points that were evaluated elsewhere, before the run and free of charge."""
@@ -227,7 +227,7 @@ class Gateway:
             x = record.x[record.best]
             if f < -1e300 or np.count_nonzero((x < self._horizon[0]) | (x > self._horizon[1])):
                 return Status.UNBOUNDED
-        if record.size >= self.space.size and (self._cache or not self.space.n):
+        if record.size >= self._size and (self._cache or (not self.space.n and self._size == 1)):
             return Status.EXHAUSTED
         if record.evaluations >= self.limits.max_evals:
             return Status.BUDGET

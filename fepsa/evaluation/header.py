@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 from fepsa.base.feasibility import Feasibility
 from fepsa.evaluation.digest import digest
 from fepsa.evaluation.journal_format import JournalError, spelled
+from fepsa.problem.named import Named
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.version import __version__
 
-TELLING = ("arguments", "fingerprint")  # compared first, since they can name what has changed
+TELLING = ("variables", "arguments", "fingerprint")  # compared first: they name what has changed
+OPTIONAL = {"variables": None}  # written only where they differ from this
 
 
 def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
@@ -39,6 +42,8 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
         "arguments": {label: digest(value) for label, value in _arguments(problem).items()},
         "fingerprint": program and program.fingerprint(),
     }
+    if variables.named:
+        identity["variables"] = variables.named.stored()
     details = {
         "fepsa": __version__,
         "names": variables.names,
@@ -50,6 +55,7 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
 
 def refuse_another(stored: dict[str, Any], given: dict[str, Any], path: Path) -> None:
     """Raise if the "problem" of a journal's header is not the given one."""
+    stored, given = OPTIONAL | stored, OPTIONAL | given
     for key in sorted((key for key in given if key in stored), key=lambda key: key not in TELLING):
         if stored[key] != given[key]:
             raise JournalError(
@@ -71,12 +77,27 @@ def feasibility_of(header: dict[str, Any]) -> Feasibility:
     return Feasibility(float(run["feasibility_tol"]), float(run["equality_tol"]), closed)
 
 
+def named_of(header: dict[str, Any]) -> Named | None:
+    """The variables by name, if the journal's problem has them."""
+    stored = header["problem"].get("variables")
+    try:
+        return Named.restored(stored) if stored else None
+    except (ValueError, TypeError, LookupError, AttributeError, SyntaxError, RecursionError):
+        raise JournalError("the variables in the journal's header are damaged") from None
+
+
 def _arguments(problem: Problem) -> dict[str, Any]:
     owners = {"args": problem.args} | {f"{c.label}['args']": c.args for c in problem.nonlinear}
-    return {f"{name}[{k}]": value for name, args in owners.items() for k, value in enumerate(args)}
+    found = {f"{name}[{k}]": value for name, args in owners.items() for k, value in enumerate(args)}
+    names, named = problem.variables.names, problem.variables.named
+    choices = named.catalogues if named else {}
+    return found | {f"a choice of {names[k]}": one.values for k, one in choices.items()}
 
 
 def _difference(key: str, stored: Any, given: Any) -> str:
+    if key == "variables" and stored and given:
+        changed = next(new or old for old, new in zip_longest(stored, given) if old != new)
+        return f"the variable {changed['name']} has changed, or has moved"
     if isinstance(stored, dict) and isinstance(given, dict):
         part = next(
             name for name in stored | given if stored.get(name, ...) != given.get(name, ...)

@@ -9,6 +9,7 @@ import numpy as np
 from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import Array, Hinted, Trials
+from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
 
 
@@ -35,6 +36,8 @@ class History:
     generation : ndarray of int, shape (k,)
         The generation, of its own island or start, that made each point: 0 for the starts, and
         -1 if it was stored without one.
+    params : list of dict, or None
+        With ``variables=``, each point as `fun` got it.
     """
 
     x: Array
@@ -47,6 +50,7 @@ class History:
     notes: dict[int, str]
     parents: Array = field(default_factory=lambda: np.empty((0, 1), dtype=np.intc))
     generation: Array = field(default_factory=lambda: np.empty(0, dtype=np.intc))
+    named: Named | None = None
 
     def __post_init__(self) -> None:
         if len(vars(self).get("generation", ())) != len(self) or "parents" not in vars(self):
@@ -63,6 +67,10 @@ class History:
     def __repr__(self) -> str:
         return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
 
+    @property
+    def params(self) -> list[dict[str, Any]] | None:
+        return None if self.named is None else list(map(self.named.params, self.x))
+
     def best_so_far(self) -> Array:
         """The best feasible f after each evaluation; infinite before the first feasible point."""
         return np.minimum.accumulate(np.where(self.violation == 0, self.f, np.inf))
@@ -76,8 +84,8 @@ def largest_violation(g: Array, h: Array) -> Array:
 class Record:
     """The growing table behind a `History`. Its first `known` rows were paid for elsewhere."""
 
-    def __init__(self, n: int, feasibility: Feasibility, norm: Norm) -> None:
-        self.feasibility, self.norm = feasibility, norm
+    def __init__(self, n: int, feasibility: Feasibility, norm: Norm, named: Named | None) -> None:
+        self.feasibility, self.norm, self.named = feasibility, norm, named
         self.size = self.known = 0
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
@@ -195,6 +203,7 @@ class Record:
             notes={index: note for index, note in self._notes.items() if index >= 0},
             parents=parents,
             generation=generation,
+            named=self.named,
         )
 
     def learn(self, x: Array, readings: list[Reading]) -> None:

@@ -30,7 +30,7 @@ UNSUPPORTED = {
     "H_MIN": "feasibility is judged for each constraint, not by h",
     "LH_EVAL": "it samples and does not optimize",
     "MULTI_*": "there must be one objective",
-    "NEIGHBORS_EXE": "there are no categorical variables",
+    "NEIGHBORS_EXE": "categorical variables go in a problem file of ours, as choices",
     "OPT_ONLY_SGTE": "give the surrogate as BB_EXE",
     "PERIODIC_VARIABLE": "variables do not wrap around",
     "ROBUST_MADS": "the objective is not smoothed",

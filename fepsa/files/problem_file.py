@@ -5,21 +5,19 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fepsa.base.errors import choose, number
+from fepsa.base.errors import choose
 from fepsa.evaluation.workers import count_workers
 from fepsa.files import nomad
-from fepsa.files.starts import read_starts
 from fepsa.files.text import read_text
 from fepsa.files.toml import checked, line_of, parse, plain
+from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
-from fepsa.problem.variables import MAX_VARIABLES
 from fepsa.programs.keys import Keys, about, keys_of
 from fepsa.programs.outputs import OUTPUT_KEYS
 from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 
-NUMBER = int, float
 SETTINGS: dict[str, Any] = {"method": str, "options": dict, "journal": str, "on_error": str}
 SETTINGS |= dict.fromkeys(("cache", "asynchronous", "retry_failed"), bool)
 SETTINGS |= dict.fromkeys(("max_evals", "max_time", "target", "seed", "timeout"), NUMBER)
@@ -29,10 +27,7 @@ FILES: dict[str, Any] = {"templates": (str, list, dict), "stdin": str, "keep_fai
 FILES |= dict.fromkeys(("copy", "link"), (str, list))
 KEYS = {"name": str, "command": (str, list), "outputs": (str, list, dict), "direction": str} | FILES
 KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | SETTINGS | TOLERANCES
-VARIABLE_KEYS = dict.fromkeys(("lower", "upper", "start", "granularity"), NUMBER)
 DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
-
-Variables = dict[str, dict[str, Any]]
 
 
 class ProblemFile(NamedTuple):
@@ -77,18 +72,12 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
     with about("direction"):
         maximize = choose("direction", plain(table.get("direction", "minimise")), DIRECTIONS)
     with about("variables"):
-        variables = _variables(table["variables"])
-    entries = variables.values()
+        variables = read_entries(table["variables"], KEYS)
     program = _program(table, variables, folder, maximize)
     problem = Problem(
         program,
-        _starts(table.get("starts"), variables, folder) or None,
-        bounds=[(entry.get("lower"), entry.get("upper")) for entry in entries],
-        integrality=[entry.get("integer", False) for entry in entries],
-        granularity=[entry.get("granularity", 0.0) for entry in entries],
-        scale=[entry.get("scale") for entry in entries],
         name=table.get("name", ""),
-        names=list(variables),
+        **statement_of(variables, table.get("starts"), folder),
         **{key: table[key] for key in TOLERANCES if key in table},
     )
     _check_formats(program, problem)
@@ -97,7 +86,7 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
     )
 
 
-def _program(table: dict[str, Any], variables: Variables, folder: Path, maximize: bool) -> Program:
+def _program(table: dict[str, Any], variables: Entries, folder: Path, maximize: bool) -> Program:
     for key in table.keys() & FILES.keys():
         paths = table[key].values() if isinstance(table[key], dict) else table[key]
         if not all(isinstance(path, str) for path in paths):
@@ -131,8 +120,12 @@ def _check_formats(program: Program, problem: Problem) -> None:
     """Refuse a number format that a variable's bounds or its grid would not fit."""
     variables = problem.variables
     places = {name: place for place, name in enumerate(variables.names)}
+    choices = variables.named.catalogues if variables.named else {}
+    if choices:
+        program.inputs.check(variables)
     for field in program.inputs.fields:
-        k = places[field.name]
+        if (k := places[field.name]) in choices:
+            continue
         with about("variables", field.name):
             if field.spec.endswith("d") and (variables.granularity[k] or 0.5) % 1:
                 raise ValueError(f"{field.place}: the format {field.spec} needs integer = true")
@@ -157,44 +150,3 @@ def _keywords(table: dict[str, Any], folder: Path, maximize: bool) -> dict[str, 
             if key in ("method", "options") and "method" in keywords:
                 toolbox_for(keywords["method"], value if key == "options" else None)
     return keywords
-
-
-def _variables(stated: dict[str, Any] | list[Any]) -> Variables:
-    """A table by name, or a list of tables that each have a name."""
-    if len(stated) > MAX_VARIABLES:
-        raise ValueError(f"{len(stated)} variables are more than the limit of {MAX_VARIABLES}")
-    kinds: dict[str, Any] = VARIABLE_KEYS | {"integer": bool, "scale": (*NUMBER, str)}
-    variables = {}
-    for label, entry in stated.items() if isinstance(stated, dict) else enumerate(stated):
-        with about(label):
-            if isinstance(label, int):
-                entry = checked(entry, kinds | {"name": str}, f"variables[{label}].", KEYS)
-                name = entry.pop("name", f"x{label}")
-            elif plain(label) in KEYS and not isinstance(entry, dict):
-                raise ValueError(f"{label} is under [variables]; keys of the run go above it")
-            else:
-                name, entry = label, checked(entry, kinds, f"variables.{label}.", KEYS)
-            if name in variables:
-                raise ValueError("two variables have the same name")
-        variables[name] = entry
-    return variables
-
-
-def _starts(stated: Any, variables: Variables, folder: Path) -> list[list[float]]:
-    """The variables' own start, if they have one, and then those of the key `starts`."""
-    without = [name for name, entry in variables.items() if "start" not in entry]
-    if 0 < len(without) < len(variables):
-        with about("variables", without[0]):
-            raise ValueError(f"variables.{without[0]} has no start; give one for all or for none")
-    starts = [] if without else [[entry["start"] for entry in variables.values()]]
-    with about("starts"):
-        if isinstance(stated, str):
-            return starts + read_starts(folder / Path(stated).expanduser(), list(variables))
-        points = stated if not stated or isinstance(stated[0], list) else [stated]
-        for point in points or ():
-            if not isinstance(point, list) or len(point) != len(variables):
-                raise ValueError(
-                    f"starts: {point} must be {len(variables)} numbers, one a variable"
-                )
-            starts.append([number("a value in starts", value, -math.inf) for value in point])
-    return starts

@@ -5,7 +5,9 @@ import io
 import re
 import unicodedata
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from fepsa.base.errors import unknown
 from fepsa.files.text import read_text
@@ -23,8 +25,10 @@ _SUMMARY = re.compile(
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_starts(path: Path, names: list[str]) -> list[list[float]]:
-    """The points, with their coordinates in the order of `names`.
+def read_starts(
+    path: Path, names: list[str], labels: Mapping[str, Sequence[str]] | None = None
+) -> list[list[Any]]:
+    """The points, with their coordinates in the order of `names`; text for those with `labels`.
 
     Commas, semicolons, tabs, bars or spaces may part the columns. Title lines, comments, empty
     rows, a row of totals and columns under other names are skipped. The header may be a comment.
@@ -34,13 +38,31 @@ def read_starts(path: Path, names: list[str]) -> list[list[float]]:
         tables = [_rows(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
     except csv.Error as error:
         raise ValueError(f"{path} is not a CSV file: {error}") from None
-    keys = [_key(name) for name in names]
+    keys, labels = [_key(name) for name in names], labels or {}
+    hashed = {_key(label) for own in labels.values() for label in own if label.startswith("#")}
+    for _, cells in (row for rows in tables for row in rows):
+        cells[0] = " " * (_key(cells[0]) in hashed) + cells[0]  # a screw's #10 is no comment
     headed = (found for rows in tables if (found := _under_header(path, rows, keys)) is not None)
     rows = next(headed, None)
     rows = _without_header(path, tables, names) if rows is None else rows
     if not rows:
         raise ValueError(f"{path} holds no starting point")
-    return _numbers(path, rows)
+    plain = [(n, [c for name, c in zip(names, row) if name not in labels]) for n, row in rows]
+    return [
+        [
+            _label(path, n, c, labels[k]) if k in labels else next(numbers)
+            for k, c in zip(names, row)
+        ]
+        for (n, row), numbers in zip(rows, map(iter, _numbers(path, plain)))
+    ]
+
+
+def _label(path: Path, line: int, cell: str, labels: Sequence[str]) -> str:
+    """The label that a cell spells, in any letter case if that leaves no doubt."""
+    for spelling in (_clean, _key):
+        if len(found := [label for label in labels if spelling(label) == spelling(cell)]) == 1:
+            return found[0]
+    raise ValueError(f"{path}, line {line}: {unknown('choice', cell, labels, like=cell)}")
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:

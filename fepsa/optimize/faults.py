@@ -62,9 +62,12 @@ class Faults:
                 f"none of the first {len(self._unread)} calls could be read. The first gave {error}"
                 f"\nIf the program merely fails at these points, start where it works{advice}."
             )
-        error.add_note(f"While evaluating x = {batch.x[place].tolist()}")
+        x, named = batch.x[place].copy(), self._gateway.record.named
+        error.add_note(f"While evaluating {named.labelled(x) if named else f'x = {x.tolist()}'}")
         with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
-            error.x = batch.x[place].copy()  # type: ignore[attr-defined]
+            error.x = x  # type: ignore[attr-defined]
+            if named:
+                error.params = named.params(x)  # type: ignore[attr-defined]
         raise error
 
     def await_shutdown(self) -> None:

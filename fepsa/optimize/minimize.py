@@ -6,10 +6,12 @@ from typing import Any
 
 from deap.base import Toolbox
 
+from fepsa.optimize.course import plan
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
+from fepsa.problem.kinds import Kind
 from fepsa.problem.statement import Problem
 
 
@@ -19,6 +21,7 @@ def minimize(
     args: Any = (),
     *,
     method: str | Toolbox = "fepsa",
+    variables: Mapping[str, Kind] | None = None,
     bounds: Any = None,
     constraints: Any = None,
     max_evals: int | None = None,
@@ -39,7 +42,7 @@ def minimize(
     ----------
     fun : callable or Problem
         ``fun(x, *args)`` returns ``f``, ``(f, g)`` or ``(f, g, h)``.
-    x0, args, bounds, constraints
+    x0, args, variables, bounds, constraints
         See `Problem`, whose other keywords, such as `closed`, `integrality`, `granularity`,
         `scale`, `vectorized` and the tolerances, are taken here too.
     method : str or deap.base.Toolbox
@@ -94,6 +97,7 @@ def minimize(
     """
     keywords |= {
         "method": method,
+        "variables": variables,
         "bounds": bounds,
         "constraints": constraints,
         "max_evals": max_evals,
@@ -107,7 +111,7 @@ def minimize(
     if "hessp" in keywords:
         keywords = _from_scipy(keywords)
     session = Session(*read_arguments(fun, keywords, x0, args))
-    return drive(session, session.run(session.new_state()), session.result)
+    return drive(session, *plan(session))
 
 
 def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -108,6 +108,10 @@ class Progress:
             self._best = self._record.best
             fun, maxcv = self._record.summary(self._best)
             text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
+            if named := self._record.named:
+                point = list(named.labelled(self._record.x[self._best]).items())
+                text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
+                text = "".join(filter(str.isprintable, text))
             self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(self._record.evaluations + under_way - self._bar.n)
 

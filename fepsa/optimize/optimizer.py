@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fepsa.algorithms import evolve
 from fepsa.base.status import Status
-from fepsa.base.trials import Array
 from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Round
+from fepsa.optimize.course import plan
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
@@ -25,7 +24,7 @@ class Optimizer:
 
     Parameters
     ----------
-    x0 : array_like or Problem, optional
+    x0 : array_like, dict or Problem, optional
     **keywords
         Those of `minimize`, but for the ones about calling the function.
     """
@@ -38,7 +37,8 @@ class Optimizer:
                 )
         problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
         session = self._session = Session(*read_arguments(problem, keywords, x0))
-        self._rounds = session.rounds(evolve(session.new_state(), session.observe))
+        course, self._conclude = plan(session)
+        self._rounds, self._named = session.rounds(course), session.problem.variables.named
         self._round: Round | None = None
         self._advance()
 
@@ -47,18 +47,23 @@ class Optimizer:
         """Whether the run has ended."""
         return self._round is None
 
-    def ask(self) -> Array:
-        """The ``(k, n)`` points that wait for their outputs. Asking again gives the same."""
+    def ask(self) -> Any:
+        """The points that wait for their outputs. Asking again gives the same.
+
+        They are a ``(k, n)`` array, or with ``variables=`` a list of dicts.
+        """
         batch = self._current()
-        return batch.x[batch.waiting()]
+        x = batch.x[batch.waiting()]
+        return list(map(self._named.params, x)) if self._named else x
 
     def tell(self, points: Any, outputs: Sequence[Any]) -> None:
         """Give one output, as `fun` would return it, for each of the points from `ask`.
 
         Their order is free. A wrong call raises and changes nothing.
         """
-        batch = self._current()
-        x, waiting = np.array(points, dtype=float, ndmin=2), batch.waiting()
+        batch, named = self._current(), self._named
+        x = named.vectors(points, "tell") if named else np.array(points, dtype=float, ndmin=2)
+        waiting = batch.waiting()
         expected = (len(waiting), batch.x.shape[1])
         if x.shape != expected:
             raise ValueError(f"tell needs the points from ask, of shape {expected}, got {x.shape}")
@@ -70,7 +75,8 @@ class Optimizer:
         places = []
         for point, key in zip(x, keys_of(x)):
             if not free.get(key):
-                raise ValueError(f"tell got {point.tolist()}, which is not one of ask's points")
+                shown = named.labelled(point) if named else point.tolist()
+                raise ValueError(f"tell got {shown}, which is not one of ask's points")
             places.append(free[key].pop())
         readings = [self._session.box.completed(*pair) for pair in zip(x, outputs)]
         self._session.gateway.deliver(batch, places, readings)
@@ -78,7 +84,7 @@ class Optimizer:
 
     def result(self) -> Result:
         """The result, at the end or so far."""
-        return self._session.result()
+        return self._conclude()
 
     def close(self) -> None:
         """End the run early, and release its journal."""

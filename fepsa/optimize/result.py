@@ -1,6 +1,7 @@
 """The result of a run."""
 
 import os
+import pprint
 import textwrap
 from typing import Any
 
@@ -13,13 +14,13 @@ from fepsa.base.filter import undominated
 from fepsa.base.space import Space
 from fepsa.base.status import MESSAGES, UNFOLLOWED, Status
 from fepsa.base.trials import Array
-from fepsa.evaluation.header import feasibility_of
+from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import History, Record, largest_violation
 from fepsa.evaluation.journal_format import read_journal
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
-SHOWN = ["message", "success", "status", "feasible", "fun", "x", "g", "h", "maxcv"]
+SHOWN = ["message", "success", "status", "feasible", "fun", "params", "x", "g", "h", "maxcv"]
 SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
 WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
 MAX_NAMES = 8  # in a message
@@ -33,6 +34,9 @@ class Result(OptimizeResult):
     x, fun, g, h
         The best feasible point evaluated, else the least infeasible, and its outputs. If every
         point failed, `x` is the first and `fun` is NaN.
+    params : dict
+        With ``variables=``, the same point as `fun` got it. In `x`, an ordered choice of numbers
+        is its number, and any other choice its index.
     feasible : bool
     maxcv : float
         The most by which `x` breaks a constraint.
@@ -64,6 +68,9 @@ class Result(OptimizeResult):
             shown["optima"] = (
                 f"{len(self.optima)}, with f = {np.array([o.fun for o in self.optima])}"
             )
+        if "params" in shown:
+            shown["params"] = pprint.pformat(self.params, width=WIDTH, sort_dicts=False)
+            del shown["x"]
         if "message" in shown:
             shown["message"] = textwrap.fill(self.message, WIDTH)
         if len(shown.get("g", ())) == 1:  # DEAP's pair of objectives would be read as (f, g)
@@ -82,7 +89,10 @@ def point_at(record: Record, row: int) -> Result:
     values = record.table[row]
     g, h = values[2 : 2 + record.m].copy(), values[2 + record.m :].copy()
     (fun, maxcv), feasible = record.summary(row), bool(values[1] == 0)
-    return Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
+    point = Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
+    if record.named:
+        point.params = record.named.params(point.x)
+    return point
 
 
 def best_point(record: Record, fallback: Array) -> Result:
@@ -92,6 +102,8 @@ def best_point(record: Record, fallback: Array) -> Result:
     else:
         none = np.empty(0)
         point = Result(x=fallback.copy(), fun=np.nan, g=none, h=none, feasible=False, maxcv=np.nan)
+        if record.named:
+            point.params = record.named.params(fallback) if np.isfinite(fallback).all() else {}
     point.nfev = record.evaluations
     return point
 
@@ -133,7 +145,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     """
     header, entries = read_journal(path)
     run, n = header["run"], len(header["problem"]["lower"])
-    record = Record(n, feasibility_of(header), NORMS.get(run["norm"], squared_violation))
+    norm = NORMS.get(run["norm"], squared_violation)
+    record = Record(n, feasibility_of(header), norm, named_of(header))
     if entries:
         readings = [entry.reading for entry in entries]
         record.check(readings)

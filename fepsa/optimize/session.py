@@ -1,5 +1,6 @@
 """One run's gateway, journal and reports, shared by every driver of the loop."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Generator, Iterator
@@ -10,9 +11,10 @@ from deap.base import Toolbox
 
 from fepsa.algorithms import Observer, evolve, prepare
 from fepsa.algorithms.race import Race, advance
+from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Array
+from fepsa.base.trials import Array, Trials
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.evaluation.flights import Flights
 from fepsa.evaluation.gateway import Gateway, Limits
@@ -41,6 +43,8 @@ class Session:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
+        if problem.variables.named and isinstance(problem.fun, Program):
+            problem.fun.inputs.check(problem.variables)
         self.toolbox = toolbox_for(settings.method, settings.options)
         self.status = Status.UNFINISHED
         self.states: list[State] = []
@@ -79,24 +83,35 @@ class Session:
 
     def new_state(self, toolbox: Toolbox | None = None, starts: Array | None = None) -> State:
         """A checked state with a stream of its own. The first receives the known points."""
-        problem = self.problem
+        space = self.problem.space
+        starts = space.to_scaled(self.problem.starts) if starts is None else starts
+        arrivals = [] if self.states else self.gateway.arrivals
+        self.states.append(self.state_in(space, starts, toolbox, arrivals))
+        return self.states[-1]
+
+    def state_in(
+        self,
+        space: Space,
+        starts: Array,
+        toolbox: Toolbox | None = None,
+        arrivals: list[Trials] | None = None,
+    ) -> State:
+        """The same in any space, and not among the `states` that the result speaks of."""
         state = State(
             toolbox or self.toolbox,
-            problem.space,
+            space,
             self.new_rng(),
-            problem.space.to_scaled(problem.starts) if starts is None else starts,
-            problem.feasibility,
+            starts,
+            self.problem.feasibility,
             self.batch_size,
             self.settings.persistent,
         )
-        if not self.states:
-            state.arrivals = self.gateway.arrivals
+        state.arrivals = [] if arrivals is None else arrivals
         try:
             prepare(state)
         except BaseException:
             self.close()
             raise
-        self.states.append(state)
         return state
 
     def new_rng(self) -> np.random.Generator:
@@ -141,12 +156,14 @@ class Session:
             self.journal.close()
         self.progress.close()
 
-    def result(self) -> Result:
-        """The result so far."""
+    def result(self, doubt: str = "") -> Result:
+        """The result so far. A `doubt` speaks against a point that the probes have confirmed."""
         record = self.gateway.record
         verdicts = [s.evidence for s in self.states if s.evidence is not None]
         covering = [verdict for verdict in verdicts if verdict.covers(record.best_rank[1])]
         evidence = min(covering or verdicts, key=lambda v: (bool(v.doubt), v.f), default=None)
+        if evidence is not None:
+            evidence = dataclasses.replace(evidence, doubt=evidence.doubt or doubt)
         cause = max((s.stall for s in self.states if self.status is Status.STALLED), default="")
         result = conclude(record, self.problem.space.units.origin, self.status, evidence, cause)
         if record.shape == (1, 0) and not (result.feasible or self.problem.nonlinear):

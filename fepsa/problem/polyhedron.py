@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
-from fepsa.base.units import Units, round_to_grid
+from fepsa.base.units import Units, round_to_grid, round_to_levels
 from fepsa.numerics.least_distance import least_distance
 from fepsa.problem.constraints import Linear
 from fepsa.problem.equalities import free_basis, tightened
@@ -45,7 +45,14 @@ class _Sides:
 def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
     """The space that operators see, and the starts inside it, in the user's units."""
     lower, upper, grid = variables.lower, variables.upper, variables.granularity
-    scale, given = read_scale(stated, variables, np.any(linear.matrix, axis=0)), variables.starts
+    in_rows = np.any(linear.matrix, axis=0)
+    for index in variables.named.catalogues if variables.named else ():
+        if in_rows[index]:
+            raise ValueError(
+                f"variable {variables.names[index]}: a choice cannot be in a linear constraint; "
+                "return that in g or h"
+            )
+    scale, given = read_scale(stated, variables, in_rows), variables.starts
     if not len(given):
         geometric = np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper))
         given = np.where(scale.log, geometric, lower / 2 + upper / 2)[None]
@@ -56,6 +63,7 @@ def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Spac
         local = lengths * np.where(scale.log, starts[0], 1.0)
         sides, interior = _find_interior(sides, starts[0], local)
         starts = np.clip([_nearest(sides, start, local, grid) for start in starts], lower, upper)
+    starts = round_to_levels(starts, variables.levels)
     space = _reduce(variables, sides, interior, scale, starts[0], lengths, scale.log)
     if not len(variables.starts):
         return space, variables.starts
@@ -159,9 +167,12 @@ def _reduce(
     lengths: Array,
     log: Array,
 ) -> Space:
-    """Eliminate the equalities. Variables that none involves keep their own axes and bounds."""
-    scaled = sides.scaled(origin, lengths)
-    fixed = (sides.rows[sides.equal & sides.is_bound] != 0).any(axis=0)
+    """Eliminate the equalities. Variables that none involves keep their own axes and bounds.
+
+    An unordered choice gets no axis: it is held at the origin's value.
+    """
+    scaled, held = sides.scaled(origin, lengths), variables.unordered
+    fixed = (sides.rows[sides.equal & sides.is_bound] != 0).any(axis=0) | held
     equalities = sides.rows[sides.equal & ~sides.is_bound] * ~fixed
     own = ~(fixed | equalities.any(axis=0))
     shared, spacings = free_basis(equalities, variables, lengths)
@@ -177,20 +188,25 @@ def _reduce(
         scale=lengths,
         log=log,
         basis=None if own.all() else basis,
-        lower=variables.lower,
-        upper=variables.upper,
+        lower=np.where(held, origin, variables.lower),
+        upper=np.where(held, origin, variables.upper),
         granularity=variables.granularity,
+        levels=variables.levels,
         rows=sides.rows[general],
         limits=sides.limits[general],
         interior=interior,
     )
     (lower, upper), unbounded = units.scaled_bounds(), np.full(len(shared), np.inf)
+    spacing = variables.granularity.copy()
+    levels = {index: values for index, values in units.levels.items() if own[index]}
+    spacing[list(levels)] = [np.diff(values).min() for values in levels.values()]
     return Space(
         lower=np.append(lower[own], -unbounded),
         upper=np.append(upper[own], unbounded),
         normals=normals[face] / sizes[face, None],
         offsets=scaled.limits[face] / sizes[face],
-        grid=np.append((variables.granularity / lengths)[own], spacings),
+        grid=np.append((spacing / lengths)[own], spacings),
+        levels={int(own[:k].sum()): (v - origin[k]) / lengths[k] for k, v in levels.items()},
         units=units,
         rescaled=partial(_reduce, variables, sides, interior, scale),
         learnable=(scale.given == 0) & ~fixed,

@@ -1,12 +1,15 @@
 """Reading `scale=`, and the first guess at the lengths that it leaves to be learnt."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fepsa.base.errors import unknown
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
+from fepsa.problem.kinds import Real
 from fepsa.problem.variables import Variables, per_variable
 
 NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, stands for none
@@ -22,9 +25,9 @@ class Scale:
 
 
 def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
-    """One entry for all variables or one for each: None, "log" or a length."""
-    n, lower = len(variables.lower), variables.lower
-    entries = list(scale) if np.iterable(scale) and not isinstance(scale, str) else [scale]
+    """One entry for all variables, one for each, or some by name: None, "log" or a length."""
+    n, lower, entries = len(variables.lower), variables.lower, _entries(scale, variables)
+    continuous = (variables.granularity == 0) & ~np.isin(np.arange(n), list(variables.levels))
     words = [entry.strip().lower() if isinstance(entry, str) else None for entry in entries]
     log = per_variable("scale", [word == "log" for word in words], n) > 0
     lengths = [entry if word is None else None for word, entry in zip(words, entries)]
@@ -35,7 +38,7 @@ def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
     faults = {
         "its scale must be 'log' or a length, or else left out": misspelt,
         "its scale must be positive and finite": stated & ~(np.isfinite(given) & (given > 0)),
-        "a 'log' scale needs a continuous variable": log & (variables.granularity > 0),
+        "a 'log' scale needs a continuous variable": log & ~continuous,
         "a 'log' scale would bend its linear constraint; return that in g or h": log & in_rows,
         "a 'log' scale cannot reach a negative bound": log & (lower < 0) & (lower > -np.inf),
         "a 'log' scale needs a positive start, or else a positive lower bound": log & (least <= 0),
@@ -44,7 +47,21 @@ def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
         for index in np.flatnonzero(faulty)[:1]:
             raise ValueError(f"variable {variables.names[index]}: {complaint}")
     free = lower < variables.upper
-    return Scale(given, log & free, (lower >= 0) & free & (variables.granularity == 0) & ~in_rows)
+    return Scale(given, log & free, (lower >= 0) & free & continuous & ~in_rows)
+
+
+def _entries(scale: Any, variables: Variables) -> list[Any]:
+    """The entries in the order of x. A logarithmic `Real` stays so."""
+    names = variables.names
+    if isinstance(scale, Mapping):
+        for name in scale.keys() - set(names):
+            raise unknown("variable in scale,", name, names, like=str(name))
+        scale = [scale.get(name) for name in names]
+    entries = list(scale) if np.iterable(scale) and not isinstance(scale, str) else [scale]
+    log = [isinstance(kind, Real) and kind.log for kind in variables.kinds.values()]
+    if any(log) and len(entries) in (1, len(log)):
+        return ["log" if log[k] else entries[k % len(entries)] for k in range(len(log))]
+    return entries
 
 
 def first_lengths(scale: Scale, variables: Variables, origin: Array) -> Array:

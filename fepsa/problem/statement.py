@@ -1,5 +1,6 @@
 """The statement of a problem."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -12,7 +13,9 @@ from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.problem.constraints import Linear, Nonlinear, read_constraints
 from fepsa.problem.polyhedron import build_space
-from fepsa.problem.variables import Variables, read_variables
+from fepsa.problem.variables import Variables, read_named_variables, read_variables
+
+ARRAY_KEYS = ("bounds", "integrality", "granularity", "names")  # what `variables` says instead
 
 
 @dataclass(eq=False)
@@ -31,6 +34,9 @@ class Problem:
         One start or several. Without it, all bounds must be finite.
     args : tuple
         Further arguments of `fun`.
+    variables : dict of Real, Integer and Choice, optional
+        The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.
+        `fun` and the constraint functions then get a dict, and each start is one.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         None or an infinity means no bound. Equal bounds fix a variable.
     constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
@@ -43,7 +49,7 @@ class Problem:
         Which variables are integers.
     granularity : array_like of float, optional
         Each variable is a multiple of its entry; 0 leaves it continuous.
-    scale : None, "log", float, or a sequence of them, optional
+    scale : None, "log", float, or a sequence or dict of them, optional
         For each variable: learnt, logarithmic, or the given length of a unit step. The first
         guess is a tenth of the range, or else a tenth of ``abs(x0)``, or else 1; the published
         methods keep it. ``scale=1`` turns scaling off.
@@ -64,6 +70,7 @@ class Problem:
     x0: Any = None
     args: Any = ()
     _: KW_ONLY
+    variables: Any = field(default=None, repr=False)  # once checked, a `Variables`
     bounds: Any = None
     constraints: Any = ()
     closed: Sequence[int] = ()
@@ -77,7 +84,6 @@ class Problem:
     names: Sequence[str] | None = None
     best: float | None = None
 
-    variables: Variables = field(init=False, repr=False)
     linear: Linear = field(init=False, repr=False)
     nonlinear: list[Nonlinear] = field(init=False, repr=False)
     feasibility: Feasibility = field(init=False, repr=False)
@@ -89,9 +95,7 @@ class Problem:
             raise TypeError(f"fun must be callable or a Problem, got {self.fun!r}")
         if not isinstance(self.args, tuple):
             self.args = (self.args,)
-        self.variables = read_variables(
-            self.x0, self.bounds, self.integrality, self.granularity, self.names
-        )
+        self.variables = self._read_variables()
         self.linear, self.nonlinear = read_constraints(self.constraints, self.n)
         # An external program declares its own closed constraints and equalities.
         declared = getattr(self.fun, "feasibility", None)
@@ -110,3 +114,24 @@ class Problem:
     def n(self) -> int:
         """The number of variables, fixed ones included."""
         return len(self.variables.lower)
+
+    @property
+    def size(self) -> float:
+        """The number of points; infinite if a variable is continuous, or they are many."""
+        labels = self.variables.upper[self.variables.unordered] + 1
+        return self.space.size * math.prod(labels.tolist())
+
+    def rounded(self, x: Array) -> Array:
+        """Points after scaling there and back, which may miss by a rounding unit."""
+        return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))
+
+    def _read_variables(self) -> Variables:
+        kinds = self.variables
+        if isinstance(kinds, Variables):  # handed on by dataclasses.replace
+            kinds = kinds.kinds or None
+        if kinds is None:
+            return read_variables(self.x0, *(getattr(self, key) for key in ARRAY_KEYS))
+        for key in ARRAY_KEYS:
+            if getattr(self, key) is not None:
+                raise TypeError(f"{key}= cannot go with variables=, which states it for each")
+        return read_named_variables(kinds, self.x0)

@@ -1,28 +1,73 @@
 """Reading the user's starts, bounds and grid."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
+from fepsa.base.errors import number, positive, whole
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
+from fepsa.problem.kinds import Choice, Integer, Kind
+from fepsa.problem.named import Named, about_variable
 
 MAX_VARIABLES = 2000  # patterns and models are dense; direct search is of no use long before
 
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """Checked arrays in the user's units. The bounds of a granular variable lie on its grid."""
+    """Checked arrays in the user's units. The bounds of a granular variable lie on its grid.
+
+    Variables by name keep their `kinds` as stated, and the map to the user's dicts in `named`.
+    """
 
     starts: Array
     lower: Array
     upper: Array
     granularity: Array
     names: tuple[str, ...]
+    kinds: Mapping[str, Kind] = field(default_factory=dict)
+    named: Named | None = None
+
+    @property
+    def levels(self) -> dict[int, Array]:
+        """The rising values of each ordered choice of numbers, by its place in x."""
+        choices = self.named.catalogues if self.named else {}
+        return {k: np.sort(list(one.places)) for k, one in choices.items() if one.spaced}
+
+    @property
+    def unordered(self) -> Array:
+        """Which variables are unordered choices, with something to choose."""
+        choices = self.named.catalogues if self.named else {}
+        loose = [k for k, one in choices.items() if not one.ordered and len(one.labels) > 1]
+        return np.isin(np.arange(len(self.names)), loose)
+
+
+def read_named_variables(kinds: Mapping[str, Kind], x0: Any) -> Variables:
+    """The same from ``variables=``, with starts that are dicts."""
+    named, bounds, grid = Named.of(kinds), [], []
+    for index, (name, kind) in enumerate(kinds.items()):
+        if isinstance(kind, Choice):
+            codes = (catalogue := named.catalogues[index]).places
+            bounds.append((min(codes), max(codes)))
+            grid.append(0.0 if catalogue.spaced else 1.0)
+            continue
+        with about_variable(name):
+            lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
+            upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)
+            bounds.append((lower, upper))
+            if isinstance(kind, Integer):
+                grid.append(whole("its step", kind.step))
+            elif kind.log and lower <= 0 and kind.lower is not None:
+                raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
+            else:
+                grid.append(0.0 if kind.step is None else positive("its step", kind.step))
+    starts = None if x0 is None else named.vectors(x0, "x0")
+    variables = read_variables(starts, bounds, None, grid, list(kinds))
+    return replace(variables, kinds=dict(kinds), named=named)
 
 
 def read_variables(

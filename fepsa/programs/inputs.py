@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fepsa.problem.outputs import OutputError
+from fepsa.problem.variables import Variables
 from fepsa.programs.folder import as_list, inside
 from fepsa.programs.keys import about
-from fepsa.programs.templates import Field, Template, in_full
+from fepsa.programs.templates import Field, Template, Value, as_value, in_full
 
 POINT_FILE = "x.txt"
 
@@ -65,7 +66,32 @@ class Inputs:
         """The templates' text, without the placeholders."""
         return " ".join(p for one in self.templates for p in one.parts if isinstance(p, str))
 
-    def render(self, x: Sequence[float], words: Sequence[str], scratch: Path) -> Rendered:
+    def check(self, variables: Variables) -> None:
+        """Refuse variables by name that are not ours, and choices that could not be written."""
+        assert variables.named is not None
+        if self.fields and set(self.names) != set(variables.names):
+            name = min(set(self.names) ^ set(variables.names))
+            raise ValueError(f"variable {name}: it must be in both variables= and the names=")
+        for place, choice in variables.named.catalogues.items():
+            name = variables.names[place]
+            with about("variables", name):
+                for value in map(as_value, choice.values):
+                    if not self.fields and len(in_full(value).split()) != 1:
+                        raise ValueError(
+                            f"variable {name}: {value!r} is not one word, so the file of "
+                            "coordinates cannot hold it; use a template"
+                        )
+                    for field in (field for field in self.fields if field.name == name):
+                        field.write(value)
+
+    def values(self, point: Any) -> list[Value]:
+        """A vector's entries, or a dict's in the order of the names."""
+        if not isinstance(point, Mapping):
+            return [*map(float, point)]
+        names = self.names if point.keys() == set(self.names) else point
+        return [as_value(point[name]) for name in names]
+
+    def render(self, x: Sequence[Value], words: Sequence[str], scratch: Path) -> Rendered:
         """The input at a point. Without any placeholder, the last argument is a file with it."""
         by_name = bool(self.fields)
         if by_name and len(x) != len(self.names):

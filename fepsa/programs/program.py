@@ -50,7 +50,8 @@ class Program:
     folder : path, optional
         What relative paths refer to; the current folder by default.
     names : sequence of str, optional
-        What placeholders call the variables, in the order of x.
+        What placeholders call the variables, in the order of x. With ``variables=``, a choice
+        is written as its number or its text.
     templates : paths, or dict of paths by the name to write, optional
         Files that are written into each call's folder with their placeholders filled.
     stdin : path, optional
@@ -107,7 +108,7 @@ class Program:
                 _RUNNING[job] = self
                 contents = self._folder.contents()
                 with sharing.visiting(contents.shared) as visit, job.scratch() as scratch:
-                    given = self.inputs.render([*map(float, x)], self.command, scratch)
+                    given = self.inputs.render(self.inputs.values(x), self.command, scratch)
                     call = self._call_in(job, given, contents)
             except DoesNotFitError as error:
                 call = Call(Rendered([], {}, b""))

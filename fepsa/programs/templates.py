@@ -3,8 +3,9 @@
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fepsa.base.errors import unknown
 from fepsa.programs.text import encoding_of
@@ -14,6 +15,10 @@ MAX_DIGITS = 17  # tell any two floats apart
 
 _PLACEHOLDER = re.compile(r"\\\{\{|\{\{(?!\{)(?:([^{}\r\n]*)\}\})?")
 _FORMAT = re.compile(r"[<>]?[-+ ]?#?0?(?P<width>\d{0,3})(?:(?:\.\d\d?)?(?P<type>[eEfFgG])|(d))?")
+_TEXT_FORMAT = re.compile(r"[<>]?([1-9]\d*)?")
+
+Value = float | str
+"""What a placeholder stands for: a number, or the text of a choice."""
 
 
 class DoesNotFitError(ValueError):
@@ -28,9 +33,16 @@ class Field(NamedTuple):
     width: int
     place: str
 
-    def write(self, value: float) -> str:
+    def write(self, value: Value) -> str:
         """The value as text. It never spills over its width, which would shift other columns."""
-        if self.spec.endswith("d"):
+        if isinstance(value, str):
+            if not _TEXT_FORMAT.fullmatch(self.spec):
+                raise DoesNotFitError(
+                    f"{self.place}: {self.name} = {value!r} is text, so its format can only be "
+                    f"a width such as 10 or >10, not {self.spec}"
+                )
+            text = format(value, self.spec)
+        elif self.spec.endswith("d"):
             if not value.is_integer():
                 raise DoesNotFitError(f"{self.place}: {self.name} = {value!r} is not whole")
             text = format(int(value), self.spec)
@@ -80,11 +92,11 @@ class Template:
         """The placeholders."""
         return [part for part in self.parts if isinstance(part, Field)]
 
-    def text(self, values: Mapping[str, float]) -> str:
+    def text(self, values: Mapping[str, Value]) -> str:
         """The text at a point."""
         return "".join(p if isinstance(p, str) else p.write(values[p.name]) for p in self.parts)
 
-    def data(self, values: Mapping[str, float]) -> bytes:
+    def data(self, values: Mapping[str, Value]) -> bytes:
         """The file at a point."""
         return self.text(values).encode(self.encoding, "surrogateescape")
 
@@ -94,9 +106,14 @@ class Template:
         return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
-def in_full(value: float) -> str:
+def as_value(thing: Any) -> Value:
+    """A number as a float, and any other of the user's objects as its text."""
+    return float(thing) if isinstance(thing, Real) and not isinstance(thing, bool) else str(thing)
+
+
+def in_full(value: Value) -> str:
     """All digits. Whole values lose their ".0", so that a program can read them as integers."""
-    return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
 def _field(inside: str | None, names: Sequence[str], place: str) -> Field:

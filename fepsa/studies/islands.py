@@ -1,5 +1,6 @@
 """Islands: populations that evolve apart and exchange members."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -71,7 +72,13 @@ def islands(
         whole("interval", interval),
         migrate or partial(_ring, whole("migrants", migrants, 0)),
     )
-    session = Session(*read_arguments(fun, keywords | {"method": toolboxes[0]}, x0, args))
+    problem, settings = read_arguments(fun, keywords | {"method": toolboxes[0]}, x0, args)
+    for name in itertools.compress(problem.variables.names, problem.variables.unordered):
+        raise ValueError(
+            f"variable {name}: islands cannot take an unordered choice; "
+            "minimize, multistart and Optimizer can, with any method"
+        )
+    session = Session(problem, settings)
     archipelago = _Archipelago(session, toolboxes)
     return drive(session, archipelago.requests(interval, migrate), archipelago.result)
 

@@ -13,6 +13,7 @@ from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.strategies import plain
+from fepsa.studies.niching.choices import ChoiceSearch
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.search import Search
 
@@ -74,17 +75,19 @@ def multistart(
         frugal = {"min_step": FRUGAL_STEP} | (ONE_MEMBER if name == "fepsa-classic" else {})
         keywords["options"] = {**frugal, **(keywords.get("options") or {})}
     session = Session(*read_arguments(fun, keywords, x0, args))
+    space, choices = session.problem.space, int(session.problem.variables.unordered.sum())
     if count is None and not session.settings.persistent:
-        count = STARTS * (session.problem.space.n + 1)
-    search = Search(session, Optima(session.problem.space, keep, within), radius, count)
+        count = STARTS * (space.n + choices + 1)
+    kind = ChoiceSearch if choices else Search
+    search = kind(session, Optima(space, keep, within), radius, count)
     return drive(session, search.run(), lambda: _result(session, search))
 
 
-def _result(session: Session, search: Search) -> Result:
+def _result(session: Session, search: Search | ChoiceSearch) -> Result:
     ends, cutoff = list(search.optima), search.optima.cutoff
     for state, best in zip(session.states, ends):
         state.evidence = best.evidence
-    result = session.result()
+    result = session.result(search.doubt() if isinstance(search, ChoiceSearch) else "")
     if ends and np.array_equal(ends[0].trial.x, result.x):
         result.multipliers = ends[0].multipliers
     result.update(
@@ -93,7 +96,7 @@ def _result(session: Session, search: Search) -> Result:
             _entry(session, one) for one in ends if not one.listed and one.trial.f <= cutoff
         ],
         chance_of_more=search.chance_of_more(),
-        starts=search.visits.count,
+        starts=search.starts,
     )
     count, chance = len(result.optima), min(max(result.chance_of_more, 0.01), 0.99)
     found = f"Found {count} optim{'um' if count == 1 else 'a'}"

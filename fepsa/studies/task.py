@@ -5,7 +5,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,7 +16,7 @@ from scipy.optimize import LinearConstraint
 
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.trials import Array
-from fepsa.base.units import round_to_grid
+from fepsa.base.units import round_to_grid, round_to_levels
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.outputs import Reading, failure
@@ -89,6 +89,8 @@ class Task:
     lower, upper : ndarray, shape (n,)
     granularity : ndarray, shape (n,)
         The spacing of each variable: 1 for an integer, 0 for a continuous one.
+    variables : dict
+        The problem's ``variables=``, if it has them. The task then also takes a dict by name.
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     max_evals, seed : int
@@ -104,12 +106,17 @@ class Task:
         self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
         self.lower, self.upper = problem.variables.lower.copy(), problem.variables.upper.copy()
         self.granularity = problem.variables.granularity.copy()
-        self._granular = bool(self.granularity.any())
-        drawn = problem.space.to_user(problem.space.sample(1, np.random.default_rng(run.seed)))
+        self.variables, self._levels = dict(problem.variables.kinds), problem.variables.levels
+        self._granular = bool(self.granularity.any() or self._levels)
+        rng, unordered = np.random.default_rng(run.seed), problem.variables.unordered
+        drawn = problem.space.to_user(problem.space.sample(1, rng))
+        drawn[0, unordered] = rng.integers(self.upper[unordered] + 1)
         self.x0 = np.vstack((problem.starts, drawn))[0]
 
     def __call__(self, x: Any) -> tuple[float, Array, Array]:
         """Evaluate one point."""
+        named = self._problem.variables.named
+        x = named.vectors(x, "the point") if named and isinstance(x, Mapping) else x
         x = np.array(x, dtype=float)
         if x.size != self._problem.n:
             raise ValueError(f"a task takes one point of length {self._problem.n}, got {x.shape}")
@@ -131,7 +138,7 @@ class Task:
         """The point as the function gets it, and its reading. All methods come this way."""
         run, variables = self._run, self._problem.variables
         finite = math.isfinite(sum(x.tolist()))
-        x = round_to_grid(x, variables.granularity) if finite and self._granular else x + 0.0
+        x = self._rounded(x) if finite and self._granular else x + 0.0
         nearest = np.minimum(np.maximum(x, variables.lower), variables.upper)
         key = x.tobytes()
         inside = finite and (key == nearest.tobytes() or self._is_rounding(x, nearest))
@@ -149,6 +156,9 @@ class Task:
             if inside and not reading.failed and reading.values[0] < run.fun:
                 self._score(*self._outputs(nearest, reading))
         return nearest, self._seen[key]
+
+    def _rounded(self, x: Array) -> Array:
+        return round_to_levels(round_to_grid(x, self.granularity), self._levels)
 
     def _is_rounding(self, x: Array, nearest: Array) -> bool:
         variables = self._problem.variables
@@ -202,13 +212,13 @@ def _signal_unprinted() -> Iterator[None]:
 
 def _minimize(method: Any, task: Task) -> None:
     """Run one of our methods, with all of the problem's functions behind one counted call."""
-    linear = task._problem.linear
+    linear, named = task._problem.linear, task._problem.variables.named
     rows = (
         [LinearConstraint(linear.matrix, linear.lower, linear.upper)] if len(linear.matrix) else []
     )
     problem = dataclasses.replace(
         task._problem,
-        fun=lambda x: task._evaluate(x)[1],
+        fun=lambda x: task._evaluate(named.vectors(x, "the point")[0] if named else x)[1],
         args=(),
         constraints=rows,
         closed=task._problem.feasibility.closed,

@@ -12,9 +12,9 @@ import fepsa
 from fepsa.base.trials import Trial
 from fepsa.numerics.unseen import chance_of_unseen
 from fepsa.optimize.driver import drive
+from fepsa.optimize.errands import side_by_side
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
-from fepsa.studies.niching.errands import side_by_side
 from fepsa.studies.niching.funnels import Funnels
 from fepsa.studies.niching.optima import Optima, Optimum
 

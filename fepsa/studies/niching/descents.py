@@ -13,8 +13,8 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.optimize.errands import Errand, Stop, limit_reached
 from fepsa.optimize.session import Session
-from fepsa.studies.niching.errands import Errand, Stop, limit_reached
 from fepsa.studies.niching.optima import Optimum
 from fepsa.tools.direct.start import slope_steps
 from fepsa.tools.protocol import unwrap
@@ -40,6 +40,9 @@ class Descents:
         session = self._session
         state = session.new_state(toolbox, session.problem.space.to_scaled(x[None]))
         del session.states[1:]  # thousands of them would fill the memory
+        if session.problem.variables.unordered.any():
+            state.space = state.space.at(x)
+            state.starts = state.space.to_scaled(x[None])
         state.batch_size, state.persistent = self._width, False
         return state
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from fepsa.base.trials import Array, Trial
 from fepsa.numerics.gaussian import Gaussian, usual_size
-from fepsa.studies.niching.errands import Errand, evaluate
+from fepsa.optimize.errands import Errand, evaluate
 from fepsa.studies.niching.leads import Lead
 from fepsa.studies.niching.optima import Optima
 

@@ -11,7 +11,7 @@ import numpy as np
 from fepsa.base.ancestry import Lineage
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
-from fepsa.studies.niching.errands import Errand, evaluate
+from fepsa.optimize.errands import Errand, evaluate
 
 # Shares of the way from the worse point. A shallow basin's rim is near it, at any order of length.
 QUICK = 0.5, 0.2

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from fepsa.base.ancestry import Lineage
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.evaluation.history import Record
-from fepsa.studies.niching.errands import Errand, evaluate
+from fepsa.optimize.errands import Errand, evaluate
 from fepsa.studies.niching.hills import FLAT, QUICK, hill
 from fepsa.studies.niching.optima import Optima
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from fepsa.base.trials import Array, Trials
 from fepsa.numerics.unseen import chance_of_unseen
+from fepsa.optimize.errands import Errand, report, side_by_side
 from fepsa.optimize.session import Course, Session
 from fepsa.studies.niching.descents import Descents
-from fepsa.studies.niching.errands import Errand, Stop, limit_reached, side_by_side
 from fepsa.studies.niching.funnels import Funnels
 from fepsa.studies.niching.leads import Lead, Leads
 from fepsa.studies.niching.optima import Optima, Optimum
@@ -48,7 +48,7 @@ class Search:
         rng = session.new_rng()
         starts = _spread_starts(session, rng)
         self._leads = leads = Leads(session.gateway.record, optima, rng)
-        funnels = Funnels(optima, rng, self._report)
+        funnels = Funnels(optima, rng, partial(report, session))
         self._usual_cost = USUAL_COST * (optima.space.n + 1)
         self._blind = _Source(lambda: self.visits.visit(next(starts)), BLIND_SHARE)
         finders = leads.sample, leads.breed, funnels.explore, funnels.deepen
@@ -61,6 +61,11 @@ class Search:
         """The whole search, for the driver."""
         errands = itertools.islice(self._errands(), self._count)
         return side_by_side(self._session, errands, self.optima)
+
+    @property
+    def starts(self) -> int:
+        """The number of descents begun."""
+        return self.visits.count
 
     def chance_of_more(self) -> float:
         """The probability that an optimum which the user wants has not been found.
@@ -105,13 +110,8 @@ class Search:
 
     def _follow(self, find: Callable[[], Errand[Lead | None]]) -> Errand[Optimum | None]:
         lead = yield from find()
-        self._report()
+        report(self._session)
         return lead and (yield from self.visits.visit(*lead))
-
-    def _report(self) -> None:
-        """Let the callback and the logbook see evaluations that belong to no descent."""
-        if (status := limit_reached(self._session.monitor(self._session.states[0]))) is not None:
-            raise Stop(status)
 
 
 def _spread_starts(session: Session, rng: np.random.Generator) -> Iterator[Array]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fepsa.base.trials import Trial
+from fepsa.optimize.errands import Errand
 from fepsa.studies.niching.descents import Descents, lead_of
-from fepsa.studies.niching.errands import Errand
 from fepsa.studies.niching.hills import FLAT, hill
 from fepsa.studies.niching.optima import Optimum
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fepsa.base.trials import Array, Trial
+from fepsa.optimize.errands import Errand
 from fepsa.studies.niching.descents import Descents, is_modelled, lead_of
-from fepsa.studies.niching.errands import Errand
 from fepsa.studies.niching.hills import FLAT, QUICK, THOROUGH, hill, noise_beside
 from fepsa.studies.niching.optima import Optima, Optimum
 from fepsa.studies.niching.valleys import share_valley

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import distance_transform_edt
 
 from fepsa.base.trials import Array
-from fepsa.base.units import round_to_grid
+from fepsa.base.units import round_to_grid, round_to_levels
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import maximum_violation
@@ -38,10 +38,10 @@ def survey(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
     """Call the function on a grid, wherever the bounds and the linear inequalities allow."""
     x, y = np.meshgrid(*np.linspace(low, high, grid).T)
     points, units = np.column_stack((x.ravel(), y.ravel())), problem.space.units
-    beyond = units.lower - points, points - units.upper
+    beyond = problem.variables.lower - points, points - problem.variables.upper
     rows = np.hstack((points @ units.rows.T - units.limits, *beyond))
     allowed, box = (rows <= 0).all(axis=1), BlackBox(problem, maximum_violation)
-    called = round_to_grid(points, units.granularity)
+    called = round_to_levels(round_to_grid(points, units.granularity), units.levels)
     readings = {k: box(called[k]) for k in np.flatnonzero(allowed).tolist()}
     good = {k: reading for k, reading in readings.items() if not reading.failed}
     width, m = next(((len(r.values), r.m) for r in good.values()), (1, 0))

@@ -110,6 +110,9 @@ def _background(problem: Problem, result: Result | None, grid: int, zoom: Any, a
     ax.grid(False)
     _draw_constraints(ax, view)
     _draw_contours(ax, view)
+    named = problem.variables.named
+    for place, choice in named.catalogues.items() if named else ():
+        (ax.xaxis, ax.yaxis)[place].set_ticks(list(choice.places), list(map(text, choice.labels)))
     ax.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
     if (view.low > low).any() or (view.high < high).any():
         _draw_map(ax, low, high, view, seen)

@@ -58,7 +58,7 @@ class Ray:
             finest = np.spacing(abs(x[lead]) + abs(units.origin[lead]) * ~units.log[lead]) / lengths
         far = FARTHEST_LOG / units.scale[lead] if units.log[lead] else far
         finest = max(finest[lead], np.spacing(np.abs(centre.x[direction != 0]).max()), 1e-100)
-        self.spacing = float(np.abs(space.grid * direction).max())
+        self.spacing = float((space.gaps(centre.x) * (direction, -direction)).max())
         self.least = self.spacing or min(ULPS * finest / speeds[lead], far)
         self.most = min(self.room, far / speeds[lead])
         if self.spacing:
@@ -90,7 +90,7 @@ def variable_directions(space: Space) -> dict[int, Array]:
     """The direction of each of the user's variables, but for those fixed or tied to a lattice."""
     units, directions = space.units, {}
     for index, direction in enumerate(units.dual):
-        if not units.granularity[index]:
+        if not (units.granularity[index] or index in units.levels):
             direction = direction * (space.grid == 0)
         direction = direction * (np.abs(direction) > PARALLEL)
         if direction.any() and (

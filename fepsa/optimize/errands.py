@@ -30,6 +30,12 @@ def limit_reached(status: Status | None) -> Status | None:
     return None if status is Status.EXHAUSTED else status
 
 
+def report(session: Session) -> None:
+    """Let the callback and the logbook see evaluations that belong to no descent."""
+    if (status := limit_reached(session.monitor(session.states[0]))) is not None:
+        raise Stop(status)
+
+
 def evaluate(space: Space, points: Array, operator: str, lineage: Lineage) -> Errand[Trials]:
     """The trials at the points of the space that are nearest to these."""
     origins = [Origin(operator, parents=parents) for parents in lineage]
@@ -37,10 +43,11 @@ def evaluate(space: Space, points: Array, operator: str, lineage: Lineage) -> Er
     return (yield Request.of(space, space.project(points), origins, np.inf))
 
 
-def side_by_side(session: Session, errands: Iterator[Errand[None]], found: Sized) -> Course:
+def side_by_side(session: Session, errands: Iterator[Errand[None] | None], found: Sized) -> Course:
     """Run as many errands at once as keep the workers busy, while the record or `found` grows.
 
-    The oldest is served first, so that a budget ends few of them halfway.
+    The oldest is served first, so that a budget ends few of them halfway. None among the errands
+    means that there is no other for now.
     """
     gateway, running = session.gateway, list[_Running]()
     idle = most = 0

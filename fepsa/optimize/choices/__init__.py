@@ -1,0 +1,1 @@
+"""Unordered choices: a descent in each combination of them, and which combination is next."""

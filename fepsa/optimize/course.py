@@ -1,0 +1,15 @@
+"""Which course a run takes. Each of them drives the one loop."""
+
+from collections.abc import Callable
+
+from fepsa.optimize.choices.search import ExtendedPoll
+from fepsa.optimize.result import Result
+from fepsa.optimize.session import Course, Session
+
+
+def plan(session: Session) -> tuple[Course, Callable[[], Result]]:
+    """The whole run, for a driver, and what gives its result at any time."""
+    if session.problem.variables.unordered.any():
+        search = ExtendedPoll(session)
+        return search.run(), search.result
+    return session.run(session.new_state()), session.result

@@ -1,0 +1,69 @@
+"""The kinds of variable that ``variables=`` takes. `Problem` checks them, by name."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Real:
+    """A float from `lower` to `upper`.
+
+    Parameters
+    ----------
+    lower, upper : float, optional
+        None is no bound, and calls for a start.
+    log : bool
+        Search its logarithm, for a positive range that spans decades.
+    step : float, optional
+        Allow only multiples of this.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+
+@dataclass(frozen=True)
+class Integer:
+    """An int from `lower` to `upper`, both included.
+
+    Parameters
+    ----------
+    lower, upper : int, optional
+        None is no bound, and calls for a start.
+    step : int
+        Allow only multiples of this.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
+    _: KW_ONLY
+    step: int = 1
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of some objects, which `fun` gets as they are.
+
+    Parameters
+    ----------
+    values : sequence, or dict by label
+        Without a dict, an object's label is its ``name`` or else its text.
+    ordered : bool
+        Whether neighbours are alike. Numbers then lie at their own spacing, and other objects
+        evenly in the order given.
+    """
+
+    values: Iterable[Any] | Mapping[str, Any]
+    _: KW_ONLY
+    ordered: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.values, Iterator):  # it could be read only once
+            object.__setattr__(self, "values", list(self.values))
+
+
+Kind = Real | Integer | Choice
