@@ -14,7 +14,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics import all_true
 from fepsa.numerics.cones import along_faces
-from fepsa.numerics.directions import coordinate_directions, with_opposites
+from fepsa.numerics.directions import coordinate_directions
 from fepsa.tools.protocol import Operator, in_batches, whole_batches
 
 NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1: faces farther off shape no pattern
@@ -51,7 +51,8 @@ def conform(
     elif len(near):
         extra.append(coordinate_directions(space.n))
     if space.granular:  # a step shorter than the grid would round to no step at all
-        extra.append(with_opposites(np.diag(space.grid / step)[space.grid > step]))
+        up, down = space.gaps(x)
+        extra += [np.diag(up / step)[up > step], -np.diag(down / step)[down > step]]
     if not extra:
         return directions
     rows = np.concatenate((directions, *extra)) + 0.0
@@ -61,9 +62,9 @@ def conform(
 def spanning_steps(space: Space, x: Array, length: float) -> Array:
     """Up to n independent points a step of this length from x, all in the space."""
     if not len(space.offsets):
-        lengths = np.maximum(length, space.grid)
-        forward = (x + lengths <= space.upper) | (space.upper - x >= x - space.lower)
-        return space.project(x + np.diag(np.where(forward, lengths, -lengths)))
+        up, down = np.maximum(length, space.gaps(x))
+        forward = (x + up <= space.upper) | (space.upper - x >= x - space.lower)
+        return space.project(x + np.diag(np.where(forward, up, -down)))
     points = space.project(x + length * conform(space, coordinate_directions(space.n), x, length))
     points = points[space.contains(points)]
     if not len(points):

@@ -32,7 +32,7 @@ def gaussian_variation(state: State, parents: Trials) -> Asking:
     """
     search = state.memory(_Search)
     if search.gaussian is None:
-        spreads = np.maximum(state.step, state.space.grid / 2)
+        spreads = np.maximum(state.step, state.space.gaps(state.centre.x).max(axis=0) / 2)
         search.gaussian = Gaussian(state.centre.x, spreads, max(cohort_of(state).size, 2))
     samples = search.gaussian.sample(state.rng)
     state.name_parents(parents[0])
@@ -52,14 +52,15 @@ def adapt_gaussian(state: State, outcome: Outcome) -> None:
     places = places_of(members)
     ids = children.ids.tolist()
     ranks = np.array([places.get(identity, len(members)) for identity in ids], dtype=float)
-    beyond = np.maximum(np.abs(samples - children.x) - (space.grid + state.mesh) / 2, 0.0)
+    grid = space.gaps(state.centre.x).max(axis=0)
+    beyond = np.maximum(np.abs(samples - children.x) - (grid + state.mesh) / 2, 0.0)
     if beyond.any():
         ranks += OUTSIDE * gaussian.size * ((beyond / gaussian.spreads) ** 2).mean(axis=1)
     if others := sorted(places[identity] for identity in places.keys() - ids):
         samples, ranks = np.concatenate((samples, members.x[others])), np.append(ranks, others)
     gaussian.update(samples[ranks.argsort(kind="stable")[: gaussian.size]])
     if space.granular:
-        gaussian.widen(space.grid * min(GRID_SPREAD, gaussian.mass / space.n))
+        gaussian.widen(grid * min(GRID_SPREAD, gaussian.mass / space.n))
     state.step = widest(state, gaussian.spreads)
     cohort_of(state).over |= gaussian.degenerate or state.step > state.max_step
 

@@ -86,15 +86,16 @@ class Models:
         multipliers[rows] = found.multipliers / units
         return Proposal(found.step * radius, multipliers, found.feasible and not beyond_help)
 
-    def on_grid(self, radius: float, guess: Array, margins: Array, grid: Array) -> Proposal:
+    def on_grid(self, radius: float, guess: Array, margins: Array, space: Space) -> Proposal:
         """The best step with the granular variables rounded, and the others solved for anew."""
+        grid = space.gaps(self.centre.x).min(axis=0)
         movable, smooth = grid <= 2 * radius, grid == 0
         relaxed = self._completed(np.zeros(len(grid)), movable, radius, guess, margins)
         if (movable == smooth).all():
             return relaxed
         options = [
             self._completed(move, smooth, radius, relaxed.multipliers, margins)
-            for move in _roundings(relaxed.step, grid * movable)
+            for move in _roundings(space, self.centre.x, relaxed.step)
         ]
         return min(options, key=self._rank)
 
@@ -167,7 +168,7 @@ def least_sampled(state: State, metric: Metric, x: Array, radius: float) -> tupl
     remoteness = np.vecdot(u, u) / (NEARBY * np.sqrt(state.space.n))
     u /= np.maximum(remoteness, 1.0)[:, None] ** 1.5  # as a cubic remainder grows
     # A granular variable cannot be sampled closer than its grid.
-    coverage, axes = np.linalg.eigh(u.T @ u + np.diag(state.space.grid > 2 * radius))
+    coverage, axes = np.linalg.eigh(u.T @ u + np.diag(state.space.gaps(x).min(axis=0) > 2 * radius))
     return coverage, axes.T
 
 
@@ -226,11 +227,11 @@ def _affordable(models: Quadratics, found: Proposal, margins: Array) -> float:
     return MARGIN_SHARE * max(gain, 0.0) / price if price > max(gain / 2, 0.0) else 1.0
 
 
-def _roundings(step: Array, grid: Array) -> Array:
+def _roundings(space: Space, x: Array, step: Array) -> Array:
     """Moves along the grid near the step: both ways in the most doubtful variables."""
-    units = np.divide(step, grid, out=np.zeros_like(step), where=grid > 0)
+    units = space.steps_of(x, step)
     rests = units - np.round(units)
     doubtful = [k for k in np.argsort(-np.abs(rests))[:DOUBTFUL] if abs(rests[k]) > ON_GRID]
-    flips = np.zeros((2 ** len(doubtful), len(grid)))
+    flips = np.zeros((2 ** len(doubtful), space.n))
     flips[:, doubtful] = list(itertools.product((0, 1), repeat=len(doubtful)))
-    return (np.round(units) + flips * np.sign(rests)) * grid
+    return space.moves_of(x, np.round(units) + flips * np.sign(rests))

@@ -98,7 +98,7 @@ def _on_mesh(
 ) -> Proposal:
     margins = np.minimum(MARGIN * trust.errors, MAX_MARGIN)
     if state.space.granular:
-        proposal = models.on_grid(radius, trust.multipliers, margins, state.space.grid)
+        proposal = models.on_grid(radius, trust.multipliers, margins, state.space)
     else:
         proposal = models.propose(radius, trust.multipliers, margins)
     point = state.snap(models.point(share * proposal.step[None]))[0]
