@@ -10,14 +10,12 @@ from deap.base import Toolbox
 from fepsa import tools
 from fepsa.base.errors import unknown
 from fepsa.strategies.common import literal_form, pattern_search, step_factors
-from fepsa.tools.direct.simplex import nelder_mead_search
-from fepsa.tools.direct.step_rules import subdivided_mesh
 
 # A pattern pays dearly for each digit and for a steep penalty, so the first subproblems are mild
 # and solved roughly, and a violation that falls slowly lowers μ at once.
 ROUGH_START = {"mu0": 1.0, "omega0": 30.0, "gamma1": 0.3, "eta0": 0.1}
 # The next outer step moves the minimum, so the simplex need not get finer than the step.
-SEARCH = "speculative", partial(nelder_mead_search, smallest=0.5)
+SEARCH = "speculative", partial(tools.nelder_mead_search, smallest=0.5)
 
 
 @literal_form(search=None, weights=1.0)
@@ -57,5 +55,5 @@ def augmented_lagrangian(
     chosen = tools.LagrangianConstants(**(constants if literal else ROUGH_START | constants))
     toolbox.register("select", tools.merit_selection, constants=chosen)
     toolbox.register("adapt", tools.update_multipliers, **step_factors(grow, shrink))
-    toolbox.register("mesh", tools.pattern_mesh if literal else subdivided_mesh)
+    toolbox.register("mesh", tools.pattern_mesh if literal else tools.subdivided_mesh)
     return toolbox

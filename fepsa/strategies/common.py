@@ -9,7 +9,6 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import choose, number, positive, unknown
-from fepsa.tools.direct.simplex import nelder_mead_search
 from fepsa.tools.direct.violation import NORMS
 
 P = ParamSpec("P")
@@ -29,7 +28,8 @@ SEARCHES: dict[str, Callable[..., Any]] = {
     "speculative": tools.speculative_search,
     "latin-hypercube": tools.latin_hypercube_search,
     "filter-neighbour": tools.filter_neighbour_search,
-    "nelder-mead": nelder_mead_search,
+    "nelder-mead": tools.nelder_mead_search,
+    "quadratic": tools.model_search,
 }
 
 
@@ -47,13 +47,19 @@ def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
     return checked
 
 
-def literal_form(**paper: Any) -> Callable[[Callable[P, Toolbox]], Callable[P, Toolbox]]:
-    """Give a strategy the defaults that hold with ``literal=True``."""
+def literal_form(
+    baseline: str | None = None, **paper: Any
+) -> Callable[[Callable[P, Toolbox]], Callable[P, Toolbox]]:
+    """Give a strategy the defaults that hold with ``literal=True``.
+
+    Naming the paper's `baseline` as the pattern implies them: strengthened, it would be none.
+    """
 
     def decorate(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
         @functools.wraps(fill)
         def with_defaults(*args: P.args, **options: P.kwargs) -> Toolbox:
-            literal = options.get("literal", False)
+            named = isinstance(pattern := options.get("pattern"), str)
+            literal = options.setdefault("literal", named and pattern == baseline)
             if literal not in (True, False):
                 raise TypeError(f"literal must be True or False, got {literal!r}")
             chosen: Any = paper | options if literal else options

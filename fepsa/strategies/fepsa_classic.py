@@ -45,8 +45,8 @@ def fepsa_classic(
     sample : int
         The size of a Latin hypercube evaluated beside the starts.
     search : str, callable or list, optional
-        "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", or an operator; or
-        several, to be tried in turn.
+        "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", "quadratic" (models
+        of all outputs), or an operator; or several, to be tried in turn.
     norm : {"squared", "l2", "l1", "max"} or callable
         How the constraints' excesses add up to the violation.
     step, min_step : float

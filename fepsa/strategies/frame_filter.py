@@ -10,7 +10,6 @@ from fepsa import tools
 from fepsa.base.errors import positive
 from fepsa.numerics import EPSILON
 from fepsa.strategies.common import literal_form, pattern_search, step_factors, strategy
-from fepsa.tools.direct.step_rules import grow_after_long_moves
 
 LONG_MOVE = 2.0  # in steps: no frame point lies so far, so the search has found room
 
@@ -51,7 +50,7 @@ def frame_filter(
     toolbox = pattern_search(pattern, search, "l2", step=step, min_step=min_step, h_max=h_max)
     toolbox.register("mutate", tools.bent_frame, backtrack=backtrack, width=width)
     toolbox.register("select", tools.envelope_selection, width=width)
-    adapt = tools.adapt_step if literal else partial(grow_after_long_moves, long=LONG_MOVE)
+    adapt = tools.adapt_step if literal else partial(tools.grow_after_long_moves, long=LONG_MOVE)
     toolbox.register("adapt", adapt, **step_factors(grow, shrink))
     toolbox.register("mesh", tools.no_mesh)
     if literal:

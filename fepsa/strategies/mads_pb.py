@@ -9,12 +9,10 @@ from deap.base import Toolbox
 from fepsa import tools
 from fepsa.base.errors import number
 from fepsa.strategies.common import literal_form, pattern_search, strategy
-from fepsa.tools.direct.patterns import fresh_secondary_pattern
-from fepsa.tools.direct.step_rules import grow_after_long_moves
 
 
 @strategy
-@literal_form(pattern="ltmads", search="speculative")
+@literal_form(baseline="coordinate", pattern="ltmads", search="speculative")
 def mads_pb(
     *,
     literal: bool = False,
@@ -35,8 +33,9 @@ def mads_pb(
     Parameters
     ----------
     literal : bool
-        The paper's form: "ltmads" directions, the "speculative" search alone, and no projection
-        of poll points onto the bounds.
+        The paper's form: "ltmads" directions, the "speculative" search alone, -b(ℓ) around the
+        secondary centre, growth after each success, and no projection of points onto the bounds.
+        It is the default with ``pattern="coordinate"``, the paper's GPS baseline.
     secondary : {1, 2}
         The number of directions around the secondary centre.
     trigger : float
@@ -56,17 +55,16 @@ def mads_pb(
         pattern, search, norm, step=step, min_step=min_step, max_step=step, h_max=h_max, h_min=h_min
     )
     toolbox.register("parents", tools.primary_and_secondary, trigger=number("trigger", trigger, 0))
+    second = tools.secondary_pattern if literal else tools.fresh_secondary_pattern
     toolbox.register(
         "mutate",
         tools.poll,
         opportunistic=opportunistic,
         reorder=reorder,
-        secondary=partial(
-            tools.secondary_pattern if literal else fresh_secondary_pattern, count=int(secondary)
-        ),
+        secondary=partial(second, count=int(secondary)),
         project=not literal,
     )
     toolbox.register("select", tools.progressive_barrier)
-    toolbox.register("adapt", tools.adapt_step if literal else grow_after_long_moves)
+    toolbox.register("adapt", tools.adapt_step if literal else tools.grow_after_long_moves)
     toolbox.register("mesh", tools.mads_mesh)
     return toolbox

@@ -24,6 +24,7 @@ from fepsa.tools.direct.patterns import (
     changing_pattern,
     coordinate_pattern,
     diagonal_pattern,
+    fresh_secondary_pattern,
     given_pattern,
     ltmads_pattern,
     minimal_pattern,
@@ -45,16 +46,19 @@ from fepsa.tools.direct.selection import (
     judged_by,
     progressive_barrier,
 )
+from fepsa.tools.direct.simplex import nelder_mead_search
 from fepsa.tools.direct.start import coordinate_start, given_start, latin_hypercube_start
 from fepsa.tools.direct.step_rules import (
     adapt_step,
     fine_mesh,
+    grow_after_long_moves,
     mads_mesh,
     no_mesh,
     pattern_mesh,
     set_limits,
     shrink_at_local_optimum,
     step_is_small,
+    subdivided_mesh,
 )
 from fepsa.tools.direct.survivors import filter_survivors, incumbents_only
 from fepsa.tools.direct.violation import (
@@ -158,10 +162,12 @@ __all__ = [
     "fine_mesh",
     "follow_spread",
     "follow_trend",
+    "fresh_secondary_pattern",
     "fresh_start",
     "gaussian_variation",
     "given_pattern",
     "given_start",
+    "grow_after_long_moves",
     "guided_selection",
     "hop",
     "in_turn",
@@ -185,6 +191,7 @@ __all__ = [
     "minimal_pattern",
     "model_search",
     "mutPattern",
+    "nelder_mead_search",
     "no_mesh",
     "no_restart",
     "no_search",
@@ -218,6 +225,7 @@ __all__ = [
     "squared_violation",
     "step_is_small",
     "stochastic_ranking",
+    "subdivided_mesh",
     "surrogate_search",
     "tournament_parents",
     "trust_step",

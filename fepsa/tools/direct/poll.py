@@ -194,7 +194,10 @@ def pattern_mutation(
     tried.flat[pairs] = True
     catalogue.tried.update(zip(members, tried))
     who, which = np.divmod(pairs, size)
-    yield parents.x[list(members.values())][who] + state.step * directions[which]
+    origins = parents.x[list(members.values())][who]
+    trials = yield origins + state.step * directions[which]
+    if len(trials) and state.toolbox.accepts(state, trials.take(best := trials.order()[:1])):
+        state.memory(LastSuccess).note(origins[best[0]], trials.x[best[0]])
     optimal = [catalogue.tried.get(member, none).all() for member in catalogue.incumbents]
     state.exhausted = (any if shrink_when == "either" else all)(optimal) or not len(pairs)
 
