@@ -15,6 +15,23 @@ def test_frames_reach_the_optimum(problem):
     assert fepsa.minimize(problem, method="frame-filter", seed=0, target=target).fun <= target
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("method", "budget"), [("frame-filter", 1000), ("augmented-lagrangian", 5000)]
+)
+def test_the_tip_of_g06s_narrow_crescent_is_found(method, budget, seed):
+    problem = benchmarks.get("g06")
+    target = problem.best + 1e-3 * abs(problem.best)
+    result = fepsa.minimize(problem, method=method, max_evals=budget, target=target, seed=seed)
+    assert result.feasible and result.fun <= target
+
+
+def test_frames_follow_a_ball_that_the_start_scales_badly():
+    ball = fepsa.Problem(lambda x: (x @ [1, 2, 3], [x @ x - 14]), [0.3, 0, 0])
+    result = fepsa.minimize(ball, method="frame-filter", max_evals=6000, target=-13.999, seed=0)
+    assert result.feasible and result.fun <= -13.999
+
+
 def test_frames_refuse_equalities_and_name_the_methods_that_take_them(recorded):
     fun, circle = recorded(np.sum), NonlinearConstraint(lambda x: x @ x, 2, 2)
     with pytest.raises(ValueError, match="'fepsa' or 'augmented-lagrangian'"):

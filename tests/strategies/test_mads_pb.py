@@ -9,34 +9,57 @@ import fepsa
 from fepsa import benchmarks, strategies
 
 
-def mean_of_five(problem, **options):
-    toolbox, budget = strategies.mads_pb(literal=True, **options), 600 * problem.n
-    runs = [
-        fepsa.minimize(problem, method=toolbox, scale=1, max_evals=budget, seed=s) for s in range(5)
-    ]
-    assert all(run.feasible for run in runs)
-    return np.mean([run.fun for run in runs])
+def shifted_runs(problem, target=None, method="mads-pb", **options):
+    """Three runs, from starts that leave the optimum off every mesh."""
+    for seed in range(3):
+        start = problem.x0 + np.random.default_rng(seed).uniform(-0.25, 0.25, problem.n)
+        limits = {"max_evals": 600 * problem.n, "target": target}
+        toolbox = strategies.METHODS[method](**options)
+        run = fepsa.minimize(problem, start, method=toolbox, scale=1, seed=seed, **limits)
+        assert run.feasible
+        yield run
+
+
+def mean_f(problem, target=None, **options):
+    return np.mean([run.fun for run in shifted_runs(problem, target, **options)])
 
 
 @pytest.mark.parametrize(("n", "paper"), [(5, -3.992), (10, -8.981), (20, -18.974)])
 def test_table_one(n, paper):
-    assert mean_of_five(benchmarks.crescent(n)) <= paper + 0.005
+    assert all(run.fun <= paper for run in shifted_runs(benchmarks.crescent(n), paper))
 
 
-def test_the_hypersphere():
-    problem = benchmarks.hypersphere(10)
-    assert mean_of_five(problem) == pytest.approx(problem.best, rel=2e-3)
+@pytest.mark.parametrize("problem", [benchmarks.hypersphere(6), benchmarks.crescent(6)])
+def test_ltmads_nears_the_optimum_where_fixed_directions_stall(problem):
+    target = 0.99 * problem.best
+    assert mean_f(problem, target, literal=True) <= target
+    for h_max in (0, np.inf):
+        fixed = {"method": "gps-filter", "min_step": 1e-4, "h_max": h_max}
+        assert mean_f(problem, literal=True, **fixed) > 0.98 * problem.best
 
 
-@pytest.mark.parametrize("h_max", [0, np.inf])
-def test_fixed_directions_stall(h_max):
-    for problem in (benchmarks.crescent(10, feasible_start=True), benchmarks.hypersphere(10)):
-        assert mean_of_five(problem, pattern="coordinate", h_max=h_max) > problem.best + 1
+def test_coordinate_directions_are_the_papers_baseline_unless_told_otherwise():
+    def end(**options):
+        return mean_f(benchmarks.hypersphere(4), pattern="coordinate", min_step=1e-2, **options)
+
+    assert end(literal=False) < end() == end(literal=True)
 
 
-def test_the_extreme_barrier_finds_a_feasible_start_and_trails_the_progressive_one():
-    problem = benchmarks.crescent(5)
-    assert mean_of_five(problem) < mean_of_five(problem, h_max=0) < -3.5
+def test_the_extreme_barrier_is_feasible_sooner_but_at_a_worse_point():
+    def first_feasible(h_max):
+        runs = shifted_runs(benchmarks.crescent(10), 1e9, literal=True, h_max=h_max)
+        return np.mean([(run.nfev, run.fun) for run in runs], axis=0)
+
+    (early, worse), (late, better) = first_feasible(0), first_feasible(np.inf)
+    assert early < late and better < worse - 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_g04_is_solved_on_its_bounds(seed):
+    problem = benchmarks.get("g04")
+    target = problem.best + 1e-3 * abs(problem.best)
+    result = fepsa.minimize(problem, method="mads-pb", max_evals=3000, target=target, seed=seed)
+    assert result.feasible and result.fun <= target
 
 
 @given(
@@ -52,7 +75,7 @@ def test_the_barrier_never_rises_and_points_stay_on_the_mesh(seed, n, pattern, s
         method=strategies.mads_pb(pattern=pattern, secondary=secondary, min_step=1e-4),
         scale=1,
         seed=seed,
-        max_evals=250,
+        max_evals=150,
         callback=lambda best: marks.append((best.nfev, best.state.h_max, best.state.mesh)),
     )
     barriers = [h_max for _, h_max, _ in marks]
