@@ -22,7 +22,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_an_example_runs(script, tmp_path):
-    arguments = ["--quick"] * (script.stem == "reproduce_papers")
+    arguments = ["--quick"] * script.stem.endswith("_papers")
     printed = subprocess.check_output([sys.executable, script, *arguments], cwd=tmp_path)
     assert printed or list(tmp_path.glob("*.png"))
 
