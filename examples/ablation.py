@@ -28,24 +28,34 @@ VARIANTS = {
     "fresh start": without("fresh"),
     "retrace": without("retrace"),
     "reopen": without("reopen"),
-    "population": without("population", "member"),
-    "shaping": without("shaping"),
+    "population": without("population"),
+    "covariance": without("covariance"),
+    "axes": without("axes"),
     "planes": without("planes"),
     "sharing by gain": with_changed("restart", boost=0),
     "all restarts": strategies.fepsa(restarts=0),
 }
+MULTIMODAL = [f"bbob/{f}/5/{i}" for f in (3, 4, 7, 15, 16, 17, 18, 20, 21, 22) for i in (6, 7)]
+SIMULATORS = ["plant", "launcher"]
+
+
+def scores(part, seeds, workers):
+    """Per cent solved of the 228 and of the multimodal ones, and the simulators' median f."""
+    methods, common = {part: VARIANTS[part]}, {"seeds": range(1, seeds + 1), "workers": workers}
+    [local] = arena.compare(methods, **common).solved((10, 50, 200)).rows
+    long = {"evals_per_dimension": 1000, "tolerance": 1e-3}
+    [wide] = arena.compare(methods, names=MULTIMODAL, **long, **common).solved((250, 1000)).rows
+    rough = fepsa.compare(methods, SIMULATORS, seeds=10 * seeds, max_evals=600, workers=workers)
+    return [*local, *wide[1:], *(round(row["median f"]) for row in rough.table())]
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(VARIANTS))
-    parser.add_argument("--only", default="", help="beginnings of names, such as cec/,rough/kink")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--workers", type=int, default=-1)
     arguments = parser.parse_args()
 
-    methods, workers = {part: VARIANTS[part] for part in arguments.parts}, arguments.workers
-    seeds = range(1, arguments.seeds + 1)
-    scores = arena.compare(methods, arguments.only, seeds=seeds, workers=workers).solved()
-    plant = fepsa.compare(methods, "plant", seeds=5 * arguments.seeds, workers=workers).table()
-    rows = [[*score, round(row["median f"], 0)] for score, row in zip(scores.rows, plant)]
-    print(fepsa.Table(["without", *scores.columns[1:], "plant"], rows).to_markdown())
+    rows = [scores(part, arguments.seeds, arguments.workers) for part in arguments.parts]
+    columns = ["without", "228: 10", "50", "200", "BBOB: 250", "1,000", *SIMULATORS]
+    print(fepsa.Table(columns, rows).to_markdown())

@@ -66,16 +66,21 @@ def cec(number: str, start: str) -> Case:
     return Case(evaluate, lower, upper, x0, best)
 
 
-def coco(function: str, dimension: str, instance: str) -> Case:
-    """A problem of COCO's bbob-constrained suite, from its own feasible start."""
+def from_coco(suite_name: str, function: str, dimension: str, instance: str):
+    """A problem of COCO's, its best f, and the suite, which must outlive it."""
     import cocoex
 
     options = f"dimensions:{dimension} function_indices:{function}"
-    suite = cocoex.Suite("bbob-constrained", f"instances:{instance}", options)
+    suite = cocoex.Suite(suite_name, f"instances:{instance}", options)
     problem = suite[0]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         problem._best_parameter("print")
-        best = problem(np.loadtxt("._bbob_problem_best_parameter.txt"))
+        return problem, problem(np.loadtxt("._bbob_problem_best_parameter.txt")), suite
+
+
+def coco(*numbers: str) -> Case:
+    """A problem of COCO's bbob-constrained suite, from its own feasible start."""
+    problem, best, suite = from_coco("bbob-constrained", *numbers)
 
     def evaluate(x: np.ndarray, _keep_alive: object = suite) -> Outputs:
         return problem(x), problem.constraint(x), NONE
@@ -83,6 +88,17 @@ def coco(function: str, dimension: str, instance: str) -> Case:
     return Case(
         evaluate, problem.lower_bounds, problem.upper_bounds, problem.initial_solution, best
     )
+
+
+def bbob(*numbers: str) -> Case:
+    """A problem of BBOB's, shifted so that its best f is 0, from a seeded random start."""
+    problem, best, suite = from_coco("bbob", *numbers)
+
+    def evaluate(x: np.ndarray, _keep_alive: object = suite) -> Outputs:
+        return problem(x) - best, NONE, NONE
+
+    bounds = problem.lower_bounds, problem.upper_bounds
+    return Case(evaluate, *bounds, np.random.default_rng([*map(int, numbers)]).uniform(*bounds), 0)
 
 
 def cutest(name: str, best: str) -> Case:
@@ -136,6 +152,5 @@ def rough(kind: str, *inner: str) -> Case:
 def load(name: str) -> Case:
     """Build a case from its name, such as 'cec/7/1' or 'rough/fail/cec/7/1'."""
     family, *arguments = name.split("/")
-    return {"cec": cec, "coco": coco, "cutest": cutest, "paper": paper, "rough": rough}[family](
-        *arguments
-    )
+    families = {make.__name__: make for make in (cec, coco, bbob, cutest, paper, rough)}
+    return families[family](*arguments)

@@ -109,6 +109,8 @@ def nomad(task: Task) -> None:
         if np.isfinite(values).any()
     ]
     for x0 in starts(task):
+        if task.done:  # it swallows the exception that ends the others
+            return
         PyNomad.optimize(blackbox, list(x0), [], [], options)
 
 

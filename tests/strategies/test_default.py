@@ -56,10 +56,13 @@ def test_rough_problems(kind):
     assert solved(roughened(kind), 2000)
 
 
-def test_it_beats_mads_on_the_plant():
-    plant = benchmarks.get("plant")
+@pytest.mark.parametrize("name", ["plant", "launcher"])
+def test_it_beats_mads_on_a_rough_simulator(name):
     ours, mads = (
-        np.mean([fepsa.minimize(plant, method=method, max_evals=900, seed=s).fun for s in range(4)])
+        sum(
+            fepsa.minimize(benchmarks.get(name), method=method, max_evals=300, seed=s).fun
+            for s in range(3)
+        )
         for method in ("fepsa", "mads-pb")
     )
     assert ours < mads

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fepsa.numerics.kriging import krige
+from fepsa.numerics.line_minima import next_place, vertex
+from fepsa.numerics.trends import fit_trend, terms
+
+
+def test_a_trend_sees_a_bowl_through_its_ripples():
+    points = np.random.default_rng(0).standard_normal((400, 3))
+    bowl = ((points - 0.5) ** 2).sum(axis=1) + points[:, 0] * points[:, 1]
+    trend = fit_trend(points, (bowl + np.cos(40 * points).sum(axis=1))[:, None])
+    assert np.abs(trend(points)[:, 0] - bowl).mean() < 0.25
+
+
+def test_a_trend_has_no_more_terms_than_its_points_pay_for():
+    points = np.random.default_rng(0).standard_normal((20, 5))
+    assert len(fit_trend(points, points[:, :1]).coefficients) == 11 < terms(5)
+    assert fit_trend(points[:10], points[:10, :1]) is None
+
+
+def test_kriging_is_surer_beside_its_points_than_far_from_them():
+    points = np.random.default_rng(0).uniform(-1, 1, (40, 2))
+    values = points[:, :1] + (points[:, 1:] > 0)
+    mean, doubt = krige(points, values, np.vstack((points, [[4.0, 4.0]])))
+    assert np.abs(mean[:-1] - values).mean() < 0.05
+    assert doubt[-1] > 5 * doubt[:-1].max()
+
+
+@given(st.floats(-0.9, 0.9), st.floats(1.1, 50))
+def test_the_vertex_of_a_parabola(lowest, far):
+    places = np.array([-2.0, 0.0, 1 + far])
+    assert vertex(places, (places - lowest) ** 2) == pytest.approx(lowest, abs=1e-9)
+
+
+def test_a_line_is_searched_everywhere_and_then_no_more():
+    def f(x):
+        return np.inf if x > 0.9 else 1 - 2 * np.exp(-(((x - 0.37) / 0.02) ** 2)) + 0.1 * x
+
+    places = [0.0, 1.0]
+    while (
+        place := next_place(np.array(places), np.array([*map(f, places)]), 0.01, 0.01)
+    ) is not None:
+        places = sorted([*places, place])
+    assert min(map(f, places)) < -0.9 and len(places) < 200
