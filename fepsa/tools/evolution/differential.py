@@ -12,12 +12,14 @@ from fepsa.tools.evolution.screening import log_promise
 from fepsa.tools.protocol import whole_batches
 
 WEIGHT, CROSSOVER = 0.7, 0.8  # the first F and CR: a small F converges too early
+RENEWED_CROSSOVER = 0.5  # later populations explore
 NUDGED, NUDGE = 1.5, 0.7  # a long step moves about so many other variables, by this many steps
 AGREED = 0.5  # in first steps: a population this narrow has become a descent
 DIFFERENCES, RENEWED_DIFFERENCES = 0.6, 0.95  # their share: long steps pay early, on jumps
 FEWEST = 3  # members: a target, and the ends of a difference
 MAX_MEMBERS = 1000  # doubling further would leave too few generations
 BROOD = 100  # children that are screened for each one that is evaluated
+SCREENED = 200  # in n + 1 evaluations: beyond them the function is cheap, and the screening dear
 FROM_BEST = 0.5  # the share of a brood that is the best member's: it fares best where f is rough
 
 
@@ -70,13 +72,14 @@ def long_step_search(state: State, *, count: int | None = None, brood: int = 1) 
 def population_search(state: State) -> Asking:
     """Breed by differences or by long steps; once the members agree, begin anew with more.
 
-    The first population is greedy, and its children are screened. Later ones are there to explore.
+    The first population is greedy, with children screened early in a run. Later ones explore.
     """
     population, pool = population_of(state), mating_pool(state)
     full = len(pool) >= max(population.size, FEWEST)
     if full and population.members and np.ptp(pool.x, axis=0).max() < AGREED * state.initial_step:
         population.size = min(2 * population.size, MAX_MEMBERS)
         population.renewals += 1
+        state.memory(_history, lasting=True).rates[:] = RENEWED_CROSSOVER
         state.name_parents()
         population.keep((yield state.snap(state.space.sample(population.size, state.rng))))
         return
@@ -84,8 +87,8 @@ def population_search(state: State) -> Asking:
     differs = len(pool) > FEWEST and state.rng.random() < share
     search = difference_search if differs else long_step_search
     state.operator = search.__name__
-    screened = {} if population.renewals else {"count": state.batch_size, "brood": BROOD}
-    yield from search(state, **screened)
+    screened = not population.renewals and state.evaluations < SCREENED * (state.space.n + 1)
+    yield from search(state, count=state.batch_size, brood=BROOD) if screened else search(state)
 
 
 def _breed(

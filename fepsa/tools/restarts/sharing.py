@@ -15,7 +15,8 @@ from fepsa.tools.restarts.descents import Descents
 from fepsa.tools.restarts.round_robin import RoundRobin
 
 PATIENCE = 8  # turns in a row without a gain, after which a run that has no budget ends
-EPOCH, MAX_AGE = 200, 10  # in n + 1 evaluations: a run longer than a usual budget can afford more
+EPOCH = 200  # in n + 1 evaluations: a run longer than a usual budget can afford populations
+MAX_GROWTH = 24.0  # of a share, so that a way that grows slowly catches up in the end
 SETTLING = 0.08  # of the evaluations, for confirming best points that may yet be beaten
 USUAL_COST, LEAST_COST = 10, 3  # of a turn, in n + 1 evaluations; a cheap one must not run for ever
 
@@ -33,7 +34,7 @@ class Way(NamedTuple):
     turn : int
         A search is called until it has spent this many times n + 1 evaluations.
     growth : float
-        What its share gains in each 200 (n + 1) evaluations after the first, ten times over.
+        What its share gains in each 200 (n + 1) evaluations after the first, up to 24 in all.
     """
 
     operator: Operator
@@ -81,8 +82,7 @@ def share_budget(
     if (yield from descents.review(state)):
         return
     if turns.arm is None or descended or idle or spent >= ways[turns.arm].turn * poll_cost(state):
-        age = min(max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0), MAX_AGE)
-        shares = np.array([getattr(way, descents.landscape) + way.growth * age for way in ways])
+        shares = np.array([_share(state, way, descents.landscape) for way in ways])
         if _close_turn(state, turns, queue, shares) and not descended:
             descents.explained = False
         limited = restarts is not None and descents.count > restarts
@@ -97,6 +97,11 @@ def share_budget(
     state.operator = name_of(operator)
     if not any((yield from ask(operator(state)))):
         yield state.incumbents[0].x[None]  # known already; without any trial the run would end
+
+
+def _share(state: State, way: Way, landscape: str) -> float:
+    age = max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0)
+    return getattr(way, landscape) + min(way.growth * age, MAX_GROWTH)
 
 
 def _close_turn(state: State, turns: _Turns, queue: RoundRobin, shares: Array) -> bool:
