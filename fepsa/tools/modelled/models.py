@@ -88,14 +88,15 @@ class Models:
 
     def on_grid(self, radius: float, guess: Array, margins: Array, space: Space) -> Proposal:
         """The best step with the granular variables rounded, and the others solved for anew."""
-        grid = space.gaps(self.centre.x).min(axis=0)
+        axes, inverse = self.metric.axes, self.metric.inverse  # each granular one is on its own
+        grid = space.gaps(self.centre.x).min(axis=0) * np.abs(inverse.diagonal())
         movable, smooth = grid <= 2 * radius, grid == 0
         relaxed = self._completed(np.zeros(len(grid)), movable, radius, guess, margins)
         if (movable == smooth).all():
             return relaxed
         options = [
             self._completed(move, smooth, radius, relaxed.multipliers, margins)
-            for move in _roundings(space, self.centre.x, relaxed.step)
+            for move in _roundings(space, self.centre.x, relaxed.step @ axes) @ inverse
         ]
         return min(options, key=self._rank)
 
@@ -155,8 +156,8 @@ def fit_models(
     faces = []
     if separate and (failures or len(binary)):
         around = _nearest(distances, 2 * count)
-        faces = _separating_planes(steps[around], recent.take(around), binary, failures, state.step)
-    region = _region(state.space, centre.x, metric, faces)
+        faces = separating_planes(steps[around], recent.take(around), binary, failures, state.step)
+    region = region_of(state.space, centre.x, metric, faces)
     return Models(centre, metric, fitted, slopes, region, bool(faces))
 
 
@@ -172,7 +173,7 @@ def least_sampled(state: State, metric: Metric, x: Array, radius: float) -> tupl
     return coverage, axes.T
 
 
-def _region(space: Space, x: Array, metric: Metric, planes: list[tuple[Array, float]]) -> Region:
+def region_of(space: Space, x: Array, metric: Metric, planes: list[tuple[Array, float]]) -> Region:
     """The steps from x that stay in the space and behind the planes."""
     normals, offsets = space.faces
     turned = normals @ metric.axes.T
@@ -192,7 +193,7 @@ def _yes_or_no(centre: Trial, g: Array) -> Array:
     return np.flatnonzero(two_valued & certain)
 
 
-def _separating_planes(
+def separating_planes(
     steps: Array, near: Trials, constraints: Array, failures: bool, radius: float
 ) -> list[tuple[Array, float]]:
     """A plane for each of these inequalities, and with `failures` one for the failed points."""
