@@ -6,6 +6,7 @@ nav:
   - Choosing a method: choosing.md
   - Stating a problem: problems.md
   - Named variables and choices: named.md
+  - Noisy functions: noise.md
   - What success means: success.md
   - Parallel runs: parallel.md
   - Resuming: resuming.md

@@ -32,4 +32,4 @@ variables = {
     "posts": Integer(2, 12),
     "height": Real(30, 200),
 }
-print(fepsa.minimize(shelf, variables=variables, max_evals=300, seed=0))
+print(fepsa.minimize(shelf, variables=variables, max_evals=200, seed=0))

@@ -30,9 +30,14 @@ class Evidence:
     no_effect: Array
 
     @staticmethod
-    def of_exhaustion(f: float, lengths: Array) -> "Evidence":
-        """The verdict on the best point of a space whose points have all been evaluated."""
+    def without_doubt(f: float, lengths: Array) -> "Evidence":
+        """The verdict on a point that needs no probes, as when its whole space is known."""
         return Evidence(f, 0.0, "", lengths, np.zeros(len(lengths), dtype=bool))
+
+    @property
+    def noisy(self) -> bool:
+        """Whether its doubt is the one that says nothing against the point."""
+        return "too noisy" in self.doubt
 
     def covers(self, f: float) -> bool:
         """Whether it speaks for a feasible point with this f, too."""

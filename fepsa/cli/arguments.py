@@ -44,6 +44,7 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--journal", metavar="FILE", help="record evaluations here, and resume")
     switch = argparse.BooleanOptionalAction
     run.add_argument("--asynchronous", action=switch, help="let no worker wait for another")
+    run.add_argument("--noise", action=switch, help="the outputs are random: estimate them")
     run.add_argument("--retry-failed", action=switch, help="try the journal's failed points again")
     run.add_argument(
         "--on-error", choices=("raise", "skip"), help="skip: search longer for readable output"

@@ -30,6 +30,7 @@ OVERRIDES = (
     "on_error",
     "asynchronous",
     "retry_failed",
+    "noise",
     *MULTISTART,
 )
 

@@ -17,7 +17,8 @@ from fepsa.studies.table import Table, printable
 def as_text(result: Result, outputs: Outputs | None = None) -> str:
     """A summary for the terminal, with a program's named outputs in their own units."""
     failed = int(result.history.failed.sum())
-    objective = f"{_signed(result, result.fun):.10g}" + " (maximised)" * result.maximize
+    objective = _with_error(_signed(result, result.fun), result.get("fun_stderr"))
+    objective += " (maximised)" * result.maximize
     if result.get("best") is not None:
         objective += f" (best known: {result.best:.10g})"
     facts = {
@@ -41,6 +42,10 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
     shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
+
+
+def _with_error(value: float, error: float | None) -> str:
+    return f"{value:.6g} +- {error:.2g}" if error and error > 0 else f"{value:.10g}"
 
 
 def point_pairs(names: Sequence[str], values: list[Any]) -> list[tuple[str, str]]:
@@ -71,8 +76,9 @@ def _constrained(result: Result, outputs: Outputs | None) -> dict[int, float]:
 
 def as_json(result: Result, outputs: Outputs | None = None) -> str:
     """The result in strict JSON, where a value that is not finite is null."""
-    keys = ("x", "fun", "g", "h", "maxcv", "multipliers")
-    fields = {key: _plain(result[key]) for key in keys}
+    keys: tuple[str, ...] = ("x", "fun", "g", "h", "maxcv", "multipliers")
+    keys += ("fun_stderr", "g_stderr", "h_stderr", "noise", "draws", "confidence")
+    fields = {key: _plain(result[key]) for key in keys if key in result}
     fields |= {"fun": _plain(_signed(result, result.fun)), "status": result.status.name.lower()}
     for key in ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed"):
         fields[key] = result[key]

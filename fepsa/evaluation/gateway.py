@@ -74,9 +74,14 @@ class Round:
 class Gateway:
     """Owns units, bounds, the cache, the budget, the journal, the record and the best point."""
 
-    def __init__(self, problem: Problem, norm: Norm, limits: Limits, cache: bool = True) -> None:
-        self.space, self.limits, self._size = problem.space, limits, problem.size
-        self.record = Record(problem.n, problem.feasibility, norm, problem.variables.named)
+    def __init__(
+        self, problem: Problem, norm: Norm, limits: Limits, cache: bool, noisy: bool
+    ) -> None:
+        self.space, self.limits, cache = problem.space, limits, cache and not noisy
+        # Without the cache, a count of evaluations exhausts no more than a single point.
+        finite = cache or not (noisy or self.space.n or problem.size > 1)
+        self._size = problem.size if finite else math.inf
+        self.record = Record(problem.n, problem.feasibility, norm, problem.variables.named, noisy)
         self.journal: Journal | None = None
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units
@@ -227,7 +232,7 @@ class Gateway:
             x = record.x[record.best]
             if f < -1e300 or np.count_nonzero((x < self._horizon[0]) | (x > self._horizon[1])):
                 return Status.UNBOUNDED
-        if record.size >= self._size and (self._cache or (not self.space.n and self._size == 1)):
+        if record.size >= self._size:
             return Status.EXHAUSTED
         if record.evaluations >= self.limits.max_evals:
             return Status.BUDGET

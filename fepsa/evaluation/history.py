@@ -9,6 +9,7 @@ import numpy as np
 from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import Array, Hinted, Trials
+from fepsa.evaluation.estimates import Estimate, Repeats
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
 
@@ -84,8 +85,11 @@ def largest_violation(g: Array, h: Array) -> Array:
 class Record:
     """The growing table behind a `History`. Its first `known` rows were paid for elsewhere."""
 
-    def __init__(self, n: int, feasibility: Feasibility, norm: Norm, named: Named | None) -> None:
+    def __init__(
+        self, n: int, feasibility: Feasibility, norm: Norm, named: Named | None, noisy: bool
+    ) -> None:
         self.feasibility, self.norm, self.named = feasibility, norm, named
+        self.repeats = Repeats() if noisy else None
         self.size = self.known = 0
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
@@ -149,6 +153,8 @@ class Record:
                     self._keep_hint(first + index, reading)
                     if reading.note:
                         self._notes[first + index - self.known] = reading.note
+        if self.repeats:
+            self.repeats.note(first, x, origins, readings)
         leader = 0 if len(rows) == 1 else int(np.lexsort((rows[:, 0], rows[:, 1]))[0])
         rank = rows.item(leader, 1), rows.item(leader, 0)
         if rank < self.best_rank and rank[0] < math.inf:
@@ -163,11 +169,22 @@ class Record:
             if violation > 0 and (constraints < np.inf).all():
                 self._hints[row] = violation
 
-    def summary(self, row: int) -> tuple[float, float]:
-        """The f and the largest violation of one row; NaN for a failed one, or for row -1."""
-        f, violation, *rest = self.table[row].tolist() if row >= 0 else (math.nan, math.inf)
-        if violation == math.inf:
+    @property
+    def answer(self) -> list[int]:
+        """The best row; in a noisy run, the latest draws that were made for an estimate."""
+        return (self.repeats and self.repeats.rows) or [self.best]
+
+    def estimate(self, rows: list[int] | None = None) -> Estimate:
+        """The outputs of draws at one point; by default the `answer`, which must exist."""
+        return Estimate.of(np.delete(self.table[rows or self.answer], 1, axis=1), self.m)
+
+    def summary(self, rows: list[int]) -> tuple[float, float]:
+        """The f and the largest violation of the rows' mean; NaN for a failed row, or row -1."""
+        if rows[0] < 0 or self.table.item(rows[0], 1) == math.inf:
             return math.nan, math.nan
+        f, _, *rest = self.table[rows[0]].tolist()
+        if len(rows) > 1:
+            f, *rest = self.estimate(rows).means.tolist()
         return f, max([0.0, *rest[: self.m], *map(abs, rest[self.m :])])
 
     def trials(self, rows: list[int], points: Array) -> Trials:

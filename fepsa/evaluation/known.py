@@ -16,8 +16,8 @@ from fepsa.problem.outputs import Reading, read_batch, read_output
 from fepsa.problem.statement import Problem
 
 
-def read_known(known: Any, problem: Problem) -> tuple[Array, list[Reading]]:
-    """The distinct points of `known` that lie in the problem's space, and their readings."""
+def read_known(known: Any, problem: Problem, repeats: bool) -> tuple[Array, list[Reading]]:
+    """The points of `known` in the problem's space, and their readings; once, or with `repeats`."""
     x, readings, theirs = _read(known)
     if not len(readings):
         return np.empty((0, problem.n)), []
@@ -36,7 +36,8 @@ def read_known(known: Any, problem: Problem) -> tuple[Array, list[Reading]]:
             "the grid or the choices, and are left out",
             stacklevel=2,
         )
-    places = list({key: place for place, key in enumerate(keys_of(x)) if inside[place]}.values())
+    keys = range(len(x)) if repeats else keys_of(x)
+    places = list({key: place for place, key in enumerate(keys) if inside[place]}.values())
     return x[places], [readings[place] for place in places]
 
 

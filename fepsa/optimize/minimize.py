@@ -24,6 +24,7 @@ def minimize(
     variables: Mapping[str, Kind] | None = None,
     bounds: Any = None,
     constraints: Any = None,
+    noise: bool = False,
     max_evals: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
@@ -47,6 +48,9 @@ def minimize(
         `scale`, `vectorized` and the tolerances, are taken here too.
     method : str or deap.base.Toolbox
         A name in `fepsa.strategies.METHODS`, or a toolbox of operators.
+    noise : bool
+        The outputs are random. The answer is then found by regression, and its outputs are means
+        of fresh draws. The run spends its budget, by default 200 (n + 1) evaluations.
     max_evals : int, optional
         The most points to evaluate. The default method spends them all on restarts.
     max_time : float, optional
@@ -88,7 +92,7 @@ def minimize(
     timeout : float
         Seconds after which an evaluation is ended and is a failed point.
     cache : bool
-        False evaluates a point anew each time, for noisy functions.
+        False evaluates a point anew each time, as `noise` does.
 
     Returns
     -------
@@ -100,6 +104,7 @@ def minimize(
         "variables": variables,
         "bounds": bounds,
         "constraints": constraints,
+        "noise": noise,
         "max_evals": max_evals,
         "max_time": max_time,
         "target": target,

@@ -50,7 +50,7 @@ class Monitor:
             self._honour(settings.halloffame)
         self._seen = record.size
         if log:
-            fun, maxcv = record.summary(record.best)
+            fun, maxcv = record.summary(record.answer)
             row = {"nfev": record.evaluations, "fun": fun, "maxcv": maxcv, "step": state.step}
             if settings.stats is not None and len(state.population):
                 row |= settings.stats.compile(state.individuals(state.population))
@@ -93,7 +93,7 @@ class Progress:
     """Shows the count of evaluations, the best f and its violation."""
 
     def __init__(self, record: Record, total: int | None, sign: int) -> None:
-        self._record, self._total, self._sign, self._best = record, total, sign, -1
+        self._record, self._total, self._sign, self._shown = record, total, sign, -1
         self._bar: Any = None
 
     def open(self, progress: bool | None) -> None:
@@ -104,12 +104,12 @@ class Progress:
         """Catch up with the record, and with the finished points of the round under way."""
         if self._bar is None:
             return
-        if self._best != self._record.best:
-            self._best = self._record.best
-            fun, maxcv = self._record.summary(self._best)
+        if self._shown != (answer := self._record.answer)[-1]:
+            self._shown = answer[-1]
+            fun, maxcv = self._record.summary(answer)
             text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
             if named := self._record.named:
-                point = list(named.labelled(self._record.x[self._best]).items())
+                point = list(named.labelled(self._record.x[self._shown]).items())
                 text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
                 text = "".join(filter(str.isprintable, text))
             self._bar.set_postfix_str(text, refresh=False)

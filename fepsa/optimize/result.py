@@ -17,10 +17,12 @@ from fepsa.base.trials import Array
 from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import History, Record, largest_violation
 from fepsa.evaluation.journal_format import read_journal
+from fepsa.optimize.noise.report import UNSHOWN, estimated_fields, remark_on_noise
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
-SHOWN = ["message", "success", "status", "feasible", "fun", "params", "x", "g", "h", "maxcv"]
+SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
+SHOWN += ["g", "g_stderr", "h", "h_stderr", "maxcv"]
 SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
 WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
 MAX_NAMES = 8  # in a message
@@ -60,6 +62,11 @@ class Result(OptimizeResult):
         The length of each variable near `x`: as given, or else as the evaluations showed it.
     log_scale, no_effect : ndarray of bool
         Which variables were searched on a logarithmic scale; which changed no output near `x`.
+    fun_stderr, g_stderr, h_stderr
+        With ``noise=True``, the standard errors of `fun`, `g` and `h`. Those are then the means of
+        ``draws`` fresh evaluations at `x`, and `feasible` holds with the stated ``confidence``.
+    noise : ndarray
+        With ``noise=True``, the standard deviation of one draw of f, g and h at `x`.
     """
 
     def __repr__(self) -> str:
@@ -88,7 +95,7 @@ def point_at(record: Record, row: int) -> Result:
     """The fields that describe one row of the record."""
     values = record.table[row]
     g, h = values[2 : 2 + record.m].copy(), values[2 + record.m :].copy()
-    (fun, maxcv), feasible = record.summary(row), bool(values[1] == 0)
+    (fun, maxcv), feasible = record.summary([row]), bool(values[1] == 0)
     point = Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
     if record.named:
         point.params = record.named.params(point.x)
@@ -98,7 +105,9 @@ def point_at(record: Record, row: int) -> Result:
 def best_point(record: Record, fallback: Array) -> Result:
     """The fields that describe the best point, with the count of evaluations."""
     if record.size:
-        point = point_at(record, max(record.best, 0))
+        point = point_at(record, max(record.answer[0], 0))
+        if record.repeats and record.best >= 0:
+            point.update(estimated_fields(record))
     else:
         none = np.empty(0)
         point = Result(x=fallback.copy(), fun=np.nan, g=none, h=none, feasible=False, maxcv=np.nan)
@@ -132,7 +141,8 @@ def conclude(
         logbook=Logbook(),
         multipliers=None,
     )
-    sentences = MESSAGES[status], cause, _remark(result, history, ran_out, evidence)
+    remark = _remark(result, history, ran_out, evidence)
+    sentences = MESSAGES[status], cause, remark, remark_on_noise(result, evidence)
     result.message = " ".join(filter(None, sentences)).strip()
     return result
 
@@ -146,7 +156,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     header, entries = read_journal(path)
     run, n = header["run"], len(header["problem"]["lower"])
     norm = NORMS.get(run["norm"], squared_violation)
-    record = Record(n, feasibility_of(header), norm, named_of(header))
+    record = Record(n, feasibility_of(header), norm, named_of(header), run.get("noise") is True)
     if entries:
         readings = [entry.reading for entry in entries]
         record.check(readings)
@@ -179,6 +189,8 @@ def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence 
         return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
     unverified = result.status is Status.UNVERIFIED
     advice = UNFOLLOWED if unverified and result.h.size and evidence is None else ""
+    if not result.feasible and "draws" in result:
+        return UNSHOWN
     if not result.feasible:
         return f"No feasible point was found; x is the least infeasible. {advice}"
     if unverified:

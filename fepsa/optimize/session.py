@@ -32,6 +32,7 @@ from fepsa.tools.direct.violation import NORMS, squared_violation
 from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
+NOISY_BUDGET = 200  # the same under noise, where a run has no end of its own
 TWO_OUTPUTS = " The function's second output is read as a constraint g <= 0, not as an objective."
 
 Course = Generator[Any, Any, Status]
@@ -50,7 +51,9 @@ class Session:
         self.states: list[State] = []
         norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
         self.box = BlackBox(problem, getattr(self.toolbox, "violation", norm))
-        known = None if settings.known is None else read_known(settings.known, problem)
+        known = (
+            None if settings.known is None else read_known(settings.known, problem, settings.noise)
+        )
         self._sizes = BatchSize(settings)
 
         self.journal = None
@@ -60,7 +63,9 @@ class Session:
         self.seed = earlier.get("seed", fresh_seed()) if settings.seed is None else settings.seed
         self.batch_size = self._sizes.first(earlier)
         self._seeds = np.random.SeedSequence(self.seed)
-        self.gateway = Gateway(problem, self.box.norm, self._limits(), settings.cache)
+        self.gateway = Gateway(
+            problem, self.box.norm, self._limits(), settings.cache, settings.noise
+        )
         self.flights = Flights(self.gateway, self.batch_size) if settings.asynchronous else None
         self.monitor = Monitor(self.gateway, settings)
         self.observe: Observer = self._observe_and_grow if self._sizes.elastic else self.monitor
@@ -74,6 +79,7 @@ class Session:
                 norm_name = next((name for name in NORMS if NORMS[name] is norm), "other")
                 run = {"method": method, "seed": self.seed, "batch_size": self.batch_size}
                 run |= {"growth": self._sizes.growth, "asynchronous": bool(self.flights)}
+                run |= {"noise": True} if settings.noise else {}
                 self.journal.begin(describe(problem, run | {"norm": norm_name}))
                 self.gateway.record.check(self.journal.readings())
                 self.gateway.journal = self.journal
@@ -204,13 +210,14 @@ class Session:
 
     def _limits(self) -> Limits:
         settings = self.settings
-        safety = math.inf if settings.persistent else SAFETY_BUDGET * (self.problem.n + 1)
+        usual = (NOISY_BUDGET if settings.noise else SAFETY_BUDGET) * (self.problem.n + 1)
+        target = None if settings.noise else settings.target  # a single draw would meet it by luck
         # Limits are checked between rounds, so that no executor's timing can change a run.
         impatient = settings.target is not None or settings.max_time is not None
         whole_requests = self.problem.vectorized or not (impatient or self.batch_size > 1)
         return Limits(
-            max_evals=settings.max_evals or safety,
+            max_evals=settings.max_evals or (math.inf if settings.persistent else usual),
             max_time=math.inf if settings.max_time is None else settings.max_time,
-            target=-math.inf if settings.target is None else settings.target,
+            target=-math.inf if target is None else target,
             round_size=settings.batch_size or (None if whole_requests else self.batch_size),
         )

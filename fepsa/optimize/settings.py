@@ -39,6 +39,7 @@ class Settings:
     cache: bool = True
     asynchronous: bool = False
     retry_failed: bool = False
+    noise: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.seed, np.random.Generator):
@@ -56,7 +57,7 @@ class Settings:
                 setattr(self, name, check(name, getattr(self, name)))
         self.retries = whole("retries", self.retries, 0)
         choose("on_error", self.on_error, dict.fromkeys(("raise", "skip")))
-        for name in ("asynchronous", "retry_failed"):
+        for name in ("asynchronous", "retry_failed", "noise"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, got {getattr(self, name)!r}")
         if self.asynchronous and is_map(self.workers):
@@ -73,6 +74,11 @@ class Settings:
         for name, method in (("stats", "compile"), ("halloffame", "update")):
             if not (getattr(self, name) is None or hasattr(getattr(self, name), method)):
                 raise TypeError(f"{name} must be DEAP's, with a method {method!r}")
+
+    def refuse_noise(self, study: str) -> None:
+        """Raise if a study that judges by single values is given a noisy function."""
+        if self.noise:
+            raise ValueError(f"{study} cannot take noise=True; minimize and Optimizer can")
 
     @property
     def persistent(self) -> bool:

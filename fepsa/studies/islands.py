@@ -73,6 +73,7 @@ def islands(
         migrate or partial(_ring, whole("migrants", migrants, 0)),
     )
     problem, settings = read_arguments(fun, keywords | {"method": toolboxes[0]}, x0, args)
+    settings.refuse_noise("islands")
     for name in itertools.compress(problem.variables.names, problem.variables.unordered):
         raise ValueError(
             f"variable {name}: islands cannot take an unordered choice; "

@@ -74,7 +74,9 @@ def multistart(
     if isinstance(method := keywords.get("method"), str) and (name := plain(method)) != "fepsa":
         frugal = {"min_step": FRUGAL_STEP} | (ONE_MEMBER if name == "fepsa-classic" else {})
         keywords["options"] = {**frugal, **(keywords.get("options") or {})}
-    session = Session(*read_arguments(fun, keywords, x0, args))
+    problem, settings = read_arguments(fun, keywords, x0, args)
+    settings.refuse_noise("multistart")
+    session = Session(problem, settings)
     space, choices = session.problem.space, int(session.problem.variables.unordered.sum())
     if count is None and not session.settings.persistent:
         count = STARTS * (space.n + choices + 1)

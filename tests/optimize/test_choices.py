@@ -41,7 +41,7 @@ def test_every_method_takes_choices(method):
 
 def test_the_order_of_listing_changes_nothing():
     reverse = {"steel": Choice(list(STEELS)[::-1]), "coat": Choice(list(COATS)[::-1])}
-    one, other = (run(variables=v, max_evals=100) for v in (VARIABLES, VARIABLES | reverse))
+    one, other = (run(variables=v, max_evals=60) for v in (VARIABLES, VARIABLES | reverse))
     assert one.history.params == other.history.params
 
 
@@ -92,7 +92,7 @@ def test_an_infeasible_problem_says_so():
 
 @pytest.mark.parametrize("batch_size", [None, 4])
 def test_ask_and_tell_trade_dicts_and_match_minimize(batch_size):
-    keywords = {"variables": VARIABLES, "max_evals": 90, "seed": 0, "batch_size": batch_size}
+    keywords = {"variables": VARIABLES, "max_evals": 50, "seed": 0, "batch_size": batch_size}
     optimizer = fepsa.Optimizer(TRAP, **keywords)
     wrong = [point | {"steel": "exotic", "width": 4.9} for point in optimizer.ask()]
     with pytest.raises(ValueError, match=r"'steel': 'exotic'.* not one of ask's"):

@@ -25,19 +25,21 @@ class Descent:
     ----------
     rank : tuple
         The best that it has seen.
+    space : Space
+        What it has learnt of the variables' lengths, for another descent to begin with.
     ended : bool
         The method has come to its end.
     """
 
     def __init__(self, session: Session, state: State, standard: Standard) -> None:
         self._session, self.state, self._standard = session, state, standard
-        self.rank, self.ended = WORST, False
+        self.rank, self.space, self.ended = WORST, state.space, False
         self._recent: deque[list[list[float]]] = deque()
         self._seen: set[bytes] = set()
         self._requests = evolve(state, self._observe)
         self._request = next(self._requests)
 
-    def turn(self, points: int, short: bool) -> Errand[None]:
+    def turn(self, points: float, short: bool) -> Errand[None]:
         """Go on for so many points; if it is to be `short`, only until it is beaten."""
         while points > 0 and not (self.is_beaten() if short else self.ended):
             trials = yield self._request
@@ -52,7 +54,7 @@ class Descent:
             if len(self._seen) >= self.state.space.size:
                 self.ended, lengths = True, self.state.space.units.scale
                 if self.rank[0] == 0:
-                    self.state.evidence = Evidence.of_exhaustion(self.rank[1], lengths)
+                    self.state.evidence = Evidence.without_doubt(self.rank[1], lengths)
 
     def is_beaten(self) -> bool:
         """Whether its first descent is over, or its recent points are too alike to bring a gain."""
@@ -63,11 +65,15 @@ class Descent:
         pairs = np.array([pair for batch in self._recent for pair in batch if pair[1] < math.inf])
         if not len(pairs) or self.state.step >= self.state.initial_step:  # it is still under way
             return self.rank == WORST
-        f, violation = pairs.min(axis=0) - REACH * np.ptp(pairs, axis=0)
+        spreads = np.maximum(np.ptp(pairs, axis=0) - (self._standard.luck, 0.0), 0.0)
+        f, violation = pairs.min(axis=0) - REACH * spreads
         goal = self._standard.goal(self._session.gateway.record.best_rank)
         return bool(min(violation, self.rank[0]) > goal[0] or f >= goal[1])
 
     def _observe(self, state: State) -> Status | None:
+        # After the start, lengths come from fine probes, which noise deceives.
+        if not (state.generation and self._session.settings.noise):
+            self.space = state.space
         # The probes take f's size from the first point, and a good start would understate it.
         if len(state.population) and not state.generation:
             if self._standard.first is None:

@@ -4,12 +4,14 @@ After Audet and Dennis, "Pattern Search Algorithms for Mixed Variable Programmin
 sees an unordered choice, so it cannot assume an order. See docs/named.md.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from fepsa.base.ancestry import Origin
+from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
 from fepsa.evaluation.gateway import Request
 from fepsa.optimize.choices.combinations import Combination, Combinations
@@ -35,12 +37,28 @@ class ExtendedPoll:
         self._rng, self._n = session.new_rng(), session.problem.space.n
         session.new_state()  # refuses a method that cannot work, and stands in for reports
         self._all = Combinations(session.problem.variables, self._record, self._rng)
-        self._standard, self._descended = Standard(), set[Combination]()
+        self._standard, self._descended = Standard(self._record), set[Combination]()
         self._deepened = self._widened = self._fruitless = 0
+        self._abreast = True
 
     def run(self) -> Course:
         """The whole search, for the driver."""
         return side_by_side(self._session, self._errands(), self._descended)
+
+    def in_turn(self) -> Errand[None]:
+        """The same as a single errand, whose descents have all the workers one after another."""
+        self._abreast = False
+        for errand in itertools.takewhile(bool, self._errands()):
+            yield from errand or ()
+
+    def space_of(self, x: Array) -> Space:
+        """The space that the latest descent in a point's combination has learnt."""
+        descent = self._all.of(x).descent
+        return descent.space if descent else self._session.problem.space
+
+    def has_tried_around(self, x: Array) -> bool:
+        """Whether each neighbour of a point's combination has had a descent seen through."""
+        return all(one.reached for one in self._all.neighbours(self._all.of(x)))
 
     def result(self) -> Result:
         """The result so far. It is a success only if the neighbours have had their say."""
@@ -68,7 +86,8 @@ class ExtendedPoll:
     def _around(self, leader: Combination) -> Errand[None] | None:
         """The leader's descent, then its poll, then the descents of its neighbours."""
         if not leader.busy:
-            if leader.descent is None or leader.rank < leader.descent.rank:
+            violation, f = leader.rank
+            if leader.descent is None or (violation, f + self._standard.luck) < leader.descent.rank:
                 return self._descend(leader, self._record.x[[leader.row]], like=leader)
             if leader.polled is None or self._standard.gained(leader.polled, leader.rank):
                 return self._poll_neighbours(leader)
@@ -132,7 +151,7 @@ class ExtendedPoll:
         self._deepened += (length := TURN * (self._n + 1))
         if one is leader or not one.reached:
             return self._turn(one, length, short=one is not leader)
-        space = one.descent.state.space
+        space = one.descent.space
         return self._descend(one, space.to_user(space.sample(1, self._rng)), like=one)
 
     def _poll_neighbours(self, leader: Combination) -> Errand[None]:
@@ -157,10 +176,11 @@ class ExtendedPoll:
     ) -> Errand[None]:
         """A short descent from points in the user's units, in the lengths that `like` learnt."""
         session = self._session
-        space = like.descent.state.space if like and like.descent else session.problem.space
+        space = like.descent.space if like and like.descent else session.problem.space
         space = space.at(starts[0] if len(starts) else self._all.moved(space.units.origin, one))
         state = session.state_in(space, space.to_scaled(starts))
-        state.batch_size = max(session.batch_size // len(self._all.neighbours(one)), 1)
+        if self._abreast:
+            state.batch_size = max(session.batch_size // len(self._all.neighbours(one)), 1)
         one.descent = Descent(session, state, self._standard)
         self._descended.add(one)
         return self._turn(one, SHORT * (self._n + 1), short=True)

@@ -111,6 +111,6 @@ class ChoiceSearch:
         space = self.optima.space.at(x)
         trials = yield from evaluate(space, np.empty((1, 0)), "choice_poll", [()])
         if (trial := space.unscaled(trials)[0]).violation == 0:
-            evidence = Evidence.of_exhaustion(trial.f, space.units.scale)
+            evidence = Evidence.without_doubt(trial.f, space.units.scale)
             self.optima.add(Optimum(trial, space, evidence, None, hits=1))
         report(self._session)

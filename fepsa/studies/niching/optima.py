@@ -12,7 +12,6 @@ from fepsa.base.evidence import Evidence
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
 
-NOISY = "too noisy"  # in the one doubt that says nothing against a point
 MAX_FLOOR = 200  # points kept of a level valley: enough to have one near any new end
 USUAL_TOLERANCE = 1e-8  # of f, where no probes have measured one: above rounding, below any hill
 
@@ -53,7 +52,7 @@ class Optimum:
     @property
     def listed(self) -> bool:
         """Whether it counts as an optimum: it is confirmed, or f is too noisy for any probe."""
-        return self.confirmed or (self.evidence is not None and NOISY in self.evidence.doubt)
+        return self.confirmed or (self.evidence is not None and self.evidence.noisy)
 
     @property
     def tolerance(self) -> float:

@@ -1,0 +1,70 @@
+"""The answer of a noisy run: the mean of draws that were made at a point after it was chosen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fepsa.base.ancestry import Origin
+from fepsa.base.confidence import margin_of
+from fepsa.base.feasibility import Feasibility
+from fepsa.base.trials import Array
+from fepsa.problem.outputs import Reading
+
+ESTIMATE = "estimate"  # the operator of those draws, by which a journal tells its own answer
+EQUAL = 3  # standard errors: no number of draws shows that a noisy equality holds more closely
+
+
+class Estimate(NamedTuple):
+    """Of f, g and h: their means, and the standard deviations of a draw; NaN from a single one."""
+
+    means: Array
+    noise: Array
+    draws: int
+    m: int
+
+    @staticmethod
+    def of(outputs: Array, m: int) -> "Estimate":
+        """From a row for each draw. Equal values give exactly that value, be it infinite."""
+        means, count = outputs[0] + _differences(outputs, outputs[0]).mean(axis=0), len(outputs)
+        squares = (_differences(outputs, means) ** 2).sum(axis=0)
+        return Estimate(means, np.sqrt(squares / (count - 1 or math.nan)), count, m)
+
+    @property
+    def errors(self) -> Array:
+        """The standard errors of the means."""
+        return self.noise / math.sqrt(self.draws)
+
+    @property
+    def bounds(self) -> Array:
+        """What each output is below, with the stated confidence."""
+        return self.means + margin_of(self.draws) * self.noise
+
+    def is_feasible(self, feasibility: Feasibility) -> bool:
+        """Whether each inequality passes Student's test, and no equality is clearly broken."""
+        g, h = slice(1, 1 + self.m), slice(1 + self.m, None)
+        equal = np.abs(self.means[h]) <= feasibility.h_tol + EQUAL * self.errors[h]
+        return bool((self.bounds[g] <= feasibility.g_tol).all() and equal.all())
+
+
+class Repeats:
+    """Finds the `rows` of the latest unbroken series of such draws that has two values or more."""
+
+    def __init__(self) -> None:
+        self.rows: list[int] = []
+        self._series: list[int] = []
+        self._key: bytes | None = None
+
+    def note(self, first: int, x: Array, origins: list[Origin], readings: list[Reading]) -> None:
+        """Take in the record's new rows, from `first` on."""
+        for row, (point, origin, reading) in enumerate(zip(x, origins, readings), first):
+            key = point.tobytes() if origin.operator == ESTIMATE else None
+            if key != self._key:
+                self._series, self._key = [], key
+            if key is not None and not reading.failed:
+                self._series.append(row)
+                self.rows = self._series if len(self._series) > 1 else self.rows
+
+
+def _differences(draws: Array, values: Array) -> Array:
+    return np.subtract(draws, values, out=np.zeros(draws.shape), where=draws != values)

@@ -1,0 +1,86 @@
+"""A descent by regression in one combination of choices, run a generation at a time."""
+
+import math
+
+import numpy as np
+
+from fepsa.algorithms.loop import generations, run_operator
+from fepsa.base.confidence import margin_of
+from fepsa.base.space import Space
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.evaluation.estimates import Estimate
+from fepsa.optimize.errands import Errand
+from fepsa.optimize.session import Session
+from fepsa.strategies.regression import regression
+from fepsa.tools.noisy import verdict
+from fepsa.tools.noisy.descent import begin_survey, level_of, survey_of
+from fepsa.tools.noisy.fit import POWER, SURE
+
+HOPE = 3  # times its last step's promise: what it may yet gain
+
+
+class Contender:
+    """It begins at the record's row `start`, with all the draws that share its choices."""
+
+    def __init__(self, session: Session, space: Space, start: int) -> None:
+        record, held = session.gateway.record, session.problem.variables.unordered
+        x = record.x[: record.size]
+        rows, space = np.flatnonzero((x == x[start])[:, held].all(axis=1)), space.at(x[start])
+        self.state = session.state_in(space, np.empty((0, space.n)), regression(session.box.norm))
+        draws = record.trials(rows.tolist(), space.to_scaled(x[rows]))
+        begin_survey(self.state, draws, draws.take(rows == start)[0])
+        self.survey = survey_of(self.state)
+
+    @property
+    def x(self) -> Array:
+        """Its centre, in the user's units."""
+        return self.state.space.to_user(self.state.centre.x)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Whether its models see no feasible point, and their f at its centre."""
+        fit, centre = self.survey.fit, self.state.centre
+        return self.survey.restoring, float(fit.outputs_at(centre.x)[0]) if fit else centre.f
+
+    def generation(self, room: int, last: int) -> Errand[None]:
+        """Sample, fit and step within `room` evaluations, for an answer with `last` draws."""
+        self.survey.room, self.survey.last = room, last
+        turns = iter([None, Status.UNFINISHED])
+        yield from generations(self.state, lambda _: next(turns))
+
+    def settle(self, room: int) -> Errand[None]:
+        """Place its centre for the last draws."""
+        self.survey.room = room
+        yield from run_operator(self.state, verdict.settle)
+
+    def estimate(self, draws: int) -> Errand[None]:
+        """Draw at its centre, for the run's answer."""
+        yield from run_operator(self.state, verdict.estimate, draws)
+
+    def doubt(self) -> str:
+        """What speaks against its centre as a minimum."""
+        return verdict.doubt_of(self.state)
+
+    def surprise_at(self, estimate: Estimate) -> str:
+        """A doubt, if the last draws are not what its models foretold."""
+        allowed = level_of(self.state) + SURE * estimate.errors[0]
+        borne_out = abs(estimate.means[0] - self.rank[1]) <= allowed
+        return "" if borne_out else "The last draws at x do not bear the models out."
+
+    def is_rivalled_by(self, other: "Contender") -> bool:
+        """Whether the other may yet prove better."""
+        return other.rank[1] - other._leeway() <= self.rank[1] + self._leeway()
+
+    def is_surely_below(self, target: float, draws: int) -> bool:
+        """Whether so many draws would show it to meet a target."""
+        shown = level_of(self.state) * (margin_of(draws) + POWER / math.sqrt(draws))
+        return self.rank[1] + self._leeway() + shown <= target
+
+    def _leeway(self) -> float:
+        """By how much its optimum may differ from its rank's f."""
+        survey = self.survey
+        if survey.fit is None or survey.restoring:
+            return math.inf
+        error = survey.fit.regression.error_at(survey.fit.models.step_to(self.state.centre.x))
+        return SURE * error * level_of(self.state) + HOPE * abs(survey.promise)

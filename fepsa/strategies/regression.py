@@ -1,0 +1,19 @@
+"""The descent with which a noisy run goes on, once its method has come down to the noise."""
+
+from deap.base import Toolbox
+
+from fepsa.base.feasibility import Norm
+from fepsa.strategies.common import pattern_search
+from fepsa.tools.noisy import descent
+
+
+def regression(norm: Norm) -> Toolbox:
+    """A trust region on quadratics by least squares. `descent.begin_survey` gives it its start."""
+    toolbox = pattern_search(norm=norm)
+    toolbox.register("search", descent.sample_region)
+    toolbox.register("accepts", lambda state, trials: False)  # a single draw decides nothing
+    toolbox.register("mutate", descent.regression_step)
+    toolbox.register("select", descent.select_by_repeats)
+    toolbox.register("adapt", descent.adapt_region)
+    toolbox.register("done", lambda state: False)  # more draws always tell more
+    return toolbox

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from fepsa.numerics.regression import deviation, regress, scatter_of_repeats
+
+
+def test_a_cubic_does_not_bias_the_slopes_and_a_line_gets_no_bend():
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-1, 1, (4000, 2))
+    u = u[np.vecdot(u, u) < 1]
+    outputs = np.column_stack((u[:, 0] ** 3 + u[:, 0] * u[:, 1], u @ (1, 2)))
+    models = regress(u, outputs + rng.normal(0, 0.01, outputs.shape)).quadratics()
+    assert models.gradients == pytest.approx(np.array([[0, 0], [1, 2]]), abs=0.02)
+    assert models.hessians[0] == pytest.approx(np.array([[0, 1], [1, 0]]), abs=0.05)
+    assert np.abs(models.hessians[1]).max() < 0.003
+
+
+def test_repeats_show_the_noise_and_equal_values_show_none():
+    points, outputs = (
+        np.array([[0.0], [1], [0], [2], [0]]),
+        [[1, 0.1], [9, 5], [2, 0.1], [7, 6], [3, 0.1]],
+    )
+    assert deviation(*scatter_of_repeats(points, np.array(outputs))).tolist() == [1, 0]

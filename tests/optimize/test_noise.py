@@ -1,0 +1,175 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+import fepsa
+from fepsa import Choice, Integer, Real
+
+STORED = Path(__file__).parents[1] / "data/journal-v2-noise.jsonl"
+BEST = (2**0.5 - 1) ** 2
+
+
+def bowl(x):
+    return ((x - 1) ** 2).sum()
+
+
+def disc(x):
+    return bowl(x), [x @ x - 1]
+
+
+def noisy(fun, of_f=0.2, of_g=0.02, seed=0):
+    rng = np.random.default_rng(seed)
+
+    def simulate(x):
+        f, *rest = output if isinstance(output := fun(x), tuple) else (output,)
+        return f + of_f * rng.normal(), *(c + of_g * rng.normal(size=len(c)) for c in rest)
+
+    return simulate
+
+
+def run(fun, **keywords):
+    usual = {"x0": [-1, 0.5], "bounds": [(-3, 3)] * 2, "noise": True, "max_evals": 250, "seed": 0}
+    return fepsa.minimize(fun, **usual | keywords)
+
+
+def test_the_answer_is_near_truly_feasible_and_estimated_without_bias():
+    results = [run(noisy(disc, seed=seed), seed=seed) for seed in range(6)]
+    assert np.median([bowl(r.x) - BEST for r in results]) < 0.02
+    assert all(r.x @ r.x <= 1 for r in results) and sum(r.success for r in results) >= 5
+    scores = np.array([(r.fun - bowl(r.x)) / r.fun_stderr for r in results])
+    assert abs(scores.mean()) < 1 and 0.4 < scores.std() < 2
+    result = results[0]
+    assert result.nfev == 250 and result.noise == pytest.approx([0.2, 0.02], rel=0.3)
+    last = slice(-result.draws, None)
+    assert (result.history.x[last] == result.x).all() and "95% confidence" in result.message
+    assert result.g == pytest.approx(result.history.g[last].mean())
+    assert result.g_stderr == pytest.approx(result.history.g[last].std(ddof=1) / result.draws**0.5)
+
+
+def test_every_method_takes_noise(method):
+    result = run(noisy(disc), method=method, max_evals=150)
+    assert result.nfev == 150 and bowl(result.x) == pytest.approx(BEST, abs=0.1)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 4, 9, 21])
+def test_a_tiny_budget_is_kept_and_claims_nothing(budget):
+    result = run(noisy(disc), max_evals=budget)
+    assert result.nfev == budget and not result.success
+    assert result.draws > 1 or (not result.feasible and "single draw" in result.message)
+
+
+def test_constraints_without_noise_hold_to_their_tolerances():
+    result = run(noisy(lambda x: (*disc(x), [x[0] ** 2 - x[1]]), of_g=0))
+    assert result.success and result.g <= 1e-8 and abs(result.h) <= 1e-6 and result.h_stderr == 0
+
+
+@pytest.mark.parametrize(
+    ("fun", "keywords", "says"),
+    [
+        (lambda x: 0.0, {}, "plateau"),
+        (lambda x: (bowl(x), [0.005]), {}, "not shown to be feasible"),
+        (rosen, {"x0": [-1.2, 1], "max_evals": 100}, "Allow more"),
+        (lambda x: bowl(x) if x.sum() < 1 else np.nan, {}, "border"),
+        (lambda x: np.nan, {}, "evaluations failed"),
+    ],
+)
+def test_no_success_is_claimed_without_grounds(fun, keywords, says):
+    result = run(noisy(fun), **keywords)
+    assert not result.success and says in result.message
+
+
+def test_a_yes_or_no_constraint_is_kept():
+    fun = noisy(lambda x: (bowl(x), [float(x.sum() > 1), -np.inf if x[0] > 0.5 else -1]), of_g=0)
+    result = run(fun, closed=[0])
+    assert result.feasible and result.x.sum() <= 1 and bowl(result.x) < 0.6
+
+
+def test_the_region_grows_until_the_signal_shows():
+    assert bowl(run(noisy(bowl), x0=[1e-3, 1e-3], bounds=None, max_evals=350).x) < 0.02
+
+
+def test_a_target_is_met_by_an_estimate_and_never_by_luck():
+    assert run(noisy(bowl), target=-0.1).status is fepsa.Status.BUDGET
+    result = run(noisy(bowl), target=0.5, max_evals=10_000)
+    assert result.status is fepsa.Status.TARGET and result.nfev < 200 and bowl(result.x) < 0.5
+
+
+def test_choices_closer_than_the_noise_are_told_apart():
+    fees = {"tin": 0.15, "lead": 0.0, "zinc": 0.2, "gold": 3.0}
+    variables = {"metal": Choice(list(fees)), "k": Integer(0, 9), "y": Real(-3, 3)}
+    fun = noisy(
+        lambda p: fees[p["metal"]] + (p["k"] - 4) ** 2 + (p["y"] - len(p["metal"]) + 3) ** 2
+    )
+    result = run(fun, x0=None, bounds=None, variables=variables, max_evals=600)
+    assert result.params == {"metal": "lead", "k": 4, "y": pytest.approx(1, abs=0.15)}
+
+
+def test_the_journal_keeps_each_draw_and_tells_the_same_answer(tmp_path, recorded):
+    journal, reports = tmp_path / "run.jsonl", []
+    result = run(noisy(disc), journal=journal, max_evals=120, callback=reports.append)
+    for other in (
+        fepsa.load(journal),
+        run(pytest.fail, journal=journal, max_evals=120),
+        reports[-1],
+    ):
+        assert (other.fun, other.fun_stderr) == (result.fun, result.fun_stderr)
+        assert np.array_equal(other.x, result.x) and other.feasible == result.feasible
+    assert result.logbook[-1]["fun"] == result.fun
+    fun = recorded(noisy(disc, seed=1))
+    assert run(fun, journal=journal, max_evals=150).nfev == 150 and len(fun.calls) == 30
+    assert bowl(run(fun, known=result, max_evals=40).x) < BEST + 0.1
+
+
+def test_a_stored_noisy_journal_opens():
+    result = fepsa.load(STORED)
+    assert result.draws > 1 and result.fun == pytest.approx(
+        result.history.f[-result.draws :].mean()
+    )
+    assert result.fun > result.history.f.min()
+
+
+def test_a_stopped_run_has_an_estimate_but_no_success():
+    result = run(noisy(bowl), callback=lambda best: best.nfev > 120)
+    assert result.status is fepsa.Status.CALLBACK and result.draws > 1 and not result.success
+    assert result.fun > result.history.f.min() and result.nfev < 160
+
+
+def test_ask_and_tell_and_workers_take_repeats():
+    keywords = {"bounds": [(-3, 3)] * 2, "noise": True, "max_evals": 100, "seed": 0}
+    optimizer, fun = fepsa.Optimizer([-1, 0.5], **keywords), noisy(disc)
+    while not optimizer.done:
+        optimizer.tell(points := optimizer.ask(), list(map(fun, points)))
+    assert optimizer.result().fun == run(noisy(disc), max_evals=100).fun
+    with ThreadPoolExecutor(3) as pool:
+        result = run(noisy(bowl, 0.01), workers=pool, asynchronous=True, max_evals=100)
+    assert result.nfev == 100 and result.draws > 4 and bowl(result.x) < 0.1
+
+
+@pytest.mark.parametrize("study", [fepsa.multistart, fepsa.islands])
+def test_studies_of_single_values_refuse_noise(study):
+    with pytest.raises(ValueError, match="cannot take noise=True"):
+        study(pytest.fail, [0], noise=True)
+
+
+@pytest.mark.parametrize(
+    ("fun", "expected"),
+    [
+        (noisy(bowl), True),
+        (noisy(disc, of_f=0), True),
+        (disc, False),
+        (lambda x: abs(x - 1.01).sum(), False),
+        (lambda x: bowl(x) + (x.sum() > 1), False),
+    ],
+)
+def test_an_ordinary_run_says_when_its_function_looks_noisy(fun, expected):
+    assert ("Try noise=True" in run(fun, noise=False, method="mads-pb").message) == expected
+
+
+def test_the_command_line_takes_noise_and_shows_errors(problem_file, fepsa_command):
+    assert "fresh draws" in fepsa_command("run", problem_file("noise = true"), "--max-evals", 12)[1]
+    assert "+-" in fepsa_command("show", STORED)[1]
+    assert json.loads(fepsa_command("show", STORED, "--json")[1])["fun_stderr"] > 0
