@@ -13,7 +13,7 @@ nav:
   - External programs: programs.md
   - Two real simulators: simulators.md
   - All the optima: multistart.md
-  - Global search and comparisons: studies.md
+  - Islands, comparisons and plots: studies.md
   - Population methods: evolution.md
   - Writing operators: operators.md
   - Coming from DEAP, SciPy and NOMAD: coming-from.md
