@@ -17,7 +17,7 @@ from fepsa.tools.restarts.round_robin import RoundRobin
 PATIENCE = 8  # turns in a row without a gain, after which a run that has no budget ends
 EPOCH = 200  # in n + 1 evaluations: a run longer than a usual budget can afford populations
 MAX_GROWTH = 24.0  # of a share, so that a way that grows slowly catches up in the end
-SETTLING = 0.08  # of the evaluations, for confirming best points that may yet be beaten
+SETTLING = 0.08  # of the evaluations, for settling, without a gain, points that may yet be beaten
 USUAL_COST, LEAST_COST = 10, 3  # of a turn, in n + 1 evaluations; a cheap one must not run for ever
 
 
@@ -113,7 +113,7 @@ def _close_turn(state: State, turns: _Turns, queue: RoundRobin, shares: Array) -
     won = gained(state, old, new)
     turns.fruitless = 0 if won else turns.fruitless + 1
     if turns.arm is None:
-        turns.settling += spent
+        turns.settling += 0 if won else spent
     else:
         gain = 0.0 if not won else math.inf if old.violation else old.f - new.f
         queue.enter(turns.arm, shares, max(spent, LEAST_COST * poll_cost(state)), gain)
