@@ -1,11 +1,13 @@
 import json
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import fepsa
 from fepsa.cli import main
@@ -21,19 +23,31 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.fixture
+def run_script(tmp_path, monkeypatch):
+    """In this process, since a new one would spend most of its time on imports."""
+
+    def run(script, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(script.parent)
+        monkeypatch.setattr(sys, "argv", [str(script), *arguments])
+        return runpy.run_path(str(script), run_name="__main__")
+
+    yield run
+    pyplot.close("all")
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_an_example_runs(script, tmp_path):
-    arguments = ["--quick"] * script.stem.endswith("_papers")
-    printed = subprocess.check_output([sys.executable, script, *arguments], cwd=tmp_path)
-    assert printed or list(tmp_path.glob("*.png"))
+def test_an_example_runs(script, run_script, tmp_path, capsys):
+    run_script(script, *["--quick"] * script.stem.endswith("_papers"))
+    assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_the_code_of_a_page_runs(page, tmp_path):
+def test_the_code_of_a_page_runs(page, run_script, tmp_path):
     shutil.copytree(ROOT / "examples/simulator", tmp_path / "examples/simulator")
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
-    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert "fepsa" in run_script(tmp_path / "page.py")
 
 
 def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):

@@ -8,7 +8,8 @@ import fepsa
 @pytest.mark.parametrize("bad", [np.nan, None, np.inf])
 @pytest.mark.parametrize("start", [0.1, -0.5])
 def test_failed_points_are_never_the_best(solve, bad, start):
-    result = solve(lambda x: bad if x[0] < 0 else (x[0] - 1) ** 2, [start], bounds=[(-3, 3)])
+    keywords = {"bounds": [(-3, 3)], "target": 1e-7}
+    result = solve(lambda x: bad if x[0] < 0 else (x[0] - 1) ** 2, [start], **keywords)
     assert result.x == pytest.approx([1], abs=1e-3)
     assert np.array_equal(result.history.failed, result.history.x[:, 0] < 0)
 

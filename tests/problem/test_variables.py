@@ -34,14 +34,14 @@ def test_units_do_not_matter(solve, bounded):
 @pytest.mark.parametrize("x0", [3, 3.0, (3,), [3], np.array([3])])
 def test_any_spelling_of_the_start_works_in_floats(solve, recorded, x0):
     fun = recorded(lambda x: (x[0] - 0.25) ** 2)
-    assert solve(fun, x0).x == pytest.approx([0.25], abs=1e-3)
+    assert solve(fun, x0, target=1e-7).x == pytest.approx([0.25], abs=1e-3)
     assert fun.calls[0].dtype == float and fun.calls[0].tolist() == [3.0]
 
 
 def test_several_starts_are_called_as_typed_and_none_is_needed(solve):
     starts = [[0.1, 0.7], [0.3, -0.9]]
-    assert solve(lambda x: x @ x, starts).history.x[:2].tolist() == starts
-    assert solve(lambda x: x @ x, bounds=[(-1, 2)] * 2).fun < 1e-6
+    assert solve(lambda x: x @ x, starts, max_evals=9).history.x[:2].tolist() == starts
+    assert solve(lambda x: x @ x, bounds=[(-1, 2)] * 2, target=1e-7).fun < 1e-6
 
 
 def test_a_start_outside_the_bounds_is_moved_in(solve):

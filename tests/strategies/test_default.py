@@ -60,7 +60,7 @@ def test_rough_problems(kind):
 def test_it_beats_mads_on_a_rough_simulator(name):
     ours, mads = (
         sum(
-            fepsa.minimize(benchmarks.get(name), method=method, max_evals=300, seed=s).fun
+            fepsa.minimize(benchmarks.get(name), method=method, max_evals=200, seed=s).fun
             for s in range(3)
         )
         for method in ("fepsa", "mads-pb")

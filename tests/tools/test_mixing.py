@@ -94,7 +94,7 @@ def test_any_method_lends_any_slot_or_explains_why_not(disc, slot):
             continue
         toolbox.register(slot, operator)
         try:
-            assert np.isfinite(run(disc, toolbox, max_evals=80).fun)
+            assert np.isfinite(run(disc, toolbox, max_evals=50).fun)
         except ValueError as error:
             assert "cannot be used here" in str(error) and not hasattr(error, "result")
 

@@ -66,5 +66,6 @@ def test_rounding_heeds_a_constraint_on_the_integers_alone(grid):
     linear = Quadratics(centre.outputs, gradients, np.zeros((0, 2, 2)), np.zeros(2, bool))
     everywhere = Region(np.zeros((0, 2)), np.zeros(0))
     models = Models(centre, Metric.identity(2), linear, np.ones(2), everywhere)
-    found = models.on_grid(3.0, np.zeros(1), np.zeros(1), np.array(grid))
+    space = fepsa.Problem(sum, [0, 0], integrality=np.array(grid) > 0, scale=1).space
+    found = models.on_grid(3.0, np.zeros(1), np.zeros(1), space)
     assert found.feasible and found.step == pytest.approx([1, 3])
