@@ -88,8 +88,14 @@ def test_a_yes_or_no_constraint_is_kept():
     assert result.feasible and result.x.sum() <= 1 and bowl(result.x) < 0.6
 
 
-def test_the_region_grows_until_the_signal_shows():
-    assert bowl(run(noisy(bowl), x0=[1e-3, 1e-3], bounds=None, max_evals=350).x) < 0.02
+@pytest.mark.parametrize("x0", [[1e-3, 1e-3], [1e-8, 2]])
+def test_the_region_grows_until_the_signal_shows(x0):
+    assert bowl(run(noisy(bowl), x0=x0, bounds=None, max_evals=350).x) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_not_taken_for_the_effect_of_an_unbounded_variable(seed):
+    assert not run(noisy(bowl), x0=[1e-30, 2], bounds=None, seed=seed).success
 
 
 def test_a_target_is_met_by_an_estimate_and_never_by_luck():

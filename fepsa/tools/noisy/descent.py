@@ -11,7 +11,7 @@ from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.regression import deviation, points_needed, scatter_of_repeats
 from fepsa.tools.noisy.fit import SURE, Fit, fit_region
-from fepsa.tools.noisy.region import GROW, RISE, bounded, reshaped
+from fepsa.tools.noisy.region import GROW, RISE, WIDEST, bounded, reshaped
 from fepsa.tools.protocol import whole_batches
 
 WINDOW = 1.35  # in radii: the draws that are fitted; a small change of the region loses none
@@ -19,6 +19,7 @@ SHELLS = 1.0, 0.5  # in radii: on one alone, a cubic could not be told from a sl
 SHARE = 0.1  # of the draws in the region: a sample that can change the models
 GENERATIONS = 8  # the fewest that the room left must hold, though the models then lack points
 REPEATS = 2  # of a step: enough to see a blunder, and to measure the noise as it goes
+LEAP = 10.0  # in radii: a step that tells an idle axis from a gentle one
 SETBACK = 0.6  # the region's size after a step that proved worse
 PENALTY = 2.0  # times the multipliers, beside one slope of f for each of a constraint's own
 LEAST_NOISE = 1e-8  # of f's size, so that a function without any is resolved no further
@@ -122,6 +123,8 @@ def level_of(state: State) -> float:
 def sample_region(state: State) -> Asking:
     """For the `search` slot: opposite pairs of points on two shells of the region."""
     survey, n, x = survey_of(state), state.space.n, state.centre.x
+    if not state.generation:
+        yield from _stretch_idle_axes(state, survey)
     known = len(np.unique(survey.near(x).x, axis=0)) if state.generation else 0
     lacking = min(points_needed(n) - known, survey.room / GENERATIONS)
     wanted = max(3 * n + 3 - min(known, n + 1), SHARE * len(survey.near(x)), lacking)
@@ -134,6 +137,24 @@ def sample_region(state: State) -> Asking:
     radii = np.linalg.norm((points - x) @ survey.metric.inverse, axis=1)  # a grid may push them out
     survey.reach = WINDOW * radii.max(initial=1.0)
     yield from survey.draw(points)
+
+
+def _stretch_idle_axes(state: State, survey: Survey) -> Asking:
+    """Lengthen each axis of the first region while a far longer step changes nothing either.
+
+    The method may have taken noise for a variable's effect, and so missed a wrong length.
+    """
+    space, centre, good = state.space, state.centre, survey.draws.take(~survey.draws.failed)
+    clear = RISE * deviation(*scatter_of_repeats(good.x, good.outputs))
+    lengths, idle = survey.metric.axes.diagonal().copy(), np.arange(space.n)
+    sides = np.where(space.upper - centre.x < centre.x - space.lower, -1.0, 1.0)
+    longest = np.minimum((space.upper - space.lower) / 2, WIDEST)
+    while 0 < len(idle := idle[lengths[idle] < longest[idle] / 2]) < survey.room / GENERATIONS:
+        steps = np.diag(LEAP * sides * lengths)[idle]
+        trials = yield from survey.draw(space.project(centre.x + steps))
+        idle = idle[np.isclose(trials.outputs, centre.outputs, rtol=0, atol=clear).all(axis=1)]
+        lengths[idle] *= LEAP
+    survey.metric = bounded(space, centre.x, np.diag(lengths))
 
 
 def regression_step(state: State, parents: Trials) -> Asking:

@@ -19,7 +19,7 @@ MISFIT = 0.4  # times the noise: the error of the models' form that does no harm
 SHRINK, GROW = 0.3, 2.0  # the most that an axis changes in a generation
 BLIND = 2.0  # times that, while nothing shows in any direction
 DAMPING = 0.35  # the power of a ratio of rises; a half would follow each chance in the curvature
-WIDEST = 1e6  # in unit steps, where there is no bound: the unit may be a poor guess
+WIDEST = 1e12  # in unit steps, where there is no bound: the unit may be a poor guess
 
 
 class Shape(NamedTuple):

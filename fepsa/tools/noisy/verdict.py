@@ -80,7 +80,8 @@ def doubt_of(state: State) -> str:
     if fit.misfit_of(survey.weights) > BAD_FIT * level:
         return "No quadratic fits the draws around x, so they do not show a minimum."
     shape = shape_of(fit, survey.weights)
-    faint = shape.signals < LEAST_SIGNAL * level / 2
+    errors = np.array([fit.regression.error_at(direction) for direction in shape.directions])
+    faint = shape.signals < np.maximum(LEAST_SIGNAL / 2, SURE * errors) * level
     if n and faint.all():
         return "No variable changed f beyond its noise, so x may lie on a plateau."
     feasible = survey.draws.f[survey.draws.violation == 0]
