@@ -1,6 +1,7 @@
 """What each part of the default method is worth: the scores without it. Needs the 'peers' extra."""
 
 import argparse
+import sys
 
 import arena
 import numpy as np
@@ -40,12 +41,12 @@ SIMULATORS = ["plant", "launcher"]
 
 
 def scores(part, seeds, workers):
-    """Per cent solved of the 228 and of the multimodal ones, and the simulators' median f."""
+    """Per cent solved of constrained and of multimodal problems, and the simulators' median f."""
     methods, common = {part: VARIANTS[part]}, {"seeds": range(1, seeds + 1), "workers": workers}
-    [local] = arena.compare(methods, **common).solved((10, 50, 200)).rows
+    [local] = arena.compare(methods, "cec/,rough/", **common).solved((10, 50, 200)).rows
     long = {"evals_per_dimension": 1000, "tolerance": 1e-3}
     [wide] = arena.compare(methods, names=MULTIMODAL, **long, **common).solved((250, 1000)).rows
-    rough = fepsa.compare(methods, SIMULATORS, seeds=10 * seeds, max_evals=600, workers=workers)
+    rough = fepsa.compare(methods, SIMULATORS, seeds=5 * seeds, max_evals=600, workers=workers)
     return [*local, *wide[1:], *(round(row["median f"]) for row in rough.table())]
 
 
@@ -56,6 +57,9 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int, default=-1)
     arguments = parser.parse_args()
 
-    rows = [scores(part, arguments.seeds, arguments.workers) for part in arguments.parts]
-    columns = ["without", "228: 10", "50", "200", "BBOB: 250", "1,000", *SIMULATORS]
+    rows = []
+    for part in arguments.parts:
+        rows.append(scores(part, arguments.seeds, arguments.workers))
+        print(*rows[-1], file=sys.stderr)  # all parts take half an hour
+    columns = ["without", "constrained: 10", "50", "200", "BBOB: 250", "1,000", *SIMULATORS]
     print(fepsa.Table(columns, rows).to_markdown())
