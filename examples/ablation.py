@@ -36,7 +36,7 @@ VARIANTS = {
     "sharing by gain": with_changed("restart", boost=0),
     "all restarts": strategies.fepsa(restarts=0),
 }
-MULTIMODAL = [f"bbob/{f}/5/{i}" for f in (3, 4, 7, 15, 16, 17, 18, 20, 21, 22) for i in (6, 7)]
+MULTIMODAL = [f"bbob/{f}/5/6" for f in (3, 4, 7, 15, 16, 17, 18, 20, 21, 22)]
 SIMULATORS = ["plant", "launcher"]
 
 

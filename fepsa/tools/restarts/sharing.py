@@ -59,7 +59,7 @@ class _Turns:
 
 
 def share_budget(
-    state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 9.0
+    state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 4.0
 ) -> Asking:
     """For the `restart` slot: weighted round robin, in which the fastest gainer weighs more.
 
