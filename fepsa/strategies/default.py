@@ -15,7 +15,7 @@ WAYS: dict[str, Way | None] = {
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
     "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.5),
     "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
-    "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.0),
+    "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.5),
     "population": Way(tools.population_search, smooth=0.3, edges=0.7, jumps=3.0, turn=8, growth=2),
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
