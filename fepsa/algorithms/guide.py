@@ -48,6 +48,6 @@ class Guide:
         """The point in scaled variables, for a descent to begin from."""
         assert self.point is not None
         point, self.point = state.space.scaled(self.point), None
-        hinted = Hinted(point.data, point.n, point.m)
+        hinted = Hinted(point.data, point.n, point.m, point.objectives)
         hinted.hints = np.array([self.violation])
         return hinted

@@ -11,15 +11,15 @@ WINDOWS = (200, 60), (1000, 6)  # the archive keeps the lesser a + b n: a dozen 
 
 
 class _Columns:
-    """Named views of rows laid out as ``[f, violation, g, h, id, x]``.
+    """Named views of rows laid out as ``[f, violation, further objectives, g, h, id, x]``.
 
     One array holds it all, so that picking or joining trials is a single NumPy call.
     """
 
-    __slots__ = ("data", "m", "n")
+    __slots__ = ("data", "m", "n", "objectives")
 
-    def __init__(self, data: Array, n: int, m: int) -> None:
-        self.data, self.n, self.m = data, n, m
+    def __init__(self, data: Array, n: int, m: int, objectives: int = 1) -> None:
+        self.data, self.n, self.m, self.objectives = data, n, m, objectives
 
     @property
     def x(self) -> Array:
@@ -27,24 +27,29 @@ class _Columns:
         return self.data[..., self.data.shape[-1] - self.n :]
 
     @property
+    def fs(self) -> Array:
+        """A copy of all the objectives side by side. `f` is the first."""
+        return np.concatenate((self.data[..., :1], self.data[..., 2 : 1 + self.objectives]), -1)
+
+    @property
     def g(self) -> Array:
         """The inequality constraints."""
-        return self.data[..., 2 : 2 + self.m]
+        return self.data[..., 1 + self.objectives : 1 + self.objectives + self.m]
 
     @property
     def h(self) -> Array:
         """The equality constraints."""
-        return self.data[..., 2 + self.m : -self.n - 1]
+        return self.data[..., 1 + self.objectives + self.m : -self.n - 1]
 
     @property
     def constraints(self) -> Array:
         """g and h side by side."""
-        return self.data[..., 2 : -self.n - 1]
+        return self.data[..., 1 + self.objectives : -self.n - 1]
 
     @property
     def outputs(self) -> Array:
-        """A copy of f, g and h side by side."""
-        return np.concatenate((self.data[..., :1], self.constraints), axis=-1)
+        """A copy of the objectives, g and h side by side."""
+        return np.concatenate((self.data[..., :1], self.data[..., 2 : -self.n - 1]), axis=-1)
 
 
 class Trial(_Columns):
@@ -52,8 +57,8 @@ class Trial(_Columns):
 
     __slots__ = ("f", "id", "violation")
 
-    def __init__(self, data: Array, n: int, m: int) -> None:
-        self.data, self.n, self.m = data, n, m
+    def __init__(self, data: Array, n: int, m: int, objectives: int = 1) -> None:
+        self.data, self.n, self.m, self.objectives = data, n, m, objectives
         self.f: float = data.item(0)
         self.violation: float = data.item(1)
         self.id = int(data.item(-n - 1))
@@ -110,15 +115,16 @@ class Trials(_Columns):
 
     def take(self, which: Any) -> "Trials":
         """The points picked by a mask, a slice or indices."""
-        return Trials(self.data[which], self.n, self.m)
+        return Trials(self.data[which], self.n, self.m, self.objectives)
 
     def at(self, points: Array) -> "Trials":
         """The same trials under other coordinates."""
         values = self.data[:, : self.data.shape[1] - self.n]
-        return Trials(np.hstack((values, points)), points.shape[1], self.m)
+        return Trials(np.hstack((values, points)), points.shape[1], self.m, self.objectives)
 
     def __getitem__(self, index: int | np.integer[Any]) -> Trial:
-        return Trial(self.data[index].copy(), self.n, self.m)  # a view would pin the whole batch
+        row = self.data[index].copy()  # a view would pin the whole batch
+        return Trial(row, self.n, self.m, self.objectives)
 
     def __iter__(self) -> Iterator[Trial]:
         return map(self.__getitem__, range(len(self.data)))
@@ -146,7 +152,8 @@ class Trials(_Columns):
                 rows, width, widest = [data], data.shape[1], part
             elif data.shape[1] == width and len(data):
                 rows.append(data)
-        return Trials(rows[0] if len(rows) == 1 else np.concatenate(rows), widest.n, widest.m)
+        data = rows[0] if len(rows) == 1 else np.concatenate(rows)
+        return Trials(data, widest.n, widest.m, widest.objectives)
 
 
 class Hinted(Trials):
@@ -172,7 +179,7 @@ class Archive:
         rows = trials.data[-self._capacity :]
         if rows.shape[1] != self._buffer.data.shape[1] or not len(self._buffer):
             room = np.empty((2 * self._capacity, rows.shape[1]))
-            self._buffer, self._end = Trials(room, trials.n, trials.m), 0
+            self._buffer, self._end = Trials(room, trials.n, trials.m, trials.objectives), 0
         data = self._buffer.data
         if self._end + len(rows) > len(data):
             data[: self._capacity] = data[self._end - self._capacity : self._end]

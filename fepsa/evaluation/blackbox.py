@@ -26,7 +26,7 @@ class BlackBox:
 
     def __init__(self, problem: Problem, norm: Norm) -> None:
         self.fun: Any = problem.fun
-        self.named = problem.variables.named
+        self.named, self.objectives = problem.variables.named, problem.objectives
         self.args, self.constraints = problem.args, problem.nonlinear
         self._in_order = sorted(self.constraints, key=lambda c: not np.any(c.keep_feasible))
         self.vectorized, self.feasibility, self.norm = problem.vectorized, problem.feasibility, norm
@@ -37,11 +37,11 @@ class BlackBox:
             return self.batch(x[None])[0]
         try:
             if not self.constraints:
-                return read_output(self.fun(self._one(x), *self.args))
+                return self._call(x)
             parts = self._constraints_at(x, cutoff)
             if isinstance(parts, Reading):
                 return parts
-            return _extended(read_output(self.fun(self._one(x), *self.args)), *parts)
+            return _extended(self._call(x), *parts)
         except Exception as error:
             return _raised(error)
 
@@ -58,7 +58,8 @@ class BlackBox:
                 rows, values = rows[~barred], {k: table[~barred] for k, table in values.items()}
                 if not len(rows):
                     return readings
-            found = read_batch(self.fun(self._many(points[rows]), *self.args), len(rows))
+            output = self.fun(self._many(points[rows]), *self.args)
+            found = read_batch(output, len(rows), self.objectives)
             for c in self.constraints:
                 found = list(map(_extended, found, *(part.tolist() for part in c.split(values[c]))))
         except Exception as error:
@@ -75,8 +76,11 @@ class BlackBox:
 
     def completed(self, x: Array, output: Any) -> Reading:
         """An output of `fun` that came from elsewhere, with the separate constraints added."""
-        reading, parts = read_output(output), self._constraints_at(x, np.inf)
+        reading, parts = read_output(output, self.objectives), self._constraints_at(x, np.inf)
         return parts if isinstance(parts, Reading) else _extended(reading, *parts)
+
+    def _call(self, x: Array) -> Reading:
+        return read_output(self.fun(self._one(x), *self.args), self.objectives)
 
     def _one(self, x: Array) -> Any:
         """A point as a function gets it, to do with as it likes."""
@@ -132,7 +136,7 @@ def _raised(error: Exception) -> Reading:
 
 
 def _extended(reading: Reading, g: list[float], h: list[float]) -> Reading:
-    values, split = reading.values, 1 + reading.m
+    values, split = reading.values, reading.objectives + reading.m
     return reading._replace(values=values[:split] + g + values[split:] + h, m=reading.m + len(g))
 
 

@@ -81,7 +81,8 @@ class Gateway:
         # Without the cache, a count of evaluations exhausts no more than a single point.
         finite = cache or not (noisy or self.space.n or problem.size > 1)
         self._size = problem.size if finite else math.inf
-        self.record = Record(problem.n, problem.feasibility, norm, problem.variables.named, noisy)
+        named, objectives = problem.variables.named, problem.objectives
+        self.record = Record(problem.n, problem.feasibility, norm, named, noisy, objectives)
         self.journal: Journal | None = None
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units

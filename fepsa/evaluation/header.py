@@ -18,7 +18,7 @@ from fepsa.programs.program import Program
 from fepsa.version import __version__
 
 TELLING = ("variables", "arguments", "fingerprint")  # compared first: they name what has changed
-OPTIONAL = {"variables": None}  # written only where they differ from this
+OPTIONAL = {"variables": None, "objectives": 1}  # written only where they differ from this
 
 
 def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
@@ -44,6 +44,8 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
     }
     if variables.named:
         identity["variables"] = variables.named.stored()
+    if problem.objectives > 1:
+        identity["objectives"] = problem.objectives
     details = {
         "fepsa": __version__,
         "names": variables.names,

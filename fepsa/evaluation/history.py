@@ -22,6 +22,7 @@ class History:
     ----------
     x : ndarray, shape (k, n)
     f : ndarray, shape (k,)
+        With several objectives, a column for each.
     g, h : ndarray, shapes (k, m) and (k, p)
         NaN where a failed call gave no value.
     failed : ndarray of bool, shape (k,)
@@ -74,7 +75,7 @@ class History:
 
     def best_so_far(self) -> Array:
         """The best feasible f after each evaluation; infinite before the first feasible point."""
-        return np.minimum.accumulate(np.where(self.violation == 0, self.f, np.inf))
+        return np.minimum.accumulate(np.where(self.violation == 0, self.f.T, np.inf).T)
 
 
 def largest_violation(g: Array, h: Array) -> Array:
@@ -86,7 +87,13 @@ class Record:
     """The growing table behind a `History`. Its first `known` rows were paid for elsewhere."""
 
     def __init__(
-        self, n: int, feasibility: Feasibility, norm: Norm, named: Named | None, noisy: bool
+        self,
+        n: int,
+        feasibility: Feasibility,
+        norm: Norm,
+        named: Named | None,
+        noisy: bool,
+        objectives: int = 1,
     ) -> None:
         self.feasibility, self.norm, self.named = feasibility, norm, named
         self.repeats = Repeats() if noisy else None
@@ -95,7 +102,8 @@ class Record:
         self.best = -1
         self.best_rank = (math.inf, math.inf)  # (violation, f)
         self.x = np.empty((0, n))
-        self.table = np.empty((0, 2))  # f, violation, g, h
+        self.objectives = objectives
+        self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
         self._ancestry = Ancestry()
         self._notes: dict[int, str] = {}
         self._all_finite = True
@@ -115,7 +123,7 @@ class Record:
         """Refuse outputs whose lengths differ from those before, and otherwise adopt them."""
         shape = self.shape
         for reading in readings:
-            lengths = reading.m, len(reading.values) - 1 - reading.m
+            lengths = reading.m, len(reading.values) - reading.objectives - reading.m
             if lengths == shape or reading.failed:
                 continue
             if shape is not None:
@@ -142,9 +150,14 @@ class Record:
         self._ancestry.extend(origins)
         rows = self.table[first : self.size]
         m, width = self.m, rows.shape[1] - 1
-        lists = [r.values if len(r.values) == width else [math.nan] * width for r in readings]
+        form = width, self.objectives
+        lists = [
+            r.values if (len(r.values), r.objectives) == form else [math.nan] * width
+            for r in readings
+        ]
         rows[:, 1:] = lists
-        rows[:, 0], rows[:, 1] = rows[:, 1], self.norm(self.feasibility.excess(rows[:, 2:], m))
+        excess = self.feasibility.excess(rows[:, 1 + self.objectives :], m)
+        rows[:, 0], rows[:, 1] = rows[:, 1], self.norm(excess)
         if not math.isfinite(sum(map(sum, lists))):
             self._all_finite = False
             for index, reading in enumerate(readings):
@@ -162,7 +175,7 @@ class Record:
 
     def _keep_hint(self, row: int, reading: Reading) -> None:
         """Some constraints alone say nothing beside all, so they count only before a success."""
-        constraints = np.array([reading.values[1:]])
+        constraints = np.array([reading.values[reading.objectives :]])
         whole = self.shape == (reading.m, constraints.size - reading.m)
         if whole or self.best < 0:
             violation = self.norm(self.feasibility.excess(constraints, reading.m))[0]
@@ -182,14 +195,14 @@ class Record:
         """The f and the largest violation of the rows' mean; NaN for a failed row, or row -1."""
         if rows[0] < 0 or self.table.item(rows[0], 1) == math.inf:
             return math.nan, math.nan
-        f, _, *rest = self.table[rows[0]].tolist()
+        f, rest = self.table.item(rows[0], 0), self.table[rows[0], 1 + self.objectives :].tolist()
         if len(rows) > 1:
             f, *rest = self.estimate(rows).means.tolist()
         return f, max([0.0, *rest[: self.m], *map(abs, rest[self.m :])])
 
     def trials(self, rows: list[int], points: Array) -> Trials:
         """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""
-        width, m = self.table.shape[1], self.m
+        width, m, first = self.table.shape[1], self.m, 1 + self.objectives
         data = np.empty((len(rows), width + 1 + points.shape[1]))
         data[:, :width] = self.table.take(rows, 0) if self.size else math.inf
         data[:, width], data[:, width + 1 :] = rows, points
@@ -197,23 +210,30 @@ class Record:
             data[(data[:, 1] == math.inf) | (data[:, width] < 0), :width] = math.inf
             np.maximum(data[:, 2:width], -1e150, out=data[:, 2:width])
         if self.feasibility.closed and self.shape:
-            data[self.feasibility.breaks_closed(data[:, 2 : 2 + m]), 1] = math.inf
+            data[self.feasibility.breaks_closed(data[:, first : first + m]), 1] = math.inf
         if not (self._hints and any(row in self._hints for row in rows)):
-            return Trials(data, points.shape[1], m)
-        hinted = Hinted(data, points.shape[1], m)
+            return Trials(data, points.shape[1], m, self.objectives)
+        hinted = Hinted(data, points.shape[1], m, self.objectives)
         hinted.hints = np.array([self._hints.get(row, math.inf) for row in rows])
         return hinted
+
+    def split(self, table: Array) -> tuple[Array, Array, Array]:
+        """f, g and h of rows of the table. Several objectives are a column each."""
+        first = 1 + self.objectives
+        f = table[:, 0] if self.objectives == 1 else np.delete(table[:, :first], 1, axis=1)
+        return f, table[:, first : first + self.m], table[:, first + self.m :]
 
     def history(self) -> History:
         """The rows that this run paid for, as read-only views."""
         x, table = self.x[self.known : self.size], self.table[self.known : self.size]
         x.flags.writeable = table.flags.writeable = False
         operator, generation, parents = self._ancestry.columns(self.known)
+        f, g, h = self.split(table)
         return History(
             x=x,
-            f=table[:, 0],
-            g=table[:, 2 : 2 + self.m],
-            h=table[:, 2 + self.m :],
+            f=f,
+            g=g,
+            h=h,
             failed=table[:, 1] == math.inf,
             violation=table[:, 1],
             operator=operator,

@@ -70,9 +70,10 @@ def header_line(header: dict[str, Any]) -> str:
 
 def entry_line(entry: Entry) -> str:
     """The line of an evaluation."""
-    values, split = spelled(entry.reading.values), 1 + entry.reading.m
-    record = {"i": entry.index, "x": entry.x.tolist(), "f": values[0]}
-    record |= {"g": values[1:split], "h": values[split:]} | entry.origin._asdict()
+    values, first = spelled(entry.reading.values), entry.reading.objectives
+    f, split = values[0] if first == 1 else values[:first], first + entry.reading.m
+    record = {"i": entry.index, "x": entry.x.tolist(), "f": f}
+    record |= {"g": values[first:split], "h": values[split:]} | entry.origin._asdict()
     record |= {"note": entry.reading.note} if entry.reading.note else {}
     return json.dumps(record, allow_nan=False) + "\n"
 
@@ -114,8 +115,9 @@ def parse(file: IO[bytes], path: Path) -> Contents:
 
 def _decode(record: dict[str, Any], n: int, serial: int) -> Entry:
     x = np.array(record["x"], dtype=float).reshape(n)
-    values = [float(value) for value in (record["f"], *record["g"], *record["h"])]
-    reading = Reading(values, len(record["g"]), str(record.get("note", "")))
+    f = record["f"] if isinstance(record["f"], list) else [record["f"]]
+    values = [float(value) for value in (*f, *record["g"], *record["h"])]
+    reading = Reading(values, len(record["g"]), str(record.get("note", "")), None, len(f))
     generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
     if not -1 <= generation < 2**31:
         raise ValueError

@@ -25,19 +25,20 @@ class Terminated(Exception):
 
 
 class Reading(NamedTuple):
-    """What one call gave: f, the m entries of g and then h; or why there is nothing."""
+    """What one call gave: the objectives, the m entries of g and then h; or why it gave none."""
 
     values: list[float]
     m: int = 0
     note: str = ""
     error: BaseException | None = None
+    objectives: int = 1
 
     @property
     def failed(self) -> bool:
         """Whether a value is NaN or infinite. A g of minus infinity is merely satisfied."""
         values = self.values
         return not math.isfinite(sum(values)) and not all(
-            math.isfinite(value) or (value < 0 and 0 < index <= self.m)
+            math.isfinite(value) or (value < 0 and 0 <= index - self.objectives < self.m)
             for index, value in enumerate(values)
         )
 
@@ -47,12 +48,14 @@ def failure(note: str, error: BaseException | None = None) -> Reading:
     return Reading([math.nan], 0, note, error)
 
 
-def read_output(output: Any) -> Reading:
-    """One point's f, (f,), (f, g) or (f, g, h)."""
-    if type(output) in _PLAIN:
-        return Reading([float(output)])
+def read_output(output: Any, objectives: int = 1) -> Reading:
+    """One point's f, (f,), (f, g) or (f, g, h), where f has an entry for each objective."""
     if isinstance(output, Reading):
         return output
+    if objectives > 1:
+        return _read_several(output, objectives)
+    if type(output) in _PLAIN:
+        return Reading([float(output)])
     if type(output) is tuple and len(output) == 2 and type(output[0]) in _PLAIN:  # the usual form
         g = read_vector("g", output[1])
         return Reading([float(output[0]), *g], len(g))
@@ -61,19 +64,41 @@ def read_output(output: Any) -> Reading:
     if len(values) != 1:
         raise OutputError(
             f"expected f as one number, got {len(values)}: {reprlib.repr(f)}. "
-            "Return constraints beside it in a tuple, (f, g) or (f, g, h)"
+            "Return constraints beside it in a tuple, (f, g) or (f, g, h); "
+            "for several objectives use fepsa.pareto"
         )
     values += read_vector("g", g)
     m = len(values) - 1
     return Reading(values + read_vector("h", h), m)
 
 
-def read_batch(output: Any, count: int) -> list[Reading]:
-    """The output of a vectorized function: f of shape (k,), and g and h with k rows."""
+def _read_several(output: Any, objectives: int) -> Reading:
+    """A flat sequence of numbers is the objectives alone, as in DEAP."""
+    flat = isinstance(output, tuple | list) and all(map(_is_number, output))
+    f, g, h = (output, None, None) if flat else _parts(output, "fs")
+    values = read_vector("the objectives", f)
+    if len(values) != objectives:
+        if f is not None and not (len(values) == 1 and not math.isfinite(values[0])):
+            raise OutputError(
+                f"expected {objectives} objectives, got {len(values)}: {reprlib.repr(f)}. Return "
+                "them together, as fs, (fs, g) or (fs, g, h), such as ([f1, f2], [g1])"
+            )
+        values = [math.nan] * objectives
+    g = read_vector("g", g)
+    return Reading(values + g + read_vector("h", h), len(g), objectives=objectives)
+
+
+def _is_number(value: Any) -> bool:
+    return not isinstance(value, list | tuple) and not np.ndim(value)
+
+
+def read_batch(output: Any, count: int, objectives: int = 1) -> list[Reading]:
+    """The output of a vectorized function: f, g and h with a row for each of `count` points."""
     f, g, h = (read_rows(name, part, count) for name, part in zip("fgh", _parts(output)))
-    if f.shape[1] != 1:
-        raise OutputError(f"expected f as one number for each of {count} points, got {f.shape}")
-    rows, rest = np.concatenate((f, g, h), axis=1).tolist(), (g.shape[1], "", None)
+    if f.shape[1] != objectives:
+        wanted = "one number" if objectives == 1 else f"a row of {objectives} objectives"
+        raise OutputError(f"expected f as {wanted} for each of {count} points, got {f.shape}")
+    rows, rest = np.concatenate((f, g, h), axis=1).tolist(), (g.shape[1], "", None, objectives)
     return [tuple.__new__(Reading, (row, *rest)) for row in rows]  # twice as fast as Reading()
 
 
@@ -106,13 +131,14 @@ def read_rows(name: str, value: Any, count: int) -> Array:
     return array.reshape(count, array.size // count)
 
 
-def _parts(output: Any) -> tuple[Any, Any, Any]:
+def _parts(output: Any, f: str = "f") -> tuple[Any, Any, Any]:
     # A flat list of numbers is more likely a vector of residuals than f beside g.
     nested = type(output) is list and len(output) <= 3 and any(np.ndim(p) for p in output[1:])
     if not (isinstance(output, tuple) or nested):
         return output, None, None
     if not 1 <= len(output) <= 3:
-        raise OutputError(f"expected f, (f, g) or (f, g, h), got a tuple of {len(output)} items")
+        forms = f"{f}, ({f}, g) or ({f}, g, h)"
+        raise OutputError(f"expected {forms}, got a tuple of {len(output)} items")
     padded = [*output, None, None]
     return padded[0], padded[1], padded[2]
 

@@ -34,6 +34,8 @@ class Problem:
         One start or several. Without it, all bounds must be finite.
     args : tuple
         Further arguments of `fun`.
+    objectives : int
+        With more than one, for `fepsa.pareto`, ``f`` is a sequence of them.
     variables : dict of Real, Integer and Choice, optional
         The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.
         `fun` and the constraint functions then get a dict, and each start is one.
@@ -70,6 +72,7 @@ class Problem:
     x0: Any = None
     args: Any = ()
     _: KW_ONLY
+    objectives: int = 1
     variables: Any = field(default=None, repr=False)  # once checked, a `Variables`
     bounds: Any = None
     constraints: Any = ()
@@ -95,6 +98,7 @@ class Problem:
             raise TypeError(f"fun must be callable or a Problem, got {self.fun!r}")
         if not isinstance(self.args, tuple):
             self.args = (self.args,)
+        self.objectives = whole("objectives", self.objectives)
         self.variables = self._read_variables()
         self.linear, self.nonlinear = read_constraints(self.constraints, self.n)
         # An external program declares its own closed constraints and equalities.
