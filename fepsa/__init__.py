@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from fepsa.base.status import Status
     from fepsa.evaluation.history import History
     from fepsa.evaluation.journal_format import JournalError
+    from fepsa.optimize.fronts.front import Front
+    from fepsa.optimize.fronts.pareto import pareto
+    from fepsa.optimize.loading import load
     from fepsa.optimize.minimize import minimize
     from fepsa.optimize.optimizer import Optimizer
-    from fepsa.optimize.result import Result, load
+    from fepsa.optimize.result import Result
     from fepsa.problem import Choice, Integer, Problem, Real
     from fepsa.programs.program import Program
     from fepsa.studies import plots
@@ -30,6 +33,7 @@ __all__ = [
     "Choice",
     "Comparison",
     "Fitness",
+    "Front",
     "History",
     "Individual",
     "Integer",
@@ -57,6 +61,7 @@ __all__ = [
     "load",
     "minimize",
     "multistart",
+    "pareto",
     "plots",
     "strategies",
     "tools",
@@ -73,6 +78,7 @@ _HOMES = {
     **dict.fromkeys(("Fitness", "Individual", "Outcome", "State", "Trial", "Trials"), "base"),
     **dict.fromkeys(("Choice", "Integer", "Problem", "Real"), "problem"),
     "Comparison": "studies.comparison",
+    "Front": "optimize.fronts.front",
     "History": "evaluation.history",
     "JournalError": "evaluation.journal_format",
     "Optimizer": "optimize.optimizer",
@@ -87,9 +93,10 @@ _HOMES = {
     "check_operator": "studies.contract",
     "compare": "studies.compare",
     "islands": "studies.islands",
-    "load": "optimize.result",
+    "load": "optimize.loading",
     "minimize": "optimize.minimize",
     "multistart": "studies.multistart",
+    "pareto": "optimize.fronts.pareto",
 }
 
 

@@ -54,7 +54,7 @@ def evolve(state: State, observe: Observer) -> Requests:
         begin(state, usable)
     if state.space.n:
         status = yield from guided_generations(state, observe)
-        if status is Status.CONVERGED and state.feasible:
+        if status is Status.CONVERGED and state.feasible and state.objectives == 1:
             if not (state.evidence and state.evidence.covers(state.feasible.f)):
                 yield from run_operator(state, confirm)
             return Status.UNVERIFIED if state.evidence and state.evidence.doubt else status

@@ -86,6 +86,7 @@ def _descend(
 ) -> Generator[Request, Trials, Trials]:
     """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
     inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
+    inner.objectives = state.objectives
     inner.toolbox.setup(inner)
     inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
     inner.archive.add(first := _as_objective(state, starts, barrier))
@@ -136,5 +137,6 @@ def _shortfall(state: State, trials: Trials, barrier: float) -> Array:
 
 def _as_objective(state: State, trials: Trials, barrier: float) -> Trials:
     shortfall = np.minimum(_shortfall(state, trials, barrier), _hints(trials))
-    columns = (shortfall, np.where(shortfall < np.inf, 0.0, np.inf), trials.ids, trials.x)
-    return Trials(np.column_stack(columns), trials.n, 0)
+    further = [shortfall] * (state.objectives - 1)  # a method for fronts expects them all
+    columns = (shortfall, np.where(shortfall < np.inf, 0.0, np.inf), *further, trials.ids, trials.x)
+    return Trials(np.column_stack(columns), trials.n, 0, state.objectives)

@@ -1,6 +1,7 @@
 """Individuals and fitnesses that DEAP's operators and loops accept."""
 
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from functools import total_ordering
@@ -77,12 +78,67 @@ class Fitness:
         return f"Fitness({self._values})"
 
 
+class FrontFitness(Fitness):
+    """Several objectives as `values`, and the `violation` beside them.
+
+    It is ordered by violation first, and then by each objective in turn, as DEAP's is.
+    """
+
+    def __init__(self, values: Sequence[float] = (), violation: float = 0.0) -> None:
+        self.values, self.violation = tuple(values), violation
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The objectives, or ``()`` before the evaluation."""
+        return self._values
+
+    @values.setter
+    def values(self, values: Sequence[float]) -> None:
+        self._values = tuple(map(float, values))
+
+    @values.deleter
+    def values(self) -> None:
+        self._values = ()
+
+    @property
+    def weights(self) -> tuple[float, ...]:  # type: ignore[override]
+        """All objectives are minimised."""
+        return (-1.0,) * len(self._values)
+
+    def dominates(self, other: Self) -> bool:
+        """Deb's constrained domination: by violation, and between feasible points Pareto's."""
+        if self.violation or other.violation:
+            return self.violation < other.violation
+        return all(map(operator.le, self._values, other._values)) and self._values != other._values
+
+    def __lt__(self, other: Self) -> bool:
+        if not (self._values and other._values):
+            return bool(other._values)
+        return (self.violation, self._values) > (other.violation, other._values)
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, FrontFitness) and self.violation == other.violation
+        return same and super().__eq__(other)
+
+    __hash__ = Fitness.__hash__
+
+    def __repr__(self) -> str:
+        return f"FrontFitness({self._values}, violation={self.violation})"
+
+
 class Individual(list[float]):
     """A list of coordinates with a `Fitness`. It pickles without DEAP's ``creator``."""
 
     def __init__(self, x: Iterable[float] = (), values: Sequence[float] = ()) -> None:
         super().__init__(x)
         self.fitness = Fitness(values)
+
+    @classmethod
+    def of_several(cls, x: Iterable[float], objectives: Sequence[float], violation: float) -> Self:
+        """One whose ``fitness.values`` are several objectives, beside ``fitness.violation``."""
+        individual = cls(x)
+        individual.fitness = FrontFitness(objectives, violation)
+        return individual
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         clone = list.__new__(type(self))

@@ -50,6 +50,8 @@ class State:
         How many points are evaluated at once.
     persistent : bool
         Whether the user gave a budget that is there to be spent.
+    objectives : int
+        How many the problem has: the columns of ``trials.fs``.
     step, initial_step, min_step, max_step : float
         The step size Δ, its first value and its limits.
     h_max, h_min : float
@@ -89,6 +91,7 @@ class State:
     feasibility: Feasibility = field(default_factory=Feasibility)
     batch_size: int = 1
     persistent: bool = False
+    objectives: int = 1
 
     def __post_init__(self) -> None:
         self.initial_step, self.min_step, self.max_step = 1.0, 1e-9, 1e18
@@ -192,7 +195,11 @@ class State:
     def individuals(self, trials: Trials) -> list[Individual]:
         """Trials as DEAP individuals, in the user's units."""
         points = self.space.to_user(trials.x).tolist()
-        individuals = [Individual(x, pair) for x, pair in zip(points, trials.pairs())]
+        if trials.objectives == 1:
+            individuals = list(map(Individual, points, trials.pairs()))
+        else:
+            outputs = trials.fs.tolist(), trials.violation.tolist()
+            individuals = list(map(Individual.of_several, points, *outputs))
         for individual, identity in zip(individuals, trials.ids.tolist() if self.traits else ()):
             vars(individual).update(deepcopy(self.traits.get(identity, {})))
         return individuals

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from fepsa.cli.arguments import Exit, parser
-from fepsa.studies.table import printable
+from fepsa.display.text import printable
 
 __all__ = ["main"]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from fepsa.base.trials import Array
 from fepsa.cli.report import limits_of, pairs, point_pairs
+from fepsa.display.text import printable
 from fepsa.problem.named import labelled
 from fepsa.problem.statement import Problem
 from fepsa.programs.call import Call
 from fepsa.programs.program import Program
 from fepsa.programs.text import as_shown
-from fepsa.studies.table import printable
 
 SHOWN_LINES = 60  # of each text: with its other parts, a check fills a few screens
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fepsa.cli import optima
+from fepsa.display.text import printable
 from fepsa.optimize.result import Result
 from fepsa.problem.named import labelled
 from fepsa.programs.outputs import Outputs
-from fepsa.studies.table import Table, printable
+from fepsa.studies.table import Table
 
 
 def as_text(result: Result, outputs: Outputs | None = None) -> str:

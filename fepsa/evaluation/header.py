@@ -17,7 +17,7 @@ from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.version import __version__
 
-TELLING = ("variables", "arguments", "fingerprint")  # compared first: they name what has changed
+TELLING = ("objectives", "variables", "arguments", "fingerprint")  # compared first: they say most
 OPTIONAL = {"variables": None, "objectives": 1}  # written only where they differ from this
 
 
@@ -44,14 +44,15 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
     }
     if variables.named:
         identity["variables"] = variables.named.stored()
-    if problem.objectives > 1:
-        identity["objectives"] = problem.objectives
     details = {
         "fepsa": __version__,
         "names": variables.names,
         "feasibility_tol": str(problem.feasibility.g_tol),
         "equality_tol": str(problem.feasibility.h_tol),
     }
+    if problem.objectives > 1:
+        identity |= {"objectives": problem.objectives, "maximize": problem.maximize}
+        details["objective_names"] = problem.objective_names
     return {"problem": identity, "run": details | run}
 
 

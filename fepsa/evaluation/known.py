@@ -1,5 +1,6 @@
 """Reading the points that were evaluated before a run."""
 
+import math
 import os
 import warnings
 from typing import Any
@@ -18,7 +19,7 @@ from fepsa.problem.statement import Problem
 
 def read_known(known: Any, problem: Problem, repeats: bool) -> tuple[Array, list[Reading]]:
     """The points of `known` in the problem's space, and their readings; once, or with `repeats`."""
-    x, readings, theirs = _read(known)
+    x, readings, theirs = _read(known, problem.objectives)
     if not len(readings):
         return np.empty((0, problem.n)), []
     if named := problem.variables.named:
@@ -41,13 +42,15 @@ def read_known(known: Any, problem: Problem, repeats: bool) -> tuple[Array, list
     return x[places], [readings[place] for place in places]
 
 
-def _read(known: Any) -> tuple[Any, list[Reading], Named | None]:
+def _read(known: Any, objectives: int) -> tuple[Any, list[Reading], Named | None]:
     """The points, their readings, and the variables of the run that they come from."""
     if isinstance(known, str | os.PathLike):
         header, entries = read_journal(known)
+        _check_objectives(header["problem"].get("objectives", 1), objectives)
         return [e.x for e in entries], [e.reading for e in entries], named_of(header)
     history, named = getattr(known, "history", known), None
     if isinstance(history, History):
+        _check_objectives(math.prod(history.f.shape[1:]), objectives)
         known, named = (history.x, history.f, history.g, history.h), history.named
     if not (isinstance(known, tuple | list) and 2 <= len(known) <= 4):
         raise TypeError(
@@ -57,5 +60,10 @@ def _read(known: Any) -> tuple[Any, list[Reading], Named | None]:
     if len(columns[0]) != len(x):
         raise ValueError(f"known has {len(x)} points but {len(columns[0])} outputs")
     if len(columns) == 1 or not len(x):
-        return x, [read_output(output) for output in columns[0]], named
-    return x, read_batch(tuple(columns), len(x)), named
+        return x, [read_output(output, objectives) for output in columns[0]], named
+    return x, read_batch(tuple(columns), len(x), objectives), named
+
+
+def _check_objectives(theirs: int, ours: int) -> None:
+    if theirs != ours:
+        raise ValueError(f"known is of a run whose number of objectives is {theirs}, not {ours}")

@@ -11,7 +11,7 @@ from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.evaluation.gateway import Gateway
 from fepsa.evaluation.history import Record
-from fepsa.optimize.result import best_point
+from fepsa.optimize.result import Result, best_point
 from fepsa.optimize.settings import Settings
 
 FULL_LOG = 1000  # later generations are logged ever more sparsely: a record outweighs a point
@@ -21,12 +21,14 @@ DELAY = 1.0  # seconds before a bar that nobody asked for appears
 class Monitor:
     """Reports each generation. Every report takes its best point from the gateway's record."""
 
+    COLUMNS = ("fun", "maxcv")  # of the logbook, which `_summary` fills
+
     def __init__(self, gateway: Gateway, settings: Settings) -> None:
         self._gateway, self._settings = gateway, settings
         self.generation = -1
         self.logbook = Logbook()
         fields = getattr(settings.stats, "fields", [])
-        self.logbook.header = ["gen", "nfev", "fun", "maxcv", "step", *fields]
+        self.logbook.header = ["gen", "nfev", *self.COLUMNS, "step", *fields]
         self._next_log = self._seen = self._logged = 0
         self._stopped = False
 
@@ -50,21 +52,27 @@ class Monitor:
             self._honour(settings.halloffame)
         self._seen = record.size
         if log:
-            fun, maxcv = record.summary(record.answer)
-            row = {"nfev": record.evaluations, "fun": fun, "maxcv": maxcv, "step": state.step}
+            (first, second), (value, maxcv) = self.COLUMNS, self._summary()
+            row = {"nfev": record.evaluations, first: value, second: maxcv, "step": state.step}
             if settings.stats is not None and len(state.population):
                 row |= settings.stats.compile(state.individuals(state.population))
             self.logbook.record(**{"gen": self.generation, "h_max": state.h_max} | row)
             gap = self.generation // FULL_LOG * 10 if settings.stats is None else 0
             self._next_log, self._logged = self.generation + gap, record.size
         if call and settings.callback is not None:
-            best = best_point(record, state.space.units.origin)
+            best = self._so_far(state)
             best.update(nit=self.generation, step=state.step, state=state)
             try:
                 answer = settings.callback(best)
             except StopIteration:
                 answer = True
             self._stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _summary(self) -> tuple[float, float]:
+        return self._gateway.record.summary(self._gateway.record.answer)
+
+    def _so_far(self, state: State) -> Result:
+        return best_point(self._gateway.record, state.space.units.origin)
 
     def _honour(self, halloffame: Any) -> None:
         record = self._gateway.record
@@ -104,14 +112,7 @@ class Progress:
         """Catch up with the record, and with the finished points of the round under way."""
         if self._bar is None:
             return
-        if self._shown != (answer := self._record.answer)[-1]:
-            self._shown = answer[-1]
-            fun, maxcv = self._record.summary(answer)
-            text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
-            if named := self._record.named:
-                point = list(named.labelled(self._record.x[self._shown]).items())
-                text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
-                text = "".join(filter(str.isprintable, text))
+        if text := self._caption():
             self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(self._record.evaluations + under_way - self._bar.n)
 
@@ -120,3 +121,15 @@ class Progress:
         if self._bar is not None:
             self.show()
             self._bar.close()
+
+    def _caption(self) -> str | None:
+        """The words beside the bar, if they have changed."""
+        if self._shown == (answer := self._record.answer)[-1]:
+            return None
+        self._shown = answer[-1]
+        fun, maxcv = self._record.summary(answer)
+        text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
+        if named := self._record.named:
+            point = list(named.labelled(self._record.x[self._shown]).items())
+            text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
+        return "".join(filter(str.isprintable, text))

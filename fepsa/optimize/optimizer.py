@@ -9,6 +9,7 @@ from fepsa.base.status import Status
 from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Round
 from fepsa.optimize.course import plan
+from fepsa.optimize.fronts.session import FrontSession
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
@@ -20,7 +21,8 @@ CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized", "
 class Optimizer:
     """Ask for points, evaluate them anywhere, and tell the outputs.
 
-    It asks for the very points that `minimize` would evaluate.
+    It asks for the very points that `minimize` would evaluate. With several ``objectives`` they
+    are those of `pareto`, and the result is a `Front`.
 
     Parameters
     ----------
@@ -36,7 +38,9 @@ class Optimizer:
                     f"{name} has no meaning here: with ask and tell, you make the calls"
                 )
         problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
-        session = self._session = Session(*read_arguments(problem, keywords, x0))
+        stated, settings = read_arguments(problem, keywords, x0)
+        kind = Session if stated.objectives == 1 else FrontSession
+        session = self._session = kind(stated, settings)
         course, self._conclude = plan(session)
         self._rounds, self._named = session.rounds(course), session.problem.variables.named
         self._round: Round | None = None

@@ -1,6 +1,5 @@
 """The result of a run."""
 
-import os
 import pprint
 import textwrap
 from typing import Any
@@ -14,12 +13,9 @@ from fepsa.base.filter import undominated
 from fepsa.base.space import Space
 from fepsa.base.status import MESSAGES, UNFOLLOWED, Status
 from fepsa.base.trials import Array
-from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import History, Record, largest_violation
-from fepsa.evaluation.journal_format import read_journal
 from fepsa.optimize.noise.report import UNSHOWN, estimated_fields, remark_on_noise
 from fepsa.problem.statement import Problem
-from fepsa.tools.direct.violation import NORMS, squared_violation
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
 SHOWN += ["g", "g_stderr", "h", "h_stderr", "maxcv"]
@@ -78,17 +74,23 @@ class Result(OptimizeResult):
         if "params" in shown:
             shown["params"] = pprint.pformat(self.params, width=WIDTH, sort_dicts=False)
             del shown["x"]
-        if "message" in shown:
-            shown["message"] = textwrap.fill(self.message, WIDTH)
         if len(shown.get("g", ())) == 1:  # DEAP's pair of objectives would be read as (f, g)
             shown["g"] = f"{self.g} (a constraint, g <= 0)"
-        if "status" in shown:
-            shown["status"] = f"{int(self.status)} ({Status(self.status).name.lower()})"
-        with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
-            lines = [f"{key:>11}: {value}" for key, value in shown.items() if str(value) != "[]"]
-        return "\n".join(line.replace("\n", "\n" + " " * 13) for line in lines)
+        return listing(shown)
 
     __str__ = __repr__
+
+
+def listing(fields: dict[str, Any]) -> str:
+    """A result's fields, each beside its label, without those that are None or empty."""
+    shown = {key: value for key, value in fields.items() if value is not None}
+    if "message" in shown:
+        shown["message"] = textwrap.fill(shown["message"], WIDTH)
+    if "status" in shown:
+        shown["status"] = f"{int(shown['status'])} ({Status(shown['status']).name.lower()})"
+    with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
+        lines = [f"{key:>11}: {value}" for key, value in shown.items() if str(value) != "[]"]
+    return "\n".join(line.replace("\n", "\n" + " " * 13) for line in lines)
 
 
 def point_at(record: Record, row: int) -> Result:
@@ -147,28 +149,6 @@ def conclude(
     return result
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """The result so far of the run in a journal, without its function.
-
-    Beside the usual fields it has ``names``, ``method`` and ``maximize``. A journal holds
-    evaluations only, so the status is ``UNFINISHED`` and there is no population or logbook.
-    """
-    header, entries = read_journal(path)
-    run, n = header["run"], len(header["problem"]["lower"])
-    norm = NORMS.get(run["norm"], squared_violation)
-    record = Record(n, feasibility_of(header), norm, named_of(header), run.get("noise") is True)
-    if entries:
-        readings = [entry.reading for entry in entries]
-        record.check(readings)
-        rows = {entry.serial: row for row, entry in enumerate(entries)}
-        origins = [entry.origin.renumbered(rows) for entry in entries]
-        record.append(np.array([entry.x for entry in entries]), readings, origins)
-    result = conclude(record, np.full(n, np.nan), Status.UNFINISHED)
-    result.update({key: run[key] for key in ("seed", "batch_size", "method", "names")})
-    result.maximize = header["problem"]["maximize"]
-    return result
-
-
 def describe_variables(
     result: Result, problem: Problem, space: Space, evidence: Evidence | None
 ) -> None:
@@ -183,10 +163,15 @@ def describe_variables(
         result.message = f"{result.get('message', '')} {listed} had no effect.".strip()
 
 
+def all_failed(history: History) -> str:
+    """What to say of a run in which no call gave values."""
+    reason = next((f" The first reason: {note}" for note in history.notes.values()), "")
+    return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
+
+
 def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence | None) -> str:
     if np.isnan(result.fun):
-        reason = next((f" The first reason: {note}" for note in history.notes.values()), "")
-        return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
+        return all_failed(history)
     unverified = result.status is Status.UNVERIFIED
     advice = UNFOLLOWED if unverified and result.h.size and evidence is None else ""
     if not result.feasible and "draws" in result:

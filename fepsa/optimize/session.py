@@ -46,7 +46,7 @@ class Session:
         self.problem, self.settings = problem, settings
         if problem.variables.named and isinstance(problem.fun, Program):
             problem.fun.inputs.check(problem.variables)
-        self.toolbox = toolbox_for(settings.method, settings.options)
+        self.toolbox = self._choose_toolbox()
         self.status = Status.UNFINISHED
         self.states: list[State] = []
         norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
@@ -67,10 +67,8 @@ class Session:
             problem, self.box.norm, self._limits(), settings.cache, settings.noise
         )
         self.flights = Flights(self.gateway, self.batch_size) if settings.asynchronous else None
-        self.monitor = Monitor(self.gateway, settings)
+        self.monitor, self.progress = self._open_reports()
         self.observe: Observer = self._observe_and_grow if self._sizes.elastic else self.monitor
-        sign = -1 if getattr(problem.fun, "maximize", False) is True else 1
-        self.progress = Progress(self.gateway.record, settings.max_evals, sign)
         try:
             if known and known[1]:
                 self.gateway.learn(*known)
@@ -111,6 +109,7 @@ class Session:
             self.problem.feasibility,
             self.batch_size,
             self.settings.persistent,
+            self.problem.objectives,
         )
         state.arrivals = [] if arrivals is None else arrivals
         try:
@@ -174,13 +173,7 @@ class Session:
         result = conclude(record, self.problem.space.units.origin, self.status, evidence, cause)
         if record.shape == (1, 0) and not (result.feasible or self.problem.nonlinear):
             result.message += "" if isinstance(self.problem.fun, Program) else TWO_OUTPUTS
-        result.update(
-            nit=max(self.monitor.generation, 0),
-            seed=self.seed,
-            batch_size=self.batch_size,
-            logbook=self.monitor.logbook,
-            population=[one for s in self.states for one in s.individuals(s.population)],
-        )
+        result.update(self._run_fields())
         leaders = sorted(
             (s for s in self.states if len(s.population)), key=lambda s: s.population.best().rank
         )
@@ -188,6 +181,24 @@ class Session:
         space = leaders[0].space if leaders else self.problem.space
         describe_variables(result, self.problem, space, evidence if covering else None)
         return result
+
+    def _choose_toolbox(self) -> Toolbox:
+        self.problem.refuse_several_objectives()
+        return toolbox_for(self.settings.method, self.settings.options)
+
+    def _open_reports(self) -> tuple[Monitor, Progress]:
+        sign = -1 if self.problem.maximize[0] else 1
+        progress = Progress(self.gateway.record, self.settings.max_evals, sign)
+        return Monitor(self.gateway, self.settings), progress
+
+    def _run_fields(self) -> dict[str, Any]:
+        return {
+            "nit": max(self.monitor.generation, 0),
+            "seed": self.seed,
+            "batch_size": self.batch_size,
+            "logbook": self.monitor.logbook,
+            "population": [one for s in self.states for one in s.individuals(s.population)],
+        }
 
     def _race(self, state: State, flights: Flights) -> Course:
         race = Race(state, self.monitor, flights)

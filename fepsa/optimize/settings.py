@@ -12,7 +12,7 @@ import numpy as np
 
 from fepsa.base.errors import choose, number, positive, unknown, whole
 from fepsa.evaluation.workers import is_map
-from fepsa.problem.statement import Problem
+from fepsa.problem.statement import Problem, conflict
 
 
 @dataclass(kw_only=True)
@@ -80,6 +80,13 @@ class Settings:
         if self.noise:
             raise ValueError(f"{study} cannot take noise=True; minimize and Optimizer can")
 
+    def refuse_for_fronts(self) -> None:
+        """Raise if a setting needs a single objective."""
+        if self.noise:
+            raise ValueError("noise=True needs one objective: a front is made of single values")
+        if self.target is not None:
+            raise ValueError("target needs one objective; end a front by its budget or a callback")
+
     @property
     def persistent(self) -> bool:
         """Whether there is a budget to be spent."""
@@ -108,6 +115,8 @@ def read_arguments(
     stated = {key: keywords[key] for key in PROBLEM_KEYS if keywords.get(key) is not None}
     if not isinstance(fun, Problem):
         return Problem(fun, **stated), settings
+    if fun.objectives not in (1, stated.get("objectives", fun.objectives)):
+        raise conflict(stated["objectives"], "problem", fun.objectives)
     return dataclasses.replace(fun, **stated) if stated else fun, settings
 
 

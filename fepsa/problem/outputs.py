@@ -24,6 +24,13 @@ class Terminated(Exception):
     """A program was ended from outside, as by a shutdown, which says nothing of its point."""
 
 
+class Goals(NamedTuple):
+    """What a program says of its objectives: their names, if any, and which it has negated."""
+
+    names: tuple[str, ...] = ()
+    maximize: tuple[bool, ...] = ()
+
+
 class Reading(NamedTuple):
     """What one call gave: the objectives, the m entries of g and then h; or why it gave none."""
 

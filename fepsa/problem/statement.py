@@ -12,10 +12,12 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.problem.constraints import Linear, Nonlinear, read_constraints
+from fepsa.problem.outputs import Goals
 from fepsa.problem.polyhedron import build_space
 from fepsa.problem.variables import Variables, read_named_variables, read_variables
 
 ARRAY_KEYS = ("bounds", "integrality", "granularity", "names")  # what `variables` says instead
+MAX_OBJECTIVES = 5  # beyond it nearly every point is undominated, and a front says little
 
 
 @dataclass(eq=False)
@@ -35,7 +37,8 @@ class Problem:
     args : tuple
         Further arguments of `fun`.
     objectives : int
-        With more than one, for `fepsa.pareto`, ``f`` is a sequence of them.
+        Up to five. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
+        states its own.
     variables : dict of Real, Integer and Choice, optional
         The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.
         `fun` and the constraint functions then get a dict, and each start is one.
@@ -98,7 +101,7 @@ class Problem:
             raise TypeError(f"fun must be callable or a Problem, got {self.fun!r}")
         if not isinstance(self.args, tuple):
             self.args = (self.args,)
-        self.objectives = whole("objectives", self.objectives)
+        self.objectives = self._count_objectives()
         self.variables = self._read_variables()
         self.linear, self.nonlinear = read_constraints(self.constraints, self.n)
         # An external program declares its own closed constraints and equalities.
@@ -125,9 +128,40 @@ class Problem:
         labels = self.variables.upper[self.variables.unordered] + 1
         return self.space.size * math.prod(labels.tolist())
 
+    @property
+    def objective_names(self) -> list[str]:
+        """What tables and plots call the objectives."""
+        own = self._declared_objectives().names or [""] * self.objectives
+        return [name or f"f{place}" for place, name in enumerate(own)]
+
+    @property
+    def maximize(self) -> list[bool]:
+        """Which objectives `fun` has negated, since the user wants them high."""
+        return list(self._declared_objectives().maximize or [False] * self.objectives)
+
+    def refuse_several_objectives(self) -> None:
+        """Raise if the problem is one for `fepsa.pareto`."""
+        if self.objectives > 1:
+            raise ValueError(
+                f"{self.name or 'the problem'} has {self.objectives} objectives, and this search "
+                "takes one; use fepsa.pareto"
+            )
+
     def rounded(self, x: Array) -> Array:
         """Points after scaling there and back, which may miss by a rounding unit."""
         return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))
+
+    def _declared_objectives(self) -> Goals:
+        goals = getattr(self.fun, "goals", None)
+        return goals if isinstance(goals, Goals) else Goals()
+
+    def _count_objectives(self) -> int:
+        stated, declared = whole("objectives", self.objectives), self._declared_objectives().names
+        if declared and stated not in (1, len(declared)):
+            raise conflict(stated, "program", len(declared))
+        if (count := len(declared) or stated) > MAX_OBJECTIVES:
+            raise ValueError(f"there can be at most {MAX_OBJECTIVES} objectives, got {count}")
+        return count
 
     def _read_variables(self) -> Variables:
         kinds = self.variables
@@ -139,3 +173,9 @@ class Problem:
             if getattr(self, key) is not None:
                 raise TypeError(f"{key}= cannot go with variables=, which states it for each")
         return read_named_variables(kinds, self.x0)
+
+
+def conflict(wanted: Any, owner: str, own: int) -> ValueError:
+    """The error for a number of objectives that is not the one that its `owner` states."""
+    advice = "; for one, use fepsa.minimize" * (own == 1)
+    return ValueError(f"{wanted!r} objectives are asked for, but the {owner} states {own}{advice}")

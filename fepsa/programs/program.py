@@ -10,7 +10,7 @@ from typing import Any
 
 from fepsa.base.errors import positive
 from fepsa.base.feasibility import Feasibility
-from fepsa.problem.outputs import OutputError, Reading, Terminated
+from fepsa.problem.outputs import Goals, OutputError, Reading, Terminated
 from fepsa.programs import processes, sharing
 from fepsa.programs.call import Call, end_of
 from fepsa.programs.command import Command
@@ -91,10 +91,16 @@ class Program:
         self.command, self.outputs = self._command.words, self.reader.kinds
         self.timeout = None if timeout is None else positive("timeout", timeout)
         self.maximize = maximize
+        self.goals = Goals(("",), (bool(maximize),))
         self.feasibility = Feasibility(
             closed=tuple(index for index, row in enumerate(self.reader.g) if row.kind == "closed"),
             declares_equalities=bool(self.reader.h),
         )
+
+    @property
+    def objectives(self) -> int:
+        """How many of its outputs are objectives."""
+        return len(self.goals.names)
 
     def __call__(self, x: Any) -> Reading:
         """Run the program at one point. The reading's ``values`` are f, then g, then h."""

@@ -15,8 +15,10 @@ from fepsa.strategies.fepsa_classic import fepsa_classic
 from fepsa.strategies.frame_filter import frame_filter
 from fepsa.strategies.gps_filter import gps_filter
 from fepsa.strategies.mads_pb import mads_pb
+from fepsa.strategies.nsga2 import nsga2
 
 __all__ = [
+    "FRONT_METHODS",
     "METHODS",
     "augmented_lagrangian",
     "cma_es",
@@ -27,6 +29,7 @@ __all__ = [
     "frame_filter",
     "gps_filter",
     "mads_pb",
+    "nsga2",
 ]
 
 METHODS: dict[str, Callable[..., Toolbox]] = {
@@ -41,15 +44,36 @@ METHODS: dict[str, Callable[..., Toolbox]] = {
 }
 """The strategies by the names that ``method=`` takes."""
 
+FRONT_METHODS: dict[str, Callable[..., Toolbox]] = {
+    "nsga2": nsga2,
+}
+"""The same for several objectives, in `fepsa.pareto`."""
 
-def toolbox_for(method: str | Toolbox, options: Mapping[str, Any] | None = None) -> Toolbox:
-    """The toolbox for the user's ``method=`` and ``options=``."""
+
+def toolbox_for(
+    method: str | Toolbox, options: Mapping[str, Any] | None = None, several: bool = False
+) -> Toolbox:
+    """The toolbox for the user's ``method=`` and ``options=``, for one objective or `several`."""
     if isinstance(method, Toolbox):
         if options:
             raise ValueError("options go with a method's name; a toolbox is configured already")
+        if bool(getattr(method, "several_objectives", False)) != several:
+            raise _wrong_kind("this toolbox", several)
         return method
     name = plain(method) if isinstance(method, str) else method
-    return choose("method", name, METHODS)(**(options or {}))
+    methods, others = (FRONT_METHODS, METHODS) if several else (METHODS, FRONT_METHODS)
+    if isinstance(name, str) and name in others and name not in methods:
+        raise _wrong_kind(f"the method {name!r}", several)
+    return choose("method", name, methods)(**(options or {}))
+
+
+def _wrong_kind(method: str, several: bool) -> ValueError:
+    if not several:
+        return ValueError(f"{method} is for several objectives; use it with fepsa.pareto")
+    return ValueError(
+        f"{method} is for one objective; for several, use {' or '.join(map(repr, FRONT_METHODS))}, "
+        "or a toolbox whose several_objectives is True"
+    )
 
 
 def plain(name: str) -> str:

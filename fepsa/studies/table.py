@@ -1,7 +1,5 @@
 """Tables for the terminal, spreadsheets, Markdown and LaTeX, in which names stay text."""
 
-import csv
-import io
 import math
 import re
 import textwrap
@@ -9,14 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from fepsa.display.text import as_csv, printable
 from fepsa.studies import latex
 
 NOTE_WIDTH = 100
-
-
-def printable(text: str) -> str:
-    """The text on one line, without the control characters that would steer a terminal."""
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 class Shown(float):
@@ -62,10 +56,7 @@ class Table:
 
     def to_csv(self) -> str:
         """CSV with exact floats. Text that a spreadsheet would run gets a leading apostrophe."""
-        file = io.StringIO()
-        lines = (map(_for_spreadsheet, row) for row in [self.columns, *self.rows])
-        csv.writer(file, lineterminator="\n").writerows(lines)
-        return file.getvalue()
+        return as_csv([self.columns, *self.rows])
 
     def to_markdown(self) -> str:
         """A Markdown table."""
@@ -121,13 +112,6 @@ def printed(value: Any) -> str:
 
 def _number_for_markdown(number: str, mark: str, bold: bool) -> str:
     return f"{f'**{number}**' if bold else number} {mark}".rstrip()
-
-
-def _for_spreadsheet(cell: Any) -> Any:
-    if isinstance(cell, str):
-        text = printable(cell)
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return "" if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
 def _for_markdown(text: str) -> str:

@@ -85,6 +85,8 @@ from fepsa.tools.evolution.penalty import lagrangian_ranking
 from fepsa.tools.evolution.population import lineage_survivors
 from fepsa.tools.evolution.renewal import (
     doubled_population,
+    newcomers,
+    nothing_new,
     population_is_spent,
     restart_population,
 )
@@ -192,9 +194,11 @@ __all__ = [
     "model_search",
     "mutPattern",
     "nelder_mead_search",
+    "newcomers",
     "no_mesh",
     "no_restart",
     "no_search",
+    "nothing_new",
     "orthogonal_pattern",
     "pairwise_survivors",
     "pattern_mesh",

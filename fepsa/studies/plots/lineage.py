@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fepsa.base.errors import choose
+from fepsa.display.style import axes, legend_beside, line, remark, text
 from fepsa.optimize.result import Result
 from fepsa.studies.lineage import by_operator, course, labelled, widths
-from fepsa.studies.plots.style import axes, legend_beside, line, remark, text
 from fepsa.studies.table import printed
 
 MAX_POINTS = 40  # across the axes; more generations are pooled, or their noise would hide the trend

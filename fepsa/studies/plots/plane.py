@@ -7,11 +7,11 @@ import numpy as np
 
 from fepsa.base.errors import whole
 from fepsa.base.trials import Array
+from fepsa.display.style import axes, legend_beside, text
 from fepsa.optimize.minimize import minimize
 from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.studies.plots.landscape import Landscape, survey, zoomed
-from fepsa.studies.plots.style import axes, legend_beside, text
 
 LEVELS = 10  # contours of f; each carries its value, so more would crowd
 INFEASIBLE, POINTS = "0.86", "#0072B2"

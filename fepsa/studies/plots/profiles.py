@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.studies.comparison import Comparison, Profile
-from fepsa.studies.plots.style import axes, legend_beside, line, text
 
 
 def data_profile(comparison: Comparison, *, legend: bool = True, ax: Any = None) -> Any:

@@ -7,10 +7,10 @@ import numpy as np
 
 from fepsa.base.errors import choose
 from fepsa.base.trials import Array
+from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.optimize.result import Result
 from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled
-from fepsa.studies.plots.style import axes, legend_beside, line, text
 from fepsa.studies.statistics import quartiles
 
 FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.display.style import axes, legend_beside, line, remark, text
 from fepsa.optimize.result import Result
-from fepsa.studies.plots.style import axes, legend_beside, line, remark, text
 
 
 def filter_front(result: Result, *, ax: Any = None) -> Any:

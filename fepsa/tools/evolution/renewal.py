@@ -112,6 +112,24 @@ def doubled_population(state: State) -> tuple[int, float, Array]:
     return size, state.initial_step, state.space.sample(size, state.rng)
 
 
+@dataclass
+class _Count:
+    evaluations: int = -1
+
+
+def nothing_new(state: State) -> bool:
+    """For the `done` slot: the last generation evaluated no new point."""
+    count = state.memory(_Count)
+    before, count.evaluations = count.evaluations, state.evaluations
+    return before == state.evaluations
+
+
+def newcomers(state: State) -> Array:
+    """For the `restart` slot: points from the whole space, to compete with the members."""
+    state.name_parents()
+    return state.space.sample(cohort_of(state).size, state.rng)
+
+
 def _size_of_f(state: State, f: float) -> float:
     past = state.memory(_Past, lasting=True)
     if not past.variation and len(values := state.population.f[~state.population.failed]):

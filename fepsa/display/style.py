@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
 
-from fepsa.studies.table import printable
+from fepsa.display.text import printable
 
 try:
     from matplotlib import pyplot

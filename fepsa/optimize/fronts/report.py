@@ -1,0 +1,65 @@
+"""A `Front` from a record, with a message that claims no more than the evaluations show."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from deap.tools import Logbook
+
+from fepsa.base.status import MESSAGES, Status
+from fepsa.evaluation.history import History, largest_violation
+from fepsa.optimize.fronts.front import Front
+from fepsa.optimize.fronts.leaders import Leaders
+from fepsa.optimize.result import all_failed
+
+ENDINGS = MESSAGES | {
+    Status.UNFINISHED: "This is the front so far.",
+    Status.CONVERGED: "The method came to its end.",
+    Status.UNBOUNDED: "The problem looks unbounded: an objective keeps falling. Add bounds.",
+}
+
+
+class Labels(NamedTuple):
+    """What a front's columns are called, and which objectives are negated."""
+
+    names: Sequence[str]
+    objective_names: Sequence[str]
+    maximize: Sequence[bool]
+
+
+def front_so_far(leaders: Leaders, labels: Labels) -> Front:
+    """The fields that describe the points, with the count of evaluations."""
+    record, rows = leaders.record, leaders.rows()
+    feasible = len(rows) > 0
+    if not feasible and record.best >= 0:
+        rows = np.array([record.best])
+    rows = rows[np.lexsort(record.split(record.table[rows])[0].T[::-1])]
+    fun, g, h = record.split(record.table[rows])
+    maxcv = float(largest_violation(g, h).max()) if len(rows) else np.nan
+    front = Front(x=record.x[rows], fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
+    front.update({key: list(own) for key, own in labels._asdict().items()})
+    front.update(nfev=record.evaluations, named=record.named)
+    if record.named:
+        front.params = list(map(record.named.params, front.x))
+    return front
+
+
+def conclude_front(leaders: Leaders, labels: Labels, status: Status, cause: str = "") -> Front:
+    """The result as far as the record tells it."""
+    front, history = front_so_far(leaders, labels), leaders.record.history()
+    front.update(status=status, history=history, nit=0, population=[], logbook=Logbook())
+    failed = int((leaders.record.table[: leaders.record.size, 1] == np.inf).sum())
+    front.message = " ".join(
+        filter(None, (ENDINGS[status], cause, _remark(front, history, failed)))
+    )
+    return front
+
+
+def _remark(front: Front, history: History, failed: int) -> str:
+    if not len(front.x):
+        return all_failed(history)
+    if not front.feasible:
+        return "No feasible point was found; x is the least infeasible."
+    if front.status is Status.EXHAUSTED:
+        return f"This is the whole front{f', but for {failed} that failed' * bool(failed)}."
+    return "" if front.status is Status.UNFINISHED else "The front may improve with more points."

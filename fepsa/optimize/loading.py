@@ -1,0 +1,41 @@
+"""The result of a run, from its journal alone."""
+
+import os
+
+import numpy as np
+
+from fepsa.base.status import Status
+from fepsa.evaluation.header import feasibility_of, named_of
+from fepsa.evaluation.history import Record
+from fepsa.evaluation.journal_format import read_journal
+from fepsa.optimize.fronts.leaders import Leaders
+from fepsa.optimize.fronts.report import Labels, conclude_front
+from fepsa.optimize.result import Result, conclude
+from fepsa.tools.direct.violation import NORMS, squared_violation
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The result so far of the run in a journal, without its function: of `pareto`, a `Front`.
+
+    Beside the usual fields it has ``names``, ``method`` and ``maximize``. A journal holds
+    evaluations only, so the status is ``UNFINISHED`` and there is no population or logbook.
+    """
+    header, entries = read_journal(path)
+    run, problem = header["run"], header["problem"]
+    n, objectives = len(problem["lower"]), problem.get("objectives", 1)
+    norm, noisy = NORMS.get(run["norm"], squared_violation), run.get("noise") is True
+    record = Record(n, feasibility_of(header), norm, named_of(header), noisy, objectives)
+    if entries:
+        readings = [entry.reading for entry in entries]
+        record.check(readings)
+        rows = {entry.serial: row for row, entry in enumerate(entries)}
+        origins = [entry.origin.renumbered(rows) for entry in entries]
+        record.append(np.array([entry.x for entry in entries]), readings, origins)
+    if objectives == 1:
+        result = conclude(record, np.full(n, np.nan), Status.UNFINISHED)
+    else:
+        labels = Labels(run["names"], run["objective_names"], problem["maximize"])
+        result = conclude_front(Leaders(record), labels, Status.UNFINISHED)
+    result.update({key: run[key] for key in ("seed", "batch_size", "method", "names")})
+    result.maximize = problem["maximize"]
+    return result
