@@ -144,11 +144,16 @@ class _Spy:
             if not spans_positively(points):
                 self.faults["span"] = "Its directions are not a positive spanning set."
         elif points.size and state.mesh > 1e-9:
-            origins = np.vstack([part.x for part, _ in kept])
-            steps = (points[:, None] - origins) / state.mesh
-            errors = np.abs(steps - np.round(steps)) * (state.space.grid == 0)
-            if errors.max(axis=2).min(axis=1).max() > 1e-4:
+            origins = np.vstack([state.archive.recent().x, *(part.x for part, _ in kept)])
+            if not all(_on_the_mesh(state, point, origins) for point in points):
                 self.faults["mesh"] = "It gave a point off the mesh; pass points to state.snap."
+
+
+def _on_the_mesh(state: State, point: Array, origins: Array) -> bool:
+    """The theory lets the mesh lie around any evaluated point, not only around the centre."""
+    steps = (point - origins) / state.mesh
+    errors = np.abs(steps - np.round(steps)) * (state.space.grid == 0)
+    return bool(errors.max(axis=1).min() <= 1e-4)
 
 
 def _global_draws() -> tuple[Any, ...]:

@@ -27,6 +27,11 @@ def test_our_operators_keep_the_contract(operator, slot):
     assert fepsa.check_operator(operator, slot) == []
 
 
+@pytest.mark.parametrize("search", [tools.speculative_search, tools.filter_neighbour_search])
+def test_the_mesh_may_lie_around_a_point_that_is_no_longer_a_centre(search):
+    assert fepsa.check_operator(search, method="mads-pb", max_evals=120) == []
+
+
 def in_place(state, parents):
     parents.x[:] += state.step
     yield parents.x
