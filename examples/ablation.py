@@ -44,8 +44,8 @@ def scores(part, seeds, workers):
     """Per cent solved of constrained and of multimodal problems, and the simulators' median f."""
     methods, common = {part: VARIANTS[part]}, {"seeds": range(1, seeds + 1), "workers": workers}
     [local] = arena.compare(methods, "cec/,rough/", **common).solved((10, 50, 200)).rows
-    long = {"evals_per_dimension": 1000, "tolerance": 1e-3}
-    [wide] = arena.compare(methods, names=MULTIMODAL, **long, **common).solved((250, 1000)).rows
+    long = {"names": MULTIMODAL, "evals_per_dimension": 1000}
+    [wide] = arena.compare(methods, **long, **common).solved((250, 1000)).rows
     rough = fepsa.compare(methods, SIMULATORS, seeds=5 * seeds, max_evals=600, workers=workers)
     return [*local, *wide[1:], *(round(row["median f"]) for row in rough.table())]
 

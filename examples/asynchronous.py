@@ -1,7 +1,7 @@
 """Eight workers with uneven run times, with and without `asynchronous=True`.
 
 Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
-`time` simulates the clock on problems of the arena, and takes two. Needs the 'peers' and 'dask'
+`time` simulates the clock on problems of the arena, and takes three. Needs the 'peers' and 'dask'
 extras.
 """
 
@@ -12,7 +12,6 @@ import sys
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -24,7 +23,8 @@ from fepsa.evaluation.executors import Workers
 WORKERS, MEDIAN, SIGMA = 8, 0.15, 1.0  # the run times are lognormal, in seconds
 EVALUATIONS = 800
 PROBLEMS = [cases.NAMES[k * len(cases.NAMES) // 20] for k in range(20)]  # evenly through the list
-SEEDS, BUDGET, TOLERANCE = (1, 2, 3), 200, 1e-4  # the budget is in n + 1 evaluations
+SEEDS, BUDGET = (1, 2, 3), 200  # the budget is in n + 1 evaluations
+MODES = {"one worker": (1, False), "in batches": (WORKERS, False), "asynchronous": (WORKERS, True)}
 
 
 def duration(x):
@@ -96,16 +96,16 @@ class Simulated(Workers):
 
     def collect(self):
         self.now, _, task = heapq.heappop(self.running)
-        reading, best = self.box(task.x[0]), self.problem.best
+        reading = self.box(task.x[0])
         excess = self.problem.feasibility.excess(np.array([reading.values[1:]]), reading.m)
-        if reading.values[0] <= best + TOLERANCE * max(1, abs(best)) and not excess.any():
+        if reading.values[0] <= self.problem.best and not excess.any():
             raise Solved(self.now, next(self.calls))
         return task, [reading]
 
 
-def solve(problem, seed, asynchronous):
+def solve(problem, seed, batch_size, asynchronous):
     """The seconds and the calls that a solution takes; infinite if the budget is too small."""
-    keywords = {"batch_size": WORKERS, "max_evals": BUDGET * (problem.n + 1), "progress": False}
+    keywords = {"batch_size": batch_size, "max_evals": BUDGET * (problem.n + 1), "progress": False}
     simulate = mock.patch(
         "fepsa.optimize.driver.open_workers", lambda _, box, *__: Simulated(box, problem)
     )
@@ -118,24 +118,12 @@ def solve(problem, seed, asynchronous):
 
 
 def time_to_solution():
-    rules = {"feasibility_tol": 1e-6, "equality_tol": 1e-4}
-    problems = [replace(cases.problem(name), **rules) for name in PROBLEMS]
-    runs = list(itertools.product(problems, SEEDS))
-    batches, racing = (np.array([solve(*run, mode) for run in runs]) for mode in (False, True))
-    both = np.isfinite(batches + racing).all(axis=1)
-    rows = [
-        [
-            f"runs solved, of {len(runs)}",
-            *(np.isfinite(r[:, 0]).sum() for r in (batches, racing)),
-            "",
-        ]
-    ]
-    for column, name in enumerate(("median seconds", "median calls")):
-        old, new = np.median(batches[:, column]), np.median(racing[:, column])
-        rows.append([name, round(old, 2), round(new, 2), round(new / old, 2)])
-    paired = np.median(racing[both, 0] / batches[both, 0])
-    rows.append(["median of each run's ratio of seconds", "", "", round(paired, 2)])
-    return fepsa.Table(["to the solution", "in batches", "asynchronous", "ratio"], rows)
+    """Medians over all runs, in which an unsolved one is endless."""
+    runs, rows = list(itertools.product(map(cases.problem, PROBLEMS), SEEDS)), []
+    for name, mode in MODES.items():
+        costs = np.array([solve(*run, *mode) for run in runs])
+        rows.append([name, np.isfinite(costs[:, 0]).sum(), *np.median(costs, axis=0).round(2)])
+    return fepsa.Table(["", f"solved, of {len(runs)}", "median seconds", "median calls"], rows)
 
 
 if __name__ == "__main__":

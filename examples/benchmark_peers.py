@@ -1,35 +1,92 @@
-"""Per cent of 228 outside problems solved, by fepsa and by its peers. Needs the 'peers' extra.
+"""fepsa beside its peers, on any list of docs/benchmarks.md. Needs the 'peers' extra.
 
-The peers run near their defaults, untuned, and are restarted until the budget is spent. The
-default method was developed on these problems. NOMAD takes hours on them all, so it runs only when
-it is named.
+The lists 'design' and 'large' also need `pip install --no-deps bocode==1.0.1`. Without named
+solvers, the default method and the list's usual peers run. NOMAD is slow: it takes an hour on
+'small', and runs on no longer list unless it is named.
 """
 
 import argparse
+import itertools
+from typing import NamedTuple
 
 import arena
+import loky
+from arena import cases, claims, niches, simulators
 from arena.peers import PEERS
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    usual = ["fepsa", *(name for name in PEERS if name != "nomad")]
-    parser.add_argument("solvers", nargs="*", default=usual, help="peers, or methods of fepsa")
-    parser.add_argument("--only", default="", help="beginnings of names, such as cec/,rough/kink")
-    parser.add_argument("--budget", type=int, default=200, help="evaluations over n + 1")
-    parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--journal", help="a file from which to resume")
-    arguments = parser.parse_args()
+import fepsa
 
-    comparison = arena.compare(
-        {name: PEERS.get(name, name) for name in arguments.solvers},
-        arguments.only,
-        seeds=range(1, arguments.seeds + 1),
-        evals_per_dimension=arguments.budget,
-        workers=arguments.workers,
-        journal=arguments.journal,
-    )
-    print(comparison.solved((arguments.budget // 20, arguments.budget // 4, arguments.budget)))
-    for run in comparison.runs:
-        if run.error:
-            print(f"{run.method} crashed on {run.problem}: {run.error}")
+
+class Listing(NamedTuple):
+    names: list[str]
+    budget: int | None
+    peers: str
+
+
+LISTS = {
+    "constrained": Listing(cases.NAMES, 200, "cobyqa slsqp cobyla scipy-de cma-al isres deap-ga"),
+    "small": Listing(cases.SMALL, 200, "nomad nomad-plain"),
+    "long": Listing(cases.LONG, 5000, "slsqp cma-al scipy-de isres deap-ga"),
+    "stated": Listing(cases.STATED, 200, "slsqp cobyqa"),
+    "global": Listing(cases.GLOBAL, 1000, "bipop-cma arrde l-shade"),
+    "design": Listing(cases.DESIGN, 500, "slsqp cma-al scipy-de"),
+    "large": Listing(cases.LARGE, 100, "slsqp"),
+    "claims": Listing(cases.STATED, 200, ""),
+    "niches": Listing(list(niches.PROBLEMS), None, "lbfgsb"),
+    "simulators": Listing(simulators.NAMES, 1800, "nomad"),
+}
+
+
+def solved(solvers, names, budget, **keywords):
+    """Per cent solved within a twentieth, a quarter and the whole of the budget."""
+    methods = {solver: PEERS.get(solver, solver) for solver in solvers}
+    study = arena.compare(methods, names=names, evals_per_dimension=budget, **keywords)
+    shares = study.solved((budget // 20, budget // 4, budget))
+    crashes = [f"{r.method} crashed on {r.problem}: {r.error}" for r in study.runs if r.error]
+    return fepsa.Table(shares.columns, shares.rows, tuple(crashes))
+
+
+def starmap_on(workers):
+    if workers == 1:
+        return itertools.starmap
+    pool = loky.get_reusable_executor(None if workers == -1 else workers)
+    return lambda function, calls: pool.map(function, *zip(*calls))
+
+
+def options():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("solvers", nargs="*", help=f"methods of fepsa, or {', '.join(PEERS)}; for niches, lbfgsb")
+    add("--list", choices=LISTS, default="constrained")
+    add("--only", default="", help="beginnings of names, such as cec/,rough/kink; or F8,F9")
+    add("--budget", type=int, help="evaluations over n + 1; for simulators, evaluations")
+    add("--share", type=float, default=0.1, help="for niches, of the competition's budget")
+    add("--seeds", type=int, default=1, help="how many, from 1 up")
+    add("--workers", type=int, default=-1)
+    add("--timeout", type=float, help="seconds after which a run counts as unsolved")
+    add("--journal", help="a file from which to resume")
+    given = parser.parse_args()
+    if given.list in ("claims", "niches") and (given.journal or given.timeout):
+        parser.error(f"{given.list} takes neither --journal nor --timeout")
+    names = LISTS[given.list].names
+    if given.list == "niches" and given.only:  # or F1 would bring F10 with it
+        given.names = [name for name in names if name in given.only.split(",")]
+    else:
+        given.names = cases.chosen(names, given.only)
+    if not given.names:
+        parser.error(f"no such case; the names in {given.list} are like {names[0]}")
+    return given
+
+
+if __name__ == "__main__":
+    given = options()
+    solvers = given.solvers or ["fepsa", *LISTS[given.list].peers.split()]
+    budget, seeds = given.budget or LISTS[given.list].budget, range(1, given.seeds + 1)
+    if given.list == "claims":
+        print(claims.table(solvers, given.names, seeds, budget, starmap_on(given.workers)))
+    elif given.list == "niches":
+        print(niches.table(solvers, given.names, seeds, given.share, starmap_on(given.workers)))
+    else:
+        table = simulators.table if given.list == "simulators" else solved
+        study = {"workers": given.workers, "timeout": given.timeout, "journal": given.journal}
+        print(table(solvers, given.names, budget, seeds=seeds, **study))

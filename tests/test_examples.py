@@ -43,6 +43,18 @@ def test_an_example_runs(script, run_script, tmp_path, capsys):
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
 
 
+@pytest.mark.parametrize(
+    ("arguments", "row"),
+    [
+        ("--only paper/sphere/5/f --budget 40", r"fepsa .* 100\n"),
+        ("--list simulators --only launcher --budget 12 --seeds 2", r"launcher +fepsa +\S+ ± "),
+    ],
+)
+def test_the_benchmark_runs_on_the_cases_that_need_no_peer(arguments, row, run_script, capsys):
+    run_script(ROOT / "examples/benchmark_peers.py", "fepsa", "--workers=1", *arguments.split())
+    assert re.search(row, capsys.readouterr().out)
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 def test_the_code_of_a_page_runs(page, run_script, tmp_path):
     shutil.copytree(ROOT / "examples/simulator", tmp_path / "examples/simulator")

@@ -1,14 +1,25 @@
-"""228 problems from outside suites, and eight peers. They need fepsa's 'peers' extra."""
+"""Problems from outside suites, and the solvers that fepsa is measured against.
+
+They need fepsa's 'peers' extra. `benchmark_peers.py` is the way in.
+"""
 
 from functools import partial
+
+import numpy as np
 
 import fepsa
 from arena import cases
 
 
 def compare(methods, only="", names=cases.NAMES, **keywords):
-    """Run methods on the cases whose names begin with any of the comma-separated `only`."""
-    names = [name for name in names if name.startswith(tuple(only.split(",")))]
-    problems = {name: partial(cases.problem, name) for name in names}
-    rules = {"feasibility_tol": 1e-6, "equality_tol": 1e-4, "stop_at_target": True}
-    return fepsa.compare(methods, problems, **rules | keywords)
+    """Run methods and outside solvers, each until it has solved the case or spent its budget."""
+    solvers = {label: m if callable(m) else partial(_as_a_peer, m) for label, m in methods.items()}
+    problems = {name: partial(cases.problem, name) for name in cases.chosen(names, only)}
+    return fepsa.compare(solvers, problems, tolerance=0, stop_at_target=True, **keywords)
+
+
+def _as_a_peer(method, task):
+    """One of ours on the peers' terms: it keeps its own tolerances, which are the stricter."""
+    statement = {"bounds": np.transpose([task.lower, task.upper]), "granularity": task.granularity}
+    limits = {"max_evals": task.max_evals, "seed": task.seed, "progress": False}
+    fepsa.minimize(task, task.x0, method=method, **statement, **limits)
