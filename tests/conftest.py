@@ -20,6 +20,12 @@ def method(request):
     return request.param
 
 
+@pytest.fixture(params=list(fepsa.strategies.FRONT_METHODS))
+def front_method(request):
+    """The same for several objectives."""
+    return request.param
+
+
 def pytest_collection_modifyitems(items):
     """A population is no local descent; strategies/test_populations.py has its multi-start."""
     local = "test_every_method_finds_himmelblaus_four_minima"

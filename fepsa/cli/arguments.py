@@ -6,6 +6,7 @@ import enum
 from fepsa.version import __version__
 
 FILE = "a problem file in TOML, or NOMAD's parameter file"
+FRONT = "with several objectives, write the points of the front here"
 
 
 class Exit(enum.IntEnum):
@@ -49,6 +50,7 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--on-error", choices=("raise", "skip"), help="skip: search longer for readable output"
     )
+    run.add_argument("--front", metavar="FILE.csv", help=FRONT)
     _add_output_options(run)
 
     check = command("check", "check_once", "call a problem file's program once, and show it all")
@@ -56,8 +58,9 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--all", action="store_true", help="show long texts whole")
     check.epilog = "Exit codes: 0 the outputs were read, 1 the call failed, 2 bad input."
 
-    show = command("show", "show", "show the best point of a journal")
+    show = command("show", "show", "show the best point of a journal, or its front")
     show.add_argument("journal", metavar="FILE.jsonl")
+    show.add_argument("--front", metavar="FILE.csv", help=FRONT)
     _add_output_options(show).add_argument("--csv", action="store_true", help="print all points")
 
     _add_compare_options(command("compare", "compare", "compare methods on built-in problems"))

@@ -1,5 +1,6 @@
 """``fepsa check``: one call of a program, shown from its input to what was read."""
 
+import itertools
 import shlex
 from collections.abc import Iterator
 from typing import Any
@@ -60,6 +61,7 @@ def _lines(text: str, whole: bool) -> list[str]:
 
 def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str, str]]:
     reader, tolerances = program.reader, problem.feasibility
+    maximised = list(itertools.compress(reader.objectives, program.goals.maximize))
     violated = set()
     for row in reader.g + reader.h:
         excess = row.excess(call.values.get(row.place, row.limit))
@@ -68,5 +70,6 @@ def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str,
     for place, output in enumerate(reader.declared):
         value = f"{call.values[place]:.10g}" if place in call.values else "not found"
         role = [output.kind] * (output.kind in ("objective", "ignored"))
+        role += ["maximised"] * (place in maximised)
         remarks = [*role, *limits_of(reader, place), *["violated"] * (place in violated)]
         yield reader.label(place), f"{value} ({', '.join(remarks)})"

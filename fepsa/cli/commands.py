@@ -2,20 +2,22 @@
 
 import contextlib
 import inspect
+import math
 import shlex
 import shutil
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import fepsa
 from fepsa.base.errors import choose
-from fepsa.cli import check, figures, report
+from fepsa.cli import check, figures, front, report
 from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
+from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.studies.table import Table
@@ -47,7 +49,7 @@ def run(arguments: Namespace) -> int:
     if "method" in file.keywords and keywords["method"] != file.keywords["method"]:
         keywords.pop("options", None)  # they belong to the file's method
     with _cluster(None if "workers" in keywords else file.scheduler) as workers:
-        return _minimize(arguments, file.problem, {"workers": workers} | keywords, file.maximize)
+        return _minimize(arguments, file.problem, {"workers": workers} | keywords)
 
 
 def check_once(arguments: Namespace) -> int:
@@ -66,10 +68,12 @@ def show(arguments: Namespace) -> int:
     """``fepsa show``."""
     figures.check(arguments.plot)
     result = fepsa.load(arguments.journal)
+    front.check(arguments.front, math.prod(result.history.f.shape[1:]))
     if arguments.csv:
         sys.stdout.write(report.history_table(result).to_csv())
     else:
         print(report.as_json(result) if arguments.json else report.as_text(result))
+    front.write(arguments.front, result)
     figures.draw_run(arguments.plot, result)
     return Exit.FEASIBLE if result.feasible else Exit.INFEASIBLE
 
@@ -111,19 +115,26 @@ def compare(arguments: Namespace) -> int:
 
 def list_names(arguments: Namespace) -> int:
     """``fepsa list``."""
-    methods = [
-        [name, (inspect.getdoc(strategy) or "").partition("\n")[0]]
-        for name, strategy in fepsa.strategies.METHODS.items()
-    ]
     problems = []
     for name in fepsa.benchmarks.names():
         problem = fepsa.benchmarks.get(name)
         problems.append([name, problem.n, problem.best, fepsa.benchmarks.describe(name)])
-    tables = Table(["method", ""], methods), Table(["problem", "n", "best", ""], problems)
+    tables = (
+        _methods("method", fepsa.strategies.METHODS),
+        _methods("for fronts", fepsa.strategies.FRONT_METHODS),
+        Table(["problem", "n", "best", ""], problems),
+    )
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     for line in "\n\n".join(map(str, tables)).splitlines():
         print(line if len(line) <= width else line[: width - 3] + "...")
     return Exit.FEASIBLE
+
+
+def _methods(title: str, strategies: dict[str, Any]) -> Table:
+    lines = (
+        (inspect.getdoc(strategy) or "").partition("\n")[0] for strategy in strategies.values()
+    )
+    return Table([title, ""], [list(row) for row in zip(strategies, lines)])
 
 
 def _overrides(arguments: Namespace) -> dict[str, Any]:
@@ -134,11 +145,19 @@ def _split(words: list[str]) -> list[str]:
     return [name.strip() for word in words for name in word.split(",") if name.strip()]
 
 
-def _minimize(
-    arguments: Namespace, problem: Problem, keywords: dict[str, Any], maximize: bool = False
-) -> int:
+def _search_for(problem: Problem, keywords: dict[str, Any]) -> Callable[..., Result]:
+    flags = [key for key in MULTISTART if key in keywords]
+    if problem.objectives == 1:
+        return fepsa.multistart if flags else fepsa.minimize
+    if flags:
+        raise ValueError(f"--{flags[0]} needs one objective, and there are {problem.objectives}")
+    return fepsa.pareto
+
+
+def _minimize(arguments: Namespace, problem: Problem, keywords: dict[str, Any]) -> int:
     figures.check(arguments.plot)
-    search = fepsa.multistart if keywords.keys() & MULTISTART else fepsa.minimize
+    front.check(table := getattr(arguments, "front", None), problem.objectives)
+    search = _search_for(problem, keywords)
     keywords.pop("multistart", None)
     try:
         with _termination_as_interrupt():
@@ -149,11 +168,11 @@ def _minimize(
             raise
         result, code = interrupt.result, Exit.INTERRUPTED
     method = keywords.get("method", "fepsa")
-    result.update(
-        names=problem.variables.names, method=method, maximize=maximize, best=problem.best
-    )
+    result.update(names=problem.variables.names, method=method, best=problem.best)
+    result.setdefault("maximize", problem.maximize[0])
     outputs = problem.fun.reader if isinstance(problem.fun, Program) else None
     print((report.as_json if arguments.json else report.as_text)(result, outputs))
+    front.write(table, result)
     if code is Exit.INTERRUPTED:
         print(_how_to_resume(arguments, keywords), file=sys.stderr)
     else:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import fepsa
+from fepsa.optimize.fronts.front import Front
 from fepsa.optimize.result import Result
 
 
@@ -11,7 +12,7 @@ def check(path: str | None) -> None:
     """Refuse, before any costly call, a picture that could not be written."""
     if path is None:
         return
-    formats = _figure(1, 1)[0].canvas.get_supported_filetypes()
+    formats = _blank(1, 1).canvas.get_supported_filetypes()
     if Path(path).suffix.lower().lstrip(".") not in formats:
         raise ValueError(f"--plot {path}: the name must end in .png, .pdf, .svg or the like")
     if not Path(path).absolute().parent.is_dir() or Path(path).is_dir():
@@ -19,8 +20,14 @@ def check(path: str | None) -> None:
 
 
 def draw_run(path: str | None, result: Result) -> None:
-    """Convergence, gains, the filter, and the step size unless the run was loaded."""
+    """Convergence, gains, the filter, and the step size unless the run was loaded; or a front."""
     if path is None:
+        return
+    if isinstance(result, Front):
+        figure = _blank(7.2, 5.0)
+        in_space = result.fun.shape[1] == 3 and len(result.fun)
+        result.plot(ax=figure.add_subplot(projection="3d" if in_space else None))
+        figure.savefig(path)
         return
     plots, logged = fepsa.plots, bool(result.logbook)
     figure, panels = _figure(2, 2) if logged else _figure(1, 3)
@@ -46,9 +53,13 @@ def draw_comparison(path: str | None, comparison: Any) -> None:
 
 
 def _figure(rows: int, columns: int) -> tuple[Any, Any]:
+    figure = _blank(5.5 * columns, 4 * rows)
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+
+
+def _blank(width: float, height: float) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("--plot needs matplotlib; install fepsa with its 'plot' extra") from None
-    figure = Figure((5.5 * columns, 4 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+    return Figure((width, height), layout="constrained")

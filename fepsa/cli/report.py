@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fepsa.cli import optima
+from fepsa.cli import front, optima
 from fepsa.display.text import printable
+from fepsa.optimize.fronts.front import Front, own_signs
 from fepsa.optimize.result import Result
 from fepsa.problem.named import labelled
 from fepsa.programs.outputs import Outputs
@@ -17,21 +18,15 @@ from fepsa.studies.table import Table
 
 def as_text(result: Result, outputs: Outputs | None = None) -> str:
     """A summary for the terminal, with a program's named outputs in their own units."""
-    failed = int(result.history.failed.sum())
-    objective = _with_error(_signed(result, result.fun), result.get("fun_stderr"))
+    if isinstance(result, Front):
+        return _front_as_text(result, outputs)
+    objective = _with_error(float(own_signs(result, result.fun)), result.get("fun_stderr"))
     objective += " (maximised)" * result.maximize
     if result.get("best") is not None:
         objective += f" (best known: {result.best:.10g})"
-    facts = {
-        "objective": objective,
-        "feasible": "yes" if result.feasible else f"no (largest violation: {result.maxcv:.3g})",
-        "evaluations": f"{result.nfev}" + f" ({failed} failed)" * bool(failed),
-        "method": f"{result.method} (seed {result.seed})",
-    }
-    if math.isnan(result.fun):
-        del facts["objective"], facts["feasible"]
-        point = []
-    else:
+    facts, point = _run_facts(result), []
+    if not math.isnan(result.fun):
+        facts = {"objective": objective, "feasible": _feasible(result)} | facts
         point = point_pairs(result.names, labelled(result.history.named, result.x))
     limited = [
         (outputs.label(place), f"{value:.10g} ({', '.join(limits_of(outputs, place))})")
@@ -43,6 +38,26 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
     shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
+
+
+def _front_as_text(result: Front, outputs: Outputs | None) -> str:
+    facts, tables = _run_facts(result), []
+    if len(result.x):
+        facts = front.facts(result) | {"feasible": _feasible(result)} | facts
+        tables = [front.as_text(result, _named_outputs(result, outputs))]
+    return "\n\n".join([printable(result.message), "\n".join(pairs([*facts.items()])), *tables])
+
+
+def _feasible(result: Result) -> str:
+    return "yes" if result.feasible else f"no (largest violation: {result.maxcv:.3g})"
+
+
+def _run_facts(result: Result) -> dict[str, str]:
+    failed = int(result.history.failed.sum())
+    return {
+        "evaluations": f"{result.nfev}" + f" ({failed} failed)" * bool(failed),
+        "method": f"{result.method} (seed {result.seed})",
+    }
 
 
 def _with_error(value: float, error: float | None) -> str:
@@ -67,12 +82,17 @@ def limits_of(outputs: Outputs, place: int) -> list[str]:
     return [f"{'equals' if r in outputs.h else signs[r.sign]} {r.limit:.10g}" for r in rows]
 
 
-def _constrained(result: Result, outputs: Outputs | None) -> dict[int, float]:
-    """The values at the best point, by place, of the named outputs that are constraints."""
-    if outputs is None or math.isnan(result.fun):
+def _constrained(result: Result, outputs: Outputs | None) -> dict[int, Any]:
+    """By place, the named outputs that are constraints: a value, or one for each of a front's."""
+    if outputs is None or np.isnan(result.fun).all():
         return {}
-    entries = sorted(zip(outputs.g + outputs.h, [*result.g, *result.h]))
+    entries = sorted(zip(outputs.g + outputs.h, [*result.g.T, *result.h.T]), key=lambda e: e[0])
     return {row.place: row.value(v) for row, v in entries if outputs.declared[row.place].name}
+
+
+def _named_outputs(result: Result, outputs: Outputs | None) -> dict[str, Any]:
+    values = _constrained(result, outputs)
+    return {outputs.label(place): _plain(v) for place, v in values.items() if outputs}
 
 
 def as_json(result: Result, outputs: Outputs | None = None) -> str:
@@ -80,13 +100,17 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
     keys: tuple[str, ...] = ("x", "fun", "g", "h", "maxcv", "multipliers")
     keys += ("fun_stderr", "g_stderr", "h_stderr", "noise", "draws", "confidence")
     fields = {key: _plain(result[key]) for key in keys if key in result}
-    fields |= {"fun": _plain(_signed(result, result.fun)), "status": result.status.name.lower()}
-    for key in ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed"):
-        fields[key] = result[key]
+    fields |= {"fun": _plain(own_signs(result, result.fun)), "status": result.status.name.lower()}
+    keys = ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed")
+    fields |= {key: result[key] for key in keys if key in result}
     if result.get("params"):
-        fields["params"] = result.history.named.as_json(result.x)
-    if outputs and (values := _constrained(result, outputs)):
-        fields["outputs"] = {outputs.label(place): _plain(v) for place, v in values.items()}
+        params = [*map(result.history.named.as_json, np.atleast_2d(result.x))]
+        fields["params"] = params if isinstance(result, Front) else params[0]
+    if values := _named_outputs(result, outputs):
+        fields["outputs"] = values
+    if isinstance(result, Front):
+        fields |= {key: result[key] for key in ("objective_names", "maximize")}
+        fields["hypervolume"] = _plain(result.hypervolume())
     fields |= optima.as_fields(result) if "optima" in result else {}
     return json.dumps(fields, allow_nan=False)
 
@@ -95,10 +119,10 @@ def history_table(result: Result) -> Table:
     """A row for each evaluation. They are counted from 1, as parents too."""
     history = result.history
     outputs = [
-        "f",
+        *result.get("objective_names", ["f"]),
         *(f"{name}{k}" for name in "gh" for k in range(getattr(history, name).shape[1])),
     ]
-    numbers = np.column_stack((_signed(result, history.f), history.g, history.h))
+    numbers = np.column_stack((own_signs(result, history.f), history.g, history.h))
     states = np.where(
         history.failed, "failed", np.where(history.violation, "infeasible", "feasible")
     )
@@ -110,14 +134,16 @@ def history_table(result: Result) -> Table:
     for row, generation, parents in zip(rows, history.generation.tolist(), history.parents + 1):
         row += ["" if generation < 0 else generation, " ".join(map(str, parents[parents > 0]))]
     last = ["state", "operator", "note", "generation", "parents"]
+    if isinstance(result, Front):
+        last.append("front")
+        for row, on_front in zip(rows, result.in_history() & result.feasible):
+            row.append("yes" if on_front else "no")
     return Table(["evaluation", *result.names, *outputs, *last], rows)
-
-
-def _signed(result: Result, f: Any) -> Any:
-    return 0.0 - f if result.maximize else f
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return [_plain(entry) for entry in value.tolist()]
+        value = value.tolist()
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
     return value if value is not None and math.isfinite(value) else None

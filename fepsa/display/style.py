@@ -17,6 +17,7 @@ COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#8C6D00"]
 COLOURS += ["#56A0E0", "#882255", "#E69F00", "#332288", "#777777", "#117733"]
 MARKERS = "os^vDPX<>*2d"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))  # five, so 60 series differ
+SHADES = "viridis"  # for values: its lightness rises throughout
 SIZE = (7.2, 4.2)  # inches: a page's width, with room for the legend
 MAX_LABEL = 36  # characters on a line; a longer name would squeeze the axes
 GAP = 12 / 72  # inches between the axes and the legend, where a rotated label fits
@@ -28,6 +29,16 @@ def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9")
     ax.set_axisbelow(True)
+    return ax
+
+
+def axes_in_space(ax: Any, xlabel: str, ylabel: str, zlabel: str) -> Any:
+    """The same in three dimensions."""
+    ax = ax or pyplot.figure(figsize=(SIZE[0], 5.4), layout="constrained").add_subplot(
+        projection="3d"
+    )
+    ax.set(xlabel=xlabel, ylabel=ylabel, zlabel=zlabel)
+    ax.set_box_aspect(None, zoom=0.9)  # or the layout would cut off the third label
     return ax
 
 
@@ -45,6 +56,11 @@ def line(index: int, count: int | None = None) -> dict[str, Any]:
         spacing = max(0.15, 0.018 * count)  # of the axes' diagonal
         look["markevery"] = (spacing * (index + 0.5) / count, spacing)
     return look
+
+
+def shade(share: float) -> Any:
+    """The colour of a value from 0 to 1. The lightest are left out, as lines would be faint."""
+    return pyplot.get_cmap(SHADES)(0.87 * share)
 
 
 def legend_beside(ax: Any, handles: Sequence[Any] | None = None) -> None:

@@ -9,17 +9,20 @@ from typing import Any
 
 from fepsa.base.errors import unknown, whole
 from fepsa.files import nomad_values as values
-from fepsa.files.nomad_keys import TUNING, UNSUPPORTED, matching
+from fepsa.files.nomad_keys import is_passed_over, refusal
+from fepsa.problem.outputs import MAX_OBJECTIVES
 from fepsa.problem.variables import MAX_VARIABLES
 from fepsa.programs.inputs import POINT_FILE
 from fepsa.programs.keys import Keys, about
 
 SETTINGS = {"MAX_BB_EVAL": "max_evals", "MAX_EVAL": "max_evals", "MAX_TIME": "max_time"}
 SETTINGS |= {"SEED": "seed", "F_TARGET": "target", "NB_THREADS_PARALLEL_EVAL": "workers"}
+OVERALL = "MULTI_OVERALL_BB_EVAL"  # beside it, NOMAD 3's other budgets are those of a single run
+SETTINGS |= {OVERALL: "max_evals"}
 PER_VARIABLE = {"LOWER_BOUND": "lower", "UPPER_BOUND": "upper", "GRANULARITY": "granularity"}
 ORIGINS = {"BB_EXE": "command", "BB_OUTPUT_TYPE": "outputs", "X0": "starts"} | SETTINGS
 KEYS = [*ORIGINS, *PER_VARIABLE, "DIMENSION", "BB_INPUT_TYPE", "FIXED_VARIABLE"]
-KEYS += ["BB_REDIRECTION", "EVAL_USE_CACHE"]
+KEYS += ["BB_REDIRECTION", "EVAL_USE_CACHE", "DMULTIMADS_OPTIMIZATION"]
 INPUTS = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 INPUTS |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
 OUTPUTS = {"OBJ": "objective", "EB": "closed"} | dict.fromkeys(("PB", "CSTR", "F", "PEB"), "open")
@@ -92,18 +95,16 @@ class Parameters:
             yield words
 
     def _sort_keys(self) -> None:
+        types = [word.upper() for _, own in self._lines.get("BB_OUTPUT_TYPE", ()) for word in own]
+        several = types.count("OBJ") > 1
         for key, lines in self._lines.items():
             for number, words in lines:
                 with about(number):
-                    refused = matching(key, UNSUPPORTED)
-                    off = len(words) == 1 and re.fullmatch(
-                        r"no?|f|false|0\.?0*|-", words[0].lower()
-                    )
-                    if refused and (key == "PERIODIC_VARIABLE" or not off):  # there 0 is an index
-                        raise ValueError(f"{key} is not supported: {UNSUPPORTED[refused]}")
+                    if reason := refusal(key, words, several):
+                        raise ValueError(f"{key} is not supported: {reason}")
                     if key in KEYS and not words:
                         raise ValueError(f"{key} has no value")
-                    if not (key in KEYS or refused or matching(key, TUNING)):
+                    if not (key in KEYS or is_passed_over(key)):
                         raise unknown("parameter", key[:80], KEYS, key)
             if key not in KEYS:
                 self._ignored.append(key)
@@ -124,8 +125,8 @@ class Parameters:
             place = {} if values.truth(_one(words)) else {"file": f"{POINT_FILE}.output"}
         with self._only("BB_OUTPUT_TYPE", "OBJ") as words:
             types = [word.upper() for word in words if word not in ("(", ")")]
-            if types.count("OBJ") != 1:
-                raise ValueError(f"there must be one OBJ, not {types.count('OBJ')}")
+            if not 1 <= (count := types.count("OBJ")) <= MAX_OBJECTIVES:
+                raise ValueError(f"there must be from 1 to {MAX_OBJECTIVES} OBJ, not {count}")
             self._ignored += ["CNT_EVAL (every call counts)"] * ("CNT_EVAL" in types)
             return [{"kind": _type(word, OUTPUTS), **place} for word in types]
 
@@ -137,7 +138,8 @@ class Parameters:
                 word = _one(words)
                 value = None if word.upper() in ("DIFF", "NONE") else values.real(word)
             if value is not None and (value != -1 or key == "F_TARGET"):  # -1 stands for none
-                settings[name] = min(value, settings.get(name, value))
+                earlier = value if key == OVERALL else settings.get(name, value)
+                settings[name] = min(value, earlier)
         return settings
 
     def _variables(self, n: int, starts: list[dict[int, Any]]) -> dict[str, dict[str, Any]]:

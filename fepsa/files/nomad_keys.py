@@ -1,5 +1,6 @@
 """The keys of NOMAD 3 and 4 that are not read: those that do no harm, and those that would."""
 
+import re
 from fnmatch import fnmatchcase
 
 TUNING = """
@@ -25,11 +26,9 @@ UNSUPPORTED = {
     "BB_INPUT_INCLUDE_TAG": "the input file holds only the point",
     "DISCO_MADS_OPTIMIZATION": "discontinuities are not made constraints",
     "DISCO_MADS_HID_CONST": "hidden constraints are not given a margin",
-    "DMULTIMADS_OPTIMIZATION": "there must be one objective",
     "EVAL_SURROGATE_OPTIMIZATION": "give the surrogate as BB_EXE",
     "H_MIN": "feasibility is judged for each constraint, not by h",
     "LH_EVAL": "it samples and does not optimize",
-    "MULTI_*": "there must be one objective",
     "NEIGHBORS_EXE": "categorical variables go in a problem file of ours, as choices",
     "OPT_ONLY_SGTE": "give the surrogate as BB_EXE",
     "PERIODIC_VARIABLE": "variables do not wrap around",
@@ -42,6 +41,25 @@ UNSUPPORTED = {
 """They change the problem, or what the black box is given, unless they are switched off."""
 
 
-def matching(key: str, patterns: list[str] | dict[str, str]) -> str | None:
+FOR_FRONTS = ["DMULTIMADS_OPTIMIZATION", "MULTI_*"]
+"""They belong to DMulti-MADS and BiMADS, so with one objective the file has a mistake."""
+
+
+def refusal(key: str, words: list[str], several: bool) -> str | None:
+    """Why a line cannot be followed in a file with one objective or `several`, if so."""
+    off = len(words) == 1 and re.fullmatch(r"no?|f|false|0\.?0*|-", words[0].lower())
+    if off and key != "PERIODIC_VARIABLE":  # there 0 is an index
+        return None
+    if _matching(key, FOR_FRONTS) and not several:
+        return "BB_OUTPUT_TYPE does not have several OBJ"
+    return UNSUPPORTED.get(_matching(key, UNSUPPORTED) or "")
+
+
+def is_passed_over(key: str) -> bool:
+    """Whether it is one of NOMAD's keys that are not read."""
+    return _matching(key, [*TUNING, *UNSUPPORTED, *FOR_FRONTS]) is not None
+
+
+def _matching(key: str, patterns: list[str] | dict[str, str]) -> str | None:
     """The first of the patterns that the key fits."""
     return next((pattern for pattern in patterns if fnmatchcase(key, pattern)), None)

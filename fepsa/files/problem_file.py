@@ -14,7 +14,7 @@ from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
 from fepsa.programs.keys import Keys, about, keys_of
-from fepsa.programs.outputs import OUTPUT_KEYS
+from fepsa.programs.outputs import DIRECTIONS, OUTPUT_KEYS
 from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 
@@ -25,18 +25,21 @@ SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)
 FILES: dict[str, Any] = {"templates": (str, list, dict), "stdin": str, "keep_failed": str}
 FILES |= dict.fromkeys(("copy", "link"), (str, list))
-KEYS = {"name": str, "command": (str, list), "outputs": (str, list, dict), "direction": str} | FILES
+KEYS = {
+    "name": str,
+    "command": (str, list),
+    "outputs": (str, list, dict),
+} | FILES
+KEYS |= {"direction": (str, list)}
 KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | SETTINGS | TOLERANCES
-DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
 
 
 class ProblemFile(NamedTuple):
-    """The problem, the keywords for `minimize`, and the address of a Dask scheduler, if any."""
+    """The problem, the keywords of its run, and the address of a Dask scheduler, if any."""
 
     problem: Problem
     keywords: dict[str, Any]
     scheduler: str | None
-    maximize: bool
 
 
 def read_problem_file(path: Path) -> ProblemFile:
@@ -70,7 +73,7 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
         with about("scheduler"):
             raise ValueError("give workers or scheduler, not both")
     with about("direction"):
-        maximize = choose("direction", plain(table.get("direction", "minimise")), DIRECTIONS)
+        maximize = _maximize(table.get("direction", "minimise"))
     with about("variables"):
         variables = read_entries(table["variables"], KEYS)
     program = _program(table, variables, folder, maximize)
@@ -81,12 +84,17 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
         **{key: table[key] for key in TOLERANCES if key in table},
     )
     _check_formats(program, problem)
-    return ProblemFile(
-        problem, _keywords(table, folder, maximize), table.get("scheduler"), maximize
-    )
+    return ProblemFile(problem, _keywords(table, folder, problem), table.get("scheduler"))
 
 
-def _program(table: dict[str, Any], variables: Entries, folder: Path, maximize: bool) -> Program:
+def _maximize(direction: Any) -> Any:
+    """A flag for all the objectives, or a list with one for each."""
+    words = direction if isinstance(direction, list) else [direction]
+    flags = [choose("direction", plain(str(word)), DIRECTIONS) for word in words]
+    return flags if isinstance(direction, list) else flags[0]
+
+
+def _program(table: dict[str, Any], variables: Entries, folder: Path, maximize: Any) -> Program:
     for key in table.keys() & FILES.keys():
         paths = table[key].values() if isinstance(table[key], dict) else table[key]
         if not all(isinstance(path, str) for path in paths):
@@ -134,19 +142,22 @@ def _check_formats(program: Program, problem: Problem) -> None:
                     field.write(float(value))
 
 
-def _keywords(table: dict[str, Any], folder: Path, maximize: bool) -> dict[str, Any]:
+def _keywords(table: dict[str, Any], folder: Path, problem: Problem) -> dict[str, Any]:
+    several = problem.objectives > 1
     keywords = {key: table[key] for key in SETTINGS if key in table}
     if "journal" in keywords:
         keywords["journal"] = folder / Path(keywords["journal"]).expanduser()
     if "options" in keywords:
         keywords["options"] = {plain(key): value for key, value in keywords["options"].items()}
-    if maximize and "target" in keywords:
+    if problem.maximize[0] and "target" in keywords:
         keywords["target"] = -keywords["target"]
     for key, value in keywords.items():  # one by one, for the line
         with about(key):
-            Settings(**{"journal": folder, key: value})  # the command line may yet give one
+            settings = Settings(**{"journal": folder, key: value})  # an option may yet give one
+            if several:
+                settings.refuse_for_fronts()
             if key == "workers":
                 count_workers(value)
             if key in ("method", "options") and "method" in keywords:
-                toolbox_for(keywords["method"], value if key == "options" else None)
+                toolbox_for(keywords["method"], value if key == "options" else None, several)
     return keywords

@@ -33,7 +33,10 @@ from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
 NOISY_BUDGET = 200  # the same under noise, where a run has no end of its own
-TWO_OUTPUTS = " The function's second output is read as a constraint g <= 0, not as an objective."
+TWO_OUTPUTS = (
+    " The function's second output is read as a constraint g <= 0, not as an objective;"
+    " for two objectives, use fepsa.pareto."
+)
 
 Course = Generator[Any, Any, Status]
 """A run in progress, for `Gateway.serve` or, if it is asynchronous, for `Flights.serve`."""

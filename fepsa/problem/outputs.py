@@ -9,6 +9,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 
+MAX_OBJECTIVES = 5  # beyond it nearly every point is undominated, and a front says little
 _PLAIN = frozenset((float, np.float64, int))
 
 
@@ -58,6 +59,8 @@ def failure(note: str, error: BaseException | None = None) -> Reading:
 def read_output(output: Any, objectives: int = 1) -> Reading:
     """One point's f, (f,), (f, g) or (f, g, h), where f has an entry for each objective."""
     if isinstance(output, Reading):
+        if output.objectives != objectives and not output.failed:
+            raise OutputError(f"expected {objectives} objectives, got {output.objectives}")
         return output
     if objectives > 1:
         return _read_several(output, objectives)

@@ -12,12 +12,11 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.problem.constraints import Linear, Nonlinear, read_constraints
-from fepsa.problem.outputs import Goals
+from fepsa.problem.outputs import MAX_OBJECTIVES, Goals
 from fepsa.problem.polyhedron import build_space
 from fepsa.problem.variables import Variables, read_named_variables, read_variables
 
 ARRAY_KEYS = ("bounds", "integrality", "granularity", "names")  # what `variables` says instead
-MAX_OBJECTIVES = 5  # beyond it nearly every point is undominated, and a front says little
 
 
 @dataclass(eq=False)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -35,7 +36,7 @@ class Call:
             self.oversized.append(name)
         self.texts[name] = end_of(stream)
 
-    def read(self, outputs: Outputs, maximize: bool) -> None:
+    def read(self, outputs: Outputs, maximize: Sequence[bool]) -> None:
         """Read the outputs of a program that ended well."""
         self.values, complaints = outputs.find(self.texts)
         self._sources = list(dict.fromkeys(output.file for output in outputs.declared))

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fepsa.base.errors import choose, number, unknown
-from fepsa.problem.outputs import Reading, UnreadableOutput, failure
+from fepsa.problem.outputs import MAX_OBJECTIVES, Goals, Reading, UnreadableOutput, failure
 from fepsa.programs.folder import inside
 from fepsa.programs.keys import about
 from fepsa.programs.numbers import keyed_number, matched_number, printed_numbers
@@ -14,8 +16,11 @@ from fepsa.programs.numbers import keyed_number, matched_number, printed_numbers
 KINDS = {kind: kind for kind in ("objective", "open", "closed", "equality", "ignored")}
 NOMAD_KINDS = {"obj": "objective", "pb": "open", "cstr": "open", "eb": "closed"}
 NOMAD_KINDS |= dict.fromkeys(("nothing", "extra_o", "-"), "ignored")
+DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
 LIMITS = {"at_least": -1.0, "at_most": 1.0, "equals": 1.0}  # the sign of the value in g or h
-OUTPUT_KEYS: dict[str, Any] = dict.fromkeys(("name", "kind", "pattern", "key", "file"), str)
+OUTPUT_KEYS: dict[str, Any] = dict.fromkeys(
+    ("name", "kind", "pattern", "key", "file", "direction"), str
+)
 OUTPUT_KEYS |= dict.fromkeys(LIMITS, (int, float))
 FAILURE_VALUE = 1e20  # NOMAD's black boxes print it when they give up
 
@@ -30,6 +35,7 @@ class Output:
     pattern: re.Pattern[str] | None = None
     key: str = ""
     limits: dict[str, float] = field(default_factory=dict)
+    maximize: bool | None = None  # of an objective that states its own direction
 
     @property
     def by_place(self) -> bool:
@@ -37,7 +43,7 @@ class Output:
         return self.pattern is None and not self.key
 
     def describe(self) -> dict[str, Any]:
-        """All but the name, as JSON."""
+        """All but the name and the direction, as JSON."""
         pattern = self.pattern and self.pattern.pattern
         stated = {"kind": self.kind, "file": self.file, "pattern": pattern, "key": self.key}
         return {key: value for key, value in stated.items() if value} | self.limits
@@ -70,12 +76,27 @@ class Outputs:
             with about(label):
                 self.declared.append(_declare(label, entry))
         self.kinds = [output.kind for output in self.declared]
-        if self.kinds.count("objective") != 1:
-            raise ValueError(f"outputs must hold exactly one 'objective', got {self.kinds}")
+        self.objectives = [place for place, kind in enumerate(self.kinds) if kind == "objective"]
+        if not 1 <= len(self.objectives) <= MAX_OBJECTIVES:
+            raise ValueError(
+                f"outputs must hold one 'objective', or up to {MAX_OBJECTIVES} for a front, "
+                f"got {self.kinds}"
+            )
         rows = [row for place, one in enumerate(self.declared) for row in _rows(place, one)]
         self.g = [row for row in rows if row.kind != "equality"]
         self.h = [row for row in rows if row.kind == "equality"]
         self.files = list(dict.fromkeys(output.file for output in self.declared if output.file))
+
+    def goals(self, maximize: Any) -> Goals:
+        """The objectives' names and directions. `maximize` holds for those that state none."""
+        own = [self.declared[place] for place in self.objectives]
+        usual = [maximize] * len(own) if np.ndim(maximize) == 0 else list(maximize)
+        if len(usual) != len(own):
+            raise ValueError(f"give one direction for each objective: {len(own)}, not {len(usual)}")
+        if any(isinstance(flag, str) for flag in usual):
+            raise TypeError(f"maximize must be True or False, or a list of such, got {maximize!r}")
+        flags = (flag if one.maximize is None else one.maximize for one, flag in zip(own, usual))
+        return Goals(tuple(one.name for one in own), tuple(map(bool, flags)))
 
     def label(self, place: int) -> str:
         """What messages call an output."""
@@ -100,14 +121,14 @@ class Outputs:
                         complaints.append(": ".join(filter(None, where)))
         return values, complaints
 
-    def reading(self, values: Mapping[int, float], maximize: bool) -> Reading:
+    def reading(self, values: Mapping[int, float], maximize: Sequence[bool]) -> Reading:
         """f, g and h from the values of all outputs."""
         for place, output in enumerate(self.declared):
             if output.by_place and output.kind != "ignored" and _gave_up(values[place]):
                 return failure("a value is NaN, or 1e20 or more")
-        f = values[self.kinds.index("objective")]
+        f = [-values[k] if negate else values[k] for k, negate in zip(self.objectives, maximize)]
         rows = [row.excess(values[row.place]) for row in self.g + self.h]
-        reading = Reading([-f if maximize else f, *rows], len(self.g))
+        reading = Reading(f + rows, len(self.g), objectives=len(f))
         return failure("a value is NaN or infinite") if reading.failed else reading
 
     def _numbers(self, places: list[int], text: str) -> list[float]:
@@ -138,6 +159,8 @@ def _declare(label: str | int, entry: Any) -> Output:
     name = str(stated.get("name", label if isinstance(label, str) else ""))
     title = f"output {name or int(label) + 1}"
     limits = {key: number(f"{title}: {key}", stated[key]) for key in LIMITS if key in stated}
+    if "direction" in stated and not limits:
+        stated.setdefault("kind", "objective")
     if not ("kind" in stated or limits):
         raise ValueError(f'{title} needs a limit such as at_most = 250, or kind = "objective"')
     word = str(stated.get("kind", "equality" if "equals" in limits else "open")).strip().lower()
@@ -149,7 +172,15 @@ def _declare(label: str | int, entry: Any) -> Output:
         pattern = _compiled(title, stated["pattern"]) if "pattern" in stated else None
     with about("file"):
         file = inside(stated["file"]) if "file" in stated else ""
-    return Output(name, kind, file, pattern, str(stated.get("key", "")), limits)
+    with about("direction"):
+        maximize = _maximize(title, kind, stated["direction"]) if "direction" in stated else None
+    return Output(name, kind, file, pattern, str(stated.get("key", "")), limits, maximize)
+
+
+def _maximize(title: str, kind: str, direction: Any) -> bool:
+    if kind != "objective":
+        raise ValueError(f'{title}: a direction goes only with kind = "objective"')
+    return choose("direction", str(direction).strip().lower(), DIRECTIONS)
 
 
 def _check_limits(title: str, kind: str, limits: dict[str, float]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from fepsa.base.errors import positive
 from fepsa.base.feasibility import Feasibility
-from fepsa.problem.outputs import Goals, OutputError, Reading, Terminated
+from fepsa.problem.outputs import OutputError, Reading, Terminated
 from fepsa.programs import processes, sharing
 from fepsa.programs.call import Call, end_of
 from fepsa.programs.command import Command
@@ -40,13 +40,14 @@ class Program:
     command : str or sequence of str
         The program and its arguments, which may hold placeholders.
     outputs : sequence, or dict by name
-        For each output its kind: "objective" (exactly one), "open" or "closed" (``<= 0``),
-        "equality" or "ignored". NOMAD's OBJ, PB, CSTR, EB and NOTHING are understood. Or a dict
-        with any of ``kind``, ``pattern``, ``key``, ``file``, ``at_most``, ``at_least``, ``equals``.
+        For each output its kind: "objective" (several are for `fepsa.pareto`), "open" or "closed"
+        (``<= 0``), "equality" or "ignored". NOMAD's OBJ, PB, CSTR, EB and NOTHING are understood.
+        Or a dict with any of ``kind``, ``direction``, ``pattern``, ``key``, ``file``, ``at_most``,
+        ``at_least``, ``equals``.
     timeout : float, optional
         Seconds after which the program and all that it started are ended.
-    maximize : bool
-        Negate the objective.
+    maximize : bool, or one for each objective
+        Negate the objectives that state no ``direction`` of their own.
     folder : path, optional
         What relative paths refer to; the current folder by default.
     names : sequence of str, optional
@@ -68,7 +69,7 @@ class Program:
         outputs: Sequence[Any] | Mapping[str, Any] = ("objective",),
         *,
         timeout: float | None = None,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         folder: str | os.PathLike[str] = ".",
         names: Sequence[str] | None = None,
         templates: Paths | Mapping[str, str | os.PathLike[str]] = (),
@@ -90,8 +91,8 @@ class Program:
             self.keep_failed = None if keep_failed is None else _usable_folder(root, keep_failed)
         self.command, self.outputs = self._command.words, self.reader.kinds
         self.timeout = None if timeout is None else positive("timeout", timeout)
-        self.maximize = maximize
-        self.goals = Goals(("",), (bool(maximize),))
+        with about("direction"):
+            self.goals = self.reader.goals(maximize)
         self.feasibility = Feasibility(
             closed=tuple(index for index, row in enumerate(self.reader.g) if row.kind == "closed"),
             declares_equalities=bool(self.reader.h),
@@ -101,6 +102,11 @@ class Program:
     def objectives(self) -> int:
         """How many of its outputs are objectives."""
         return len(self.goals.names)
+
+    @property
+    def maximize(self) -> bool | list[bool]:
+        """Whether the objective is negated; of several, a list."""
+        return list(self.goals.maximize) if self.objectives > 1 else self.goals.maximize[0]
 
     def __call__(self, x: Any) -> Reading:
         """Run the program at one point. The reading's ``values`` are f, then g, then h."""
@@ -139,7 +145,7 @@ class Program:
         return {
             "command": self._command.portable(),
             "outputs": [output.describe() for output in self.reader.declared],
-            "maximize": bool(self.maximize),
+            "maximize": self.maximize,
             "files": self._folder.fingerprint(),
             **self.inputs.fingerprint(),
         }
@@ -163,7 +169,7 @@ class Program:
         elif status:
             call.exited(status)
         else:
-            call.read(self.reader, self.maximize)
+            call.read(self.reader, self.goals.maximize)
         if call.reading.failed and not isinstance(call.reading.error, Terminated):
             if missed := [name for name in contents.left_out if name in call.reading.note]:
                 call.remark(f"{missed[0]} was not copied, as the folder is large: name it in link")

@@ -148,7 +148,9 @@ def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> None:
     for maker in makers.values():
         if isinstance(maker, str):
             benchmarks.get(maker)
-        elif not (isinstance(maker, Problem) or callable(maker)):
+        elif isinstance(maker, Problem):
+            maker.refuse_several_objectives()
+        elif not callable(maker):
             raise TypeError(f"a problem must be a name, a Problem or a function, got {maker!r}")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import History
+from fepsa.optimize.fronts.front import Front
 from fepsa.optimize.result import Result
 from fepsa.studies.table import Shown, Table
 
@@ -19,10 +20,16 @@ def by_operator(results: Result | Sequence[Result]) -> Table:
     ``beat`` their main parent, by violation and then by f; the ``new bests`` among them, in that
     order too; its ``gain``, the sum of the falls in the best feasible f; and how many ``ancestors``
     of the answer it made, along the line of main parents.
+
+    Of a `Front`, to beat is to dominate, and the last column counts the points ``on front``.
     """
     totals: dict[str, Counter[str]] = defaultdict(Counter)
-    for history in histories(results):
-        for key, values in _credits(history).items():
+    runs = listed(results)
+    several = isinstance(runs[0], Front)
+    for result in runs:
+        history = result.history
+        merits = _front_merits(result) if isinstance(result, Front) else _merits(history)
+        for key, values in (_counts(history) | merits).items():
             for name in dict.fromkeys(history.operator):
                 totals[name][key] += values[history.operator == name].sum().item()
     rows = [
@@ -31,14 +38,13 @@ def by_operator(results: Result | Sequence[Result]) -> Table:
             own["evaluations"],
             Shown(100 * own["feasible"] / own["evaluations"]),
             Shown(100 * own["beat"] / own["children"] if own["children"] else np.nan),
-            own["new bests"],
-            Shown(own["gain"]),
-            own["ancestors"],
+            *[own["on front"]] * several,
+            *[own["new bests"], Shown(own["gain"]), own["ancestors"]] * (not several),
         ]
         for name, own in totals.items()
     ]
-    shares = ["feasible %", "beat parent %"]
-    return Table(["operator", "evaluations", *shares, "new bests", "gain", "ancestors"], rows)
+    last = ["on front"] if several else ["new bests", "gain", "ancestors"]
+    return Table(["operator", "evaluations", "feasible %", "beat parent %", *last], rows)
 
 
 def by_generation(result: Result) -> Table:
@@ -47,23 +53,37 @@ def by_generation(result: Result) -> Table:
     The columns are the ``evaluations`` and the ``best f`` at its end; the per cent of its points
     that were ``feasible``; their ``diversity``, the root mean square distance from their mean; and
     the ``step size``, their median distance from their main parents. Distances are in widths of
-    the box that the run explored, over the root of n, so 1 is its diagonal.
+    the box that the run explored, over the root of n, so 1 is its diagonal. A `Front` has no
+    best f.
     """
     (history,) = histories([result])
     columns = course(history, widths([history]))
     rows = zip(*(column.tolist() for column in columns.values()))
-    return Table(list(columns), [[*row[:3], *map(Shown, row[3:])] for row in rows])
+    return Table(list(columns), [[*row[:-3], *map(Shown, row[-3:])] for row in rows])
+
+
+def listed(results: Any) -> list[Result]:
+    """One result, or several of one kind, as a list."""
+    several = isinstance(results, Iterable) and not isinstance(results, Mapping)
+    runs = list(results) if several else [results]
+    if not runs or not all(isinstance(r, Result) and "history" in r for r in runs):
+        raise TypeError(
+            f"expected what minimize returns, or a list of such, got {type(results).__name__}"
+        )
+    if len({isinstance(result, Front) for result in runs}) > 1:
+        raise TypeError("fronts and results of one objective cannot be taken together")
+    return runs
 
 
 def histories(results: Any) -> list[History]:
     """Of one result, or of a list of them."""
-    several = isinstance(results, Iterable) and not isinstance(results, Mapping)
-    listed = list(results) if several else [results]
-    if not listed or not all(isinstance(r, Result) and "history" in r for r in listed):
-        raise TypeError(
-            f"expected what minimize returns, or a list of such, got {type(results).__name__}"
-        )
-    return [result.history for result in listed]
+    return [result.history for result in listed(results)]
+
+
+def need_one_objective(history: History, view: str) -> None:
+    """Refuse a front to a view that follows the best f."""
+    if history.f.ndim > 1:
+        raise TypeError(f"{view} needs one objective; a front is drawn by fepsa.plots.front")
 
 
 def labelled(runs: Any) -> dict[str, list[History]]:
@@ -96,7 +116,7 @@ def course(history: History, width: Array) -> dict[str, Array]:
     return {
         "generation": generations,
         "evaluations": last + 1,
-        "best f": best[last],
+        **({"best f": best[last]} if best.ndim == 1 else {}),
         "feasible %": np.array([100 * np.mean(history.violation[rows] == 0) for rows in groups]),
         "diversity": np.array(
             [np.sqrt(x[rows].var(axis=0).sum()) if len(rows) > 1 else np.nan for rows in groups]
@@ -105,8 +125,23 @@ def course(history: History, width: Array) -> dict[str, Array]:
     }
 
 
-def _credits(history: History) -> dict[str, Array]:
-    """What each point adds to its operator's account."""
+def _counts(history: History) -> dict[str, Array]:
+    """What each point adds to its operator's account, however good it is."""
+    return {
+        "evaluations": np.ones(len(history), dtype=int),
+        "feasible": history.violation == 0,
+        "children": history.parents[:, 0] >= 0,
+    }
+
+
+def _front_merits(front: Front) -> dict[str, Array]:
+    f, violation, parents = front.history.f, front.history.violation, front.history.parents[:, 0]
+    dominates = (f <= f[parents]).all(axis=1) & (f < f[parents]).any(axis=1) & (violation == 0)
+    beat = (parents >= 0) & (dominates | (violation < violation[parents]))
+    return {"beat": beat, "on front": front.in_history() & front.feasible}
+
+
+def _merits(history: History) -> dict[str, Array]:
     pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, history.f)))
     rank = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
     parents, best = history.parents[:, 0], history.best_so_far()
@@ -118,9 +153,6 @@ def _credits(history: History) -> dict[str, Array]:
     while row >= 0 and not ancestors[row]:
         ancestors[row], row = True, parents[row]
     return {
-        "evaluations": np.ones(len(history), dtype=int),
-        "feasible": history.violation == 0,
-        "children": parents >= 0,
         "beat": (parents >= 0) & (rank < rank[parents]),
         "new bests": np.diff(leader, prepend=leader[:1]) < 0,
         "gain": gain,

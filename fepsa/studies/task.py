@@ -97,6 +97,7 @@ class Task:
     """
 
     def __init__(self, problem: Problem, run: Run, judge: Feasibility, enough: float) -> None:
+        problem.refuse_several_objectives()
         self._problem, self._run, self._judge, self._enough = problem, run, judge, enough
         self._box = BlackBox(problem, maximum_violation)
         self._seen: dict[bytes, Reading] = {}

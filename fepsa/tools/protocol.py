@@ -113,6 +113,11 @@ def continuous_only(state: State, **_: Any) -> str | None:
     return None
 
 
+def one_objective(state: State, **_: Any) -> str | None:
+    """A check for operators that would judge points by the first of several objectives alone."""
+    return "it ranks points by a single objective" if state.objectives > 1 else None
+
+
 def as_points(state: State, proposal: Any) -> Array:
     """An operator's proposal as a ``(k, n)`` array, or an error that names the operator."""
     if isinstance(proposal, Trials):

@@ -9,6 +9,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.display.text import as_csv, printable
+from fepsa.evaluation.cache import keys_of
 from fepsa.optimize.result import Result, listing
 from fepsa.problem.named import labelled
 
@@ -76,6 +77,20 @@ class Front(Result):
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
         return text
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw it by `fepsa.plots.front`, and return the axes."""
+        from fepsa.optimize.fronts.picture import front  # only now is matplotlib needed
+
+        return front(self, ax=ax)
+
+    def in_history(self) -> Array:
+        """Which evaluations of the `history` are the points, as a mask."""
+        history = self.history
+        rows = keys_of(np.hstack((history.x, history.f)))
+        first = dict(zip(reversed(rows), reversed(range(len(rows)))))
+        own = keys_of(np.hstack((self.x, self.fun)))
+        return np.isin(np.arange(len(rows)), [first[key] for key in own if key in first])
 
     def __repr__(self) -> str:
         shown = {key: self.get(key) for key in ("message", "status", "feasible")}

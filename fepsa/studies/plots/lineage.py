@@ -13,15 +13,21 @@ from fepsa.studies.table import printed
 
 MAX_POINTS = 40  # across the axes; more generations are pooled, or their noise would hide the trend
 BARS = {"evaluations": "white", "new bests": "#56A0E0", "gain": "black"}  # light, middle, dark
+BARS |= {"on front": "#56A0E0"}
 
 
 def operators(results: Result | Sequence[Result], *, ax: Any = None) -> Any:
-    """Each operator's share of the evaluations, of the new best points, and of the gain in f."""
-    rows = sorted(by_operator(results), key=lambda row: row["evaluations"])
+    """Each operator's share of the evaluations, of the new best points, and of the gain in f.
+
+    Of a front, it is the share of the evaluations and of the front's points.
+    """
+    table = by_operator(results)
+    shown = {column: colour for column, colour in BARS.items() if column in table.columns}
+    rows = sorted(table, key=lambda row: row["evaluations"])
     ax = axes(ax, "share of the total (%)", "operator")
-    for place, (column, colour) in enumerate(BARS.items()):
+    for place, (column, colour) in enumerate(shown.items()):
         values = np.array([row[column] for row in rows], dtype=float)
-        heights = np.arange(len(rows)) + 0.27 * (1 - place)
+        heights = np.arange(len(rows)) + 0.27 * ((len(shown) - 1) / 2 - place)
         shares = 100 * values / (values.sum() or 1)
         bars = ax.barh(heights, shares, 0.27, color=colour, edgecolor="k", lw=0.6, label=column)
         ax.bar_label(bars, [printed(row[column]) for row in rows], padding=2, size="x-small")

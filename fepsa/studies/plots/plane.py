@@ -11,6 +11,7 @@ from fepsa.display.style import axes, legend_beside, text
 from fepsa.optimize.minimize import minimize
 from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
+from fepsa.studies.lineage import need_one_objective
 from fepsa.studies.plots.landscape import Landscape, survey, zoomed
 
 LEVELS = 10  # contours of f; each carries its value, so more would crowd
@@ -31,6 +32,8 @@ def region(
     where. ``zoom=False`` keeps the whole, and ``zoom=[(left, right), (bottom, top)]`` chooses.
     """
     _need_two(problem)
+    if result is not None:
+        need_one_objective(result.history, "region")
     ax = _background(problem, result, grid, _read_zoom(zoom), ax)
     if result is not None:
         layers = _layers(ax, "evaluated")
@@ -81,6 +84,8 @@ def animate(
 
 
 def _need_two(problem: Problem) -> None:
+    if problem.objectives > 1:
+        raise ValueError(f"this view needs a problem with one objective, not {problem.objectives}")
     if problem.n != 2:
         raise ValueError(f"this view needs a problem in 2 variables, not {problem.n}")
     if (problem.variables.lower == problem.variables.upper).any():

@@ -10,7 +10,7 @@ from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.optimize.result import Result
 from fepsa.studies.comparison import Comparison
-from fepsa.studies.lineage import labelled
+from fepsa.studies.lineage import labelled, need_one_objective
 from fepsa.studies.statistics import quartiles
 
 FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
@@ -96,6 +96,7 @@ def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
         return traces
     for label, own in labelled(runs).items():
         for history in own:
+            need_one_objective(history, "convergence")
             f, first = np.unique(history.best_so_far(), return_index=True)
             gains = [(k + 1, value) for k, value in zip(first[::-1], f[::-1]) if value < np.inf]
             traces.setdefault(label, []).append(_Trace(len(history), gains))

@@ -6,10 +6,12 @@ import numpy as np
 
 from fepsa.display.style import axes, legend_beside, line, remark, text
 from fepsa.optimize.result import Result
+from fepsa.studies.lineage import need_one_objective
 
 
 def filter_front(result: Result, *, ax: Any = None) -> Any:
     """The filter in the plane of violation and f: what relaxing the constraints would buy."""
+    need_one_objective(result.history, "filter_front")
     ax, history, front = axes(ax, "violation", "f"), result.history, result.filter
     good = ~history.failed
     look = {"color": "0.7", "markersize": 3, "rasterized": True}
@@ -48,6 +50,7 @@ def steps(result: Result, *, ax: Any = None) -> Any:
 
 def gains(result: Result, *, ax: Any = None) -> Any:
     """The size of each gain in the best feasible f, marked by the operator that made it."""
+    need_one_objective(result.history, "gains")
     ax, history = axes(ax, "evaluations", "gain in the best feasible f"), result.history
     best = history.best_so_far()
     made = 1 + np.flatnonzero((best[1:] < best[:-1]) & (best[:-1] < np.inf))

@@ -12,7 +12,7 @@ from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.tools.deap.from_deap import lent_random, takes
-from fepsa.tools.protocol import Operator, requires
+from fepsa.tools.protocol import Operator, one_objective, requires
 
 SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
 NEED_RANGES = ("mutPolynomialBounded", "mutUniformInt")
@@ -167,6 +167,7 @@ def _strategy_search(strategy: Any) -> Operator:
     def own_copy() -> Any:
         return deepcopy(strategy)
 
+    @requires(one_objective)
     def search(state: State, parents: Trials | None = None) -> Asking:
         own = state.memory(own_copy)
         with lent_random(state.rng):
