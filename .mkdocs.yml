@@ -7,6 +7,7 @@ nav:
   - Stating a problem: problems.md
   - Named variables and choices: named.md
   - Noisy functions: noise.md
+  - Several objectives: pareto.md
   - What success means: success.md
   - Parallel runs: parallel.md
   - Resuming: resuming.md

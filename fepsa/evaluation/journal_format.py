@@ -97,7 +97,7 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                 if header.pop("forget_failures", False):
                     entries = [entry for entry in entries if not entry.reading.failed]
             else:
-                entries.append(_decode(record, len(header["problem"]["lower"]), written))
+                entries.append(_decode(record, header["problem"], written))
                 written += 1
         except JournalError:
             raise
@@ -113,13 +113,14 @@ def parse(file: IO[bytes], path: Path) -> Contents:
     return Contents(header, sorted(entries, key=lambda entry: entry.index), end, written)
 
 
-def _decode(record: dict[str, Any], n: int, serial: int) -> Entry:
-    x = np.array(record["x"], dtype=float).reshape(n)
+def _decode(record: dict[str, Any], problem: dict[str, Any], serial: int) -> Entry:
+    x = np.array(record["x"], dtype=float).reshape(len(problem["lower"]))
     f = record["f"] if isinstance(record["f"], list) else [record["f"]]
     values = [float(value) for value in (*f, *record["g"], *record["h"])]
     reading = Reading(values, len(record["g"]), str(record.get("note", "")), None, len(f))
     generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
-    if not -1 <= generation < 2**31:
+    miscounted = len(f) != problem.get("objectives", 1) and not reading.failed
+    if miscounted or not -1 <= generation < 2**31:
         raise ValueError
     origin = Origin(sys.intern(record["operator"]), generation, tuple(parents))
     return Entry(int(record["i"]), x, reading, origin, serial)

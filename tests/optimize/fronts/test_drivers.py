@@ -67,6 +67,14 @@ def test_a_stored_journal_opens_and_resumes(search, bowls, recorded, tmp_path):
     assert len(fun.calls) == 3
 
 
+def test_a_line_with_another_number_of_objectives_is_damaged(tmp_path):
+    (path := tmp_path / "run.jsonl").write_text(
+        STORED.read_text().replace('"f": [', '"f": [0, ', 1)
+    )
+    with pytest.raises(fepsa.JournalError, match=r"line 2 .* is damaged"):
+        fepsa.load(path)
+
+
 def test_known_points_are_free_and_can_be_on_the_front(search, bowls, recorded):
     earlier = search(max_evals=25)
     history = earlier.history
