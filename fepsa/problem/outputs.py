@@ -90,8 +90,9 @@ def _read_several(output: Any, objectives: int) -> Reading:
     if len(values) != objectives:
         if f is not None and not (len(values) == 1 and not math.isfinite(values[0])):
             raise OutputError(
-                f"expected {objectives} objectives, got {len(values)}: {reprlib.repr(f)}. Return "
-                "them together, as fs, (fs, g) or (fs, g, h), such as ([f1, f2], [g1])"
+                f"expected {objectives} objectives, got {len(values)}: {reprlib.repr(values)}. "
+                "Give their number as objectives=, and return them together, as fs, (fs, g) or "
+                "(fs, g, h), such as ([f1, f2], [g1])"
             )
         values = [math.nan] * objectives
     g = read_vector("g", g)
