@@ -202,14 +202,16 @@ class Record:
 
     def trials(self, rows: list[int], points: Array) -> Trials:
         """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""
-        width, m, first = self.table.shape[1], self.m, 1 + self.objectives
+        first = 1 + self.objectives
+        # A journal tells the shape ahead of the first success, but a replay must see what it saw.
+        width, m = (self.table.shape[1], self.m) if self.best >= 0 else (first, 0)
         data = np.empty((len(rows), width + 1 + points.shape[1]))
-        data[:, :width] = self.table.take(rows, 0) if self.size else math.inf
+        data[:, :width] = self.table.take(rows, 0) if self.best >= 0 else math.inf
         data[:, width], data[:, width + 1 :] = rows, points
         if not self._all_finite or -1 in rows:
             data[(data[:, 1] == math.inf) | (data[:, width] < 0), :width] = math.inf
             np.maximum(data[:, 2:width], -1e150, out=data[:, 2:width])
-        if self.feasibility.closed and self.shape:
+        if self.feasibility.closed and m:
             data[self.feasibility.breaks_closed(data[:, first : first + m]), 1] = math.inf
         if not (self._hints and any(row in self._hints for row in rows)):
             return Trials(data, points.shape[1], m, self.objectives)

@@ -41,6 +41,16 @@ def test_a_resumed_run_goes_on_as_the_whole_one_would(solve, journal, recorded, 
     assert loaded.fun == whole.fun and loaded.seed == 0
 
 
+def test_failures_before_the_first_success_replay_as_they_were_seen(solve, journal):
+    def fun(x):
+        return None if x[1] > 1.2 or x[0] < 0 else (np.sin(9 * x[0]) + (x - 1.5) @ (x - 1.5), -x)
+
+    stated = {"x0": [0.1, 1.4], "bounds": [(-1, 2)] * 2}
+    solve(fun, journal=journal, max_evals=60, **stated)
+    resumed = solve(fun, journal=journal, max_evals=70, **stated)
+    assert np.array_equal(resumed.history.x, solve(fun, max_evals=70, **stated).history.x)
+
+
 def test_a_run_without_a_seed_resumes_with_the_journals(journal):
     first = fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=60)
     assert fepsa.minimize(flaky, **STATEMENT, journal=journal, max_evals=80).seed == first.seed
