@@ -90,7 +90,7 @@ def run_operator(
                 state.first_parents.update(zip(trials.ids.tolist(), firsts))
             _note(state, trials)
             batches.append(trials)
-        state.lineage = None
+        state.lineage, state.proposers = None, []
         try:
             proposal = asking.send(trials)
         except StopIteration:
@@ -111,6 +111,8 @@ def _origins(state: State, count: int) -> list[Origin]:
     begun = len(state.population.data) > 0
     name, generation = state.operator, state.generation + begun
     lineage = state.lineage or [(state.centre.id,) if begun else ()]
+    if state.proposers:
+        return [Origin(own, generation, parents) for own, parents in zip(state.proposers, lineage)]
     if len(lineage) == 1:
         return [Origin(name, generation, lineage[0])] * count
     if len(lineage) != count:

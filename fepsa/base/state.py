@@ -108,6 +108,7 @@ class State:
         self.stall = ""  # why the run found no new point, if it ended so
         self.operator = "start"
         self.lineage: Lineage | None = None  # of the points that are proposed next
+        self.proposers: list[str] = []  # their operators' names, if not all are `operator`
         self.first_parents: dict[float, int] = {}
         self.traits: dict[float, dict[str, Any]] = {}  # what DEAP's operators set on a point, by id
         self.generation = self.evaluations = 0

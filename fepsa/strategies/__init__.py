@@ -12,6 +12,7 @@ from fepsa.strategies.default import fepsa
 from fepsa.strategies.differential_evolution import differential_evolution
 from fepsa.strategies.evolution import evolution
 from fepsa.strategies.fepsa_classic import fepsa_classic
+from fepsa.strategies.fepsa_pareto import fepsa_pareto
 from fepsa.strategies.frame_filter import frame_filter
 from fepsa.strategies.gps_filter import gps_filter
 from fepsa.strategies.mads_pb import mads_pb
@@ -26,6 +27,7 @@ __all__ = [
     "evolution",
     "fepsa",
     "fepsa_classic",
+    "fepsa_pareto",
     "frame_filter",
     "gps_filter",
     "mads_pb",
@@ -45,6 +47,7 @@ METHODS: dict[str, Callable[..., Toolbox]] = {
 """The strategies by the names that ``method=`` takes."""
 
 FRONT_METHODS: dict[str, Callable[..., Toolbox]] = {
+    "fepsa": fepsa_pareto,
     "nsga2": nsga2,
 }
 """The same for several objectives, in `fepsa.pareto`."""

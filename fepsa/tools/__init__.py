@@ -100,6 +100,8 @@ from fepsa.tools.evolution.survival import (
     filter_ranking,
     stochastic_ranking,
 )
+from fepsa.tools.fronts.selection import front_selection, front_start, front_survivors
+from fepsa.tools.fronts.sharing import front_search
 from fepsa.tools.modelled.lengths import learning_start
 from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
 from fepsa.tools.modelled.search import model_search
@@ -166,6 +168,10 @@ __all__ = [
     "follow_trend",
     "fresh_secondary_pattern",
     "fresh_start",
+    "front_search",
+    "front_selection",
+    "front_start",
+    "front_survivors",
     "gaussian_variation",
     "given_pattern",
     "given_start",

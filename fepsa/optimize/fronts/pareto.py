@@ -22,7 +22,7 @@ def pareto(
     args: Any = (),
     *,
     objectives: int | None = None,
-    method: str | Toolbox = "nsga2",
+    method: str | Toolbox = "fepsa",
     variables: Mapping[str, Kind] | None = None,
     bounds: Any = None,
     constraints: Any = None,

@@ -1,7 +1,6 @@
 """The session of a run with several objectives: other methods, other reports, another result."""
 
 import dataclasses
-import itertools
 
 from deap.base import Toolbox
 
@@ -24,8 +23,6 @@ class FrontSession(Session):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         settings.refuse_for_fronts()
-        for name in itertools.compress(problem.variables.names, problem.variables.unordered):
-            raise ValueError(f"variable {name}: a front cannot take an unordered choice")
         if not settings.persistent:
             settings = dataclasses.replace(settings, max_evals=USUAL_BUDGET * (problem.n + 1))
         self._labels = Labels(problem.variables.names, problem.objective_names, problem.maximize)

@@ -205,4 +205,6 @@ def _matters_lower(state: State, centre: Trial, index: int) -> Probing[bool]:
     if not np.isfinite(outputs).all():
         return False
     low, high = np.abs(np.diff(outputs, axis=0))
-    return bool(((low > FADED / stride * high) & (low > DISTINCT * np.abs(centre.outputs))).any())
+    matters = (low > FADED / stride * high) & (low > DISTINCT * np.abs(centre.outputs))
+    # A front spans a range, and loses too much by a logarithm that a constraint suggests by chance.
+    return bool(matters[: state.objectives if state.objectives > 1 else None].any())

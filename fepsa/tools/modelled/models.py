@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,20 @@ NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope o
 MARGIN_SHARE = 0.2  # of a step's gain, that margins may cost where they would take half
 DOUBTFUL, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
 NEARBY = 4  # times √n: the squared distance, in radii, beyond which a point tells ever less
+
+
+class Site(NamedTuple):
+    """Where models are wanted: around a centre, for steps of a radius, from the known trials."""
+
+    space: Space
+    centre: Trial
+    radius: float
+    known: Trials
+
+    @staticmethod
+    def of(state: State) -> "Site":
+        """That of a descent."""
+        return Site(state.space, state.centre, state.step, state.archive.recent())
 
 
 @dataclass(frozen=True)
@@ -120,18 +135,18 @@ class Models:
 
 @single_threaded
 def fit_models(
-    state: State, metric: Metric, prior: Models | None, separate: bool, failures: bool
+    site: Site, metric: Metric, prior: Models | None, separate: bool, failures: bool
 ) -> Models | None:
     """Models from the nearest evaluated points, with curvature carried over from the prior.
 
     With `separate`, yes/no constraints become faces of the region; with `failures`, failed points.
     """
-    centre, n, recent = state.centre, state.space.n, state.archive.recent()
+    (space, centre, radius, recent), n = site, site.space.n
     steps = (recent.x - centre.x) @ metric.inverse
     distances = np.vecdot(steps, steps)
-    distances[distances <= (COINCIDENT * state.step) ** 2] = np.inf
-    if np.count_nonzero((distances < (REMOTE * state.step) ** 2) & ~recent.failed) >= n:
-        distances[distances >= (REMOTE * state.step) ** 2] = np.inf
+    distances[distances <= (COINCIDENT * radius) ** 2] = np.inf
+    if np.count_nonzero((distances < (REMOTE * radius) ** 2) & ~recent.failed) >= n:
+        distances[distances >= (REMOTE * radius) ** 2] = np.inf
     count = min(each * n + more for each, more in POINTS)
     near = _nearest(np.where(recent.failed, np.inf, distances), count)
     if not len(near):
@@ -145,31 +160,31 @@ def fit_models(
         hessians = metric.hessians_from(prior.metric, known.hessians[curved[known.curved]])
         carried = Curvature(hessians, known.curved & curved)
     with np.errstate(all="ignore"):
-        fitted = fit(values, steps[near], outputs, state.step, carried, curved)
-        fitted.gradients[1 + binary] = 0.0
+        fitted = fit(values, steps[near], outputs, radius, carried, curved)
+        fitted.gradients[centre.objectives + binary] = 0.0
         entries = fitted.hessians.reshape(-1, n * n)
         slopes = np.sqrt(np.vecdot(fitted.gradients, fitted.gradients))
-        slopes += CURVED_SLOPE * state.step * fitted.spread(np.sqrt(np.vecdot(entries, entries)))
+        slopes += CURVED_SLOPE * radius * fitted.spread(np.sqrt(np.vecdot(entries, entries)))
     if not (slopes < 1e150).all():
         return None
-    slopes = np.maximum(slopes, 1e-13 * np.abs(values) / state.step + 1e-100)
+    slopes = np.maximum(slopes, 1e-13 * np.abs(values) / radius + 1e-100)
     faces = []
     if separate and (failures or len(binary)):
         around = _nearest(distances, 2 * count)
-        faces = separating_planes(steps[around], recent.take(around), binary, failures, state.step)
-    region = region_of(state.space, centre.x, metric, faces)
+        faces = separating_planes(steps[around], recent.take(around), binary, failures, radius)
+    region = region_of(space, centre.x, metric, faces)
     return Models(centre, metric, fitted, slopes, region, bool(faces))
 
 
 @single_threaded
-def least_sampled(state: State, metric: Metric, x: Array, radius: float) -> tuple[Array, Array]:
+def least_sampled(site: Site, metric: Metric, x: Array, radius: float) -> tuple[Array, Array]:
     """How much the points near x tell along n directions, least first; one a radius away is 1."""
-    recent = state.archive.recent()
+    space, recent = site.space, site.known
     u = (recent.x[~recent.failed] - x) @ metric.inverse / radius
-    remoteness = np.vecdot(u, u) / (NEARBY * np.sqrt(state.space.n))
+    remoteness = np.vecdot(u, u) / (NEARBY * np.sqrt(space.n))
     u /= np.maximum(remoteness, 1.0)[:, None] ** 1.5  # as a cubic remainder grows
     # A granular variable cannot be sampled closer than its grid.
-    coverage, axes = np.linalg.eigh(u.T @ u + np.diag(state.space.gaps(x).min(axis=0) > 2 * radius))
+    coverage, axes = np.linalg.eigh(u.T @ u + np.diag(space.gaps(x).min(axis=0) > 2 * radius))
     return coverage, axes.T
 
 
@@ -212,10 +227,11 @@ def _nearest(distances: Array, count: int) -> Array:
 def _curved(centre: Trial, outputs: Array, binary: Array) -> Array:
     """Which outputs are worth a Hessian: of many inequalities, those nearest to binding."""
     curved, most = np.ones(outputs.shape[1], dtype=bool), most_binding(centre.n)
+    first = centre.objectives
     if centre.m > most:
-        nearness = centre.g / (np.ptp(outputs[:, 1 : 1 + centre.m], axis=0) + 1e-300)
-        curved[1 + np.argsort(nearness)[:-most]] = False
-    curved[1 + binary] = False
+        nearness = centre.g / (np.ptp(outputs[:, first : first + centre.m], axis=0) + 1e-300)
+        curved[first + np.argsort(nearness)[:-most]] = False
+    curved[first + binary] = False
     return curved
 
 

@@ -9,7 +9,7 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.tools.direct.poll import directions_at
 from fepsa.tools.direct.selection import filter_selection, judged_by, unfiltered
 from fepsa.tools.direct.step_rules import adapt_step
-from fepsa.tools.modelled.models import least_sampled
+from fepsa.tools.modelled.models import Site, least_sampled
 from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
 from fepsa.tools.protocol import in_batches
 
@@ -118,7 +118,7 @@ def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Aski
 def _improve_geometry(state: State, trust: TrustRegion) -> Generator[Array, Trials, bool]:
     """Sample the directions that the models know too little about; say whether any was."""
     models, n = trust.models, state.space.n
-    coverage, directions = least_sampled(state, models.metric, state.centre.x, state.step)
+    coverage, directions = least_sampled(Site.of(state), models.metric, state.centre.x, state.step)
     if not (lacking := int((coverage <= UNSAMPLED).sum())):
         return False
     count = max(state.batch_size, min(lacking, n // VARIABLES_A_POINT))

@@ -9,7 +9,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics.subproblem import Proposal, reach
 from fepsa.tools.modelled.metric import next_metric
-from fepsa.tools.modelled.models import Models, fit_models, least_sampled
+from fepsa.tools.modelled.models import Models, Site, fit_models, least_sampled
 from fepsa.tools.modelled.trust_region import ACCEPTED, TrustRegion, adopt, trust_region
 
 NEGLIGIBLE = 1e-3  # in steps: a shorter model step says that the centre is the models' minimum
@@ -54,7 +54,8 @@ def model_search(state: State, *, fences: bool = True) -> Asking:
     """
     failures, before = state.memory(_Failures, lasting=True), trust_region(state)
     metric = next_metric(state, before)
-    models = fit_models(state, metric, before.models if before else None, fences, failures.regional)
+    prior = before.models if before else None
+    models = fit_models(Site.of(state), metric, prior, fences, failures.regional)
     trust = adopt(state, models)
     if trust is None or (step := _promising_step(state, trust)) is None:
         return
@@ -119,7 +120,7 @@ def _full_batch(state: State, trust: TrustRegion, models: Models, step: Array) -
         margins = np.minimum(FIRM_MARGINS[0] * trust.errors + FIRM_MARGINS[1], FIRM_MARGINS[2])
         steps.append(models.propose(state.step, trust.multipliers, margins, firm=True).step)
     radius = max(AROUND * length, LEAST_AROUND * state.step)
-    axes = least_sampled(state, models.metric, models.point(step), radius)[1]
+    axes = least_sampled(Site.of(state), models.metric, models.point(step), radius)[1]
     axes[~state.space.contains(models.point(step + radius * axes))] *= -1
     around = step + radius * np.vstack((axes, -axes, axes / 2 + np.roll(axes, 1, axis=0) / 3))
     return state.snap(models.point(np.vstack((*steps, around))[:size]))

@@ -14,12 +14,13 @@ RESOLUTION = 1e-3  # in first steps: finer detail is left to a descent
 SAME_PLACE = 0.02  # in first steps: a point that moved less along an axis was only polished
 WORTHWHILE = 100  # least gains that a parabola must promise, or it would only polish
 
+Line = dict[float, float]
+"""How much worse than the best point each place along an axis was."""
+
 
 @dataclass
 class _Lines:
-    """For each axis, how much worse than the best point each place along it was."""
-
-    of_axis: dict[int, dict[float, float]] = field(default_factory=dict)
+    of_axis: dict[int, Line] = field(default_factory=dict)
 
 
 def axis_search(state: State) -> Asking:
@@ -42,15 +43,23 @@ def axis_search(state: State) -> Asking:
 
 
 def _next_place(state: State, best: Trial, axis: int) -> float | None:
-    lines, space = state.memory(_Lines, lasting=True, scaled=True).of_axis, state.space
-    here, grid, step = best.x[axis], space.grid[axis], state.initial_step
-    known = lines.get(axis) or {here: 0.0}
-    nearest = min(known, key=lambda place: abs(place - here))
-    if abs(nearest - here) > SAME_PLACE * step or known[nearest] == np.inf:
-        known, nearest = {here: 0.0}, here
-    level = known.pop(nearest)
-    line = lines[axis] = {place: value - level for place, value in known.items()} | {here: 0.0}
-    gain = WORTHWHILE * least_gain(state, best)
+    lines = state.memory(_Lines, lasting=True, scaled=True).of_axis
+    line = lines[axis] = line_through(state, lines.get(axis, {}), best.x[axis])
+    return place_on(state, line, axis, best.x[axis], WORTHWHILE * least_gain(state, best))
+
+
+def line_through(state: State, known: Line, here: float) -> Line:
+    """What is known of a line, counted from a new best place; nothing if that was not on it."""
+    nearest = min(known, key=lambda place: abs(place - here), default=np.inf)
+    if abs(nearest - here) > SAME_PLACE * state.initial_step or known[nearest] == np.inf:
+        return {here: 0.0}
+    others = {place: value - known[nearest] for place, value in known.items() if place != nearest}
+    return others | {here: 0.0}
+
+
+def place_on(state: State, line: Line, axis: int, here: float, gain: float) -> float | None:
+    """Where to look next for a value lower by `gain`: at the ends, and then between the places."""
+    space, grid, step = state.space, state.space.grid[axis], state.initial_step
     if line[lowest := min(line, key=line.__getitem__)] < -gain:
         return lowest  # found beside a greater gain on another axis
     ends = max(space.lower[axis], here - REACH), min(space.upper[axis], here + REACH)

@@ -150,9 +150,31 @@ def test_named_variables(search):
     assert all(type(p["posts"]) is int and p["size"] in (20, 25, 32) for p in front.history.params)
 
 
-def test_an_unordered_choice_is_refused(search):
-    with pytest.raises(ValueError, match=r"variable steel: .* unordered choice"):
-        search(variables={"steel": fepsa.Choice(["S235", "S355"]), "t": fepsa.Real(0, 1)})
+ALLOYS = {"cheap": (0, 0.6), "poor": (1, 1), "light": (0.6, 0), "worse": (1.5, 0.8)}
+
+
+def alloyed(p):
+    cost, mass = ALLOYS[p["alloy"]]
+    return [cost + p.get("t", 0) ** 2, mass + (p.get("t", 0) - 1) ** 2]
+
+
+@pytest.mark.parametrize("how", [{}, {"batch_size": 3}, {"workers": 1, "asynchronous": True}])
+def test_unordered_choices_share_a_front(search, how):
+    variables = {"alloy": fepsa.Choice(list(ALLOYS)), "t": fepsa.Real(0, 1)}
+    front = search(alloyed, {"alloy": "worse", "t": 0.5}, variables=variables, max_evals=80, **how)
+    assert front.nfev == 80 and {p["alloy"] for p in front.params} == {"cheap", "light"}
+    tried = [p["alloy"] for p in front.history.params]
+    assert tried[0] == "worse" and tried.count("cheap") + tried.count("light") > 40
+
+
+def test_choices_alone_are_exhausted_and_a_run_with_choices_resumes(search, tmp_path):
+    variables = {"alloy": fepsa.Choice(list(ALLOYS))}
+    front = search(alloyed, variables=variables)
+    assert front.status is fepsa.Status.EXHAUSTED and front.nfev == 4 and len(front.x) == 2
+    stated = {"variables": variables | {"t": fepsa.Real(0, 1)}}
+    search(alloyed, max_evals=25, journal=tmp_path / "run.jsonl", **stated)
+    resumed = search(alloyed, journal=tmp_path / "run.jsonl", **stated)
+    assert np.array_equal(resumed.history.x, search(alloyed, **stated).history.x)
 
 
 def test_objectives_that_agree_or_never_change_give_one_point(search):

@@ -1,0 +1,113 @@
+"""The gaps of a front, largest first, and the simplest way to fill one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array
+from fepsa.numerics.fronts import Box, empty_box
+from fepsa.tools.fronts.survey import BEYOND, Move, Outcome, Proposal, Survey, survey_of
+
+BY_MODELS, BY_BLENDS = 0, 1  # each has its own luck in a gap
+NEARLY = math.log(0.8)  # a gap this near to the largest hope will do, and saves measuring the rest
+SLOWEST = 0.3  # a box's sides grow at random rates from this to 1, so that all shapes come up
+LEAST_LUCK = 0.02  # that a new point begins with, however little it gained
+SUCCESS, FAILURE = 0.7, 0.1  # what a gap's luck keeps after a blend
+ONWARDS, NEIGHBOURS = (0.5, 2.0), 3  # past an end: times the way from one of the nearest points
+TRIES = 5  # gaps whose blend is known already, after which another way has its turn
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The empty box beside the front's point in `row`, where the `objective` is lower.
+
+    Its `hope` is the hypervolume that a point in its middle would add, times its luck.
+    """
+
+    survey: Survey
+    kind: int
+    row: int
+    objective: int
+    box: Box
+    hope: float
+
+    @property
+    def luck(self) -> float:
+        """The share of its volume that earlier attempts leave to be hoped for."""
+        return math.exp(self.survey.notes["luck"][self.row, self.kind, self.objective])
+
+    @property
+    def middle(self) -> Array:
+        """The objectives that would add the most, if the front were a plane."""
+        moves = self.box.sides * self.survey.extent / len(self.box.sides)
+        moves[self.objective] *= -1
+        return self.survey.fs[self.row] + moves
+
+    def runner_up(self) -> float:
+        """The hope of the next gap, or this one's if that may be no less."""
+        hopes = np.sort(self.survey.notes["hope"][:, self.kind], axis=None)
+        return math.exp(min(hopes[-2] - np.log(self.survey.extent).sum(), math.log(self.hope)))
+
+    def doubt(self, share: float) -> None:
+        """Keep only this share of its luck."""
+        for name in ("luck", "hope"):
+            self.survey.notes[name][self.row, self.kind, self.objective] += math.log(share)
+
+    def bequeath(self, outcome: Outcome, luck: float) -> None:
+        """A new point that gained little has little to hope for further on."""
+        luck = min(max(2 * luck * outcome.gain / self.hope, LEAST_LUCK), 1.0)
+        self.survey.notes["luck"][outcome.rows, self.kind, self.objective] = math.log(luck)
+
+
+def largest_gap(state: State, kind: int) -> Gap | None:
+    """The gap of most hope. Gaps only shrink, so only those that may be the largest are measured.
+
+    Hopes are kept in the objectives' own units, where they outlast a change of the extents.
+    """
+    survey, count = survey_of(state), state.objectives
+    hopes, lucks = survey.notes["hope"][:, kind], survey.notes["luck"][:, kind]
+    front, unit = survey.scaled(survey.covered()), np.log(survey.extent).sum()
+    while hopes.max() > -math.inf:
+        row, objective = divmod(int(hopes.argmax()), count)
+        point, rates = survey.scaled(survey.fs[row]), state.rng.uniform(SLOWEST, 1.0, count)
+        box = empty_box(front, point, objective, BEYOND - point, rates)
+        volume = box.sides.prod() / count**2 * math.exp(lucks[row, objective])
+        hope = math.log(volume) + unit if volume > 1e-200 else -math.inf
+        hope = hopes[row, objective] = min(hope, hopes[row, objective])
+        if hope > -math.inf and hope >= hopes.max() + NEARLY:
+            return Gap(survey, kind, row, objective, box, math.exp(hope - unit) + 1e-300)
+    return None
+
+
+def blend(state: State) -> Move:
+    """The mean of the points around a gap, or a point past an end. It needs no smoothness."""
+    survey = survey_of(state)
+    for _ in range(TRIES):
+        if (gap := largest_gap(state, BY_BLENDS)) is None:
+            break
+        luck, (point, rows) = gap.luck, _between(state, gap)
+        gap.doubt(FAILURE)
+        if not survey.knows(point, radius := survey.notes["radius"][gap.row]):
+            parents = tuple(survey.trials.ids[rows].astype(int).tolist())
+            outcome = yield Proposal(point, parents, gap.middle)
+            survey.notes["radius"][outcome.rows] = radius
+            gap.bequeath(outcome, luck)
+            if outcome.gain:
+                gap.doubt(SUCCESS / FAILURE)
+            break
+    return None
+
+
+def _between(state: State, gap: Gap) -> tuple[Array, list[int]]:
+    """The blend, and the rows that it is made of."""
+    survey, rng = gap.survey, state.rng
+    front, x = survey.front, survey.trials.x
+    rows = [gap.row, *(front[k] for k in gap.box.neighbours if k < len(front))]
+    point = x[rows].mean(axis=0)
+    if not gap.box.neighbours and len(front) > 1:
+        distances = np.abs((survey.fs[front] - survey.fs[gap.row]) / survey.extent).sum(axis=1)
+        rows.append(rng.choice(front[np.argsort(distances)[1 : 1 + NEIGHBOURS]]))
+        point += rng.uniform(*ONWARDS) * (point - x[rows[-1]])
+    return state.space.project(point[None])[0], rows

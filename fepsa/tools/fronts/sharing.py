@@ -1,0 +1,130 @@
+"""The search of a front: each point goes to the way that can be expected to add the most."""
+
+import contextlib
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Asking
+from fepsa.tools.fronts.axes import axes_of, axis_move, graft
+from fepsa.tools.fronts.gaps import blend
+from fepsa.tools.fronts.population import screened_child
+from fepsa.tools.fronts.restoration import restoration
+from fepsa.tools.fronts.steps import gap_step
+from fepsa.tools.fronts.survey import Move, Mover, Proposal, survey_of
+
+MOVERS: dict[str, Mover] = {
+    "models": gap_step,
+    "blend": blend,
+    "restoration": restoration,
+    "population": screened_child,
+    "axes": axis_move,
+    "graft": graft,
+}
+SHARES = {
+    "models": 3.0,
+    "blend": 0.5,
+    "restoration": 1.0,
+    "population": 2.0,
+    "axes": 0.7,
+    "graft": 0.3,
+}
+RUGGED, MAX_RUGGED = 0.5, 5.0  # the axes' share grows so for each further minimum, and at most
+
+FIRST_HOPE = 0.05  # the hypervolume that an untried way is expected to add with a point
+FADING = 0.15  # the newest gain's weight in a way's mean
+WINDFALL = 10  # a gain counts up to so many times the best hope: it will not come again
+LEAST = 0.08  # of the evaluations for each share: a small front's gains all look large
+MAX_LEAST = 0.3  # of the evaluations, so that the shares leave some to the gains
+
+
+@dataclass
+class _Account:
+    """A way's evaluations, and the fading mean of its gains."""
+
+    spent: int = 0
+    gain: float = 0.0
+
+
+@dataclass
+class _Ledger:
+    """The accounts, and the moves that wait to follow earlier ones, each with its way's name."""
+
+    accounts: dict[str, _Account] = field(default_factory=dict)
+    sequels: deque[tuple[str, Mover]] = field(default_factory=deque)
+
+
+def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Asking:
+    """For the `search` slot of a front: a batch of model steps, blends and global moves.
+
+    A way's hope is the fading mean of the hypervolume that its points added, plus a prior that
+    falls with its evaluations as fast as the gaps of an evenly filled front do.
+
+    Parameters
+    ----------
+    shares : dict
+        Of "models", "blend", "restoration", "population" and "axes", while none gains.
+    """
+    survey, ledger = survey_of(state), state.memory(_Ledger, lasting=True, scaled=True)
+    moves: dict[bytes, tuple[str, Move, Proposal]] = {}
+    for _ in range(state.batch_size):
+        if (begun := _next_move(state, ledger, shares)) is None:
+            break
+        moves.setdefault((proposal := begun[2]).point.tobytes(), begun)
+        survey.expected += [] if proposal.expected is None else [proposal.expected]
+    survey.expected, ceiling = [], WINDFALL * max(_hopes(state, ledger, shares).values())
+    if not moves:
+        return
+    state.proposers = [name for name, _, _ in moves.values()]
+    state.lineage = [proposal.parents for _, _, proposal in moves.values()]
+    trials = yield np.array([proposal.point for _, _, proposal in moves.values()])
+    for (name, move, _), trial in zip(moves.values(), trials):
+        before, account = survey.gained, ledger.accounts[name]
+        try:
+            move.send(survey.add(trial, state.initial_step))
+        except StopIteration as ended:
+            ledger.sequels += [(name, ended.value)] if ended.value else []
+        account.gain += FADING * (min(survey.gained - before, ceiling) - account.gain)
+
+
+def _next_move(
+    state: State, ledger: _Ledger, shares: Mapping[str, float]
+) -> tuple[str, Move, Proposal] | None:
+    """A sequel, or else a move of the most hopeful way that has one."""
+    hopes, owed = _hopes(state, ledger, shares), _owed(state, ledger, shares)
+    names = sorted(hopes, key=lambda name: (owed[name], hopes[name]), reverse=True)
+    ways = deque((name, MOVERS[name]) for name in names)
+    while ledger.sequels or ways:
+        name, mover = (ledger.sequels or ways).popleft()
+        account, move = ledger.accounts[name], mover(state)
+        with contextlib.suppress(StopIteration):
+            proposal = next(move)
+            account.spent += 1
+            return name, move, proposal
+        account.gain *= 1 - FADING * (mover is MOVERS[name])
+    return None
+
+
+def _weights(state: State, shares: Mapping[str, float]) -> dict[str, float]:
+    rugged = min(RUGGED * axes_of(state).further_minima, MAX_RUGGED)
+    return {name: share + rugged * (name == "axes") for name, share in shares.items() if share}
+
+
+def _hopes(state: State, ledger: _Ledger, shares: Mapping[str, float]) -> dict[str, float]:
+    power, hopes = state.objectives / (state.objectives - 1), {}
+    for name, weight in _weights(state, shares).items():
+        account = ledger.accounts.setdefault(name, _Account())
+        hopes[name] = account.gain + FIRST_HOPE / (1 + account.spent / weight) ** power
+    return hopes
+
+
+def _owed(state: State, ledger: _Ledger, shares: Mapping[str, float]) -> dict[str, bool]:
+    """Which ways are short of their least share. The models are no global search, and have none."""
+    return {
+        name: name != "models"
+        and ledger.accounts[name].spent + 1 < min(LEAST * weight, MAX_LEAST) * state.evaluations
+        for name, weight in _weights(state, shares).items()
+    }

@@ -1,0 +1,158 @@
+"""What a run knows of its front: the trials, which of them are on it, and what each has taught."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import moocore
+import numpy as np
+
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trial, Trials
+from fepsa.numerics.fronts import added_volume
+
+BEYOND = 0.5  # of the front's extent: the reference lies so far past it, so that the ends count
+NEARING = 0.1  # the hypervolume that it is worth to remove the least violation
+ELITE = 8  # the best so many points stand in for a front that has fewer
+CAPACITY, KEPT = 4000, 3000  # trials: beyond the first, the second stay, so that no step slows down
+SAME = 1e-6  # in radii: a point this near to a known one tells nothing new
+FLAT = 1e-9  # of the usual points' distance: a lesser extent is rounding
+HUGE = 1e100  # in extents: a value so far off is as bad as any, and its square is still finite
+
+
+class Proposal(NamedTuple):
+    """A point, the ids of its parents, and the objectives that it is `expected` to have."""
+
+    point: Array
+    parents: tuple[int, ...]
+    expected: Array | None = None
+
+
+class Outcome(NamedTuple):
+    """A proposal's trial, the hypervolume that it added, and its row in the survey if it is new."""
+
+    trial: Trial
+    gain: float
+    rows: slice
+
+
+Move = Generator[Proposal, Outcome, "Mover | None"]
+"""Proposes at most one point and learns from its outcome. It may return the mover to follow it."""
+Mover = Callable[[State], Move]
+
+
+class Survey:
+    """The trials, of which the rows `front` are feasible and undominated.
+
+    Attributes
+    ----------
+    notes : structured array
+        For each trial: the ``radius`` of its trust region; how often it was ``restored`` from; and
+        for its gap in each objective, by models and by blends, the logarithms of the volume to
+        ``hope`` for and of the ``luck`` that has been had.
+    worst, extent : ndarray
+        Of the front in each objective. Gains and boxes are measured in these extents.
+    expected : list of ndarray
+        The objectives of the points that are proposed, but not yet evaluated.
+    gained : float
+        All the hypervolume that points have added, and its like in lesser violations.
+    """
+
+    def __init__(self) -> None:
+        self.trials = Trials.empty(0)
+        self.fs = self.worst = self.extent = np.empty(0)
+        self.notes: Any = np.empty(0)
+        self.front = np.empty(0, dtype=int)
+        self.expected: list[Array] = []
+        self.gained, self._least_violation = 0.0, math.inf
+
+    def add(self, trial: Trial, radius: float) -> Outcome:
+        """Take in a trial, unless it is known or outside the space."""
+        row = len(self.trials)
+        if trial.id < 0 or trial.id in self.trials.ids:
+            return Outcome(trial, 0.0, slice(0))
+        values, before = trial.fs, self.fs[self.front].reshape(-1, trial.objectives)
+        joins = trial.violation == 0 and not (before <= values).all(axis=1).any()
+        self._append(trial, radius, math.inf if joins else -math.inf)
+        if joins:
+            beaten = (values <= before).all(axis=1)
+            self.notes["hope"][self.front[beaten]] = -math.inf
+            self.front = np.append(self.front[~beaten], row)
+        if joins or (len(self.front) <= trial.objectives and trial.f < math.inf):
+            self._measure()
+        gain = self._volume(before, values) if joins else 0.0
+        self.gained += gain + self._nearing(trial.violation)
+        return Outcome(trial, gain, slice(row, row + 1))
+
+    def scaled(self, values: Array) -> Array:
+        """Objectives in extents, counted from the front's worst."""
+        with np.errstate(over="ignore"):
+            return ((values - self.worst) / self.extent).clip(-HUGE, HUGE)
+
+    def covered(self) -> Array:
+        """The objectives of the front, and then the expected ones."""
+        return np.vstack((self.fs[self.front], *self.expected))
+
+    def potential(self, values: Array) -> float:
+        """The hypervolume that a feasible point with these objectives would add."""
+        return self._volume(self.covered(), values) if len(self.front) else 1.0
+
+    def elite(self) -> Array:
+        """The rows of the front; while those are few, the best by violation and then by rank."""
+        if len(self.front) >= ELITE:
+            return self.front
+        rows = np.flatnonzero(self.trials.violation < math.inf)
+        ranks = moocore.pareto_rank(self.fs[rows])
+        return rows[np.lexsort((ranks, self.trials.violation[rows]))[:ELITE]]
+
+    def knows(self, point: Array, radius: float) -> bool:
+        """Whether a point is all but one of the trials."""
+        steps = self.trials.x - point
+        return bool(np.vecdot(steps, steps).min() <= (SAME * radius) ** 2)
+
+    def forget(self, rng: np.random.Generator) -> None:
+        """Keep to the capacity: drop the oldest trials off the front, and then some on it."""
+        if len(self.trials) <= CAPACITY:
+            return
+        worth = np.linspace(0.0, 1.0, len(self.trials))
+        worth[self.elite()] = 1 + rng.random(len(self.elite()))
+        if len(self.front):
+            worth[self.front[self.fs[self.front].argmin(axis=0)]] = math.inf
+        kept = np.sort(np.argsort(worth)[-KEPT:])
+        self.trials, self.fs, self.notes = self.trials.take(kept), self.fs[kept], self.notes[kept]
+        self.front = np.flatnonzero(np.isin(kept, self.front))
+
+    def _append(self, trial: Trial, radius: float, hope: float) -> None:
+        gaps = float, (2, trial.objectives)
+        fields = [("radius", float), ("restored", int), ("hope", *gaps), ("luck", *gaps)]
+        note = np.array([(radius, 0, hope, 0.0)], dtype=fields)
+        self.notes = np.append(self.notes, note) if len(self.trials) else note
+        self.trials = Trials.join([self.trials, trial])
+        self.fs = self.trials.fs
+
+    def _measure(self) -> None:
+        """A front that has hardly begun to spread is given the extent that usual points have."""
+        known = self.fs[~self.trials.failed]
+        values = self.fs[self.front] if len(self.front) else known
+        self.worst, self.extent = values.max(axis=0), np.ptp(values, axis=0)
+        unsure = (self.extent <= FLAT * np.median(np.abs(known - self.worst), axis=0)) | (
+            len(values) <= values.shape[1]
+        )
+        if unsure.any():
+            usual = np.median(np.abs(known - values.mean(axis=0)), axis=0)
+            usual = np.where(usual > 0, usual, np.ptp(known, axis=0))
+            extent = np.maximum(self.extent, usual * unsure)
+            self.extent = np.where(extent > 0, extent.clip(1 / HUGE), 1.0)
+
+    def _volume(self, front: Array, values: Array) -> float:
+        point = self.scaled(values).clip(-1e20, 1e20)
+        return added_volume(self.scaled(front), point, np.maximum(point, 0.0) + BEYOND)
+
+    def _nearing(self, violation: float) -> float:
+        least, self._least_violation = self._least_violation, min(violation, self._least_violation)
+        return NEARING * (1 - math.sqrt(violation / least)) if violation < least else 0.0
+
+
+def survey_of(state: State) -> Survey:
+    """The run's own."""
+    return state.memory(Survey, lasting=True, scaled=True)
