@@ -14,6 +14,7 @@ from fepsa.numerics.restoration import MET, eased, restoring_move, violation_aft
 BALL = 3.0  # in radii; with many variables, the box's corners are far beyond what the points show
 BULGE = 1.1  # an iterate may be this far outside the ball, which it sees as a tangent plane
 MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # a step needs few digits, since the models have few
+WORK, LEAST_ITERATIONS = 12 * 64**2, 4  # with n variables there are no more than the first over n²
 LAST_MOVE = 1e-3  # of the step: with more, the flat axes of a valley are cut short
 SETTLED = 1e-2  # after a move this short the iterate beats an earlier one that merely ranks better
 DAMPING, FIRM_DAMPING = 1e-4, 0.03  # next to none at first; at least this once moves stop shrinking
@@ -68,7 +69,8 @@ def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array
     """
     now = _Iterate(models, region, multipliers, margins)
     best, best_rank = Proposal(now.u, multipliers, False), (math.inf, math.inf)
-    for iteration in range(MAX_ITERATIONS + 1):
+    most = min(max(WORK // max(len(now.u), 1) ** 2, LEAST_ITERATIONS), MAX_ITERATIONS)
+    for iteration in range(most + 1):
         excess = _excess(now.values, len(margins))
         worst = float(excess.max(initial=0.0))
         merit = now.values[0] + (2 * np.abs(now.multipliers).sum() + 1) * worst
@@ -77,7 +79,7 @@ def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array
         if better and now.length < BULGE * now.ball:
             best, best_rank = Proposal(now.u, now.multipliers, worst < MET), rank
         converged = now.last_move <= LAST_MOVE * now.length + 1e-14
-        if converged or now.stuck or iteration == MAX_ITERATIONS:
+        if converged or now.stuck or iteration == most:
             break
         now.advance()
     return best._replace(step=best.step.clip(-1.0, 1.0))

@@ -24,6 +24,7 @@ AMPLE_BATCH = 0.3  # points for each variable, with which a batch keeps the geom
 GRID_STEPS = 10  # a grid within so many steps is polled, since the models blur it
 UNSAMPLED = 0.02  # the coverage of a direction about which the models know too little
 VARIABLES_A_POINT = 15  # many variables make a fit dear, so several directions are sampled for one
+SQUARE_A_POINT = 900  # the same for n², which decides beyond 60 variables: a fit costs n³
 CUT_SHORT = 0.7  # a step that a bound cuts to this share tells less than its opposite
 
 
@@ -121,7 +122,9 @@ def _improve_geometry(state: State, trust: TrustRegion) -> Generator[Array, Tria
     coverage, directions = least_sampled(Site.of(state), models.metric, state.centre.x, state.step)
     if not (lacking := int((coverage <= UNSAMPLED).sum())):
         return False
-    count = max(state.batch_size, min(lacking, n // VARIABLES_A_POINT))
+    count = max(
+        state.batch_size, min(lacking, max(n // VARIABLES_A_POINT, n * n // SQUARE_A_POINT))
+    )
     pairs = []
     for direction in directions[:count]:
         steps = state.step * np.array([direction, -direction])
