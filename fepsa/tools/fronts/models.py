@@ -13,7 +13,7 @@ from fepsa.tools.fronts.survey import survey_of
 from fepsa.tools.modelled.models import Models, Site, fit_models, least_sampled
 from fepsa.tools.modelled.poll import CUT_SHORT, UNSAMPLED
 
-MAX_MARGIN = 0.1  # a step aims inside by the last errors, but by no more than this of its length
+MAX_MARGIN = 0.2  # a step aims inside by the last errors, but by no more than this of its length
 SHORTEST = 1e-9  # of the models' radius: less is lost to rounding
 FADING = 0.5  # of an error, at each later step that does better
 

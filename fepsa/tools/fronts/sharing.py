@@ -28,7 +28,7 @@ SHARES = {
     "models": 3.0,
     "blend": 0.5,
     "restoration": 1.0,
-    "population": 2.0,
+    "population": 3.0,
     "axes": 0.7,
     "graft": 0.3,
 }
@@ -38,7 +38,7 @@ FIRST_HOPE = 0.05  # the hypervolume that an untried way is expected to add with
 FADING = 0.15  # the newest gain's weight in a way's mean
 WINDFALL = 10  # a gain counts up to so many times the best hope: it will not come again
 LEAST = 0.08  # of the evaluations for each share: a small front's gains all look large
-MAX_LEAST = 0.3  # of the evaluations, so that the shares leave some to the gains
+MAX_LEAST = 0.35  # of the evaluations, so that the shares leave some to the gains
 
 
 @dataclass
