@@ -14,7 +14,7 @@ from fepsa.cli import main
 
 ROOT = Path(__file__).parents[1]
 NEED_PEERS = ("ablation", "asynchronous", "speed", "benchmark_peers", "benchmark_choices")
-NEED_PEERS += ("benchmark_noise",)
+NEED_PEERS += ("benchmark_noise", "benchmark_fronts")
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NEED_PEERS]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -26,18 +26,14 @@ class Axes:
     """The weights, the point of their least sum, and the lines through it.
 
     An axis's `agreement` counts its points that were better or worse in all objectives, less those
-    that traded one against another.
+    that traded one against another. Its `further_minima` are those beyond the first.
     """
 
     weights: Array | None = None
     best: Trial | None = None
     lines: dict[int, Line] = field(default_factory=dict)
     agreement: Counter[int] = field(default_factory=Counter)
-
-    @property
-    def further_minima(self) -> int:
-        """Those beyond the first on each line."""
-        return sum(map(_further_minima, self.lines.values()))
+    further_minima: Counter[int] = field(default_factory=Counter)
 
 
 def axes_of(state: State) -> Axes:
@@ -54,9 +50,7 @@ def axis_move(state: State) -> Move:
     best = axes.best = _best(survey, axes.weights, axes.best, WORTHWHILE * unit)
     for axis in range(state.space.n):
         axes.lines[axis] = line_through(state, axes.lines.get(axis, {}), best.x[axis])
-    claims = {
-        k: (SMOOTH + _further_minima(line)) / len(line) ** 2 for k, line in axes.lines.items()
-    }
+    claims = {k: (SMOOTH + axes.further_minima[k]) / len(own) ** 2 for k, own in axes.lines.items()}
     for axis in sorted(claims, key=lambda k: (len(axes.lines[k]) > 3, -claims[k])):
         line, point = axes.lines[axis], best.x.copy()
         if (place := place_on(state, line, axis, point[axis], WORTHWHILE * unit)) is None:
@@ -68,9 +62,9 @@ def axis_move(state: State) -> Move:
         survey.notes["radius"][outcome.rows] = RADIUS * state.initial_step
         if (trial := outcome.trial).f < np.inf:
             axes.lines[axis][point[axis]] = (trial.fs - best.fs) @ axes.weights
-            axes.agreement[axis] += (
-                1 if (trial.fs < best.fs).any() != (trial.fs > best.fs).any() else -1
-            )
+            axes.further_minima[axis] = _further_minima(axes.lines[axis])
+            better, worse = (trial.fs < best.fs).any(), (trial.fs > best.fs).any()
+            axes.agreement[axis] += 1 if better != worse else -1
             if (fall := (axes.best.fs - trial.fs) @ axes.weights) > 0:
                 axes.best = trial
                 survey.gained += CREDIT * min(fall / unit, 1.0)
@@ -89,10 +83,8 @@ def graft(state: State) -> Move:
     if axes.best is None or agreed.all() or not agreed.any():
         return None
     hosts = survey.trials.take(survey.elite())
-    hosts = hosts.take(
-        np.abs(hosts.x - axes.best.x)[:, agreed].max(axis=1) > APART * state.initial_step
-    )
-    if not len(hosts):
+    distances = np.abs(hosts.x - axes.best.x)[:, agreed].max(axis=1)
+    if not len(hosts := hosts.take(distances > APART * state.initial_step)):
         return None
     host = hosts[state.rng.integers(len(hosts))]
     point = state.space.project(np.where(agreed, axes.best.x, host.x)[None])[0]

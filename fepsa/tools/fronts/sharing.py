@@ -29,7 +29,7 @@ SHARES = {
     "blend": 0.5,
     "restoration": 1.0,
     "population": 3.0,
-    "axes": 0.7,
+    "axes": 1.5,
     "graft": 0.3,
 }
 RUGGED, MAX_RUGGED = 0.5, 5.0  # the axes' share grows so for each further minimum, and at most
@@ -109,7 +109,7 @@ def _next_move(
 
 
 def _weights(state: State, shares: Mapping[str, float]) -> dict[str, float]:
-    rugged = min(RUGGED * axes_of(state).further_minima, MAX_RUGGED)
+    rugged = min(RUGGED * axes_of(state).further_minima.total(), MAX_RUGGED)
     return {name: share + rugged * (name == "axes") for name, share in shares.items() if share}
 
 

@@ -19,6 +19,7 @@ SHORTER, SHORTENINGS, KEPT = 2.5, 2, 0.75  # a shorter step is safer, if it keep
 ACCEPTED, GOOD = 0.1, 0.5  # shares of its promise: for a step to count, and for the radius to grow
 GROWTH, SHRINK = 2.2, 0.5  # as in the descent of a single objective
 FAILURE, EXCUSED = 0.2, 0.5  # what a gap's luck keeps; more if a poll or a correction may mend it
+CONFINED = 0.7  # in radii: a step this long that promises little is held back by the radius
 MAX_LENGTHS = 10  # a radius is at most so many first steps, or the distance from the start
 
 
@@ -42,7 +43,7 @@ def gap_step(state: State) -> Move:
             gap.doubt(EXCUSED)
             return (yield from _poll(state, point, *_heritage(gap, near)))
         gap.doubt(max(promise / gap.hope, FAILURE**2))
-        confined = step.length > SUCCESS * radii[gap.row]
+        confined = step.length > CONFINED * radii[gap.row]
         radii[gap.row] = _limited(state, near, radii[gap.row] * (GROWTH if confined else SHRINK))
     return None
 
@@ -80,7 +81,7 @@ def _attempt(state: State, gap: Gap, near: Neighbourhood, step: Step, promise: f
     survey.notes["radius"][outcome.rows] = radius
     if ratio <= ACCEPTED and not missed and (point := _poll_point(gap, near)) is not None:
         gap.doubt(EXCUSED / SUCCESS)
-        point, parent, radius, lucks = point, *_heritage(gap, near)
+        parent, radius, lucks = _heritage(gap, near)
         return partial(_poll, point=point, parent=parent, radius=radius, lucks=lucks)
     survey.notes["radius"][gap.row] = radius
     if missed:

@@ -17,6 +17,7 @@ ELITE = 8  # the best so many points stand in for a front that has fewer
 CAPACITY, KEPT = 4000, 3000  # trials: beyond the first, the second stay, so that no step slows down
 SAME = 1e-6  # in radii: a point this near to a known one tells nothing new
 FLAT = 1e-9  # of the usual points' distance: a lesser extent is rounding
+RELAXED, RECENT = 0.5, 300  # the least share of the unconstrained extent, among so many trials
 HUGE = 1e100  # in extents: a value so far off is as bad as any, and its square is still finite
 
 
@@ -131,18 +132,20 @@ class Survey:
         self.fs = self.trials.fs
 
     def _measure(self) -> None:
-        """A front that has hardly begun to spread is given the extent that usual points have."""
+        """A small piece of a front must not pass for the whole, or the rest would look remote.
+
+        So it gets part of the extent that there is without the constraints; and if it has hardly
+        begun to spread, that of usual points.
+        """
         known = self.fs[~self.trials.failed]
-        values = self.fs[self.front] if len(self.front) else known
-        self.worst, self.extent = values.max(axis=0), np.ptp(values, axis=0)
-        unsure = (self.extent <= FLAT * np.median(np.abs(known - self.worst), axis=0)) | (
-            len(values) <= values.shape[1]
-        )
-        if unsure.any():
-            usual = np.median(np.abs(known - values.mean(axis=0)), axis=0)
-            usual = np.where(usual > 0, usual, np.ptp(known, axis=0))
-            extent = np.maximum(self.extent, usual * unsure)
-            self.extent = np.where(extent > 0, extent.clip(1 / HUGE), 1.0)
+        values, recent = self.fs[self.front] if len(self.front) else known, known[-RECENT:]
+        usual = np.median(np.abs(known - values.mean(axis=0)), axis=0)
+        usual = np.where(usual > 0, usual, np.ptp(known, axis=0))
+        relaxed = np.minimum(np.ptp(recent[moocore.is_nondominated(recent)], axis=0), usual)
+        extent = np.maximum(np.ptp(values, axis=0), RELAXED * relaxed)
+        unsure = (extent <= FLAT * usual) | (len(values) <= values.shape[1])
+        extent = np.maximum(extent, usual * unsure)
+        self.worst, self.extent = values.max(axis=0), np.where(extent > 0, extent.clip(1 / HUGE), 1)
 
     def _volume(self, front: Array, values: Array) -> float:
         point = self.scaled(values).clip(-1e20, 1e20)

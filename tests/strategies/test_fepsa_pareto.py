@@ -1,0 +1,108 @@
+"""The default method for fronts, on problems whose fronts are known."""
+
+import moocore
+import numpy as np
+import pytest
+from deap.tools import mutGaussian
+
+import fepsa
+from fepsa.tools.fronts import survey
+
+A, B = np.array([1, 2, -1]), np.array([2, 0, 1])
+BOX, CUBE, T = [(-5, 5)] * 3, [(0, 1)] * 3, np.linspace(0, 1, 2001)
+BOWLS_FRONT = np.c_[T**2, (1 - T) ** 2]
+
+
+def bowls(x):
+    return np.array([(x - A) @ (x - A), (x - B) @ (x - B)]) / 9
+
+
+def share(values, whole):
+    """Of the whole front's hypervolume, up to a tenth beyond its worst values."""
+    whole = moocore.filter_dominated(whole)
+    reference = whole.max(axis=0) + np.ptp(whole, axis=0) / 10
+    return moocore.hypervolume(values, ref=reference) / moocore.hypervolume(whole, ref=reference)
+
+
+def solve(fun, x0=None, **keywords):
+    return fepsa.pareto(fun, x0, **{"max_evals": 80, "seed": 1} | keywords)
+
+
+def test_it_is_the_default_and_leaves_nsga2_behind():
+    ours, theirs = solve(bowls, bounds=BOX), solve(bowls, bounds=BOX, method="nsga2")
+    assert share(ours.fun, BOWLS_FRONT) > 0.98 > 0.9 > share(theirs.fun, BOWLS_FRONT)
+
+
+def test_units_and_offsets_do_not_matter():
+    lengths, sizes, offsets = np.array([1e-7, 1, 1e7]), np.array([1e-12, 1e15]), np.array([1e-7, 0])
+    front = solve(lambda x: offsets + sizes * bowls(x / lengths), 3 * lengths)
+    assert share((front.fun - offsets) / sizes, BOWLS_FRONT) > 0.97
+
+
+def test_decades_are_found_without_a_start():
+    front = solve(lambda x: bowls(np.log10(x)), bounds=[(1e-5, 1e5)] * 3)
+    assert share(front.fun, BOWLS_FRONT) > 0.97
+
+
+@pytest.mark.parametrize("kind", ["inequality", "equality"])
+def test_a_concave_front_on_a_constraint(kind):
+    def fun(x):
+        return (x[:2], [1 - x @ x]) if kind == "inequality" else (x[:2], [], [1 - x @ x])
+
+    front = solve(fun, bounds=[(0, 1.5), (0, 1.5), (0, 1e-3)], max_evals=120)
+    assert share(front.fun, np.c_[T, np.sqrt(1 - T**2)]) > 0.9
+
+
+def test_every_piece_of_a_front_is_found():
+    def waves(t):
+        return 1 - t + 0.2 * np.sin(6 * np.pi * t)
+
+    front = solve(lambda x: [x[0], waves(x[0]) + x[1:] @ x[1:]], bounds=CUBE, max_evals=100)
+    assert share(front.fun, np.c_[T, waves(T)]) > 0.97
+
+
+def test_local_fronts_are_passed():
+    def rugged(x):
+        ripples = ((x[1:] - 0.37) ** 2 + 0.3 * np.sin(4 * np.pi * (x[1:] - 0.37)) ** 2).sum()
+        return [x[0], 1 - x[0] + 5 * ripples]
+
+    assert share(solve(rugged, bounds=CUBE, max_evals=160).fun, np.c_[T, 1 - T]) > 0.95
+
+
+def test_batches_are_full_and_name_each_points_way():
+    optimizer, sizes = fepsa.Optimizer(objectives=2, bounds=BOX, batch_size=6, seed=1), []
+    for _ in range(14):
+        optimizer.tell(points := optimizer.ask(), list(map(bowls, points)))
+        sizes.append(len(points))
+    front = optimizer.result()
+    assert np.mean(sizes) > 5.5 and share(front.fun, BOWLS_FRONT) > 0.97
+    assert {"models", "population", "axes", "blend"} < set(front.history.operator)
+
+
+def test_a_long_run_forgets_but_its_front_does_not(monkeypatch):
+    monkeypatch.setattr(survey, "CAPACITY", 30)
+    monkeypatch.setattr(survey, "KEPT", 20)
+    known = []
+
+    def count(front):
+        known.append(len(survey.survey_of(front.state).trials))
+
+    front = solve(bowls, bounds=BOX, callback=count)
+    assert max(known) <= 30 < len(front.x) and share(front.fun, BOWLS_FRONT) > 0.95
+
+
+def test_an_operator_of_deaps_can_join_and_ways_can_go():
+    toolbox = fepsa.strategies.fepsa_pareto(shares={"population": 0})
+    mutation = fepsa.tools.deap_search(mutGaussian, count=1, mu=0, sigma=0.1, indpb=1)
+    toolbox.register("search", fepsa.tools.in_turn(toolbox.search, mutation))
+    operators = set(solve(bowls, bounds=BOX, method=toolbox, max_evals=30).history.operator)
+    assert {"mutGaussian", "models"} < operators and "population" not in operators
+
+
+@pytest.mark.parametrize(
+    ("shares", "message"),
+    [({"modls": 1}, "models"), ({"axes": -1}, r"shares\['axes'\]"), ({"axes": np.inf}, "finite")],
+)
+def test_wrong_shares_are_refused(shares, message):
+    with pytest.raises(ValueError, match=message):
+        solve(pytest.fail, bounds=BOX, options={"shares": shares})
