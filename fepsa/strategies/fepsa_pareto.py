@@ -20,8 +20,8 @@ def fepsa_pareto(
     Parameters
     ----------
     shares : dict, optional
-        Changes to the shares of "models", "blend", "restoration", "population" and "axes", which
-        are 3, 0.5, 1, 2 and 0.7. A share of 0 removes a way.
+        Changes to the shares of "models", "blend", "restoration", "population", "axes" and
+        "graft", which are 4, 0.5, 1, 3, 1.5 and 0.3. A share of 0 removes a way.
     norm, step
         As for `fepsa_classic`.
     """

@@ -21,9 +21,9 @@ from fepsa.optimize.errands import Errand, Stop, limit_reached, report, side_by_
 from fepsa.optimize.fronts.session import FrontSession
 from fepsa.optimize.session import Course
 
-TURN, FIRST_TURN = 2, 6  # in n + 1 evaluations: a turn, and the first, which pays for the start
-POLLED = 0.15  # of the evaluations, for polls
-FIRST_HOPE = 0.05  # the hypervolume that a point of a new run is expected to add
+TURN, FIRST_TURN = 1, 4  # in n + 1 evaluations: a turn, and the first, which pays for the start
+POLLED = 0.25  # of the evaluations, for polls
+FIRST_HOPE = 0.3  # the hypervolume that a run is expected to add with a point, before it has any
 FADING = 0.5  # the newest turn's weight in a run's mean gain
 BEHIND = 0.05  # in extents: a combination that trails the front by this much has half the hope
 BEYOND = 0.1  # in extents: the reference lies so far past the front

@@ -25,7 +25,7 @@ MOVERS: dict[str, Mover] = {
     "graft": graft,
 }
 SHARES = {
-    "models": 3.0,
+    "models": 4.0,
     "blend": 0.5,
     "restoration": 1.0,
     "population": 3.0,
@@ -66,7 +66,7 @@ def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Askin
     Parameters
     ----------
     shares : dict
-        Of "models", "blend", "restoration", "population" and "axes", while none gains.
+        Of "models", "blend", "restoration", "population", "axes" and "graft", while none gains.
     """
     survey, ledger = survey_of(state), state.memory(_Ledger, lasting=True, scaled=True)
     moves: dict[bytes, tuple[str, Move, Proposal]] = {}

@@ -229,7 +229,8 @@ def _curved(centre: Trial, outputs: Array, binary: Array) -> Array:
     curved, most = np.ones(outputs.shape[1], dtype=bool), most_binding(centre.n)
     first = centre.objectives
     if centre.m > most:
-        nearness = centre.g / (np.ptp(outputs[:, first : first + centre.m], axis=0) + 1e-300)
+        with np.errstate(over="ignore"):  # a constant one is infinitely far
+            nearness = centre.g / (np.ptp(outputs[:, first : first + centre.m], axis=0) + 1e-300)
         curved[first + np.argsort(nearness)[:-most]] = False
     curved[first + binary] = False
     return curved
