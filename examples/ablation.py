@@ -42,10 +42,11 @@ SIMULATORS = ["plant", "launcher"]
 
 def scores(part, seeds, workers):
     """Per cent solved of constrained and of multimodal problems, and the simulators' median f."""
-    methods, common = {part: VARIANTS[part]}, {"seeds": range(1, seeds + 1), "workers": workers}
-    [local] = arena.compare(methods, "cec/,rough/", **common).solved((10, 50, 200)).rows
-    long = {"names": MULTIMODAL, "evals_per_dimension": 1000}
-    [wide] = arena.compare(methods, **long, **common).solved((250, 1000)).rows
+    methods = {part: VARIANTS[part]}
+    short = {"only": "cec/,rough/", "seeds": range(1, seeds + 1)}
+    long = {"names": MULTIMODAL, "seeds": range(1, 3 * seeds + 1), "evals_per_dimension": 1000}
+    [local] = arena.compare(methods, workers=workers, **short).solved((10, 50, 200)).rows
+    [wide] = arena.compare(methods, workers=workers, **long).solved((250, 1000)).rows
     rough = fepsa.compare(methods, SIMULATORS, seeds=5 * seeds, max_evals=600, workers=workers)
     return [*local, *wide[1:], *(round(row["median f"]) for row in rough.table())]
 
@@ -53,7 +54,7 @@ def scores(part, seeds, workers):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(VARIANTS))
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=1, help="the short lists get 3 and 5 times")
     parser.add_argument("--workers", type=int, default=-1)
     arguments = parser.parse_args()
 

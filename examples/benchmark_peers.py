@@ -43,7 +43,14 @@ def solved(solvers, names, budget, **keywords):
     study = arena.compare(methods, names=names, evals_per_dimension=budget, **keywords)
     shares = study.solved((budget // 20, budget // 4, budget))
     crashes = [f"{r.method} crashed on {r.problem}: {r.error}" for r in study.runs if r.error]
-    return fepsa.Table(shares.columns, shares.rows, tuple(crashes))
+    rows = [[*row, milliseconds(study, row[0])] for row in shares.rows]
+    return fepsa.Table([*shares.columns, "ms an evaluation"], rows, tuple(crashes))
+
+
+def milliseconds(study, solver):
+    """Processor time, with the function's own."""
+    runs = [run for run in study.runs if run.method == solver]
+    return round(1e3 * sum(r.seconds for r in runs) / max(sum(r.nfev for r in runs), 1), 2)
 
 
 def starmap_on(workers):

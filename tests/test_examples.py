@@ -46,7 +46,7 @@ def test_an_example_runs(script, run_script, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "row"),
     [
-        ("--only paper/sphere/5/f --budget 40", r"fepsa .* 100\n"),
+        ("--only paper/sphere/5/f --budget 40", r"fepsa .* 100 "),
         ("--list simulators --only launcher --budget 12 --seeds 2", r"launcher +fepsa +\S+ ± "),
     ],
 )
