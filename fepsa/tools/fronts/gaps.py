@@ -8,7 +8,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array
 from fepsa.numerics.fronts import Box, empty_box
-from fepsa.tools.fronts.survey import BEYOND, Move, Outcome, Proposal, Survey, survey_of
+from fepsa.tools.fronts.survey import BEYOND, Finding, Move, Proposal, Survey, survey_of
 
 BY_MODELS, BY_BLENDS = 0, 1  # each has its own luck in a gap
 NEARLY = math.log(0.8)  # a gap this near to the largest hope will do, and saves measuring the rest
@@ -55,10 +55,10 @@ class Gap:
         for name in ("luck", "hope"):
             self.survey.notes[name][self.row, self.kind, self.objective] += math.log(share)
 
-    def bequeath(self, outcome: Outcome, luck: float) -> None:
+    def bequeath(self, found: Finding, luck: float) -> None:
         """A new point that gained little has little to hope for further on."""
-        luck = min(max(2 * luck * outcome.gain / self.hope, LEAST_LUCK), 1.0)
-        self.survey.notes["luck"][outcome.rows, self.kind, self.objective] = math.log(luck)
+        luck = min(max(2 * luck * found.gain / self.hope, LEAST_LUCK), 1.0)
+        self.survey.notes["luck"][found.rows, self.kind, self.objective] = math.log(luck)
 
 
 def largest_gap(state: State, kind: int) -> Gap | None:
@@ -91,10 +91,10 @@ def blend(state: State) -> Move:
         gap.doubt(FAILURE)
         if not survey.knows(point, radius := survey.notes["radius"][gap.row]):
             parents = tuple(survey.trials.ids[rows].astype(int).tolist())
-            outcome = yield Proposal(point, parents, gap.middle)
-            survey.notes["radius"][outcome.rows] = radius
-            gap.bequeath(outcome, luck)
-            if outcome.gain:
+            found = yield Proposal(point, parents, gap.middle)
+            survey.notes["radius"][found.rows] = radius
+            gap.bequeath(found, luck)
+            if found.gain:
                 gap.doubt(SUCCESS / FAILURE)
             break
     return None

@@ -60,9 +60,9 @@ def screened_child(state: State) -> Move:
         return None
     best = max(finalists, key=lambda k: _log_gain(survey, brood.values[k]) + brood.chances[k])
     brood.chances[best] = -np.inf  # so that it is not chosen again in a batch
-    outcome = yield Proposal(brood.points[best], (int(brood.parents[best]),), brood.values[best])
-    survey.notes["radius"][outcome.rows] = RADIUS * state.initial_step
-    nursery.chosen = [*nursery.chosen[-FITTED // 2 :], outcome.trial.id]
+    found = yield Proposal(brood.points[best], (int(brood.parents[best]),), brood.values[best])
+    survey.notes["radius"][found.rows] = RADIUS * state.initial_step
+    nursery.chosen = [*nursery.chosen[-FITTED // 2 :], found.trial.id]
     return None
 
 

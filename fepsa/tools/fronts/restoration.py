@@ -62,10 +62,10 @@ def correct(
             return None
         yield Proposal(point, (trial.id,))
         return onwards
-    outcome = yield Proposal(step.point, (trial.id,), expected)
-    survey.notes["radius"][outcome.rows] = max(radius, LEAST_RADIUS * state.initial_step)
-    survey.notes["restored"][outcome.rows] = 1
-    if not (new := outcome.trial).violation:
+    found = yield Proposal(step.point, (trial.id,), expected)
+    survey.notes["radius"][found.rows] = max(radius, LEAST_RADIUS * state.initial_step)
+    survey.notes["restored"][found.rows] = 1
+    if not (new := found.trial).violation:
         return None
     after = near.distance(new.outputs) if new.violation < math.inf else math.inf
     ratio = (before - after) / (before - promised)

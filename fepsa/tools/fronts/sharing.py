@@ -42,7 +42,7 @@ MAX_LEAST = 0.35  # of the evaluations, so that the shares leave some to the gai
 
 
 @dataclass
-class _Account:
+class _Arm:
     """A way's evaluations, and the fading mean of its gains."""
 
     spent: int = 0
@@ -50,10 +50,10 @@ class _Account:
 
 
 @dataclass
-class _Ledger:
-    """The accounts, and the moves that wait to follow earlier ones, each with its way's name."""
+class _Bandit:
+    """The arms, and the moves that wait to follow earlier ones, each with its way's name."""
 
-    accounts: dict[str, _Account] = field(default_factory=dict)
+    arms: dict[str, _Arm] = field(default_factory=dict)
     sequels: deque[tuple[str, Mover]] = field(default_factory=deque)
 
 
@@ -68,43 +68,43 @@ def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Askin
     shares : dict
         Of "models", "blend", "restoration", "population", "axes" and "graft", while none gains.
     """
-    survey, ledger = survey_of(state), state.memory(_Ledger, lasting=True, scaled=True)
+    survey, bandit = survey_of(state), state.memory(_Bandit, lasting=True, scaled=True)
     moves: dict[bytes, tuple[str, Move, Proposal]] = {}
     for _ in range(state.batch_size):
-        if (begun := _next_move(state, ledger, shares)) is None:
+        if (begun := _next_move(state, bandit, shares)) is None:
             break
         moves.setdefault((proposal := begun[2]).point.tobytes(), begun)
         survey.expected += [] if proposal.expected is None else [proposal.expected]
-    survey.expected, ceiling = [], WINDFALL * max(_hopes(state, ledger, shares).values())
+    survey.expected, ceiling = [], WINDFALL * max(_hopes(state, bandit, shares).values())
     if not moves:
         return
     state.proposers = [name for name, _, _ in moves.values()]
     state.lineage = [proposal.parents for _, _, proposal in moves.values()]
     trials = yield np.array([proposal.point for _, _, proposal in moves.values()])
     for (name, move, _), trial in zip(moves.values(), trials):
-        before, account = survey.gained, ledger.accounts[name]
+        before, arm = survey.gained, bandit.arms[name]
         try:
             move.send(survey.add(trial, state.initial_step))
         except StopIteration as ended:
-            ledger.sequels += [(name, ended.value)] if ended.value else []
-        account.gain += FADING * (min(survey.gained - before, ceiling) - account.gain)
+            bandit.sequels += [(name, ended.value)] if ended.value else []
+        arm.gain += FADING * (min(survey.gained - before, ceiling) - arm.gain)
 
 
 def _next_move(
-    state: State, ledger: _Ledger, shares: Mapping[str, float]
+    state: State, bandit: _Bandit, shares: Mapping[str, float]
 ) -> tuple[str, Move, Proposal] | None:
     """A sequel, or else a move of the most hopeful way that has one."""
-    hopes, owed = _hopes(state, ledger, shares), _owed(state, ledger, shares)
+    hopes, owed = _hopes(state, bandit, shares), _owed(state, bandit, shares)
     names = sorted(hopes, key=lambda name: (owed[name], hopes[name]), reverse=True)
     ways = deque((name, MOVERS[name]) for name in names)
-    while ledger.sequels or ways:
-        name, mover = (ledger.sequels or ways).popleft()
-        account, move = ledger.accounts[name], mover(state)
+    while bandit.sequels or ways:
+        name, mover = (bandit.sequels or ways).popleft()
+        arm, move = bandit.arms[name], mover(state)
         with contextlib.suppress(StopIteration):
             proposal = next(move)
-            account.spent += 1
+            arm.spent += 1
             return name, move, proposal
-        account.gain *= 1 - FADING * (mover is MOVERS[name])
+        arm.gain *= 1 - FADING * (mover is MOVERS[name])
     return None
 
 
@@ -113,18 +113,18 @@ def _weights(state: State, shares: Mapping[str, float]) -> dict[str, float]:
     return {name: share + rugged * (name == "axes") for name, share in shares.items() if share}
 
 
-def _hopes(state: State, ledger: _Ledger, shares: Mapping[str, float]) -> dict[str, float]:
+def _hopes(state: State, bandit: _Bandit, shares: Mapping[str, float]) -> dict[str, float]:
     power, hopes = state.objectives / (state.objectives - 1), {}
     for name, weight in _weights(state, shares).items():
-        account = ledger.accounts.setdefault(name, _Account())
-        hopes[name] = account.gain + FIRST_HOPE / (1 + account.spent / weight) ** power
+        arm = bandit.arms.setdefault(name, _Arm())
+        hopes[name] = arm.gain + FIRST_HOPE / (1 + arm.spent / weight) ** power
     return hopes
 
 
-def _owed(state: State, ledger: _Ledger, shares: Mapping[str, float]) -> dict[str, bool]:
+def _owed(state: State, bandit: _Bandit, shares: Mapping[str, float]) -> dict[str, bool]:
     """Which ways are short of their least share. The models are no global search, and have none."""
     return {
         name: name != "models"
-        and ledger.accounts[name].spent + 1 < min(LEAST * weight, MAX_LEAST) * state.evaluations
+        and bandit.arms[name].spent + 1 < min(LEAST * weight, MAX_LEAST) * state.evaluations
         for name, weight in _weights(state, shares).items()
     }

@@ -72,13 +72,13 @@ def _best_step(gap: Gap, near: Neighbourhood) -> tuple[Step, float]:
 def _attempt(state: State, gap: Gap, near: Neighbourhood, step: Step, promise: float) -> Move:
     survey, luck, centre = gap.survey, gap.luck, near.site.centre
     gap.doubt(SUCCESS)
-    outcome = yield Proposal(step.point, (centre.id,), step.outputs[: state.objectives])
-    near.learn(step, trial := outcome.trial)
-    gap.bequeath(outcome, luck)
-    ratio, missed = outcome.gain / promise, 0 < trial.violation < math.inf
+    found = yield Proposal(step.point, (centre.id,), step.outputs[: state.objectives])
+    near.learn(step, trial := found.trial)
+    gap.bequeath(found, luck)
+    ratio, missed = found.gain / promise, 0 < trial.violation < math.inf
     radius = max(GROWTH * step.length if ratio > GOOD else step.length, SHRINK * near.site.radius)
     radius = _limited(state, near, radius if ratio > ACCEPTED or missed else SHRINK * radius)
-    survey.notes["radius"][outcome.rows] = radius
+    survey.notes["radius"][found.rows] = radius
     if ratio <= ACCEPTED and not missed and (point := _poll_point(gap, near)) is not None:
         gap.doubt(EXCUSED / SUCCESS)
         parent, radius, lucks = _heritage(gap, near)
@@ -86,7 +86,7 @@ def _attempt(state: State, gap: Gap, near: Neighbourhood, step: Step, promise: f
     survey.notes["radius"][gap.row] = radius
     if missed:
         gap.doubt(EXCUSED / SUCCESS)
-        survey.notes["restored"][outcome.rows] = 1
+        survey.notes["restored"][found.rows] = 1
         return partial(correct, trial=trial, radius=step.length, least=ACCEPTED * promise)
     gap.doubt(1.0 if ratio > ACCEPTED else FAILURE / SUCCESS)
     return None
@@ -103,9 +103,9 @@ def _heritage(gap: Gap, near: Neighbourhood) -> tuple[int, float, Array]:
 
 
 def _poll(state: State, point: Array, parent: int, radius: float, lucks: Array) -> Move:
-    outcome = yield Proposal(point, (parent,))
+    found = yield Proposal(point, (parent,))
     notes = survey_of(state).notes
-    notes["radius"][outcome.rows], notes["luck"][outcome.rows] = radius, lucks
+    notes["radius"][found.rows], notes["luck"][found.rows] = radius, lucks
     return None
 
 

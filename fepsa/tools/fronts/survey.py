@@ -29,7 +29,7 @@ class Proposal(NamedTuple):
     expected: Array | None = None
 
 
-class Outcome(NamedTuple):
+class Finding(NamedTuple):
     """A proposal's trial, the hypervolume that it added, and its row in the survey if it is new."""
 
     trial: Trial
@@ -37,8 +37,8 @@ class Outcome(NamedTuple):
     rows: slice
 
 
-Move = Generator[Proposal, Outcome, "Mover | None"]
-"""Proposes at most one point and learns from its outcome. It may return the mover to follow it."""
+Move = Generator[Proposal, Finding, "Mover | None"]
+"""Proposes at most one point and learns from the finding. It may return its sequel."""
 Mover = Callable[[State], Move]
 
 
@@ -67,11 +67,11 @@ class Survey:
         self.expected: list[Array] = []
         self.gained, self._least_violation = 0.0, math.inf
 
-    def add(self, trial: Trial, radius: float) -> Outcome:
+    def add(self, trial: Trial, radius: float) -> Finding:
         """Take in a trial, unless it is known or outside the space."""
         row = len(self.trials)
         if trial.id < 0 or trial.id in self.trials.ids:
-            return Outcome(trial, 0.0, slice(0))
+            return Finding(trial, 0.0, slice(0))
         values, before = trial.fs, self.fs[self.front].reshape(-1, trial.objectives)
         joins = trial.violation == 0 and not (before <= values).all(axis=1).any()
         self._append(trial, radius, math.inf if joins else -math.inf)
@@ -83,7 +83,7 @@ class Survey:
             self._measure()
         gain = self._volume(before, values) if joins else 0.0
         self.gained += gain + self._nearing(trial.violation)
-        return Outcome(trial, gain, slice(row, row + 1))
+        return Finding(trial, gain, slice(row, row + 1))
 
     def scaled(self, values: Array) -> Array:
         """Objectives in extents, counted from the front's worst."""
