@@ -21,6 +21,8 @@ class Evidence:
         How far each variable moves to change an output by a tenth of its size.
     no_effect : ndarray of bool
         The variables that changed nothing, however far they moved.
+    multipliers : ndarray or None
+        For g and then h, if the probes' slopes determine them.
     """
 
     f: float
@@ -28,6 +30,7 @@ class Evidence:
     doubt: str
     lengths: Array
     no_effect: Array
+    multipliers: Array | None = None
 
     @staticmethod
     def without_doubt(f: float, lengths: Array) -> "Evidence":
@@ -38,6 +41,10 @@ class Evidence:
     def noisy(self) -> bool:
         """Whether its doubt is the one that says nothing against the point."""
         return "too noisy" in self.doubt
+
+    def sharpened(self, estimate: Array | None) -> Array | None:
+        """A method's multipliers, replaced by the probes' better ones where there are such."""
+        return estimate if estimate is None or self.multipliers is None else self.multipliers
 
     def covers(self, f: float) -> bool:
         """Whether it speaks for a feasible point with this f, too."""

@@ -180,6 +180,8 @@ def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence 
         return f"No feasible point was found; x is the least infeasible. {advice}"
     if unverified:
         return advice or (evidence and evidence.doubt) or "No descent ended there; start from x."
+    if result.status is Status.CONVERGED:
+        return "Probes around x confirm it as a local optimum."
     if ran_out and result.success:
         return "The best point had converged."
     doubt = evidence.doubt if evidence and evidence.covers(result.fun) else ""

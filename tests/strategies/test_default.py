@@ -66,3 +66,12 @@ def test_it_beats_mads_on_a_rough_simulator(name):
         for method in ("fepsa", "mads-pb")
     )
     assert ours < mads
+
+
+def test_the_multipliers_of_a_confirmed_point_outlast_later_descents():
+    def fun(x):
+        return (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [x @ x - 1, x[0] - 3]
+
+    for seed in range(3):
+        result = fepsa.minimize(fun, [0, 0], bounds=[(-2, 2), (None, 5)], max_evals=200, seed=seed)
+        assert result.multipliers == pytest.approx([5**0.5 - 1, 0], abs=1e-6)

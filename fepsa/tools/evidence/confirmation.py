@@ -13,7 +13,7 @@ from fepsa.numerics.cones import along_faces
 from fepsa.tools.evidence.lines import Line
 from fepsa.tools.evidence.rays import PARALLEL, Ray, side_by_side, variable_directions
 from fepsa.tools.evidence.ridges import descends_along_ridge
-from fepsa.tools.evidence.slopes import slope_is_left
+from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
 from fepsa.tools.evidence.yardstick import Yardstick, measure
 
 NOISY = 1e-3  # of f's size: with more noise, no probe can tell
@@ -49,7 +49,12 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     more = [Line(space, centre, direction, yardstick) for direction in others]
     yield from side_by_side(line.probe() for line in more)
     doubt = yield from _doubt(state, centre, lines, more, yardstick)
-    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, lengths * measured, no_effect)
+    learnt = (
+        lengths * measured,
+        no_effect,
+        None if doubt else multipliers_from(centre, lines + more),
+    )
+    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, *learnt)
 
 
 def _doubt(

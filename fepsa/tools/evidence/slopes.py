@@ -4,11 +4,15 @@ import numpy as np
 
 from fepsa.base.trials import Array, Trial
 from fepsa.numerics.multipliers import best_multipliers
+from fepsa.tools.evidence.lines import Line, binding
 from fepsa.tools.evidence.rays import Probe, Ray
 from fepsa.tools.evidence.yardstick import Yardstick
 
 JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
 ROUNDING = 1e-6  # in aims: that program's own error
+DEPENDENT = (
+    1e-4  # constraints whose slopes are this nearly dependent have no one set of multipliers
+)
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 
@@ -39,6 +43,25 @@ def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], yardstick: Yar
         if not any(_depth(rises[0], *far) <= shallow for far in zip(rises[1:], ratios)):
             return True
     return False
+
+
+def multipliers_from(centre: Trial, lines: list[Line]) -> Array | None:
+    """By central differences along the free lines; None at a kink, or if they are ambiguous."""
+    pairs = [[probe for _, probe in line.open_sides] for line in lines]
+    pairs = [pair for pair in pairs if len(pair) == 2 and not (pair[0].failed or pair[1].failed)]
+    if not pairs or any(line.kink for line in lines):
+        return None
+    # So weighted, the bends of the two sides cancel even if their lengths differ.
+    changes = np.array([a.changes * (r := b.length / a.length) - b.changes / r for a, b in pairs])
+    reach = np.abs([probe.changes for pair in pairs for probe in pair]).max(axis=0)
+    active, multipliers = binding(centre, reach)[1:], np.zeros(len(reach) - 1)
+    if not (np.isfinite(changes).all() and (sizes := reach[1:][active]).all()):
+        return None
+    found, _, rank, _ = np.linalg.lstsq(
+        changes[:, 1:][:, active] / sizes, -changes[:, 0], DEPENDENT
+    )
+    multipliers[active] = found / sizes
+    return multipliers if rank == len(sizes) and (multipliers[: centre.m] >= 0).all() else None
 
 
 def _depth(near: float, far: float, ratio: float) -> float:
