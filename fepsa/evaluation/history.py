@@ -101,6 +101,7 @@ class Record:
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
         self.best_rank = (math.inf, math.inf)  # (violation, f)
+        self.ends: dict[int, list[int]] = {}  # by column, any best row of a further objective
         self.x = np.empty((0, n))
         self.objectives = objectives
         self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
@@ -172,6 +173,9 @@ class Record:
         rank = rows.item(leader, 1), rows.item(leader, 0)
         if rank < self.best_rank and rank[0] < math.inf:
             self.best, self.best_rank = first + leader, rank
+        for column in range(2, 1 + self.objectives):
+            rivals = [*self.ends.get(column, ()), *(first + np.flatnonzero(rows[:, 1] == 0))]
+            self.ends[column] = sorted(rivals, key=lambda row: self.table[row, column])[:1]
 
     def _keep_hint(self, row: int, reading: Reading) -> None:
         """Some constraints alone say nothing beside all, so they count only before a success."""

@@ -69,6 +69,12 @@ def test_local_fronts_are_passed():
     assert share(solve(rugged, bounds=CUBE, max_evals=160).fun, np.c_[T, 1 - T]) > 0.95
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_endless_front_is_called_unbounded(order):
+    front = solve(lambda x: [x @ x, x[0]][::order], [1], max_evals=400)
+    assert front.status is fepsa.Status.UNBOUNDED and "Add bounds" in front.message
+
+
 def test_batches_are_full_and_name_each_points_way():
     optimizer, sizes = fepsa.Optimizer(objectives=2, bounds=BOX, batch_size=6, seed=1), []
     for _ in range(14):

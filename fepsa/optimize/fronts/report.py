@@ -62,4 +62,5 @@ def _remark(front: Front, history: History, failed: int) -> str:
         return "No feasible point was found; x is the least infeasible."
     if front.status is Status.EXHAUSTED:
         return f"This is the whole front{f', but for {failed} that failed' * bool(failed)}."
-    return "" if front.status is Status.UNFINISHED else "The front may improve with more points."
+    said = front.status in (Status.UNFINISHED, Status.UNBOUNDED)
+    return "" if said else "The front may improve with more points."

@@ -58,7 +58,8 @@ class Forecast:
         (means, doubts), count = np.transpose(both, (1, 2, 0)), len(self._sizes)
         lowest = (means - OPTIMISM * doubts)[:, :count].clip(-20, 20)
         chances = log_ndtr((-means / doubts)[:, count:].clip(-1e9)).sum(axis=1)
-        return self._middle + self._sizes * np.sinh(lowest), CAUTION * chances
+        with np.errstate(over="ignore"):  # the survey clips what is infinite
+            return self._middle + self._sizes * np.sinh(lowest), CAUTION * chances
 
 
 def _fitted(state: State, chosen: list[int]) -> Trials:
