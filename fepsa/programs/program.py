@@ -92,7 +92,7 @@ class Program:
         self.command, self.outputs = self._command.words, self.reader.kinds
         self.timeout = None if timeout is None else positive("timeout", timeout)
         with about("direction"):
-            self.goals = self.reader.goals(maximize)
+            self.maximize = maximize
         self.feasibility = Feasibility(
             closed=tuple(index for index, row in enumerate(self.reader.g) if row.kind == "closed"),
             declares_equalities=bool(self.reader.h),
@@ -107,6 +107,10 @@ class Program:
     def maximize(self) -> bool | list[bool]:
         """Whether the objective is negated; of several, a list."""
         return list(self.goals.maximize) if self.objectives > 1 else self.goals.maximize[0]
+
+    @maximize.setter
+    def maximize(self, flags: bool | Sequence[bool]) -> None:
+        self.goals = self.reader.goals(flags)
 
     def __call__(self, x: Any) -> Reading:
         """Run the program at one point. The reading's ``values`` are f, then g, then h."""

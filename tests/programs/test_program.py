@@ -23,6 +23,12 @@ def test_every_method_solves_a_program(solve, program):
     assert result.success
 
 
+def test_maximize_can_be_set_afterwards(program):
+    box = program("echo 4")
+    box.maximize = True
+    assert box.maximize is True and once(box).fun == -4
+
+
 def test_outputs_come_in_their_declared_order(program):
     box = program(
         "echo 1 -2.5D+01 3 4 5 1.5-101", ["ignored", "EB", "equality", "OBJ", "open", "PB"]
