@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
-from itertools import chain, count
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -230,7 +230,7 @@ class Gateway:
         if violation == 0 and f <= self.limits.target:
             return Status.TARGET
         if (improved or record.ends) and violation == 0:
-            x = record.x[[record.best, *chain(*record.ends.values())]]
+            x = record.x[[record.best, *record.ends.values()]]
             if f < -1e300 or np.count_nonzero((x < self._horizon[0]) | (x > self._horizon[1])):
                 return Status.UNBOUNDED
         if record.size >= self._size:

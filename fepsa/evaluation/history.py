@@ -101,7 +101,7 @@ class Record:
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
         self.best_rank = (math.inf, math.inf)  # (violation, f)
-        self.ends: dict[int, list[int]] = {}  # by column, any best row of a further objective
+        self.ends: dict[int, int] = {}  # by column, each further objective's best feasible row
         self.x = np.empty((0, n))
         self.objectives = objectives
         self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
@@ -174,8 +174,9 @@ class Record:
         if rank < self.best_rank and rank[0] < math.inf:
             self.best, self.best_rank = first + leader, rank
         for column in range(2, 1 + self.objectives):
-            rivals = [*self.ends.get(column, ()), *(first + np.flatnonzero(rows[:, 1] == 0))]
-            self.ends[column] = sorted(rivals, key=lambda row: self.table[row, column])[:1]
+            for row in (first + np.flatnonzero(rows[:, 1] == 0)).tolist():
+                if self.table[row, column] < self.table[self.ends.setdefault(column, row), column]:
+                    self.ends[column] = row
 
     def _keep_hint(self, row: int, reading: Reading) -> None:
         """Some constraints alone say nothing beside all, so they count only before a success."""

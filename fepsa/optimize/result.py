@@ -95,9 +95,8 @@ def listing(fields: dict[str, Any]) -> str:
 
 def point_at(record: Record, row: int) -> Result:
     """The fields that describe one row of the record."""
-    values = record.table[row]
-    g, h = values[2 : 2 + record.m].copy(), values[2 + record.m :].copy()
-    (fun, maxcv), feasible = record.summary([row]), bool(values[1] == 0)
+    _, [g], [h] = record.split(record.table[[row]])
+    (fun, maxcv), feasible = record.summary([row]), bool(record.table[row, 1] == 0)
     point = Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
     if record.named:
         point.params = record.named.params(point.x)
@@ -200,5 +199,5 @@ def _filter_table(record: Record) -> Any:
     ]
     front = np.recarray(len(rows), dtype=fields)
     front.f, front.violation, front.x = table[rows, 0], table[rows, 1], record.x[rows]
-    front.maxcv = largest_violation(table[rows, 2 : 2 + record.m], table[rows, 2 + record.m :])
+    front.maxcv = largest_violation(*record.split(table[rows])[1:])
     return front

@@ -172,8 +172,8 @@ class Session:
         evidence = min(covering or verdicts, key=lambda v: (bool(v.doubt), v.f), default=None)
         if evidence is not None:
             evidence = dataclasses.replace(evidence, doubt=evidence.doubt or doubt)
-        cause = max((s.stall for s in self.states if self.status is Status.STALLED), default="")
-        result = conclude(record, self.problem.space.units.origin, self.status, evidence, cause)
+        origin = self.problem.space.units.origin
+        result = conclude(record, origin, self.status, evidence, self._stall())
         if record.shape == (1, 0) and not (result.feasible or self.problem.nonlinear):
             result.message += "" if isinstance(self.problem.fun, Program) else TWO_OUTPUTS
         result.update(self._run_fields())
@@ -195,6 +195,10 @@ class Session:
         sign = -1 if self.problem.maximize[0] else 1
         progress = Progress(self.gateway.record, self.settings.max_evals, sign)
         return Monitor(self.gateway, self.settings), progress
+
+    def _stall(self) -> str:
+        """Why the run found no new point, if it ended so."""
+        return max((s.stall for s in self.states if self.status is Status.STALLED), default="")
 
     def _run_fields(self) -> dict[str, Any]:
         return {

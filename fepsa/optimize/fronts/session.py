@@ -4,7 +4,6 @@ import dataclasses
 
 from deap.base import Toolbox
 
-from fepsa.base.status import Status
 from fepsa.optimize.fronts.front import Front
 from fepsa.optimize.fronts.leaders import Leaders
 from fepsa.optimize.fronts.monitor import FrontMonitor, FrontProgress
@@ -30,8 +29,7 @@ class FrontSession(Session):
 
     def result(self, doubt: str = "") -> Front:
         """The front so far."""
-        cause = max((s.stall for s in self.states if self.status is Status.STALLED), default="")
-        front = conclude_front(self.leaders, self._labels, self.status, cause)
+        front = conclude_front(self.leaders, self._labels, self.status, self._stall())
         front.update(self._run_fields())
         return front
 

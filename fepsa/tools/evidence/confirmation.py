@@ -49,12 +49,9 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     more = [Line(space, centre, direction, yardstick) for direction in others]
     yield from side_by_side(line.probe() for line in more)
     doubt = yield from _doubt(state, centre, lines, more, yardstick)
-    learnt = (
-        lengths * measured,
-        no_effect,
-        None if doubt else multipliers_from(centre, lines + more),
-    )
-    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, *learnt)
+    multipliers = None if doubt else multipliers_from(centre, lines + more)
+    lengths = lengths * measured
+    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, lengths, no_effect, multipliers)
 
 
 def _doubt(

@@ -10,9 +10,7 @@ from fepsa.tools.evidence.yardstick import Yardstick
 
 JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
 ROUNDING = 1e-6  # in aims: that program's own error
-DEPENDENT = (
-    1e-4  # constraints whose slopes are this nearly dependent have no one set of multipliers
-)
+DEPENDENT = 1e-4  # slopes this nearly dependent leave the multipliers undetermined
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 

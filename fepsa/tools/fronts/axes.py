@@ -58,8 +58,7 @@ def axis_move(state: State) -> Move:
         point[axis] = place
         point = state.space.round(point[None])[0]
         line[point[axis]] = np.inf  # so that the rest of a batch goes elsewhere
-        found = yield Proposal(point, (best.id,))
-        survey.notes["radius"][found.rows] = RADIUS * state.initial_step
+        found = yield Proposal(point, (best.id,), radius=RADIUS * state.initial_step)
         if (trial := found.trial).f < np.inf:
             axes.lines[axis][point[axis]] = (trial.fs - best.fs) @ axes.weights
             axes.further_minima[axis] = _further_minima(axes.lines[axis])
@@ -90,8 +89,7 @@ def graft(state: State) -> Move:
     point = state.space.project(np.where(agreed, axes.best.x, host.x)[None])[0]
     if survey.knows(point, state.initial_step):
         point = state.space.project(np.where(agreed, point, state.space.sample(1, state.rng)))[0]
-    found = yield Proposal(point, (axes.best.id, host.id))
-    survey.notes["radius"][found.rows] = RADIUS * state.initial_step
+    yield Proposal(point, (axes.best.id, host.id), radius=RADIUS * state.initial_step)
     return None
 
 

@@ -47,7 +47,7 @@ class Gap:
 
     def runner_up(self) -> float:
         """The hope of the next gap, or this one's if that may be no less."""
-        hopes = np.sort(self.survey.notes["hope"][:, self.kind], axis=None)
+        hopes = np.partition(self.survey.notes["hope"][:, self.kind], -2, axis=None)
         return math.exp(min(hopes[-2] - np.log(self.survey.extent).sum(), math.log(self.hope)))
 
     def doubt(self, share: float) -> None:
@@ -91,8 +91,7 @@ def blend(state: State) -> Move:
         gap.doubt(FAILURE)
         if not survey.knows(point, radius := survey.notes["radius"][gap.row]):
             parents = tuple(survey.trials.ids[rows].astype(int).tolist())
-            found = yield Proposal(point, parents, gap.middle)
-            survey.notes["radius"][found.rows] = radius
+            found = yield Proposal(point, parents, gap.middle, radius)
             gap.bequeath(found, luck)
             if found.gain:
                 gap.doubt(SUCCESS / FAILURE)

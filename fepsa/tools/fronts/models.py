@@ -77,11 +77,8 @@ class Neighbourhood:
 
     def distance(self, outputs: Array) -> float:
         """How far these outputs are from feasibility, going by the slopes."""
-        count, m = self.site.centre.objectives, self.site.centre.m
         with np.errstate(over="ignore"):
-            excess = outputs[count:] / self.models.slopes[count:]
-        excess[:m] = np.maximum(excess[:m], 0.0)
-        return float(np.hypot.reduce(np.abs(excess), initial=0.0))
+            return float(self.models.distance(outputs))
 
     def poll_point(self, objective: int) -> Array | None:
         """A radius away in the direction that the models know least, if they know too little."""

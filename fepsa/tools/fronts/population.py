@@ -60,8 +60,8 @@ def screened_child(state: State) -> Move:
         return None
     best = max(finalists, key=lambda k: _log_gain(survey, brood.values[k]) + brood.chances[k])
     brood.chances[best] = -np.inf  # so that it is not chosen again in a batch
-    found = yield Proposal(brood.points[best], (int(brood.parents[best]),), brood.values[best])
-    survey.notes["radius"][found.rows] = RADIUS * state.initial_step
+    parents, radius = (int(brood.parents[best]),), RADIUS * state.initial_step
+    found = yield Proposal(brood.points[best], parents, brood.values[best], radius)
     nursery.chosen = [*nursery.chosen[-FITTED // 2 :], found.trial.id]
     return None
 

@@ -62,8 +62,8 @@ def correct(
             return None
         yield Proposal(point, (trial.id,))
         return onwards
-    found = yield Proposal(step.point, (trial.id,), expected)
-    survey.notes["radius"][found.rows] = max(radius, LEAST_RADIUS * state.initial_step)
+    inherited = max(radius, LEAST_RADIUS * state.initial_step)
+    found = yield Proposal(step.point, (trial.id,), expected, inherited)
     survey.notes["restored"][found.rows] = 1
     if not (new := found.trial).violation:
         return None

@@ -39,7 +39,7 @@ def _on_the_front(state: State, trials: Trials) -> bool:
 def front_selection(state: State, offspring: Trials) -> Outcome:
     """Pareto dominance among the feasible points. The others stay known, to be restored from."""
     survey = survey_of(state)
-    for trial in offspring if offspring.objectives == state.objectives else ():
+    for trial in offspring:
         survey.add(trial, state.initial_step)
     survey.forget(state.rng)
     outcome = filter_selection(state, offspring)

@@ -81,10 +81,10 @@ def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Askin
     state.proposers = [name for name, _, _ in moves.values()]
     state.lineage = [proposal.parents for _, _, proposal in moves.values()]
     trials = yield np.array([proposal.point for _, _, proposal in moves.values()])
-    for (name, move, _), trial in zip(moves.values(), trials):
+    for (name, move, proposal), trial in zip(moves.values(), trials):
         before, arm = survey.gained, bandit.arms[name]
         try:
-            move.send(survey.add(trial, state.initial_step))
+            move.send(survey.add(trial, proposal.radius or state.initial_step))
         except StopIteration as ended:
             bandit.sequels += [(name, ended.value)] if ended.value else []
         arm.gain += FADING * (min(survey.gained - before, ceiling) - arm.gain)

@@ -103,9 +103,8 @@ def _heritage(gap: Gap, near: Neighbourhood) -> tuple[int, float, Array]:
 
 
 def _poll(state: State, point: Array, parent: int, radius: float, lucks: Array) -> Move:
-    found = yield Proposal(point, (parent,))
-    notes = survey_of(state).notes
-    notes["radius"][found.rows], notes["luck"][found.rows] = radius, lucks
+    found = yield Proposal(point, (parent,), radius=radius)
+    survey_of(state).notes["luck"][found.rows] = lucks
     return None
 
 

@@ -22,11 +22,15 @@ HUGE = 1e100  # in extents: a value so far off is as bad as any, and its square 
 
 
 class Proposal(NamedTuple):
-    """A point, the ids of its parents, and the objectives that it is `expected` to have."""
+    """A point, its parents' ids, its `expected` objectives, and its trust region's `radius`.
+
+    Without a radius it has the first step.
+    """
 
     point: Array
     parents: tuple[int, ...]
     expected: Array | None = None
+    radius: float | None = None
 
 
 class Finding(NamedTuple):

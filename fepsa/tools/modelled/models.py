@@ -65,7 +65,8 @@ class Models:
 
     def distance(self, outputs: Array) -> Array:
         """How far these outputs are from feasibility, going by the slopes."""
-        excess, m = outputs[..., 1:] / self.slopes[1:], self.centre.m
+        first, m = self.centre.objectives, self.centre.m
+        excess = outputs[..., first:] / self.slopes[first:]
         excess[..., :m] = np.maximum(excess[..., :m], 0.0)
         return np.hypot.reduce(excess, axis=-1, initial=0.0)
 
