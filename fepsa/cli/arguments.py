@@ -72,6 +72,11 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--method", help="a name from 'fepsa list' (default: fepsa)")
     command.add_argument("--max-evals", type=int, metavar="N", help="the budget of evaluations")
     command.add_argument("--seed", type=int, metavar="N", help="repeat a run")
+    command.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a bar, or in a log a line now and then",
+    )
     add = command.add_argument_group("all the optima").add_argument
     add("--multistart", action="store_true", default=None, help="list every local optimum")
     add("--keep", type=int, metavar="N", help="list the best N")

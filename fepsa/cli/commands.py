@@ -33,6 +33,7 @@ OVERRIDES = (
     "asynchronous",
     "retry_failed",
     "noise",
+    "progress",
     *MULTISTART,
 )
 
@@ -45,7 +46,7 @@ def solve(arguments: Namespace) -> int:
 def run(arguments: Namespace) -> int:
     """``fepsa run``."""
     file = read_problem_file(Path(arguments.file))
-    keywords = file.keywords | _overrides(arguments)
+    keywords = {"progress": "log"} | file.keywords | _overrides(arguments)
     if "method" in file.keywords and keywords["method"] != file.keywords["method"]:
         keywords.pop("options", None)  # they belong to the file's method
     with _cluster(None if "workers" in keywords else file.scheduler) as workers:

@@ -19,7 +19,7 @@ from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 
 SETTINGS: dict[str, Any] = {"method": str, "options": dict, "journal": str, "on_error": str}
-SETTINGS |= dict.fromkeys(("cache", "asynchronous", "retry_failed", "noise"), bool)
+SETTINGS |= dict.fromkeys(("cache", "asynchronous", "retry_failed", "noise", "progress"), bool)
 SETTINGS |= dict.fromkeys(("max_evals", "max_time", "target", "seed", "timeout"), NUMBER)
 SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)

@@ -66,7 +66,8 @@ def minimize(
         ``feasible``, ``maxcv``, ``nfev``, ``nit``, ``step``) and the run's ``state``. It stops the
         run by returning True or raising ``StopIteration``.
     progress : bool, optional
-        Show a bar. By default, in a terminal or notebook once the run has taken a second.
+        Show a bar, or in a log a line now and then. By default there is only the bar, in a
+        terminal or notebook once the run has taken a second.
 
     Other Parameters
     ----------------

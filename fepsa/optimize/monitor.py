@@ -1,6 +1,5 @@
 """The reports on a run: the logbook, the hall of fame, the callback and the progress bar."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,13 @@ from deap.tools import Logbook
 from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.status import Status
+from fepsa.display.progress import open_bar
 from fepsa.evaluation.gateway import Gateway
 from fepsa.evaluation.history import Record
 from fepsa.optimize.result import Result, best_point
 from fepsa.optimize.settings import Settings
 
 FULL_LOG = 1000  # later generations are logged ever more sparsely: a record outweighs a point
-DELAY = 1.0  # seconds before a bar that nobody asked for appears
 
 
 class Monitor:
@@ -85,16 +84,6 @@ class Monitor:
             if violation < np.inf and (row == record.best or (violation, f) != record.best_rank):
                 candidates.append(Individual(record.x[row].tolist(), (f, violation)))
         halloffame.update(candidates)
-
-
-def open_bar(progress: bool | None, total: int | None, unit: str) -> Any:
-    """A tqdm bar, or None. By default there is one only in a terminal or a notebook."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
-        return None
-    from tqdm.auto import tqdm
-
-    return tqdm(total=total, unit=unit, delay=0 if progress else DELAY, dynamic_ncols=True)
 
 
 class Progress:

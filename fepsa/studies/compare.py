@@ -16,9 +16,9 @@ from deap.base import Toolbox
 from fepsa import benchmarks
 from fepsa.base.errors import number, positive, whole
 from fepsa.base.feasibility import Feasibility
+from fepsa.display.progress import open_bar
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
-from fepsa.optimize.monitor import open_bar
 from fepsa.problem.statement import Problem
 from fepsa.strategies import toolbox_for
 from fepsa.studies.comparison import Comparison, target_for
