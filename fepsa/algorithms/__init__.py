@@ -57,7 +57,7 @@ def evolve(state: State, observe: Observer) -> Requests:
         if status is Status.CONVERGED and state.feasible and state.objectives == 1:
             if not (state.evidence and state.evidence.covers(state.feasible.f)):
                 yield from run_operator(state, confirm)
-            return Status.UNVERIFIED if state.evidence and state.evidence.doubt else status
+            return Status.UNVERIFIED if state.evidence and state.evidence.reason else status
         return status
     yield from run_operator(state, lambda state: state.space.lower[None])
     return Status.EXHAUSTED

@@ -1,10 +1,47 @@
 """What the probes around a point have shown. A claim of success rests on it."""
 
+import enum
 from dataclasses import dataclass
 
 import numpy as np
 
 from fepsa.base.trials import Array
+
+_RETRY = "Try a start from x, with scale= or tighter bounds, or another method."
+_MORE = "Allow more evaluations."
+
+
+@enum.unique
+class Unverified(enum.Enum):
+    """Why a point is not verified as a local minimum. A value is the text for the message."""
+
+    # From the probes around the point.
+    SCALE_TOO_SMALL = "The given scale is too small to move x. Give a larger one, or none."
+    ROUGH = "f is too noisy to tell: it varies by {amount:.2g} at the same x."
+    LOWER_PROBE = "A probe beside the last point was lower by {amount:.2g}. " + _RETRY
+    DESCENT_DIRECTION = f"f still falls in a direction that the constraints allow. {_RETRY}"
+    PLATEAU = "No variable changed any output, so x may lie on a plateau. Try other starts."
+    IDLE_VARIABLE = (
+        "An unbounded variable had no effect, so x may lie on a plateau. Fix or bound it."
+    )
+    RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
+
+    # From the search among unordered choices.
+    UNTRIED_CHOICES = (
+        "x is a minimum for its own choices, but some others have not had their descent."
+    )
+
+    # From the regression models of a noisy run.
+    ENDED_EARLY = f"The run ended before x was judged. {_MORE}"
+    TOO_FEW_DRAWS = f"The draws were too few to find a minimum. {_MORE}"
+    POOR_FIT = "No quadratic fits the draws around x, so they do not show a minimum."
+    FLAT_WITHIN_NOISE = "No variable changed f beyond its noise, so x may lie on a plateau."
+    LOWER_DRAW = "A draw elsewhere was lower than noise explains. Try a start from there."
+    MAY_FALL = f"f may still fall by more than its noise. {_MORE}"
+    HIDDEN_CONSTRAINT = (
+        "x may lie on a border of failures or of a yes/no constraint, which has no slope."
+    )
+    PREDICTION_MISSED = "The last draws at x do not bear the models out."
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,42 +51,52 @@ class Evidence:
     Attributes
     ----------
     f, tolerance : float
-        Its f, and the gain that is too small to matter.
-    doubt : str
-        What was not established, and what to try; empty if the point is confirmed.
+        Its f, and the decrease that is too small to matter.
+    reason : Unverified or None
+        Why the point is not verified; None if it is.
     lengths : ndarray
         How far each variable moves to change an output by a tenth of its size.
     no_effect : ndarray of bool
-        The variables that changed nothing, however far they moved.
+        The variables that changed no output, however far they moved.
     multipliers : ndarray or None
-        For g and then h, if the probes' slopes determine them.
+        For g and then h, if the slopes of the probes determine them.
+    amount : float
+        The change in f that the reason's message quotes, if it quotes one.
     """
 
     f: float
     tolerance: float
-    doubt: str
+    reason: Unverified | None
     lengths: Array
     no_effect: Array
     multipliers: Array | None = None
+    amount: float = 0.0
 
     @staticmethod
-    def without_doubt(f: float, lengths: Array) -> "Evidence":
+    def verified(f: float, lengths: Array) -> "Evidence":
         """The verdict on a point that needs no probes, as when its whole space is known."""
-        return Evidence(f, 0.0, "", lengths, np.zeros(len(lengths), dtype=bool))
+        return Evidence(f, 0.0, None, lengths, np.zeros(len(lengths), dtype=bool))
 
     @property
-    def noisy(self) -> bool:
-        """Whether its doubt is the one that says nothing against the point."""
-        return "too noisy" in self.doubt
+    def message(self) -> str:
+        """What was not established, and what to try; empty if the point is verified."""
+        return self.reason.value.format(amount=self.amount) if self.reason else ""
+
+    doubt = message  # the released name, which a user's operator may read from its state
+
+    @property
+    def rough(self) -> bool:
+        """Whether f was too rough for the probes, which says nothing against the point."""
+        return self.reason is Unverified.ROUGH
 
     def sharpened(self, estimate: Array | None) -> Array | None:
         """A method's multipliers, replaced by the probes' better ones where there are such."""
         return estimate if estimate is None or self.multipliers is None else self.multipliers
 
     def covers(self, f: float) -> bool:
-        """Whether it speaks for a feasible point with this f, too."""
+        """Whether the verdict also holds for a feasible point with this f."""
         return self.f <= f + self.tolerance
 
     def confirms(self, f: float) -> bool:
         """Whether a feasible point with this f may be called a minimum."""
-        return self.covers(f) and not self.doubt
+        return self.covers(f) and self.reason is None

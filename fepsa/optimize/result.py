@@ -178,13 +178,13 @@ def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence 
     if not result.feasible:
         return f"No feasible point was found; x is the least infeasible. {advice}"
     if unverified:
-        return advice or (evidence and evidence.doubt) or "No descent ended there; start from x."
+        return advice or (evidence and evidence.message) or "No descent ended there; start from x."
     if result.status is Status.CONVERGED:
         return "Probes around x confirm it as a local optimum."
     if ran_out and result.success:
         return "The best point had converged."
-    doubt = evidence.doubt if evidence and evidence.covers(result.fun) else ""
-    return (doubt or "x may improve with more.") if ran_out else ""
+    reason = evidence.message if evidence and evidence.covers(result.fun) else ""
+    return (reason or "x may improve with more.") if ran_out else ""
 
 
 def _filter_table(record: Record) -> Any:

@@ -11,6 +11,7 @@ from deap.base import Toolbox
 
 from fepsa.algorithms import Observer, evolve, prepare
 from fepsa.algorithms.race import Race, advance
+from fepsa.base.evidence import Unverified
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
@@ -164,14 +165,14 @@ class Session:
             self.journal.close()
         self.progress.close()
 
-    def result(self, doubt: str = "") -> Result:
-        """The result so far. A `doubt` speaks against a point that the probes have confirmed."""
+    def result(self, reason: Unverified | None = None) -> Result:
+        """The result so far. A `reason` speaks against a point that the probes have confirmed."""
         record = self.gateway.record
         verdicts = [s.evidence for s in self.states if s.evidence is not None]
         covering = [verdict for verdict in verdicts if verdict.covers(record.best_rank[1])]
-        evidence = min(covering or verdicts, key=lambda v: (bool(v.doubt), v.f), default=None)
+        evidence = min(covering or verdicts, key=lambda v: (bool(v.reason), v.f), default=None)
         if evidence is not None:
-            evidence = dataclasses.replace(evidence, doubt=evidence.doubt or doubt)
+            evidence = dataclasses.replace(evidence, reason=evidence.reason or reason)
         origin = self.problem.space.units.origin
         result = conclude(record, origin, self.status, evidence, self._stall())
         if record.shape == (1, 0) and not (result.feasible or self.problem.nonlinear):

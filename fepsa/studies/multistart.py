@@ -63,7 +63,7 @@ def multistart(
         - ``optima``: a result for each, best first, with ``hits`` (the descents that reached it),
           ``flat`` (it stands for a level valley) and ``converged`` (probes confirmed it; false only
           where f is too noisy for them). A descent that the budget cut short gives no optimum.
-        - ``unconfirmed``: the same for other ends of descents, whose ``message`` gives the doubt.
+        - ``unconfirmed``: the same for other ends of descents, whose ``message`` says why.
         - ``chance_of_more``: an estimate of the probability that a wanted optimum is missing.
         - ``starts``: the number of descents begun.
     """
@@ -89,7 +89,9 @@ def _result(session: Session, search: Search | ChoiceSearch) -> Result:
     ends, cutoff = list(search.optima), search.optima.cutoff
     for state, best in zip(session.states, ends):
         state.evidence = best.evidence
-    result = session.result(search.doubt() if isinstance(search, ChoiceSearch) else "")
+    result = session.result(
+        search.reason_unverified() if isinstance(search, ChoiceSearch) else None
+    )
     if ends and np.array_equal(ends[0].trial.x, result.x):
         result.multipliers = ends[0].multipliers
     result.update(
@@ -110,7 +112,7 @@ def _entry(session: Session, optimum: Optimum) -> Result:
     entry = point_at(session.gateway.record, optimum.trial.id)
     entry.update(hits=optimum.hits, converged=optimum.confirmed, success=optimum.confirmed)
     entry.update(flat=bool(optimum.floor), multipliers=optimum.multipliers)
-    if optimum.evidence and optimum.evidence.doubt:
-        entry.message = optimum.evidence.doubt
+    if optimum.evidence and optimum.evidence.reason:
+        entry.message = optimum.evidence.message
     describe_variables(entry, session.problem, optimum.space, optimum.evidence)
     return entry

@@ -54,7 +54,7 @@ class Descent:
             if len(self._seen) >= self.state.space.size:
                 self.ended, lengths = True, self.state.space.units.scale
                 if self.rank[0] == 0:
-                    self.state.evidence = Evidence.without_doubt(self.rank[1], lengths)
+                    self.state.evidence = Evidence.verified(self.rank[1], lengths)
 
     def is_beaten(self) -> bool:
         """Whether its first descent is over, or its recent points are too alike to bring a gain."""

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fepsa.base.ancestry import Origin
+from fepsa.base.evidence import Unverified
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
 from fepsa.evaluation.gateway import Request
@@ -25,8 +26,6 @@ SHORT, TURN = 30, 10  # in n + 1 evaluations: a short descent at most, and a lat
 GUESSES = 2  # times n + 1: new combinations that are polled for each descent, which costs far more
 DEEPENING = 0.5  # evaluations of later turns, for each that goes to new combinations
 PATIENCE = 10  # new combinations in a row without a gain, after which a run without a budget ends
-
-UNTRIED = "x is a minimum for its own choices, but some others have not had their descent."
 
 
 class ExtendedPoll:
@@ -64,7 +63,8 @@ class ExtendedPoll:
         """The result so far. It is a success only if the neighbours have had their say."""
         session, leader = self._session, self._all.catch_up()
         session.states[1:] = [leader.descent.state] if leader and leader.descent else []
-        return session.result("" if leader and self._is_unbeaten(leader) else UNTRIED)
+        unbeaten = leader and self._is_unbeaten(leader)
+        return session.result(None if unbeaten else Unverified.UNTRIED_CHOICES)
 
     def _is_unbeaten(self, leader: Combination) -> bool:
         """Whether each neighbour was tried at its point, and has had a descent seen through."""

@@ -4,6 +4,7 @@ import dataclasses
 
 from deap.base import Toolbox
 
+from fepsa.base.evidence import Unverified
 from fepsa.optimize.fronts.front import Front
 from fepsa.optimize.fronts.leaders import Leaders
 from fepsa.optimize.fronts.monitor import FrontMonitor, FrontProgress
@@ -27,7 +28,7 @@ class FrontSession(Session):
         self._labels = Labels(problem.variables.names, problem.objective_names, problem.maximize)
         super().__init__(problem, settings)
 
-    def result(self, doubt: str = "") -> Front:
+    def result(self, reason: Unverified | None = None) -> Front:
         """The front so far."""
         front = conclude_front(self.leaders, self._labels, self.status, self._stall())
         front.update(self._run_fields())

@@ -6,6 +6,7 @@ import numpy as np
 
 from fepsa.algorithms.loop import generations, run_operator
 from fepsa.base.confidence import margin_of
+from fepsa.base.evidence import Unverified
 from fepsa.base.space import Space
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
@@ -58,15 +59,15 @@ class Contender:
         """Draw at its centre, for the run's answer."""
         yield from run_operator(self.state, verdict.estimate, draws)
 
-    def doubt(self) -> str:
+    def reason_unverified(self) -> Unverified | None:
         """What speaks against its centre as a minimum."""
-        return verdict.doubt_of(self.state)
+        return verdict.reason_unverified(self.state)
 
-    def surprise_at(self, estimate: Estimate) -> str:
-        """A doubt, if the last draws are not what its models foretold."""
+    def surprise_at(self, estimate: Estimate) -> Unverified | None:
+        """A reason, if the last draws are not what its models foretold."""
         allowed = level_of(self.state) + SURE * estimate.errors[0]
         borne_out = abs(estimate.means[0] - self.rank[1]) <= allowed
-        return "" if borne_out else "The last draws at x do not bear the models out."
+        return None if borne_out else Unverified.PREDICTION_MISSED
 
     def is_rivalled_by(self, other: "Contender") -> bool:
         """Whether the other may yet prove better."""

@@ -33,7 +33,7 @@ def estimated_fields(record: Record) -> dict[str, Any]:
 def remark_on_noise(result: Mapping[str, Any], evidence: Evidence | None) -> str:
     """What a noisy run's outputs rest on; for another run, whether it should have been one."""
     if "draws" not in result:
-        noisy = (evidence is not None and evidence.noisy) or looks_noisy(result["history"])
+        noisy = (evidence is not None and evidence.rough) or looks_noisy(result["history"])
         return "The function looks noisy, so x is its luckiest draw. Try noise=True." * noisy
     if result["draws"] == 1:
         return "The outputs are a single draw, which may be a lucky one."

@@ -2,19 +2,18 @@
 
 import math
 
-from fepsa.base.evidence import Evidence
+from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.status import Status
 from fepsa.numerics.regression import points_needed
 from fepsa.optimize.choices.descent import Descent
 from fepsa.optimize.choices.ranks import Standard
-from fepsa.optimize.choices.search import UNTRIED, ExtendedPoll
+from fepsa.optimize.choices.search import ExtendedPoll
 from fepsa.optimize.errands import Errand, Stop, report, side_by_side
 from fepsa.optimize.noise.budget import Budget
 from fepsa.optimize.noise.contender import Contender
 from fepsa.optimize.noise.opening import Opening
 from fepsa.optimize.result import Result
 from fepsa.optimize.session import Course, Session
-from fepsa.tools.noisy.verdict import MORE
 
 # Shares of the budget.
 AMONG_CHOICES = 0.4  # the least for an opening that has combinations to sort out
@@ -38,7 +37,7 @@ class NoisySearch:
         else:
             self._method = Descent(session, session.new_state(), Standard(self._record))
         self._contenders: list[Contender] = []
-        self._verdict: tuple[int, str] | None = None  # the row of the last draws, and the doubt
+        self._verdict: tuple[int, Unverified | None] | None = None  # the last draws' row, a reason
 
     def run(self) -> Course:
         """The whole search, for the driver."""
@@ -46,13 +45,14 @@ class NoisySearch:
 
     def result(self) -> Result:
         """The result so far. Only the last draws can make it a success."""
-        record, doubt = self._record, f"The run ended before x was judged. {MORE}"
+        record = self._record
+        reason: Unverified | None = Unverified.ENDED_EARLY
         if self._verdict and record.answer[-1] > self._verdict[0]:
             leader, estimate = self._contenders[0], record.estimate()
-            doubt = self._verdict[1] or leader.surprise_at(estimate)
+            reason = self._verdict[1] or leader.surprise_at(estimate)
             lengths = leader.state.space.units.scale
-            leader.state.evidence = Evidence.without_doubt(estimate.means[0], lengths)
-        return self._session.result(doubt)
+            leader.state.evidence = Evidence.verified(estimate.means[0], lengths)
+        return self._session.result(reason)
 
     def _stages(self) -> Errand[None]:
         session, budget, method = self._session, self._budget, self._method
@@ -98,7 +98,8 @@ class NoisySearch:
         self._session.states[:] = [leader.state]
         yield from leader.settle(room)
         tried = isinstance(self._method, Descent) or self._method.has_tried_around(leader.x)
-        self._verdict = self._record.size, leader.doubt() or ("" if tried else UNTRIED)
+        untried = None if tried else Unverified.UNTRIED_CHOICES
+        self._verdict = self._record.size, leader.reason_unverified() or untried
         yield from leader.estimate(draws or max(self._budget.until(1.0), 1))
         while not draws and self._session.gateway.status is None:  # until the time is up
             yield from leader.estimate(max(self._budget.until(1.0), 1))

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fepsa.base.evidence import Evidence
+from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.numerics.unseen import chance_of_unseen
 from fepsa.optimize.choices.combinations import Combination, Combinations
-from fepsa.optimize.choices.search import UNTRIED
 from fepsa.optimize.errands import Errand, evaluate, report, side_by_side
 from fepsa.optimize.session import Course, Session
 from fepsa.studies.niching.descents import Descents
@@ -67,10 +66,11 @@ class ChoiceSearch:
         hits = sum(optimum.hits for optimum in wanted)
         return chance_of_unseen(len(wanted), hits) if self.optima.space.n else 0.0
 
-    def doubt(self) -> str:
+    def reason_unverified(self) -> Unverified | None:
         """What speaks against the best optimum, beside its own probes."""
         leader = self._all.catch_up()
-        return "" if leader and all(n.reached for n in self._all.neighbours(leader)) else UNTRIED
+        tried = leader and all(n.reached for n in self._all.neighbours(leader))
+        return None if tried else Unverified.UNTRIED_CHOICES
 
     def _errands(self) -> Iterator[Errand[None]]:
         space = self.optima.space
@@ -111,6 +111,6 @@ class ChoiceSearch:
         space = self.optima.space.at(x)
         trials = yield from evaluate(space, np.empty((1, 0)), "choice_poll", [()])
         if (trial := space.unscaled(trials)[0]).violation == 0:
-            evidence = Evidence.without_doubt(trial.f, space.units.scale)
+            evidence = Evidence.verified(trial.f, space.units.scale)
             self.optima.add(Optimum(trial, space, evidence, None, hits=1))
         report(self._session)

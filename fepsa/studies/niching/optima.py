@@ -52,7 +52,7 @@ class Optimum:
     @property
     def listed(self) -> bool:
         """Whether it counts as an optimum: it is confirmed, or f is too noisy for any probe."""
-        return self.confirmed or (self.evidence is not None and self.evidence.noisy)
+        return self.confirmed or (self.evidence is not None and self.evidence.rough)
 
     @property
     def tolerance(self) -> float:

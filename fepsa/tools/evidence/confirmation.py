@@ -5,21 +5,19 @@ from collections.abc import Generator, Iterable
 
 import numpy as np
 
-from fepsa.base.evidence import Evidence
+from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics.cones import along_faces
 from fepsa.tools.evidence.lines import Line
+from fepsa.tools.evidence.output_scale import OutputScale, measure
 from fepsa.tools.evidence.rays import PARALLEL, Ray, side_by_side, variable_directions
 from fepsa.tools.evidence.ridges import descends_along_ridge
 from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
-from fepsa.tools.evidence.yardstick import Yardstick, measure
 
 NOISY = 1e-3  # of f's size: with more noise, no probe can tell
 MAX_EXCHANGES = 2000  # moves of two granular variables at once; there are n² of them
-
-RETRY = "Try a start from x, with scale= or tighter bounds, or another method."
 
 
 def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
@@ -36,51 +34,52 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     rays = [Ray(space, centre, direction) for direction in directions.values()]
     stuck = np.array([ray.least > state.initial_step and not ray.spacing for ray in rays], bool)
     if (stuck & ~space.learnable[list(directions)]).any():
-        doubt = "The given scale is too small to move x. Give a larger one, or none."
-        state.evidence = Evidence(centre.f, 0.0, doubt, lengths, no_effect)
+        state.evidence = Evidence(centre.f, 0.0, Unverified.SCALE_TOO_SMALL, lengths, no_effect)
         return
-    yardstick = yield from measure(state, centre, rays)
-    lines = [Line(space, centre, direction, yardstick) for direction in directions.values()]
+    scale = yield from measure(state, centre, rays)
+    lines = [Line(space, centre, direction, scale) for direction in directions.values()]
     yield from side_by_side(line.probe() for line in lines)
     measured = np.ones(len(lengths))
     for index, line in zip(directions, lines):
         measured[index], no_effect[index] = line.length, line.no_effect
-    others = [*_along_faces(space, centre, measured, yardstick), *valleys]
-    more = [Line(space, centre, direction, yardstick) for direction in others]
+    others = [*_along_faces(space, centre, measured, scale), *valleys]
+    more = [Line(space, centre, direction, scale) for direction in others]
     yield from side_by_side(line.probe() for line in more)
-    doubt = yield from _doubt(state, centre, lines, more, yardstick)
-    multipliers = None if doubt else multipliers_from(centre, lines + more)
+    reason, amount = yield from _judge(state, centre, lines, more, scale)
+    multipliers = None if reason else multipliers_from(centre, lines + more)
     lengths = lengths * measured
-    state.evidence = Evidence(centre.f, yardstick.tolerance, doubt, lengths, no_effect, multipliers)
+    state.evidence = Evidence(
+        centre.f, scale.tolerance, reason, lengths, no_effect, multipliers, amount
+    )
 
 
-def _doubt(
-    state: State, centre: Trial, variables: list[Line], more: list[Line], yardstick: Yardstick
-) -> Generator[Array, Trials, str]:
-    """What the variables' lines and the others leave open. The cheap tests come first."""
+def _judge(
+    state: State, centre: Trial, variables: list[Line], more: list[Line], scale: OutputScale
+) -> Generator[Array, Trials, tuple[Unverified | None, float]]:
+    """Why the centre is unverified, and the change in f that shows it. Cheap tests come first."""
     lines = variables + more
-    if yardstick.noise[0] > NOISY * yardstick.sizes[0]:
-        return f"f is too noisy to tell: it varies by {yardstick.noise[0]:.2g} at the same x."
+    if scale.noise[0] > NOISY * scale.sizes[0]:
+        return Unverified.ROUGH, scale.noise[0]
     found = [(p.trial, ray.spacing > 0) for line in lines for ray in line.rays for p in ray.probes]
     found += zip((yield _exchanges(state, centre)), itertools.repeat(True))
     for trial, granular in sorted(found, key=lambda pair: pair[0].f):
         # On a grid every gain counts, since no shorter step could follow.
-        enough = 2 * yardstick.noise[0] if granular else yardstick.tolerance
+        enough = 2 * scale.noise[0] if granular else scale.tolerance
         if trial.violation == 0 and trial.f < centre.f - enough:
-            return f"A probe beside the last point was lower by {centre.f - trial.f:.2g}. {RETRY}"
-    if slope_is_left(centre, [side for line in lines for side in line.open_sides], yardstick):
-        return f"f still falls in a direction that the constraints allow. {RETRY}"
+            return Unverified.LOWER_PROBE, centre.f - trial.f
+    if slope_is_left(centre, [side for line in lines for side in line.open_sides], scale):
+        return Unverified.DESCENT_DIRECTION, 0.0
     idle = [line for line in variables if line.no_effect]
     if idle and len(idle) == len(variables):
-        return "No variable changed any output, so x may lie on a plateau. Try other starts."
+        return Unverified.PLATEAU, 0.0
     if any(line.unbounded for line in idle):
-        return "An unbounded variable had no effect, so x may lie on a plateau. Fix or bound it."
-    if (yield from descends_along_ridge(centre, lines, yardstick, state.rng)):
-        return f"x lies on a ridge, along which f may still fall. {RETRY}"
-    return ""
+        return Unverified.IDLE_VARIABLE, 0.0
+    if (yield from descends_along_ridge(centre, lines, scale, state.rng)):
+        return Unverified.RIDGE, 0.0
+    return None, 0.0
 
 
-def _along_faces(space: Space, centre: Trial, measured: Array, yardstick: Yardstick) -> Array:
+def _along_faces(space: Space, centre: Trial, measured: Array, scale: OutputScale) -> Array:
     """Lines along the near faces, which no axis need follow, and along an equality's lattice."""
     smooth, units = space.grid == 0, space.units
     if not len(space.offsets) and units.basis is None:
@@ -91,7 +90,7 @@ def _along_faces(space: Space, centre: Trial, measured: Array, yardstick: Yardst
     turned = normals @ axes[smooth].T
     sizes = np.linalg.norm(turned, axis=1)
     gaps = offsets - normals @ centre.x
-    near = np.flatnonzero((gaps <= yardstick.precision * sizes) & (sizes > 0))
+    near = np.flatnonzero((gaps <= scale.precision * sizes) & (sizes > 0))
     lines = np.eye(space.n)[~smooth]
     if len(near):
         near = near[np.argsort(gaps[near] / sizes[near])]

@@ -6,8 +6,8 @@ import numpy as np
 
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
+from fepsa.tools.evidence.output_scale import USUAL, OutputScale
 from fepsa.tools.evidence.rays import Probe, Probing, Ray
-from fepsa.tools.evidence.yardstick import USUAL, Yardstick
 
 WINDOW = 30  # a probe's change may miss its aim by this factor
 FIRST_LENGTH = 1e-5  # in unit steps: between what a slope and a square need, if the unit is right
@@ -33,12 +33,12 @@ class Line:
         Wider probes both ways, if they showed a kink; else empty.
     """
 
-    def __init__(self, space: Space, centre: Trial, direction: Array, yardstick: Yardstick) -> None:
+    def __init__(self, space: Space, centre: Trial, direction: Array, scale: OutputScale) -> None:
         self.rays = Ray(space, centre, direction), Ray(space, centre, -direction)
         self.fine: list[Probe | None] = []
         self.kink: list[Probe] = []
-        self._centre, self._yardstick, self._aims = centre, yardstick, yardstick.aims
-        self.wider = float(np.clip(math.sqrt(yardstick.tolerance / self._aims[0]), *WIDER))
+        self._centre, self._scale, self._aims = centre, scale, scale.aims
+        self.wider = float(np.clip(math.sqrt(scale.tolerance / self._aims[0]), *WIDER))
 
     def probe(self) -> Probing[None]:
         """Find the fine probes, and then look for a kink."""
@@ -72,7 +72,7 @@ class Line:
     def no_effect(self) -> bool:
         """Whether it was probed, and no output ever changed."""
         changes = np.abs([probe.changes for ray in self.rays for probe in ray.probes])
-        return bool(len(changes) and (changes <= CLEAR * self._yardstick.noise).all())
+        return bool(len(changes) and (changes <= CLEAR * self._scale.noise).all())
 
     @property
     def unbounded(self) -> bool:
@@ -82,7 +82,7 @@ class Line:
     @property
     def length(self) -> float:
         """The length of a usual change in f, else in a constraint; at least a probe's."""
-        probes, usual = list(filter(None, self.fine)), USUAL * self._yardstick.sizes
+        probes, usual = list(filter(None, self.fine)), USUAL * self._scale.sizes
         if not probes or self.no_effect:
             return 1.0
         slopes = [probe.changes / probe.length for probe in probes]
@@ -132,7 +132,7 @@ class Line:
             return False
         length, bend = wide[0].length, _bend(wide)
         reach = np.abs([probe.changes for probe in wide]).max(axis=0)
-        sharp = bend * length > SHARP * reach + CLEAR * self._yardstick.resolution
+        sharp = bend * length > SHARP * reach + CLEAR * self._scale.resolution
         smooth = _bend(fine) * 2 * length / sum(probe.length for probe in fine)
         other = (smooth > SQUARE * bend) | (SQUARE * smooth < bend)
         return bool((sharp & other & binding(self._centre, reach)).any())

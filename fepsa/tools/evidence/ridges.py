@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.tools.evidence.lines import Line, binding
-from fepsa.tools.evidence.yardstick import Yardstick
+from fepsa.tools.evidence.output_scale import OutputScale
 
 BLUR = 0.1  # of the wide probes: how far off the kink a gradient is taken
 DIFFERENCES = 1e-4, 1e-2  # of the same: its steps, as short as the digits allow
@@ -17,7 +17,7 @@ ALIGNED = 0.99  # the cosine at which a direction of descent has stayed the same
 
 
 def descends_along_ridge(
-    centre: Trial, lines: list[Line], yardstick: Yardstick, rng: np.random.Generator
+    centre: Trial, lines: list[Line], scale: OutputScale, rng: np.random.Generator
 ) -> Generator[Array, Trials, bool]:
     """Whether gradients from around the centre fail to balance, in the span of the kinked lines.
 
@@ -33,8 +33,8 @@ def descends_along_ridge(
     bounded, counted = np.arange(k) >= k - len(one_way), np.flatnonzero(binding(centre, reach))
     signed = np.append(counted, counted[counted > centre.m])  # an equality is two inequalities
     sizes = np.where(np.arange(len(signed)) < len(counted), 1, -1) * reach[signed] / k
-    rounding = k * (yardstick.resolution / reach)[counted].max()
-    difference = float(np.clip(2 * rounding / yardstick.precision, *DIFFERENCES))
+    rounding = k * (scale.resolution / reach)[counted].max()
+    difference = float(np.clip(2 * rounding / scale.precision, *DIFFERENCES))
     error, steps = rounding / difference, np.vstack((np.zeros(k), np.eye(k), -np.ones(k) / k))
 
     # A column for each face and gradient; the last row makes the weights of f's gradients sum to 1.
@@ -52,8 +52,8 @@ def descends_along_ridge(
             continue
         columns = np.hstack((columns, np.vstack((slopes, signed == 0))))
         left = columns[:k] @ nnls(columns, np.eye(k + 1)[k], maxiter=30 * columns.shape[1])[0]
-        if (size := np.linalg.norm(left)) < yardstick.precision + error:
-            return bool(error > yardstick.imbalance)  # with so few digits, they only seem to
+        if (size := np.linalg.norm(left)) < scale.precision + error:
+            return bool(error > scale.imbalance)  # with so few digits, they only seem to
         if slopes[:, 0] @ left > size**2 / 2 and -downhill @ left > ALIGNED * size:
             break
         downhill = -left / size

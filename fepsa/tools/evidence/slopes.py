@@ -5,8 +5,8 @@ import numpy as np
 from fepsa.base.trials import Array, Trial
 from fepsa.numerics.multipliers import best_multipliers
 from fepsa.tools.evidence.lines import Line, binding
+from fepsa.tools.evidence.output_scale import OutputScale
 from fepsa.tools.evidence.rays import Probe, Ray
-from fepsa.tools.evidence.yardstick import Yardstick
 
 JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
 ROUNDING = 1e-6  # in aims: that program's own error
@@ -14,21 +14,21 @@ DEPENDENT = 1e-4  # slopes this nearly dependent leave the multipliers undetermi
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 
-def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], yardstick: Yardstick) -> bool:
+def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputScale) -> bool:
     """Whether no multipliers make the centre the lowest of these probes, by the Lagrangian."""
     if not probed:
         return False
-    aim, share = yardstick.aims[0], yardstick.imbalance
+    aim, share = scale.aims[0], scale.imbalance
 
     def columns(outputs: Array) -> Array:
         """The constraints, with each equality as two inequalities."""
         return np.concatenate((outputs[..., 1:], -outputs[..., 1 + centre.m :]), axis=-1)
 
     changes, values = np.array([end.changes for _, end in probed]), columns(centre.outputs)
-    f = changes[:, 0] + share * (aim + np.abs(changes[:, 0])) + 2 * yardstick.resolution[0]
+    f = changes[:, 0] + share * (aim + np.abs(changes[:, 0])) + 2 * scale.resolution[0]
     f, g = np.minimum(f / aim, JUMP), columns(changes)
-    multipliers = best_multipliers(f, g, np.maximum(-values, 0.0), yardstick.tolerance / aim)
-    blur = share * np.abs(g) + 2 * np.abs(columns(yardstick.resolution))
+    multipliers = best_multipliers(f, g, np.maximum(-values, 0.0), scale.tolerance / aim)
+    blur = share * np.abs(g) + 2 * np.abs(columns(scale.resolution))
     falling = np.flatnonzero(f + (g + blur) @ multipliers < -ROUNDING)
 
     # A point that uses the feasibility tolerance can be the best while that far from the minimum.

@@ -81,7 +81,7 @@ def restart_population(
     progress, past = state.memory(_Progress), state.memory(_Past, lasting=True)
     lead, best, evidence = state.incumbents[0], state.best, state.evidence
     leads = best is None or lead.rank < best.rank
-    judged = evidence is not None and evidence.covers(lead.f) and not evidence.doubt
+    judged = evidence is not None and evidence.confirms(lead.f)
     if leads and not (lead.violation or judged or progress.probed):
         # The probes go through the selection by themselves, and so stay out of the next population.
         progress.probed, state.operator, spent = True, confirm.__name__, state.evaluations

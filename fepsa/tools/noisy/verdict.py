@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fepsa.base.evidence import Unverified
 from fepsa.base.state import State
 from fepsa.base.trials import Asking, Trial
 from fepsa.tools.modelled.models import region_of
@@ -25,10 +26,6 @@ SPAN = 0.25  # of a range: a direction that shows nothing over so much of it has
 OUTLIER = 6.0  # times the noise: one normal draw in a billion is so low
 SETTLED = 0.5  # of the generations: since then, f must have stayed within its noise
 BAD_FIT = 1.0  # times the noise: models that miss by more prove nothing
-
-MORE = "Allow more evaluations."
-FALLING = f"f may still fall by more than its noise. {MORE}"
-BORDER = "x may lie on a border of failures or of a yes/no constraint, which has no slope."
 
 
 def settle(state: State) -> Asking:
@@ -71,29 +68,29 @@ def _holds(state: State, point: Trial) -> bool:
     return not state.feasibility.excess(np.append(g, np.maximum(h, 0.0))[None], point.m).any()
 
 
-def doubt_of(state: State) -> str:
-    """Why the centre may not be within the noise of a local minimum; empty if nothing says so."""
+def reason_unverified(state: State) -> Unverified | None:
+    """Why the centre may not be within the noise of a local minimum; None if nothing says so."""
     survey, n = survey_of(state), state.space.n
     if (fit := survey.fit) is None or survey.restoring or len(survey.trail) < GENERATIONS / 2:
-        return f"The draws were too few to find a minimum. {MORE}"
+        return Unverified.TOO_FEW_DRAWS
     level, metric = level_of(state), fit.models.metric
     if fit.misfit_of(survey.weights) > BAD_FIT * level:
-        return "No quadratic fits the draws around x, so they do not show a minimum."
+        return Unverified.POOR_FIT
     shape = shape_of(fit, survey.weights)
     errors = np.array([fit.regression.error_at(direction) for direction in shape.directions])
     faint = shape.signals < np.maximum(LEAST_SIGNAL / 2, SURE * errors) * level
     if n and faint.all():
-        return "No variable changed f beyond its noise, so x may lie on a plateau."
+        return Unverified.FLAT_WITHIN_NOISE
     feasible = survey.draws.f[survey.draws.violation == 0]
     if feasible.min(initial=np.inf) < fit.outputs_at(state.centre.x)[0] - OUTLIER * level:
-        return "A draw elsewhere was lower than noise explains. Try a start from there."
+        return Unverified.LOWER_DRAW
     spans = np.abs(shape.directions @ metric.axes) / (state.space.upper - state.space.lower)
     unseen = (faint & (spans.max(axis=1, initial=0.0) < SPAN)).any()
     # In a bent valley each region shows a minimum, and only their sequence shows the slope.
     falling = survey.trail[int(SETTLED * (len(survey.trail) - 1))] - survey.trail[-1] > level
     if unseen or falling or _may_gain(state, fit, level):
-        return BORDER if fit.models.separated else FALLING
-    return ""
+        return Unverified.HIDDEN_CONSTRAINT if fit.models.separated else Unverified.MAY_FALL
+    return None
 
 
 def _may_gain(state: State, fit: Fit, level: float) -> bool:

@@ -126,7 +126,7 @@ class Descents:
         probes = yield from ask(confirm(state, self.valleys))
         state.operator = name
         anew = self.doubted is None or gained(state, self.doubted, best)
-        doubtful = anew and state.evidence is not None and state.evidence.doubt
+        doubtful = anew and state.evidence is not None and state.evidence.reason
         if not doubtful:
             return None
         return (yield from _follow(state, best, Trials.join([best, *probes]).best()))

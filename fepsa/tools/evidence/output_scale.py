@@ -20,7 +20,7 @@ USUAL = 0.1  # of an output's size: the change that a step of a variable's own l
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class OutputScale:
     """For f and each constraint: its size, its noise, and the least change that it can show."""
 
     least_step: float
@@ -54,8 +54,8 @@ class Yardstick:
         )
 
 
-def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Trials, Yardstick]:
-    """The yardstick at a point. Two probes a rounding unit away show the noise."""
+def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Trials, OutputScale]:
+    """The scale of the outputs at a point. Two probes a rounding unit away show the noise."""
     values, recent = centre.outputs, state.archive.recent()
     known = recent.take(~recent.failed).outputs
     sizes = np.maximum(np.abs(state.first - values), np.quantile(np.abs(known - values), 0.9, 0))
@@ -71,7 +71,9 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
     # Noise shows on both sides, where a jump beside the point shows on one.
     noise = np.maximum(changes.min(axis=0) if len(changes) else 0.0, 4 * EPSILON * np.abs(values))
     printed = [_last_digit(column, value) for column, value in zip(known.T, values)]
-    return Yardstick(state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed))
+    return OutputScale(
+        state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed)
+    )
 
 
 def _last_digit(column: Array, value: float) -> float:
