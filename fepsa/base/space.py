@@ -115,6 +115,11 @@ class Space:
             inside = np.hstack((inside, points @ self.normals.T <= self.offsets + ROUNDING))
         return inside[:, 0] if self.n and all_true(inside) else np.all(inside, axis=1)
 
+    def admits(self, points: Array, x: Array) -> Array:
+        """Which points may be evaluated. Scaling blurs the faces, so the user's x is tested too."""
+        inside, linear = self.contains(points), self.units.linear
+        return inside & linear.hold(x) if len(linear.rows) else inside
+
     def round(self, points: Array) -> Array:
         """The points with each granular variable on its grid."""
         if not self.granular:

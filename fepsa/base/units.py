@@ -1,25 +1,35 @@
 """The map between the user's variables and the scaled, free ones that operators see."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fepsa.numerics import EPSILON, Array
+from fepsa.numerics.linear_programs import Rows
 
 MAX_EXPONENT = 400.0  # e to this power spans any range, and still leaves room below overflow
 
 
-def round_to_grid(x: Array, granularity: Array) -> Array:
-    """The nearest multiples, as they would be typed: three tenths is 0.3, not 3 * 0.1."""
+def round_to_grid(x: Array, granularity: Array, offset: Array | None = None) -> Array:
+    """The nearest multiples beyond an offset, as they would be typed: 0.3, not 3 * 0.1."""
     x = x.copy()
     for index in np.flatnonzero(granularity):
-        spacing = Fraction(granularity[index]).limit_denominator(10**9) or granularity[index]
-        numerator, denominator = spacing.as_integer_ratio()
-        multiples = np.round(x[..., index] / granularity[index])
-        x[..., index] = multiples * float(numerator) / float(denominator) + 0.0
+        step, shift = float(granularity[index]), 0.0 if offset is None else float(offset[index])
+        per_step, first, denominator = _as_fractions(step, shift)
+        multiples = np.round((x[..., index] - shift) / step)
+        x[..., index] = (multiples * per_step + first) / denominator + 0.0
     return x
+
+
+@lru_cache(maxsize=4096)
+def _as_fractions(step: float, offset: float) -> tuple[float, float, float]:
+    """The numerators of two typed numbers, and their common denominator."""
+    pair = [Fraction(one).limit_denominator(10**9) or Fraction(one) for one in (step, offset)]
+    common = math.lcm(*(one.denominator for one in pair))
+    return float(pair[0] * common), float(pair[1] * common), float(common)
 
 
 def round_to_levels(x: Array, levels: dict[int, Array]) -> Array:
@@ -37,7 +47,8 @@ class Units:
     A variable that is `log` is ``origin * exp(scale * ...)`` instead. The rows of `basis` span
     what fixed variables and linear equalities leave free; None stands for the identity.
     ``rows @ x <= limits`` are the linear inequalities, and `interior` is a point well inside them.
-    A variable in `levels` takes only the values listed there.
+    `linear` holds all the linear constraints, the equalities too. A granular variable is its
+    `offset` plus a multiple of its `granularity`. One in `levels` takes only the values listed.
     """
 
     origin: Array
@@ -47,10 +58,12 @@ class Units:
     lower: Array
     upper: Array
     granularity: Array
+    offset: Array
     levels: dict[int, Array]
     rows: Array
     limits: Array
     interior: Array
+    linear: Rows
 
     @cached_property
     def _as_rows(self) -> tuple[Array, ...]:
@@ -95,7 +108,7 @@ class Units:
             exponents = moves[:, self.log].clip(-MAX_EXPONENT, MAX_EXPONENT)
             x[:, self.log] = origin[:, self.log] * np.exp(exponents)
         if self._any_grid:
-            x = round_to_grid(x, self.granularity)
+            x = round_to_grid(x, self.granularity, self.offset)
         if len(self.rows):
             x = self._inside_rows(x)
         if self.levels:

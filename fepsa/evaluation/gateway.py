@@ -39,7 +39,8 @@ class Request(NamedTuple):
     def of(space: Space, points: Array, origins: list[Origin], cutoff: float) -> "Request":
         """An operator's points. Each run has a space of its own, since it may learn its lengths."""
         points = space.round(points)
-        return Request(points, space.to_user(points), space.contains(points), origins, cutoff)
+        x = space.to_user(points)
+        return Request(points, x, space.admits(points, x), origins, cutoff)
 
 
 Requests = Generator[Request, Trials, Status]

@@ -12,6 +12,7 @@ from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.base.units import Units, round_to_grid, round_to_levels
 from fepsa.numerics.least_distance import least_distance
+from fepsa.numerics.linear_programs import Rows
 from fepsa.problem.constraints import Linear
 from fepsa.problem.equalities import free_basis, tightened
 from fepsa.problem.scale import Scale, first_lengths, read_scale
@@ -22,24 +23,11 @@ FLAT = 1e-12  # a unit row that is this short within the equalities' plane is pa
 
 
 @dataclass(frozen=True, eq=False)
-class _Sides:
-    """Bounds and linear rows alike, as ``rows @ x <= limits``, or ``==`` where `equal`."""
+class _Sides(Rows):
+    """Bounds and linear constraints alike, each with the words that name it."""
 
-    rows: Array
-    limits: Array
-    equal: Array
     is_bound: Array
     labels: Array
-
-    def take(self, which: Array | slice) -> "_Sides":
-        return _Sides(*(column[which] for column in vars(self).values()))
-
-    def scaled(self, origin: Array, scale: Array) -> "_Sides":
-        rows = self.rows * scale
-        lengths = np.linalg.norm(rows, axis=1)
-        lengths[lengths == 0] = 1.0
-        limits = (self.limits - self.rows @ origin) / lengths
-        return replace(self, rows=rows / lengths[:, None], limits=limits)
 
 
 def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
@@ -191,10 +179,12 @@ def _reduce(
         lower=np.where(held, origin, variables.lower),
         upper=np.where(held, origin, variables.upper),
         granularity=variables.granularity,
+        offset=variables.offset,
         levels=variables.levels,
         rows=sides.rows[general],
         limits=sides.limits[general],
         interior=interior,
+        linear=sides.take(~sides.is_bound),
     )
     (lower, upper), unbounded = units.scaled_bounds(), np.full(len(shared), np.inf)
     spacing = variables.granularity.copy()

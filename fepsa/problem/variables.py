@@ -28,6 +28,7 @@ class Variables:
     lower: Array
     upper: Array
     granularity: Array
+    offset: Array
     names: tuple[str, ...]
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     named: Named | None = None
@@ -111,7 +112,7 @@ def read_variables(
     grid = np.where(integer & (grid == 0), 1.0, grid)
     inner_lower, inner_upper = _up_to_grid(lower, grid), -_up_to_grid(-upper, grid) + 0.0
     refuse(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
-    return Variables(starts, inner_lower, inner_upper, grid, labels)
+    return Variables(starts, inner_lower, inner_upper, grid, np.zeros(n), labels)
 
 
 def per_variable(name: str, value: Any, n: int) -> Array:

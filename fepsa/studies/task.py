@@ -87,8 +87,8 @@ class Task:
     x0 : ndarray, shape (n,)
         The problem's first start, or else a point drawn by the seed.
     lower, upper : ndarray, shape (n,)
-    granularity : ndarray, shape (n,)
-        The spacing of each variable: 1 for an integer, 0 for a continuous one.
+    granularity, offset : ndarray, shape (n,)
+        The spacing of each variable (1 for an integer, 0 if continuous), and its grid's origin.
     variables : dict
         The problem's ``variables=``, if it has them. The task then also takes a dict by name.
     feasibility_tol, equality_tol : float
@@ -107,6 +107,7 @@ class Task:
         self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
         self.lower, self.upper = problem.variables.lower.copy(), problem.variables.upper.copy()
         self.granularity = problem.variables.granularity.copy()
+        self.offset = problem.variables.offset.copy()
         self.variables, self._levels = dict(problem.variables.kinds), problem.variables.levels
         self._granular = bool(self.granularity.any() or self._levels)
         rng, unordered = np.random.default_rng(run.seed), problem.variables.unordered
@@ -159,7 +160,7 @@ class Task:
         return nearest, self._seen[key]
 
     def _rounded(self, x: Array) -> Array:
-        return round_to_levels(round_to_grid(x, self.granularity), self._levels)
+        return round_to_levels(round_to_grid(x, self.granularity, self.offset), self._levels)
 
     def _is_rounding(self, x: Array, nearest: Array) -> bool:
         variables = self._problem.variables

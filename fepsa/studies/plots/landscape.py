@@ -41,7 +41,7 @@ def survey(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
     beyond = problem.variables.lower - points, points - problem.variables.upper
     rows = np.hstack((points @ units.rows.T - units.limits, *beyond))
     allowed, box = (rows <= 0).all(axis=1), BlackBox(problem, maximum_violation)
-    called = round_to_levels(round_to_grid(points, units.granularity), units.levels)
+    called = round_to_levels(round_to_grid(points, units.granularity, units.offset), units.levels)
     readings = {k: box(called[k]) for k in np.flatnonzero(allowed).tolist()}
     good = {k: reading for k, reading in readings.items() if not reading.failed}
     width, m = next(((len(r.values), r.m) for r in good.values()), (1, 0))
