@@ -97,5 +97,70 @@ def test_results_pickled_by_a_release_open():
     assert "g06" in comparison.to_csv()
 
 
+def bowl(x):
+    return (x[0] - 1) ** 2 + (x[1] - 1) ** 2, [x[0] + x[1] - 1]
+
+
+def results():
+    """One result of each kind, to be pickled by a release."""
+    rng, box = np.random.default_rng(0), {"bounds": [(-2, 2)] * 2, "seed": 0}
+    named = {
+        "width": fepsa.Real(0.1, 10, log=True),
+        "layers": fepsa.Integer(1, 9),
+        "metal": fepsa.Choice(["iron", "tin"]),
+    }
+    return {
+        "named": fepsa.minimize(
+            lambda p: (p["width"] - 2) ** 2 + (p["layers"] - 3) ** 2 + (p["metal"] == "iron"),
+            variables=named,
+            max_evals=60,
+            seed=0,
+        ),
+        "noisy": fepsa.minimize(
+            lambda x: (bowl(x)[0] + rng.normal(0, 0.01), bowl(x)[1]),
+            noise=True,
+            max_evals=80,
+            **box,
+        ),
+        "front": fepsa.pareto(lambda x: [x @ x, bowl(x)[0]], objectives=2, max_evals=40, **box),
+        "multistart": fepsa.multistart(bowl, starts=2, max_evals=100, **box),
+        "islands": fepsa.islands(bowl, methods=["mads-pb", "de"], max_evals=60, **box),
+        "comparison": fepsa.compare(["fepsa", "de"], ["circle", "g06"], seeds=2, max_evals=60),
+    }
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads((DATA / "results-097b867.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("kind", ["named", "noisy", "front", "multistart", "islands"])
+def test_a_pickled_run_keeps_its_history(stored, kind):
+    run = stored[kind]
+    assert isinstance(run, fepsa.Front if kind == "front" else fepsa.Result)
+    assert isinstance(run.history, fepsa.History) and isinstance(run.status, fepsa.Status)
+    assert run.status.name.lower() in repr(run) and len(run.history.x) == run.nfev
+    assert sum(row[1] for row in fepsa.by_operator(run).rows) == run.nfev
+    assert fepsa.by_generation(run).rows[-1][0] == run.history.generation.max()
+    assert repr(pickle.loads(pickle.dumps(run))) == repr(run)
+
+
+def test_pickled_results_of_each_kind_work(stored):
+    named, noisy, front, optima, islands, comparison = stored.values()
+    assert named.history.params[named.history.f.argmin()] == named.params
+    assert named.params == {"width": pytest.approx(2, abs=0.1), "layers": 3, "metal": "tin"}
+    assert "'metal': 'tin'" in repr(named) and named.history.best_so_far()[-1] == named.fun
+    assert noisy.draws > 1 and 0 < noisy.fun_stderr < 0.01 and "fun_stderr" in repr(noisy)
+    assert front.in_history().sum() == len(front.x) == len(front.to_csv().splitlines()) - 1
+    assert front.hypervolume([3, 3]) == pytest.approx(8.26831)
+    assert [(optimum.fun, optimum.hits) for optimum in optima.optima] == [(pytest.approx(0.5), 2)]
+    assert [one.fun for one in islands.islands] == pytest.approx([1.33582, 1.074307])
+    assert isinstance(islands.islands[1].population[0], fepsa.Individual)
+    assert isinstance(comparison.runs[0], fepsa.Run) and len(comparison.runs) == 8
+    assert len(comparison.table().rows) == 4
+    assert "g06" in comparison.to_latex() and comparison.solved().rows[0][-1] == 100
+
+
 if __name__ == "__main__":
+    (DATA / f"results-{sys.argv[1]}.pickle").write_bytes(pickle.dumps(results()))
     (DATA / f"released-{sys.argv[1]}.json").write_text(json.dumps(sorted(surface()), indent=0))
