@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests have a process for each core
@@ -14,6 +15,14 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def sigint_interrupts():
+    """A shell starts a background job with SIGINT ignored, and the job's children inherit that."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.fixture(params=list(fepsa.strategies.METHODS))
 def method(request):
     """Every method, so that a new one inherits the contracts."""
@@ -24,12 +33,6 @@ def method(request):
 def front_method(request):
     """The same for several objectives."""
     return request.param
-
-
-def pytest_collection_modifyitems(items):
-    """A population is no local descent; strategies/test_populations.py has its multi-start."""
-    local = "test_every_method_finds_himmelblaus_four_minima"
-    items[:] = [item for item in items if not item.name.startswith((f"{local}[de", f"{local}[cma"))]
 
 
 @pytest.fixture
