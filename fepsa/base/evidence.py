@@ -7,6 +7,8 @@ import numpy as np
 
 from fepsa.base.trials import Array
 
+NEAR = 0.03  # in lengths: the distance from a minimum at which a quadratic rises by the tolerance
+
 _RETRY = "Try a start from x, with scale= or tighter bounds, or another method."
 _MORE = "Allow more evaluations."
 
@@ -17,12 +19,16 @@ class Unverified(enum.Enum):
 
     # From the probes around the point.
     SCALE_TOO_SMALL = "The given scale is too small to move x. Give a larger one, or none."
-    ROUGH = "f is too noisy to tell: it varies by {amount:.2g} at the same x."
+    ROUGH = (
+        "f is too rough for probes: it differs by {amount:.2g} between points "
+        "that are a few rounding units apart."
+    )
     LOWER_PROBE = "A probe beside the last point was lower by {amount:.2g}. " + _RETRY
     DESCENT_DIRECTION = f"f still falls in a direction that the constraints allow. {_RETRY}"
-    PLATEAU = "No variable changed any output, so x may lie on a plateau. Try other starts."
+    PLATEAU = "No probe changed an output clearly, so x may lie on a plateau. Try other starts."
     IDLE_VARIABLE = (
-        "An unbounded variable had no effect, so x may lie on a plateau. Fix or bound it."
+        "An unbounded variable changed no output clearly, so x may lie on a plateau. "
+        "Fix or bound it."
     )
     RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
 
@@ -57,11 +63,15 @@ class Evidence:
     lengths : ndarray
         How far each variable moves to change an output by a tenth of its size.
     no_effect : ndarray of bool
-        The variables that changed no output, however far they moved.
+        The variables whose probes changed no output at all.
     multipliers : ndarray or None
-        For g and then h, if the slopes of the probes determine them.
+        For g and then h, if the point is verified and they fit the slopes there.
     amount : float
         The change in f that the reason's message quotes, if it quotes one.
+    x : ndarray or None
+        The point, if it was probed.
+    scattered : bool or None
+        Whether an output differs markedly between nearly equal points there; None if not probed.
     """
 
     f: float
@@ -71,11 +81,13 @@ class Evidence:
     no_effect: Array
     multipliers: Array | None = None
     amount: float = 0.0
+    x: Array | None = None
+    scattered: bool | None = None
 
     @staticmethod
-    def verified(f: float, lengths: Array) -> "Evidence":
+    def verified(f: float, lengths: Array, multipliers: Array | None = None) -> "Evidence":
         """The verdict on a point that needs no probes, as when its whole space is known."""
-        return Evidence(f, 0.0, None, lengths, np.zeros(len(lengths), dtype=bool))
+        return Evidence(f, 0.0, None, lengths, np.zeros(len(lengths), dtype=bool), multipliers)
 
     @property
     def message(self) -> str:
@@ -89,9 +101,11 @@ class Evidence:
         """Whether f was too rough for the probes, which says nothing against the point."""
         return self.reason is Unverified.ROUGH
 
-    def sharpened(self, estimate: Array | None) -> Array | None:
-        """A method's multipliers, replaced by the probes' better ones where there are such."""
-        return estimate if estimate is None or self.multipliers is None else self.multipliers
+    def describes(self, x: Array) -> bool:
+        """Whether its slopes hold at x. An equally low point elsewhere has slopes of its own."""
+        if self.x is None:
+            return True
+        return bool((np.abs(x - self.x) <= NEAR * self.lengths)[~self.no_effect].all())
 
     def covers(self, f: float) -> bool:
         """Whether the verdict also holds for a feasible point with this f."""

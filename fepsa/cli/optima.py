@@ -44,4 +44,4 @@ def _listed(result: Result) -> list[dict[str, Any]]:
 
 
 def _remark(optimum: dict[str, Any]) -> str:
-    return "too noisy to confirm" if not optimum["converged"] else "level valley" * optimum["flat"]
+    return "too rough to confirm" if not optimum["converged"] else "level valley" * optimum["flat"]

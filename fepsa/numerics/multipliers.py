@@ -1,9 +1,11 @@
-"""Whether some multipliers make a point the lowest of its neighbours, by the Lagrangian."""
+"""Lagrange multipliers from the changes of f and of the constraints around a point."""
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import linprog, lsq_linear
 
 from fepsa.numerics import Array
+
+SLACK_WEIGHT = 1e-2  # enough to choose among dependent constraints, and too little to bias a fit
 
 
 def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
@@ -23,3 +25,18 @@ def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
     if found.x is not None:
         multipliers[useful] = found.x[:-k] / sizes[useful]
     return multipliers
+
+
+def fit_multipliers(f: Array, c: Array, one_way: Array, signed: Array, slacks: Array) -> Array:
+    """The λ that brings ``f + c @ λ`` nearest to 0, or in the `one_way` rows to 0 or more.
+
+    The `signed` entries of λ are not negative. Of equal fits, that with the least ``λ * slacks``.
+    """
+    k, m = c.shape
+    rows = np.vstack((c, SLACK_WEIGHT * np.diag(slacks)))
+    sizes = np.linalg.norm(rows, axis=0)
+    sizes[sizes == 0] = 1.0
+    surplus = -np.eye(k + m, k)[:, one_way]
+    lower = np.append(np.where(signed, 0.0, -np.inf), np.zeros(one_way.sum()))
+    system, target = np.hstack((rows / sizes, surplus)), np.append(-f, np.zeros(m))
+    return lsq_linear(system, target, (lower, np.inf), "bvls").x[:m].clip(lower[:m]) / sizes

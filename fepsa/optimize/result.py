@@ -53,7 +53,8 @@ class Result(OptimizeResult):
     population : list of Individual
     logbook : deap.tools.Logbook
     multipliers : ndarray or None
-        For g and then h, where the method estimates them: ``∇f + multipliers @ ∇(g, h) = 0``.
+        For g and then h: ``∇f + multipliers @ ∇(g, h) = 0``, but for the part that active bounds
+        and linear constraints balance. None unless `x` is verified and they fit the slopes there.
     scale : ndarray
         The length of each variable near `x`: as given, or else as the evaluations showed it.
     log_scale, no_effect : ndarray of bool
@@ -151,15 +152,19 @@ def conclude(
 def describe_variables(
     result: Result, problem: Problem, space: Space, evidence: Evidence | None
 ) -> None:
-    """Add what the run has learnt of each variable."""
+    """Add what the probes have shown at the result's point: lengths, effects and multipliers."""
     lengths, no_effect = space.units.lengths(result.x), np.zeros(problem.n, dtype=bool)
+    result.multipliers = None
     if evidence is not None:
         lengths = np.where(space.learnable, evidence.lengths, lengths)
-        no_effect = evidence.no_effect
+        if evidence.describes(result.x):
+            no_effect = evidence.no_effect
+            result.multipliers = None if evidence.reason else evidence.multipliers
     result.update(scale=lengths, log_scale=space.units.log.copy(), no_effect=no_effect)
     if names := [name for name, idle in zip(problem.variables.names, no_effect) if idle]:
         listed = ", ".join(names[:MAX_NAMES]) + ", ..." * (len(names) > MAX_NAMES)
-        result.message = f"{result.get('message', '')} {listed} had no effect.".strip()
+        remark = f"{listed} had no effect in the probes around x."
+        result.message = f"{result.get('message', '')} {remark}".strip()
 
 
 def all_failed(history: History) -> str:

@@ -181,9 +181,6 @@ class Session:
         leaders = sorted(
             (s for s in self.states if len(s.population)), key=lambda s: s.population.best().rank
         )
-        result.multipliers = leaders[0].multipliers if leaders else None
-        if evidence is not None and covering:
-            result.multipliers = evidence.sharpened(result.multipliers)
         space = leaders[0].space if leaders else self.problem.space
         describe_variables(result, self.problem, space, evidence if covering else None)
         return result

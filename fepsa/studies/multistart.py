@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fepsa.base.errors import number, positive, whole
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result, describe_variables, point_at
@@ -62,7 +60,7 @@ def multistart(
 
         - ``optima``: a result for each, best first, with ``hits`` (the descents that reached it),
           ``flat`` (it stands for a level valley) and ``converged`` (probes confirmed it; false only
-          where f is too noisy for them). A descent that the budget cut short gives no optimum.
+          where f is too rough for them). A descent that the budget cut short gives no optimum.
         - ``unconfirmed``: the same for other ends of descents, whose ``message`` says why.
         - ``chance_of_more``: an estimate of the probability that a wanted optimum is missing.
         - ``starts``: the number of descents begun.
@@ -92,8 +90,6 @@ def _result(session: Session, search: Search | ChoiceSearch) -> Result:
     result = session.result(
         search.reason_unverified() if isinstance(search, ChoiceSearch) else None
     )
-    if ends and np.array_equal(ends[0].trial.x, result.x):
-        result.multipliers = ends[0].multipliers
     result.update(
         optima=[_entry(session, one) for one in search.optima.wanted()],
         unconfirmed=[
@@ -111,7 +107,7 @@ def _result(session: Session, search: Search | ChoiceSearch) -> Result:
 def _entry(session: Session, optimum: Optimum) -> Result:
     entry = point_at(session.gateway.record, optimum.trial.id)
     entry.update(hits=optimum.hits, converged=optimum.confirmed, success=optimum.confirmed)
-    entry.update(flat=bool(optimum.floor), multipliers=optimum.multipliers)
+    entry.update(flat=bool(optimum.floor))
     if optimum.evidence and optimum.evidence.reason:
         entry.message = optimum.evidence.message
     describe_variables(entry, session.problem, optimum.space, optimum.evidence)

@@ -9,6 +9,11 @@ from fepsa.evaluation.history import Record
 from fepsa.optimize.noise.scatter import looks_noisy
 
 UNSHOWN = f"x is not shown to be feasible with {CONFIDENCE:.0%} confidence."
+# Such a run never repeats a call, so it cannot tell noise from a function that is merely rough.
+SCATTERED = (
+    "The outputs scatter between nearly equal points, so x may be just a lucky one. "
+    "Try noise=True if a second call at x gives other values."
+)
 
 
 def estimated_fields(record: Record) -> dict[str, Any]:
@@ -33,8 +38,8 @@ def estimated_fields(record: Record) -> dict[str, Any]:
 def remark_on_noise(result: Mapping[str, Any], evidence: Evidence | None) -> str:
     """What a noisy run's outputs rest on; for another run, whether it should have been one."""
     if "draws" not in result:
-        noisy = (evidence is not None and evidence.rough) or looks_noisy(result["history"])
-        return "The function looks noisy, so x is its luckiest draw. Try noise=True." * noisy
+        probed = evidence.scattered if evidence else None
+        return SCATTERED * (looks_noisy(result["history"]) if probed is None else probed)
     if result["draws"] == 1:
         return "The outputs are a single draw, which may be a lucky one."
     constrained = result["feasible"] and len(result["noise"]) > 1

@@ -51,7 +51,9 @@ class NoisySearch:
             leader, estimate = self._contenders[0], record.estimate()
             reason = self._verdict[1] or leader.surprise_at(estimate)
             lengths = leader.state.space.units.scale
-            leader.state.evidence = Evidence.verified(estimate.means[0], lengths)
+            leader.state.evidence = Evidence.verified(
+                estimate.means[0], lengths, leader.state.multipliers
+            )
         return self._session.result(reason)
 
     def _stages(self) -> Errand[None]:

@@ -112,5 +112,5 @@ class ChoiceSearch:
         trials = yield from evaluate(space, np.empty((1, 0)), "choice_poll", [()])
         if (trial := space.unscaled(trials)[0]).violation == 0:
             evidence = Evidence.verified(trial.f, space.units.scale)
-            self.optima.add(Optimum(trial, space, evidence, None, hits=1))
+            self.optima.add(Optimum(trial, space, evidence, hits=1))
         report(self._session)

@@ -80,9 +80,7 @@ class Descents:
         record = self._session.gateway.record
         if not state.feasible or record.table[state.feasible.id, 1] > 0:
             return None
-        evidence = state.evidence
-        multipliers = evidence.sharpened(state.multipliers) if evidence else state.multipliers
-        return Optimum(lead_of(state), state.space, evidence, multipliers)
+        return Optimum(lead_of(state), state.space, state.evidence)
 
 
 def lead_of(state: State) -> Trial:

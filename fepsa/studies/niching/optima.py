@@ -31,13 +31,12 @@ class Optimum:
     searches : int
         How often its funnel was searched.
     noise : float
-        The most by which f differed right beside it, where the probes found f too noisy.
+        The most by which f differed right beside it, where the probes found f too rough.
     """
 
     trial: Trial
     space: Space
     evidence: Evidence | None
-    multipliers: Array | None
     hits: int = 0
     isolated: bool | None = None
     floor: list[Trial] = field(default_factory=list)
@@ -51,7 +50,7 @@ class Optimum:
 
     @property
     def listed(self) -> bool:
-        """Whether it counts as an optimum: it is confirmed, or f is too noisy for any probe."""
+        """Whether it counts as an optimum: it is confirmed, or f is too rough for any probe."""
         return self.confirmed or (self.evidence is not None and self.evidence.rough)
 
     @property
@@ -76,8 +75,7 @@ class Optimum:
         best, second = sorted((self, other), key=lambda one: one.trial.f)
         if second.confirmed and not best.confirmed and best.equals(second):
             best = second
-        self.trial, self.space = best.trial, best.space
-        self.evidence, self.multipliers = best.evidence, best.multipliers
+        self.trial, self.space, self.evidence = best.trial, best.space, best.evidence
         self.hits, self.noise = self.hits + other.hits, max(self.noise, other.noise)
         self.floor = (self.floor + other.floor)[:MAX_FLOOR]
 

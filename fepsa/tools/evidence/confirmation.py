@@ -16,7 +16,7 @@ from fepsa.tools.evidence.rays import PARALLEL, Ray, side_by_side, variable_dire
 from fepsa.tools.evidence.ridges import descends_along_ridge
 from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
 
-NOISY = 1e-3  # of f's size: with more noise, no probe can tell
+ROUGH = 1e-3  # of f's size: with more scatter, no probe can tell
 MAX_EXCHANGES = 2000  # moves of two granular variables at once; there are n² of them
 
 
@@ -29,7 +29,8 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     """
     space, centre = state.space, state.feasible
     assert centre is not None
-    directions, lengths = variable_directions(space), space.units.lengths(space.to_user(centre.x))
+    x = space.to_user(centre.x)
+    directions, lengths = variable_directions(space), space.units.lengths(x)
     no_effect = np.zeros(len(lengths), dtype=bool)
     rays = [Ray(space, centre, direction) for direction in directions.values()]
     stuck = np.array([ray.least > state.initial_step and not ray.spacing for ray in rays], bool)
@@ -41,15 +42,25 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     yield from side_by_side(line.probe() for line in lines)
     measured = np.ones(len(lengths))
     for index, line in zip(directions, lines):
-        measured[index], no_effect[index] = line.length, line.no_effect
+        # Under a linear equality other variables move too, and their effects may cancel its own.
+        alone = space.units.basis is None or _moves_one_variable(space, line.rays[0].direction)
+        measured[index], no_effect[index] = line.length, line.no_effect and alone
     others = [*_along_faces(space, centre, measured, scale), *valleys]
     more = [Line(space, centre, direction, scale) for direction in others]
     yield from side_by_side(line.probe() for line in more)
     reason, amount = yield from _judge(state, centre, lines, more, scale)
-    multipliers = None if reason else multipliers_from(centre, lines + more)
+    multipliers = None if reason else multipliers_from(centre, lines + more, scale)
     lengths = lengths * measured
     state.evidence = Evidence(
-        centre.f, scale.tolerance, reason, lengths, no_effect, multipliers, amount
+        centre.f,
+        scale.tolerance,
+        reason,
+        lengths,
+        no_effect,
+        multipliers,
+        amount,
+        x,
+        scale.scattered,
     )
 
 
@@ -58,7 +69,7 @@ def _judge(
 ) -> Generator[Array, Trials, tuple[Unverified | None, float]]:
     """Why the centre is unverified, and the change in f that shows it. Cheap tests come first."""
     lines = variables + more
-    if scale.noise[0] > NOISY * scale.sizes[0]:
+    if scale.noise[0] > ROUGH * scale.sizes[0]:
         return Unverified.ROUGH, scale.noise[0]
     found = [(p.trial, ray.spacing > 0) for line in lines for ray in line.rays for p in ray.probes]
     found += zip((yield _exchanges(state, centre)), itertools.repeat(True))
@@ -69,7 +80,7 @@ def _judge(
             return Unverified.LOWER_PROBE, centre.f - trial.f
     if slope_is_left(centre, [side for line in lines for side in line.open_sides], scale):
         return Unverified.DESCENT_DIRECTION, 0.0
-    idle = [line for line in variables if line.no_effect]
+    idle = [line for line in variables if line.flat]
     if idle and len(idle) == len(variables):
         return Unverified.PLATEAU, 0.0
     if any(line.unbounded for line in idle):
@@ -77,6 +88,10 @@ def _judge(
     if (yield from descends_along_ridge(centre, lines, scale, state.rng)):
         return Unverified.RIDGE, 0.0
     return None, 0.0
+
+
+def _moves_one_variable(space: Space, direction: Array) -> bool:
+    return np.count_nonzero(np.abs(direction @ space.units.basis) > PARALLEL) == 1
 
 
 def _along_faces(space: Space, centre: Trial, measured: Array, scale: OutputScale) -> Array:

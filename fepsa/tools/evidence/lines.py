@@ -69,10 +69,21 @@ class Line:
         return free[0] if len(free) == 1 and not self.kink else None
 
     @property
-    def no_effect(self) -> bool:
-        """Whether it was probed, and no output ever changed."""
-        changes = np.abs([probe.changes for ray in self.rays for probe in ray.probes])
+    def probes(self) -> list[Probe]:
+        """All its probes, on both sides."""
+        return [probe for ray in self.rays for probe in ray.probes]
+
+    @property
+    def flat(self) -> bool:
+        """Whether it was probed, and no output changed by clearly more than its scatter."""
+        changes = np.abs([probe.changes for probe in self.probes])
         return bool(len(changes) and (changes <= CLEAR * self._scale.noise).all())
+
+    @property
+    def no_effect(self) -> bool:
+        """Whether no output changed at all, although the faces left room for a real move."""
+        moved = any(probe.length >= FIRST_LENGTH for probe in self.probes)
+        return moved and not any(probe.changes.any() for probe in self.probes)
 
     @property
     def unbounded(self) -> bool:
@@ -83,7 +94,7 @@ class Line:
     def length(self) -> float:
         """The length of a usual change in f, else in a constraint; at least a probe's."""
         probes, usual = list(filter(None, self.fine)), USUAL * self._scale.sizes
-        if not probes or self.no_effect:
+        if not probes or self.flat:
             return 1.0
         slopes = [probe.changes / probe.length for probe in probes]
         rates = np.abs(slopes[0] if len(probes) == 1 else (slopes[0] - slopes[1]) / 2) / usual

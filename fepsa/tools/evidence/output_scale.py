@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics import EPSILON
@@ -16,6 +17,7 @@ COARSE = 10  # a method may stop this many least steps from a constraint, and it
 UNBALANCED = 10  # precisions; what is left of a slope costs about its square in f
 LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
 LEAST_DIGITS = 4  # values with fewer are round by their nature, and not by printing
+OFF, FADED = 1000, 1e-3  # so many nudges from a cusp, the change in one nudge is below this share
 USUAL = 0.1  # of an output's size: the change that a step of a variable's own length makes
 
 
@@ -39,6 +41,11 @@ class OutputScale:
         return float(max(self.precision * self.sizes[0], 2 * self.noise[0]))
 
     @property
+    def scattered(self) -> bool:
+        """Whether the noise of any output is large enough to matter."""
+        return bool((self.noise > PRECISION * self.sizes).any())
+
+    @property
     def imbalance(self) -> float:
         """The share of a slope that the constraints need not explain."""
         return UNBALANCED * self.precision
@@ -55,7 +62,7 @@ class OutputScale:
 
 
 def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Trials, OutputScale]:
-    """The scale of the outputs at a point. Two probes a rounding unit away show the noise."""
+    """The scale of the outputs at a point."""
     values, recent = centre.outputs, state.archive.recent()
     known = recent.take(~recent.failed).outputs
     sizes = np.maximum(np.abs(state.first - values), np.quantile(np.abs(known - values), 0.9, 0))
@@ -66,14 +73,33 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
     sizes = np.where(sizes > 0, np.maximum(sizes, LEAST_SIZE * np.abs(values)), values**0)
 
     nudge = sum((ray.least * ray.direction for ray in rays if not ray.spacing), 0 * centre.x)
-    nudged = yield state.space.project(centre.x + np.outer((1, -1), nudge))
-    changes = np.abs(nudged.take(~nudged.failed).outputs - values)
-    # Noise shows on both sides, where a jump beside the point shows on one.
-    noise = np.maximum(changes.min(axis=0) if len(changes) else 0.0, 4 * EPSILON * np.abs(values))
+    noise = yield from _scatter(state.space, centre, nudge, PRECISION**2 * sizes)
+    noise = np.maximum(noise, 4 * EPSILON * np.abs(values))
     printed = [_last_digit(column, value) for column, value in zip(known.T, values)]
     return OutputScale(
         state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed)
     )
+
+
+def _scatter(
+    space: Space, centre: Trial, nudge: Array, negligible: Array
+) -> Generator[Array, Trials, Array]:
+    """How much each output differs between points that are one `nudge` apart.
+
+    Scatter shows on both sides of the centre, unlike a jump beside it. It also shows a little way
+    off, unlike a cusp or an isolated value at the centre itself.
+    """
+    beside = yield space.project(centre.x + np.outer((1, -1), nudge))
+    moved = ~beside.failed & (beside.x != centre.x).any(axis=1)  # a corner may block one side
+    changes = np.abs(beside.outputs[moved] - centre.outputs)
+    scatter = changes.min(axis=0) if len(changes) else np.zeros(len(negligible))
+    if (scatter > negligible).any():
+        aside = yield space.project(centre.x + np.outer((OFF, OFF + 1, -OFF, -OFF - 1), nudge))
+        usable = ~aside.failed.reshape(2, 2).any(axis=1)
+        if len(pairs := aside.outputs.reshape(2, 2, -1)[usable]):
+            elsewhere = np.ptp(pairs, axis=1).max(axis=0)
+            scatter = np.where(elsewhere < FADED * scatter, elsewhere, scatter)
+    return scatter
 
 
 def _last_digit(column: Array, value: float) -> float:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from fepsa.base.trials import Array, Trial
-from fepsa.numerics.multipliers import best_multipliers
-from fepsa.tools.evidence.lines import Line, binding
+from fepsa.numerics.multipliers import best_multipliers, fit_multipliers
+from fepsa.tools.evidence.lines import WINDOW, Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 from fepsa.tools.evidence.rays import Probe, Ray
 
 JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
 ROUNDING = 1e-6  # in aims: that program's own error
-DEPENDENT = 1e-4  # slopes this nearly dependent leave the multipliers undetermined
+MISFIT = 1e-2  # of the slopes along a line: multipliers that leave more of them do not fit
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 
@@ -43,23 +43,44 @@ def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputS
     return False
 
 
-def multipliers_from(centre: Trial, lines: list[Line]) -> Array | None:
-    """By central differences along the free lines; None at a kink, or if they are ambiguous."""
-    pairs = [[probe for _, probe in line.open_sides] for line in lines]
-    pairs = [pair for pair in pairs if len(pair) == 2 and not (pair[0].failed or pair[1].failed)]
-    if not pairs or any(line.kink for line in lines):
+def multipliers_from(centre: Trial, lines: list[Line], scale: OutputScale) -> Array | None:
+    """Multipliers that fit the slopes along all lines; None if none do, or if there is a kink.
+
+    The Lagrangian's slope must vanish along a line that is free both ways, and must not be
+    negative along one that leads away from a face. Dependent constraints get one of many answers.
+    """
+    multipliers = np.zeros(len(centre.constraints))
+    sides = [ends for line in lines if (ends := [probe for _, probe in line.open_sides])]
+    reach = np.abs([scale.aims, *(probe.changes for ends in sides for probe in ends)]).max(axis=0)
+    if not (active := binding(centre, reach)[1:]).any():
+        return multipliers
+    if not sides or not np.isfinite(reach).all() or any(line.kink for line in lines):
         return None
-    # So weighted, the bends of the two sides cancel even if their lengths differ.
-    changes = np.array([a.changes * (r := b.length / a.length) - b.changes / r for a, b in pairs])
-    reach = np.abs([probe.changes for pair in pairs for probe in pair]).max(axis=0)
-    active, multipliers = binding(centre, reach)[1:], np.zeros(len(reach) - 1)
-    if not (np.isfinite(changes).all() and (sizes := reach[1:][active]).all()):
-        return None
-    found, _, rank, _ = np.linalg.lstsq(
-        changes[:, 1:][:, active] / sizes, -changes[:, 0], DEPENDENT
+    changes = np.array([central_change(ends) for ends in sides])
+    # Where f bends more than it slopes, its slope is known only to be small beside the bend.
+    sizes = np.array([max(abs(probe.changes[0]) for probe in ends) for ends in sides])
+    sizes = np.maximum(sizes, scale.aims[0] / WINDOW)
+    slopes, one_way = changes / sizes[:, None], np.array([len(ends) == 1 for ends in sides])
+    signed = np.arange(len(active)) < centre.m
+    slacks = np.where(signed, np.maximum(-centre.constraints, 0.0), 0.0) / scale.tolerance
+    found = fit_multipliers(
+        slopes[:, 0], slopes[:, 1:][:, active], one_way, signed[active], slacks[active]
     )
-    multipliers[active] = found / sizes
-    return multipliers if rank == len(sizes) and (multipliers[: centre.m] >= 0).all() else None
+    multipliers[active] = found
+    left = slopes[:, 0] + slopes[:, 1:] @ multipliers
+    allowed = MISFIT * (1 + np.abs(slopes[:, 1:]) @ np.abs(multipliers))
+    # Along a line in which f only bends, a verified point may be a probe's length off the minimum.
+    allowed += np.abs(sizes - np.abs(changes[:, 0])) / sizes
+    return multipliers if (np.where(one_way, -left, np.abs(left)) <= allowed).all() else None
+
+
+def central_change(ends: list[Probe]) -> Array:
+    """The outputs' slopes times the probes' mean length, from a probe each way or from one."""
+    if len(ends) == 1:
+        return ends[0].changes
+    ahead, behind = ends
+    ratio = behind.length / ahead.length  # so weighted, the curvature cancels at unequal lengths
+    return (ahead.changes * ratio - behind.changes / ratio) / 2
 
 
 def _depth(near: float, far: float, ratio: float) -> float:

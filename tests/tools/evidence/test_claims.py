@@ -76,11 +76,74 @@ def test_the_message_says_what_was_not_established_and_what_to_try(trap, doubt):
     assert doubt in result.message and "Try" in result.message
 
 
-def test_noise_that_hides_the_slopes_is_named():
+def test_scatter_that_hides_the_slopes_is_named_without_a_claim_of_noise():
     result = fepsa.minimize(
         lambda x: bowl(x) + zlib.crc32(x.tobytes()) / 2**32, [1, 1], method="mads-pb", seed=0
     )
-    assert "too noisy" in result.message and not result.success
+    assert "too rough" in result.message and not result.success
+    assert "Try noise=True if" in result.message and "noisy" not in result.message
+    assert not result.no_effect.any()
+
+
+CUSPS = {
+    "root": lambda x: abs(x[0] - 1) ** 0.1 + x[1] ** 2,
+    "count": lambda x: ((x - 0.1) ** 2).sum() + 5 * np.count_nonzero(x),
+    "isolated value": lambda x: x @ x - 3.0 * (not x.any()),
+}
+
+
+@pytest.mark.parametrize("method", ["fepsa", "gps-filter"])
+@pytest.mark.parametrize("cusp", CUSPS)
+def test_a_cusp_is_not_taken_for_noise_or_for_a_variable_without_effect(cusp, method):
+    box = [(-5, 5)] * 2
+    result = fepsa.minimize(CUSPS[cusp], [3, -2], bounds=box, method=method, max_evals=400, seed=0)
+    assert "nois" not in result.message and "effect" not in result.message
+    assert result.success or method == "fepsa"
+
+
+def test_variables_whose_effects_cancel_along_an_equality_are_not_without_effect():
+    line = LinearConstraint([1, 1, 0], 1, 1)
+    result = fepsa.minimize(
+        lambda x: round(x[0] + x[1], 9) + x[2] ** 2, [0, 1, 1], constraints=line, seed=0
+    )
+    assert not result.no_effect.any()
+
+
+MULTIPLIERS = {  # the function, its upper bounds, and a matrix and right side for its multipliers
+    "dependent": (lambda x: (bowl(x), [x[1] - 2, 2 * x[1] - 4]), (5, 5), [[1, 2]], [4]),
+    "nearly active": (lambda x: (bowl(x), [x[1] - 2.001, x[1] - 2]), (5, 5), np.eye(2), [0, 4]),
+    "beside a bound": (lambda x: (bowl(x), [x.sum() - 2]), (0.25, 5), [[1]], [4.5]),
+    "equality": (lambda x: (x.sum(), [x[0] - 4], [2 - x @ x]), (5, 5), np.eye(2), [0, -0.5]),
+}
+
+
+@pytest.mark.parametrize("budget", [12, 200, 300])
+@pytest.mark.parametrize("kind", MULTIPLIERS)
+def test_multipliers_fit_or_are_none(kind, budget):
+    fun, upper, rows, right = MULTIPLIERS[kind]
+    result = fepsa.minimize(fun, [0, 0], bounds=[(-5, u) for u in upper], max_evals=budget, seed=0)
+    if budget == 12:
+        assert result.multipliers is None
+    else:
+        assert rows @ result.multipliers == pytest.approx(right, abs=1e-3)
+
+
+def test_a_kink_has_no_multipliers_unless_no_constraint_is_active():
+    def run(limit):
+        return fepsa.minimize(lambda x: (abs(x - 3).sum(), [x[1] - limit]), [0, 0], seed=0)
+
+    assert run(1).success and run(1).multipliers is None
+    assert run(9).multipliers.tolist() == [0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_equally_low_point_does_not_inherit_the_multipliers_of_another(seed):
+    def fun(x):
+        return -(x[0] ** 2) + x[1] ** 2, [x[0] - 1, -x[0] - 1]
+
+    result = fepsa.minimize(fun, [0.1, 1], bounds=[(-3, 3)] * 2, max_evals=300, seed=seed)
+    right = [2, 0] if result.x[0] > 0 else [0, 2]
+    assert result.multipliers is None or result.multipliers == pytest.approx(right, abs=1e-3)
 
 
 @pytest.mark.parametrize("bounded", [True, False])
