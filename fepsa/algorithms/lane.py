@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from fepsa.algorithms import evolve
+from fepsa.algorithms import Observer, evolve
 from fepsa.algorithms.late import Descent, Late, trials_for
-from fepsa.algorithms.loop import Observer
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fepsa.algorithms.loop import soften
 from fepsa.base.space import Space
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.gains import gained
+from fepsa.engine.loop import soften
+from fepsa.engine.operators import unwrap
 from fepsa.evaluation.history import Record
-from fepsa.tools.modelled.gains import gained
-from fepsa.tools.protocol import unwrap
 
 
 class Descent:

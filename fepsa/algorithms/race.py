@@ -12,12 +12,13 @@ import warnings
 from collections.abc import Generator, Hashable
 from functools import partial
 
+from fepsa.algorithms import Observer
 from fepsa.algorithms.lane import Lane, fork
 from fepsa.algorithms.late import Descent, Late
-from fepsa.algorithms.loop import MAX_IDLE, Observer, stalled
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Trials
+from fepsa.engine.loop import MAX_IDLE, stalled
 from fepsa.evaluation.flights import Flights
 from fepsa.evaluation.gateway import Round
 

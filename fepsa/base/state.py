@@ -112,11 +112,12 @@ class State:
         self.first_parents: dict[float, int] = {}
         self.traits: dict[float, dict[str, Any]] = {}  # what DEAP's operators set on a point, by id
         self.generation = self.evaluations = 0
+        self.idle = 0  # generations in a row without a new point
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
         self._lasting: dict[Callable[..., Any], Any] = {}
         self._scaled: dict[Callable[..., Any], Any] = {}
         self.evidence: Evidence | None = None
-        self.first: Array  # f, g and h of the first centre
+        self.first: Array = np.empty(0)  # f, g and h of the first centre, once there is one
         self.centre: Trial
         self.restart(self.initial_step)
 

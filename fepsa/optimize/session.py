@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from deap.base import Toolbox
 
-from fepsa.algorithms import Observer, evolve, prepare
+from fepsa.algorithms import Observer, evolve
 from fepsa.algorithms.race import Race, advance
 from fepsa.base.evidence import Unverified
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.evolve import prepare
+from fepsa.engine.operators import unwrap
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.evaluation.flights import Flights
 from fepsa.evaluation.gateway import Gateway, Limits
@@ -30,7 +32,6 @@ from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
 from fepsa.tools.direct.violation import NORMS, squared_violation
-from fepsa.tools.protocol import unwrap
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
 NOISY_BUDGET = 200  # the same under noise, where a run has no end of its own

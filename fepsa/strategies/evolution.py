@@ -7,9 +7,9 @@ from deap.tools import cxSimulatedBinaryBounded, mutPolynomialBounded
 
 from fepsa import tools
 from fepsa.base.errors import choose, whole
+from fepsa.engine.operators import unwrap
 from fepsa.strategies.common import operator_for, pattern_search, strategy
 from fepsa.tools.deap.selections import as_parents, as_survival
-from fepsa.tools.protocol import unwrap
 
 SURVIVAL = {
     "feasibility": tools.feasibility_rules,

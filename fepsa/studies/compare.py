@@ -17,6 +17,7 @@ from fepsa import benchmarks
 from fepsa.base.errors import number, positive, whole
 from fepsa.base.feasibility import Feasibility
 from fepsa.display.progress import open_bar
+from fepsa.engine.operators import name_of
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
 from fepsa.problem.statement import Problem
@@ -24,7 +25,6 @@ from fepsa.strategies import toolbox_for
 from fepsa.studies.comparison import Comparison, target_for
 from fepsa.studies.study_file import StudyFile
 from fepsa.studies.task import Run, Task, play
-from fepsa.tools.protocol import name_of
 
 MAX_RUNS = 1_000_000  # all are held in memory, and at ten a second they take over a day
 

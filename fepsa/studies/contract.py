@@ -14,13 +14,13 @@ from fepsa import benchmarks
 from fepsa.base.errors import choose
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.operators import Operator, name_of, unwrap
 from fepsa.numerics.directions import spans_positively
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.statement import Problem
 from fepsa.strategies import evolution, toolbox_for
 from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.evolution.shade import differential_variation
-from fepsa.tools.protocol import Operator, name_of, unwrap
 
 RETURNS: dict[str, Any] = {"search": None, "mutate": None, "pattern": None, "adapt": object}
 RETURNS |= {"parents": Trials, "survivors": Trials, "select": Outcome}

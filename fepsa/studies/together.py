@@ -11,9 +11,9 @@ from fepsa.base.feasibility import Norm
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Trials
+from fepsa.engine.operators import unwrap
 from fepsa.evaluation.gateway import Request
 from fepsa.optimize.session import Session
-from fepsa.tools.protocol import unwrap
 
 
 class Runner:

@@ -1,5 +1,6 @@
 """Operators, in one flat namespace. docs/operators.md describes the slots that they fill."""
 
+from fepsa.engine.operators import in_turn, requires
 from fepsa.numerics.directions import (
     coordinate_directions,
     diagonal_directions,
@@ -106,7 +107,6 @@ from fepsa.tools.modelled.lengths import learning_start
 from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
 from fepsa.tools.modelled.search import model_search
 from fepsa.tools.modelled.stopping import descent_is_over
-from fepsa.tools.protocol import in_turn, requires
 from fepsa.tools.restarts.axes import axis_search
 from fepsa.tools.restarts.bundle_search import plane_search
 from fepsa.tools.restarts.sharing import Way, share_budget

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from fepsa.algorithms.loop import generations, run_operator
 from fepsa.base.confidence import margin_of
 from fepsa.base.evidence import Unverified
 from fepsa.base.space import Space
-from fepsa.base.status import Status
 from fepsa.base.trials import Array
+from fepsa.engine.loop import generation, run_operator
 from fepsa.evaluation.estimates import Estimate
 from fepsa.optimize.errands import Errand
 from fepsa.optimize.session import Session
@@ -47,8 +46,7 @@ class Contender:
     def generation(self, room: int, last: int) -> Errand[None]:
         """Sample, fit and step within `room` evaluations, for an answer with `last` draws."""
         self.survey.room, self.survey.last = room, last
-        turns = iter([None, Status.UNFINISHED])
-        yield from generations(self.state, lambda _: next(turns))
+        yield from generation(self.state)
 
     def settle(self, room: int) -> Errand[None]:
         """Place its centre for the last draws."""

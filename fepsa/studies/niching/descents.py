@@ -13,11 +13,11 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.engine.operators import unwrap
 from fepsa.optimize.errands import Errand, Stop, limit_reached
 from fepsa.optimize.session import Session
 from fepsa.studies.niching.optima import Optimum
 from fepsa.tools.direct.start import slope_steps
-from fepsa.tools.protocol import unwrap
 
 LEAST_STEP = 100  # times the method's least: a first step must leave room to converge
 ENDS = Status.CONVERGED, Status.UNVERIFIED, Status.STALLED

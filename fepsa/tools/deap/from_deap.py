@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fepsa.base.errors import unknown
-from fepsa.tools.protocol import Operator, unwrap
+from fepsa.engine.operators import Operator, unwrap
 
 
 class Takes(NamedTuple):

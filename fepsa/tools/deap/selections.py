@@ -9,10 +9,10 @@ from deap.tools.emo import assignCrowdingDist, sortNondominated
 
 from fepsa.base.state import State
 from fepsa.base.trials import Trials
+from fepsa.engine.operators import Operator, unwrap
 from fepsa.tools.deap.from_deap import lent_random, takes
 from fepsa.tools.direct.survivors import candidates
 from fepsa.tools.evolution.cohort import cohort_of
-from fepsa.tools.protocol import Operator, unwrap
 
 WHEELS = (tools.selRoulette, tools.selStochasticUniversalSampling)
 

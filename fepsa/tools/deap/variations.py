@@ -11,8 +11,8 @@ from fepsa.base.errors import probability, unknown
 from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.operators import Operator, one_objective, requires
 from fepsa.tools.deap.from_deap import lent_random, takes
-from fepsa.tools.protocol import Operator, one_objective, requires
 
 SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
 NEED_RANGES = ("mutPolynomialBounded", "mutUniformInt")

@@ -9,9 +9,9 @@ import numpy as np
 from fepsa.base.errors import positive
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.operators import continuous_only, requires, unwrap
 from fepsa.tools.direct.selection import filter_selection, judged_by
 from fepsa.tools.direct.step_rules import grow_after_long_moves
-from fepsa.tools.protocol import continuous_only, requires, unwrap
 
 LIFT = 4.0  # a subproblem starts this far above its tolerance δ, since its minimum has moved
 HOPELESS = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so

@@ -8,8 +8,8 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
+from fepsa.engine.operators import requires
 from fepsa.numerics import directions as sets
-from fepsa.tools.protocol import requires
 
 FINEST_LEVEL = 40  # beyond this, integer directions outgrow a float's digits
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
+from fepsa.engine.operators import in_batches
 from fepsa.numerics import all_true
 from fepsa.tools.direct.poll import LastSuccess, directions_at
-from fepsa.tools.protocol import in_batches
 
 
 def no_search(state: State) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Trials
-from fepsa.tools.protocol import F, unwrap
+from fepsa.engine.operators import F, unwrap
 
 
 def judged_by(

@@ -4,8 +4,8 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
+from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.poll import spanning_steps
-from fepsa.tools.protocol import whole_batches
 
 
 def given_start(state: State) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fepsa.base.state import State
 from fepsa.base.trials import Asking, Trials
-from fepsa.tools.protocol import as_points, ask, name_of, requires
+from fepsa.engine.operators import as_points, ask, name_of, requires
 
 
 def tournament_parents(state: State, *, count: int | None = None, entrants: int = 2) -> Trials:

@@ -8,8 +8,8 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array
+from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.step_rules import set_limits
-from fepsa.tools.protocol import whole_batches
 
 USUAL_SIZE = 50  # DEAP's examples and most papers on real-coded algorithms take 30 to 100
 MESH_PATIENCE = 3  # generations without a new incumbent, which stand in for a failed poll

@@ -7,9 +7,9 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.engine.operators import Operator, name_of
 from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.cohort import cohort_of, sizes_of
-from fepsa.tools.protocol import Operator, name_of
 
 # Generations without progress, a + b n / size: a small population needs longer for each gain.
 LEVEL_WAIT = 5, 10  # where the better half of the members have one value

@@ -7,10 +7,10 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.operators import name_of
 from fepsa.numerics import all_true
 from fepsa.tools.evolution.cohort import cohort_of
 from fepsa.tools.evolution.survival import feasibility_rules
-from fepsa.tools.protocol import name_of
 
 
 def plus_survivors(state: State, offspring: Trials) -> Trials:

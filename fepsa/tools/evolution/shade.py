@@ -12,6 +12,7 @@ import numpy as np
 from fepsa.base.errors import choose, positive, probability
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.operators import requires
 from fepsa.numerics.differences import (
     SuccessHistory,
     binomial_mask,
@@ -22,7 +23,6 @@ from fepsa.numerics.differences import (
 )
 from fepsa.tools.evolution.cohort import cohort_of, follow_spread, sizes_of
 from fepsa.tools.evolution.replacement import places_of
-from fepsa.tools.protocol import requires
 
 ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
 LEAST_SIZE = 6  # rand/2 needs five others; the paper's N_min is 4

@@ -12,9 +12,9 @@ import numpy as np
 from fepsa.base.errors import number, positive, probability
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.operators import requires
 from fepsa.tools.direct.survivors import by_front
 from fepsa.tools.evolution.cohort import cohort_of
-from fepsa.tools.protocol import requires
 
 CHANCE = 0.45  # Runarsson and Yao's P_f: just under a half, so that feasibility wins in the end
 TOLERATED = 0.2  # Takahama and Sakai's θ: the share of the first pool that counts as feasible

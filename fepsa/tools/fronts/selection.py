@@ -4,10 +4,10 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Asking, Trials
+from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.selection import filter_selection, judged_by
 from fepsa.tools.fronts.survey import survey_of
 from fepsa.tools.modelled.lengths import FIRST_SPAN, learning_start, relearn
-from fepsa.tools.protocol import whole_batches
 
 MEMBERS = 100  # of the population that reports and DEAP's operators see; the front keeps them all
 

@@ -9,12 +9,12 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.base.units import round_to_grid
+from fepsa.engine.operators import ask
 from fepsa.numerics import EPSILON
 from fepsa.problem.scale import log_lengths
 from fepsa.tools.direct.start import coordinate_start, slope_steps
 from fepsa.tools.evidence.output_scale import USUAL
 from fepsa.tools.evidence.rays import Probe, Probing, Ray, side_by_side, variable_directions
-from fepsa.tools.protocol import ask
 
 FAINT, GROSS = 1e-3, 1e3  # shares at which a length is doubted; between them, it costs no probe
 WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest

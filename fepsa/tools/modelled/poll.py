@@ -6,12 +6,12 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.operators import in_batches
 from fepsa.tools.direct.poll import directions_at
 from fepsa.tools.direct.selection import filter_selection, judged_by, unfiltered
 from fepsa.tools.direct.step_rules import adapt_step
 from fepsa.tools.modelled.models import Site, least_sampled
 from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
-from fepsa.tools.protocol import in_batches
 
 GROWTH, WARY_GROWTH, MAX_GROWTH = 2.2, 1.5, 10.0  # times the step; less beside a separating plane
 SHRINK, BATCH_SHRINK = 0.5, 0.8  # the rest of a batch has improved the models: a second chance

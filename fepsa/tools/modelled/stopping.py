@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
-from fepsa.tools.modelled.gains import gained, is_rounded, least_gain, poll_cost
+from fepsa.engine.gains import gained, is_rounded, least_gain, poll_cost
 from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
 
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth

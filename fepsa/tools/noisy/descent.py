@@ -8,11 +8,11 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.engine.operators import whole_batches
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.regression import deviation, points_needed, scatter_of_repeats
 from fepsa.tools.noisy.fit import SURE, Fit, fit_region
 from fepsa.tools.noisy.region import GROW, RISE, WIDEST, bounded, reshaped
-from fepsa.tools.protocol import whole_batches
 
 WINDOW = 1.35  # in radii: the draws that are fitted; a small change of the region loses none
 SHELLS = 1.0, 0.5  # in radii: on one alone, a cubic could not be told from a slope

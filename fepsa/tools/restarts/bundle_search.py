@@ -8,9 +8,9 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.gains import gained, is_rounded, least_gain
 from fepsa.numerics.bundle import Bundle, Plane
 from fepsa.tools.direct.poll import spanning_steps
-from fepsa.tools.modelled.gains import gained, is_rounded, least_gain
 
 PROBE = 1e-9  # the differences that give a plane its slopes: too short to cross a kink
 SMALLEST, LEAST_MARGIN = 100 * PROBE, 30 * PROBE  # clear of the probes

@@ -7,15 +7,15 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.engine.gains import gained
+from fepsa.engine.operators import ask
 from fepsa.numerics.line_minima import vertex
 from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.population import population_of
-from fepsa.tools.modelled.gains import gained
 from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog
 from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
-from fepsa.tools.protocol import ask
 from fepsa.tools.restarts.starts import descend_from
 
 EXPLAINED = 0.3  # the most error of models that count as explaining the best point

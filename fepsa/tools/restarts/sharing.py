@@ -9,8 +9,8 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
-from fepsa.tools.modelled.gains import gained, poll_cost
-from fepsa.tools.protocol import Operator, ask, name_of
+from fepsa.engine.gains import gained, poll_cost
+from fepsa.engine.operators import Operator, ask, name_of
 from fepsa.tools.restarts.descents import Descents
 from fepsa.tools.restarts.round_robin import RoundRobin
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.gains import least_gain
+from fepsa.engine.operators import whole_batches
 from fepsa.numerics.gaussian import Gaussian, usual_size
 from fepsa.numerics.trends import fit_trend, terms
 from fepsa.tools.evolution.cma import GRID_SPREAD
 from fepsa.tools.evolution.population import tolerant_order
-from fepsa.tools.modelled.gains import least_gain
-from fepsa.tools.protocol import whole_batches
 from fepsa.tools.restarts.starts import descend_from
 
 FIRST_SIZE = 3  # in usual populations: a small one sees only ripples

@@ -5,12 +5,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from fepsa.algorithms.guide import Guide
-from fepsa.algorithms.loop import Observer, begin, generations, run_operator
 from fepsa.base.state import State
-from fepsa.base.status import Status
 from fepsa.base.trials import Array, Hinted, Trials
-from fepsa.evaluation.gateway import Request, Requests
+from fepsa.engine.guide import Guide
+from fepsa.engine.loop import begin, generation, run_operator
+from fepsa.evaluation.gateway import Request
 
 PATIENCE = 100  # rounds of scattered points, after which a run that has no budget gives up
 SCATTERED = 4  # points a round: two near, two anywhere
@@ -19,20 +18,20 @@ WIDENING, MAX_DECADES = 0.05, 9  # and more for each point in vain, since that s
 
 
 def find_usable_start(
-    state: State, starts: Trials, observe: Observer
-) -> Generator[Request, Trials, Trials | Status]:
+    state: State, starts: Trials
+) -> Generator[Request | None, Trials, Trials | None]:
     """The starts if one is usable; else descend on the violation, and scatter points, until one is.
 
     The descent is the first phase of Audet and Dennis's two-phase start, run by the method itself.
+    It yields None after each attempt, and returns None if it gives up.
     """
     origin = state.starts[0] if len(state.starts) else np.zeros(state.space.n)
     least, fruitless, barrier, guide = np.inf, 0, state.h_max, Guide.of(state)
     while not _usable(state, starts, barrier).any():
-        if (status := observe(state)) is not None:
-            return status
+        yield None
         spent = state.evaluations
         if guide.leads(state):
-            starts = yield from _descend(state, guide.hand_over(state), observe, barrier)
+            starts = yield from _descend(state, guide.hand_over(state), barrier)
             origin = starts.best().x
             continue
         shortfall = _shortfall(state, starts, barrier)
@@ -40,34 +39,26 @@ def find_usable_start(
             best = starts[shortfall.argmin()]
             origin, least = best.x, shortfall.min()
             if not np.isin(_barred(state, starts, barrier), (0, 1)).all():  # yes or no: no slope
-                starts = yield from _descend(state, starts, observe, barrier)
+                starts = yield from _descend(state, starts, barrier)
                 shortfall = _shortfall(state, starts, barrier)
                 origin, least = starts.x[shortfall.argmin()], min(least, shortfall.min())
                 continue
         starts = yield from run_operator(state, scatter, origin)
         fruitless += not state.persistent or state.evaluations == spent
         if fruitless > PATIENCE:
-            return Status.STALLED
+            return None
     return starts
 
 
-def guided_generations(state: State, observe: Observer) -> Requests:
-    """The loop, with a descent on the violation whenever a point without f comes nearest."""
-    guide = Guide.of(state)
-
-    def watch(state: State) -> Status | None:
-        return Status.UNFINISHED if guide.leads(state) else observe(state)
-
-    while (status := (yield from generations(state, watch))) is Status.UNFINISHED:
-        if not guide.leads(state):
-            break
+def follow_guide(state: State) -> Generator[Request | None, Trials, None]:
+    """Descend on the violation, while a point without f is the nearest to feasibility."""
+    while (guide := Guide.of(state)).leads(state):
         barrier = min(guide.violation, state.h_max)
-        found = yield from _descend(state, guide.hand_over(state), lambda _: None, barrier)
+        found = yield from _descend(state, guide.hand_over(state), barrier)
         if _usable(state, found, barrier).any():
             distance = float(np.abs(found.best().x - state.centre.x).max())
             state.step = max(state.step, min(distance, state.initial_step))
             state.arrivals.append(state.space.unscaled(found))
-    return status
 
 
 def scatter(state: State, origin: Array) -> Array:
@@ -82,8 +73,8 @@ def scatter(state: State, origin: Array) -> Array:
 
 
 def _descend(
-    state: State, starts: Trials, observe: Observer, barrier: float
-) -> Generator[Request, Trials, Trials]:
+    state: State, starts: Trials, barrier: float
+) -> Generator[Request | None, Trials, Trials]:
     """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
     inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
     inner.objectives = state.objectives
@@ -91,11 +82,16 @@ def _descend(
     inner.h_min, inner.cutoff, inner.newest = 0.0, np.inf, state.newest
     inner.archive.add(first := _as_objective(state, starts, barrier))
     begin(inner, first)
-    requests, guide = generations(inner, lambda _: observe(state)), Guide.of(state)
+    requests, guide = _generations(inner), Guide.of(state)
     nearest, least = state.space.unscaled(starts), first.f.min()
     with contextlib.suppress(StopIteration):
         request = next(requests)
         while True:
+            if request is None:
+                if not len(state.population):  # later, all this is within one generation
+                    yield None
+                request = next(requests)
+                continue
             origins = [origin._replace(generation=state.generation) for origin in request.origins]
             trials = yield request._replace(origins=origins)
             usable = _usable(state, trials, barrier).any()
@@ -112,6 +108,11 @@ def _descend(
     state.evaluations += inner.evaluations
     state.archive.add(nearest := state.space.scaled(nearest))
     return nearest
+
+
+def _generations(state: State) -> Generator[Request | None, Trials, None]:
+    while (yield from generation(state)) is None:
+        yield None
 
 
 def _usable(state: State, trials: Trials, barrier: float) -> Array:

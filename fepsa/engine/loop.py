@@ -1,48 +1,45 @@
-"""The generation loop. It asks for evaluations, and never knows which method it runs."""
+"""One generation of any method. It asks for evaluations, and never knows which method it runs."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from types import GeneratorType
 from typing import Any
 
 import numpy as np
 
-from fepsa.algorithms.guide import Guide
 from fepsa.base.ancestry import Origin
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Hinted, Trials
-from fepsa.evaluation.gateway import Request, Requests
-from fepsa.tools.protocol import Operator, as_points, ask, name_of
-
-Observer = Callable[[State], Status | None]
-"""Called after the start and after each generation; a status ends the run."""
+from fepsa.engine.guide import Guide
+from fepsa.engine.operators import Operator, as_points, ask, name_of
+from fepsa.evaluation.gateway import Request
 
 MAX_IDLE = 500  # generations without a new point, after which a method has nothing left to try
 
 
-def generations(state: State, observe: Observer) -> Requests:
-    """Search, poll unless the search succeeded, select, adapt; when done, restart or end."""
-    toolbox, idle = state.toolbox, 0
-    while (status := observe(state)) is None:
-        spent, state.exhausted, state.first_parents = state.evaluations, False, {}
-        if not toolbox.done(state):
-            offspring = yield from run_operator(state, toolbox.search)
-            if not toolbox.accepts(state, offspring):
-                parents = toolbox.parents(state)
-                offspring += yield from run_operator(state, toolbox.mutate, parents)
-            outcome = toolbox.select(state, offspring)
-            state.population = toolbox.survivors(state, offspring)
-            toolbox.adapt(state, outcome)
-        elif len(starts := (yield from run_operator(state, toolbox.restart))):
-            begin(state, starts)
-        else:
-            return state.status
-        state.generation += 1
-        idle = 0 if state.evaluations > spent else idle + 1
-        if idle > MAX_IDLE:
-            return stalled(state)
-    return status
+def generation(state: State) -> Generator[Request, Trials, Status | None]:
+    """Search, poll unless the search succeeded, select and adapt; when done, restart or end.
+
+    It returns why the run has ended, or None if it goes on.
+    """
+    toolbox, spent = state.toolbox, state.evaluations
+    state.exhausted, state.first_parents = False, {}
+    if not toolbox.done(state):
+        offspring = yield from run_operator(state, toolbox.search)
+        if not toolbox.accepts(state, offspring):
+            parents = toolbox.parents(state)
+            offspring += yield from run_operator(state, toolbox.mutate, parents)
+        outcome = toolbox.select(state, offspring)
+        state.population = toolbox.survivors(state, offspring)
+        toolbox.adapt(state, outcome)
+    elif len(starts := (yield from run_operator(state, toolbox.restart))):
+        begin(state, starts)
+    else:
+        return state.status
+    state.generation += 1
+    state.idle = 0 if state.evaluations > spent else state.idle + 1
+    return stalled(state) if state.idle > MAX_IDLE else None
 
 
 def stalled(state: State) -> Status:
@@ -61,7 +58,7 @@ def stalled(state: State) -> Status:
 def begin(state: State, starts: Trials) -> None:
     """Make incumbents and a population of the starts."""
     state.toolbox.select(state, starts)
-    if not len(state.population):
+    if not len(state.first):
         state.first = state.centre.outputs
     state.population = state.toolbox.survivors(state, starts)
 
@@ -136,5 +133,6 @@ def _note(state: State, trials: Trials) -> None:
 
 
 def soften(state: State, trials: Trials) -> None:
+    """Count a violation up to ``state.h_min`` as none."""
     if state.h_min:
         np.putmask(trials.violation, trials.violation <= state.h_min, 0.0)

@@ -1,0 +1,116 @@
+"""A method from its start to its end, as a loop that can be paused."""
+
+from collections.abc import Generator
+from typing import Any
+
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Asking, Trials
+from fepsa.engine.first_phase import find_usable_start, follow_guide
+from fepsa.engine.loop import begin, generation, run_operator
+from fepsa.engine.operators import Operator, refuse_misfits
+from fepsa.evaluation.gateway import Request
+
+SLOTS = (
+    "setup",
+    "start",
+    "search",
+    "accepts",
+    "parents",
+    "pattern",
+    "mutate",
+    "select",
+    "survivors",
+    "adapt",
+    "done",
+    "restart",
+    "mesh",
+    "violation",
+)
+POPULATION_SLOTS = ("vary", "survive")  # only the operators that read them need them
+
+
+def prepare(state: State) -> None:
+    """Set a new state up, and refuse operators that cannot work, before any evaluation."""
+    toolbox = state.toolbox
+    for slot in SLOTS:
+        if not callable(getattr(toolbox, slot, None)):
+            raise TypeError(
+                f"the toolbox has no {slot!r}; begin from one of fepsa.strategies and replace parts"
+            )
+    toolbox.setup(state)
+    for slot in SLOTS + POPULATION_SLOTS if state.space.n else ():
+        if hasattr(toolbox, slot):
+            refuse_misfits(state, getattr(toolbox, slot))
+
+
+def evolve(state: State, confirm: Operator | None) -> Generator[Request | None, Trials, Status]:
+    """Run a method from its start, or from the end of any generation, and return why it ended.
+
+    It yields requests and is sent their trials. It yields None after the start and after each
+    generation, when the state is all that there is to the run. `confirm` probes the point at which
+    the method converges, unless the method has done so itself.
+    """
+    if not state.space.n:
+        yield from run_operator(state, only_point)
+        return Status.EXHAUSTED
+    if not len(state.population):
+        starts = yield from run_operator(state, state.toolbox.start)
+        if (usable := (yield from find_usable_start(state, starts))) is None:
+            return Status.STALLED
+        begin(state, usable)
+        yield None
+    while True:
+        yield from follow_guide(state)
+        if (status := (yield from generation(state))) is not None:
+            break
+        yield None
+    if confirm is None or status is not Status.CONVERGED or not state.feasible:
+        return status
+    if not (state.evidence and state.evidence.covers(state.feasible.f)):
+        yield from run_operator(state, confirm)
+    return Status.UNVERIFIED if state.evidence and state.evidence.reason else status
+
+
+def only_point(state: State) -> Array:
+    """The one point of a space whose variables are all fixed."""
+    return state.space.lower[None]
+
+
+class Loop:
+    """`evolve` on one state, paused.
+
+    Attributes
+    ----------
+    request : Request or None
+        The points that it waits for; None between two generations, and at the end.
+    status : Status or None
+        Why it has ended, once it has.
+    """
+
+    def __init__(self, state: State, confirm: Operator | None = None) -> None:
+        self.state = state
+        self.request: Request | None = None
+        self.status: Status | None = None
+        self._steps: Generator[Request | None, Any, Status] = evolve(state, confirm)
+
+    def resume(self, trials: Trials | None = None) -> None:
+        """Go on to the next pause, with the trials of the `request` if there is one."""
+        try:
+            self.request = self._steps.send(trials)
+        except StopIteration as ended:
+            self.request, self.status = None, ended.value
+
+
+def run_nested(state: State, inner: State) -> Asking:
+    """Within an operator of `state`, run the start or the next generation of another method.
+
+    The `inner` state shares the space of the outer one, and may be kept in its memory. The points
+    are credited to the outer operator. It returns why the inner method has ended, or None.
+    """
+    inner.newest = state.newest
+    (loop := Loop(inner)).resume()
+    while (request := loop.request) is not None:
+        state.lineage = [origin.parents for origin in request.origins]
+        loop.resume((yield request.points))
+    return loop.status
