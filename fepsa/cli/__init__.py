@@ -1,6 +1,7 @@
 """The ``fepsa`` command. A command's module is loaded only when it runs, so help is instant."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,8 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # no code page may cost the report
     parsed = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

@@ -1,7 +1,6 @@
 """``fepsa check``: one call of a program, shown from its input to what was read."""
 
 import itertools
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from fepsa.display.text import printable
 from fepsa.problem.named import labelled
 from fepsa.problem.statement import Problem
 from fepsa.programs.call import Call
+from fepsa.programs.command import join
 from fepsa.programs.program import Program
 from fepsa.programs.text import as_shown
 
@@ -37,7 +37,7 @@ def describe(problem: Problem, program: Program, call: Call, whole: bool) -> str
         given |= {"standard input": as_shown(call.given.stdin)} if call.given.stdin else {}
         written = {f"output {n}" if n else "standard output": t for n, t in call.texts.items()}
         written |= {"standard error": call.stderr} if call.stderr.strip() else {}
-        sections["command"] = [printable(shlex.join(call.given.words))]
+        sections["command"] = [printable(join(call.given.words))]
         for title, text in (given | written).items():
             sections[title] = _lines(text, whole)
     if call.values:

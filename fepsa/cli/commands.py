@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import math
-import shlex
 import shutil
 import signal
 import sys
@@ -19,6 +18,7 @@ from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
 from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
+from fepsa.programs.command import join
 from fepsa.programs.program import Program
 from fepsa.studies.table import Table
 
@@ -189,7 +189,7 @@ def _how_to_resume(arguments: Namespace, keywords: dict[str, Any]) -> str:
     for key, value in _overrides(arguments).items():
         flag = f"--{'no-' * (value is False)}{key.replace('_', '-')}"
         words += [flag] if isinstance(value, bool) else [flag, str(value)]
-    return f"\nEvery finished evaluation is in the journal. To resume: {shlex.join(words)}"
+    return f"\nEvery finished evaluation is in the journal. To resume: {join(words)}"
 
 
 @contextlib.contextmanager

@@ -20,10 +20,11 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from fepsa.programs.processes import GRACE, POSIX, end_descendants
+from fepsa.programs.processes import GRACE, POSIX, WINDOWS_CTRL_C, end_descendants
 
 PULSE = 0.5  # seconds between looks at whether a worker, or its parent, is still there
 SHUTDOWN = {-getattr(signal, name, 1) for name in ("SIGTERM", "SIGHUP")}  # as exit codes
+SHUTDOWN.add(WINDOWS_CTRL_C)
 
 
 class Lost(NamedTuple):

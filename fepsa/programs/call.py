@@ -1,17 +1,22 @@
 """What one call of a program wrote, and what is made of it."""
 
+import contextlib
 import os
 import signal
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO
 
 from fepsa.problem.outputs import Reading, Terminated, UnreadableOutput, failure
-from fepsa.programs.inputs import Rendered
+from fepsa.programs.inputs import Rendered, output_path
 from fepsa.programs.outputs import Outputs
+from fepsa.programs.processes import WINDOWS_CTRL_C
 from fepsa.programs.text import as_shown, tail
 
-MAX_OUTPUT = 64 << 20  # bytes of a stream or a file; they are searched in memory
+MAX_OUTPUT = 64 << 20  # bytes of a stream or a file with outputs; they are searched in memory
+MAX_LOG = 1 << 30  # bytes of any other stream, of which at most MAX_OUTPUT stay on the disk
+KEPT_END = 64 << 10  # bytes that are read of a text beyond the limit
 NOTE_TAIL = 1000  # characters of each stream in a note: a message with a short backtrace
 SHUTDOWN_SIGNALS = {1: "HUP", 2: "INT", 15: "TERM"}
 SHELL_SIGNAL_BASE = 128  # a shell whose child dies of signal n exits with this plus n
@@ -24,24 +29,16 @@ class Call:
     given: Rendered
     texts: dict[str, str] = field(default_factory=dict)
     stderr: str = ""
-    oversized: list[str] = field(default_factory=list)
+    excess: str = ""  # which limit on its output it went beyond
     values: dict[int, float] = field(default_factory=dict)
     cause: str = ""
     reading: Reading = field(default_factory=lambda: failure("it did not run"))
     _sources: list[str] = field(default_factory=list)  # the texts that were searched for outputs
 
-    def collect(self, name: str, stream: IO[bytes]) -> None:
-        """Take in standard output, or a file that holds outputs."""
-        if stream.seek(0, os.SEEK_END) > MAX_OUTPUT:
-            self.oversized.append(name)
-        self.texts[name] = end_of(stream)
-
     def read(self, outputs: Outputs, maximize: Sequence[bool]) -> None:
         """Read the outputs of a program that ended well."""
         self.values, complaints = outputs.find(self.texts)
         self._sources = list(dict.fromkeys(output.file for output in outputs.declared))
-        for name in set(self._sources).intersection(self.oversized):
-            complaints = [f"{name or 'it'} is larger than the limit of {MAX_OUTPUT >> 20} MiB"]
         if complaints:
             self.fail(f"unreadable output ({'; '.join(complaints)})", UnreadableOutput)
         elif (reading := outputs.reading(self.values, maximize)).failed:
@@ -54,6 +51,8 @@ class Call:
         number = -status if status < 0 else status - SHELL_SIGNAL_BASE
         if number in SHUTDOWN_SIGNALS:
             self.fail(f"ended by the signal {SHUTDOWN_SIGNALS[number]}", Terminated)
+        elif status == WINDOWS_CTRL_C:
+            self.fail("ended by Ctrl-C", Terminated)
         elif status < 0:
             self.fail(f"exit status {status} ({signal.strsignal(number)})")
         else:
@@ -73,7 +72,41 @@ class Call:
         self.fail(f"{self.cause}; {words}", type(error) if isinstance(error, Exception) else None)
 
 
+class OutputLimits:
+    """Keeps a running program from filling the disk with its streams and its output files."""
+
+    def __init__(self, stdout: IO[bytes], stderr: IO[bytes], outputs: Outputs, scratch: Path):
+        self.excess = ""
+        self._streams = {"standard output": stdout.fileno(), "standard error": stderr.fileno()}
+        self._files, self._scratch = outputs.files, scratch
+        self._discarded = {"standard error": 0}  # bytes, of each stream that holds no output
+        if all(output.file for output in outputs.declared):
+            self._discarded["standard output"] = 0
+
+    def are_exceeded(self, running: bool = True) -> bool:
+        """Whether it has written too much. While it runs, a long stream of no output is emptied."""
+        for name, descriptor in self._streams.items():
+            size = os.fstat(descriptor).st_size
+            if name not in self._discarded:
+                self._check(name, size, MAX_OUTPUT)
+                continue
+            self._check(name, self._discarded[name] + size, MAX_LOG)
+            if running and size > MAX_OUTPUT and not self.excess:
+                self._discarded[name] += size
+                os.lseek(descriptor, 0, os.SEEK_SET)  # the program shares this position
+                os.ftruncate(descriptor, 0)
+        for name in self._files:
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):  # not written yet
+                self._check(name, output_path(self._scratch, name).stat().st_size, MAX_OUTPUT)
+        return bool(self.excess)
+
+    def _check(self, name: str, size: int, limit: int) -> None:
+        if size > limit:
+            self.excess = f"{name} is larger than the limit of {limit >> 20} MiB"
+
+
 def end_of(stream: IO[bytes]) -> str:
-    """The text of a stream, or its last `MAX_OUTPUT` bytes."""
-    stream.seek(max(0, stream.seek(0, os.SEEK_END) - MAX_OUTPUT))
-    return as_shown(stream.read())
+    """The text of a stream, or only its end if it is beyond the limit."""
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(max(0, size - KEPT_END) if size > MAX_OUTPUT else 0)
+    return as_shown(stream.read(MAX_OUTPUT))

@@ -1,13 +1,16 @@
 """A command's words, and which of them name the program, its scripts and its data."""
 
+import errno
 import os
 import re
 import shlex
 import shutil
-import sys
+import subprocess
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
+
+from fepsa.programs import processes
 
 SCRIPT_ENDINGS = (".py", ".sh", ".R", ".jl", ".pl", ".rb", ".js")
 CODE_ENDINGS = (*SCRIPT_ENDINGS, ".r", ".bash", ".awk", ".tcl", ".lua", ".ps1", ".jar", ".exe")
@@ -25,7 +28,7 @@ class Command:
         self, command: str | os.PathLike[str] | Sequence[Any], folder: Path, made: Collection[str]
     ) -> None:
         if isinstance(command, str) and not os.path.isfile(folder / command):
-            command = _split(command)
+            command = split(command)
         single = isinstance(command, str | os.PathLike)
         self.typed = [str(command)] if single else list(map(str, command))  # type: ignore[arg-type]
         if not self.typed:
@@ -34,8 +37,15 @@ class Command:
         self.code: list[Path] = []
         self.data: list[str] = []
         self.shared: list[Path] = []
-        self.words = [self._program(self.typed[0]), *map(self._argument, self.typed[1:])]
-        for word in self.typed[1:2]:
+        is_file = os.path.isfile(folder / self.typed[0])
+        variables, rest = ({}, self.typed) if is_file else processes.split_environment(self.typed)
+        settings = self.typed[: -len(rest)]
+        for word in settings:
+            if re.search(r"[$`]|=~", word):
+                raise ValueError(f"{word!r} needs a shell; put the command in a script")
+        self.program = self._program(rest[0], variables.get("PATH"))
+        self.words = [*settings, self.program, *map(self._argument, rest[1:])]
+        for word in rest[1:2]:
             is_script = word.endswith(SCRIPT_ENDINGS) and not re.match(r"-|.* ", word)
             if is_script and not (self._is_made(word) or (folder / word).is_file()):
                 raise FileNotFoundError(f"the script {folder / word} does not exist")
@@ -47,11 +57,24 @@ class Command:
         interprets = any(str(path) in self.words[1:] for path in self.code)
         return [Path(first).name if interprets and os.path.isabs(first) else first, *rest]
 
-    def _program(self, name: str) -> str:
+    def explain(self, error: OSError) -> str:
+        """The message for a call that could not be set up or started."""
+        cause = error.strerror or str(error)
+        if error.errno == errno.ENOEXEC:
+            cause += "; a script needs a first line such as #!/usr/bin/env python3"
+        elif error.filename not in (None, self.program):
+            cause += f": {error.filename}"
+        elif error.errno == errno.ENOENT and os.path.exists(self.program):
+            cause = "its interpreter is not found; check its #! line, and for Windows line ends"
+        return f"cannot run {self.program}: {cause}"
+
+    def _program(self, name: str, search_path: str | None) -> str:
         local = self._folder / name
         if self._is_made(name):
             return os.path.join(os.curdir, name)
-        program = shutil.which(local) or (None if os.path.dirname(name) else shutil.which(name))
+        program = shutil.which(str(local))
+        if program is None and not os.path.dirname(name):
+            program = shutil.which(name, path=search_path)
         if program is None and os.path.isfile(local):
             raise PermissionError(f"the program {local} is not executable")
         if program is None:
@@ -99,9 +122,21 @@ def is_code(path: Path) -> bool:
         return False
 
 
-def _split(command: str) -> list[str]:
-    tight = re.sub(r"\{\{ +([\w:.+<>-]+) +\}\}", r"{{\1}}", command)  # a placeholder is one word
+def split(command: str) -> list[str]:
+    """The words of a command, without their quotes. On Windows a backslash escapes nothing."""
+    tight = re.sub(r"\{\{ +([^\s{}]+) +\}\}", r"{{\1}}", command)  # a placeholder is one word
+    lexer = shlex.shlex(tight, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if not processes.POSIX:
+        lexer.escape = ""
+        if not re.search(r"(^|\s)'", command):  # an apostrophe inside a word is part of a path
+            lexer.quotes = '"'
     try:
-        return shlex.split(tight, posix=sys.platform != "win32")
+        return list(lexer)
     except ValueError as error:
         raise ValueError(f"the command cannot be split into words: {error}".lower()) from None
+
+
+def join(words: Sequence[str]) -> str:
+    """The words as one would type them into this system's shell."""
+    return shlex.join(words) if processes.POSIX else subprocess.list2cmdline(words)

@@ -1,14 +1,17 @@
 """What a call finds in its folder: copies of the user's files, which stay as they are."""
 
 import contextlib
+import errno
 import functools
 import glob
 import hashlib
 import os
 import re
 import shutil
+import socket
 import stat
-from collections.abc import Collection, Iterable, Iterator
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Set
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,17 +30,20 @@ class Allowance(NamedTuple):
 UNASKED = Allowance(100, 16 << 20)  # some milliseconds a call, spent on files that may be needed
 MENTIONED = Allowance(2000, 1 << 30)  # about a second, for each file or folder that is named
 SEARCHED_BYTES = 4 << 20  # of a script or binary, for the names that it mentions
+GONE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)  # a file just deleted, or a broken link
+FORBIDDEN = (errno.EACCES, errno.EPERM)
 
 Listing = dict[str, Path]
 """Files and folders, by their paths in a call's folder."""
 
 
 class Contents(NamedTuple):
-    """What a call gets, the names left out for their size, and the originals that it may reach."""
+    """The files of one call."""
 
     copies: Listing
-    left_out: list[str]
-    shared: list[Path]
+    named: set[str]  # by `copy`, the command, its scripts or the templates
+    left_out: list[str]  # for their size
+    shared: list[Path]  # the originals that the call may reach
 
 
 class Folder:
@@ -45,13 +51,17 @@ class Folder:
 
     They get its files, and its subfolders, if these are few and small. Of a larger folder they
     get what the command, its scripts and the templates mention by name.
+
+    A program that misses a file may still print a number. So what is named and was there at
+    first must be there for every call, on whichever machine it runs.
     """
 
     def __init__(
         self, root: Path, command: Command, made: Collection[str], text: str, copy: Any, link: Any
     ) -> None:
         self.root, self._command, self._made = root, command, made
-        self._words = _words(" ".join([*command.typed, text]))
+        text = " ".join([*command.typed, text])
+        self._words = _words(text)
         with about("copy"):
             self.copies = self._matching(copy)
         with about("link"):
@@ -62,38 +72,28 @@ class Folder:
         for name in command.data:
             if (root / name).stat().st_size > MENTIONED.size and not self._is_linked(name):
                 self.links[name] = root / name
+        self._note_required(text)
 
     def contents(self) -> Contents:
         """The folder as it is now."""
-        entries = {n: p for n, p in _entries(self.root) if not self._is_linked(n)}
-        files = {name: path for name, path in entries.items() if path.is_file()}
-        folders = {n: p for n, p in entries.items() if n not in files and not n.startswith(".")}
-        chosen: Listing = {}
-        for group in (files, folders):
-            chosen |= _within(group, UNASKED)
-        mentioned = self._mentioned(entries)
-        for name in mentioned.difference(chosen):
-            chosen |= _within({name: entries[name]}, MENTIONED)
-        chosen |= {name: self.root / name for name in self._command.data} | _within(self.copies)
-        wanted = {n: p for n, p in chosen.items() if not (n in self._made or self._is_linked(n))}
-        named = [files[name] for name in mentioned.intersection(files) if not is_code(files[name])]
-        shared = [*named, *self.links.values(), *self._command.shared]
-        return Contents(wanted, sorted((files | folders).keys() - chosen.keys()), shared)
+        self._check_visible()
+        return self._list()
 
-    def fill(self, scratch: Path, listing: Listing) -> None:
+    def fill(self, scratch: Path, contents: Contents) -> None:
         """Copy and link the files into a call's folder."""
-        for name in [*self._made, *listing, *self.links]:
+        for name in [*self._made, *contents.copies, *self.links]:
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
-        for name, source in listing.items():
-            # A file that is gone or forbidden is missed only by a program that reads it.
-            with contextlib.suppress(FileNotFoundError, PermissionError):
-                if source.is_dir():
-                    (scratch / name).mkdir(exist_ok=True)
-                    continue
-                with SPAWNING if os.access(source, os.X_OK) else contextlib.nullcontext():
-                    shutil.copy2(source, scratch / name)
+        for name, source in contents.copies.items():
+            # Other files come and go beside the problem's, or belong to another user.
+            harmless = [] if source in self._required else [*GONE]
+            is_named = any(f"{name}/".startswith(f"{top}/") for top in contents.named)
+            if not is_named or source in self._command.code:  # code runs where it lies
+                harmless += FORBIDDEN
+            with _ignoring(*harmless):
+                _copy(source, scratch / name)
         for name, source in self.links.items():
-            (scratch / name).symlink_to(source, source.is_dir())
+            _link(source, scratch / name)
+        self._check_visible()  # it may have gone while it was copied
 
     def fingerprint(self) -> dict[str, str]:
         """The data that was named: digests of copies. Code may be mended, and links are large."""
@@ -105,6 +105,54 @@ class Folder:
         }
         links = {name: str(path) for name, path in self.links.items()}
         return digests | {n: p.removeprefix(os.path.join(self.root, "")) for n, p in links.items()}
+
+    def _note_required(self, text: str) -> None:
+        """Note what every call must find. `text` is that of the command and the templates."""
+        root, command = self.root, self._command
+        first = self._list() if root.is_dir() else Contents({}, set(), [], [])
+        self._host, self._had_files = socket.gethostname(), bool(first.copies or first.left_out)
+        # Scripts may delete what they mention, so only another machine is checked for all of it.
+        self._required_elsewhere = {path for n, path in first.copies.items() if n in first.named}
+        self._required = {*command.code, *self.copies.values(), *self.links.values()}
+        self._required |= {root / name for name in command.data}
+        for path in self._required_elsewhere:
+            if _is_among(path.name, self._words) and str(path) not in text:
+                self._required.add(path)
+        for name in sorted(first.named.intersection(first.left_out)):
+            if not any(path.is_relative_to(root / name) for path in command.code):
+                warnings.warn(
+                    f"{root / name} is too large to be copied for each call; "
+                    "if the program reads it from its working folder, name it in link",
+                    stacklevel=4,
+                )
+
+    def _check_visible(self) -> None:
+        host = socket.gethostname()
+        advice = "the problem's files must stay in place, and every worker must see them there"
+        required = self._required | (self._required_elsewhere if host != self._host else set())
+        for path in [self.root, *sorted(required)]:
+            if not path.exists():
+                raise FileNotFoundError(f"{path} is not found on {host}; {advice}")
+        if self._had_files and not os.listdir(self.root):  # as when a share is not mounted
+            raise FileNotFoundError(f"{self.root} is empty on {host}; {advice}")
+
+    def _list(self) -> Contents:
+        entries = {n: p for n, p in _entries(self.root) if not self._is_linked(n)}
+        files = {name: path for name, path in entries.items() if os.path.isfile(path)}
+        folders = {n: p for n, p in entries.items() if n not in files and not n.startswith(".")}
+        chosen: Listing = {}
+        for group in (files, folders):
+            chosen |= _within(group, UNASKED)
+        mentioned = self._mentioned(entries)
+        for name in mentioned.difference(chosen):
+            chosen |= _within({name: entries[name]}, MENTIONED)
+        chosen |= {name: self.root / name for name in self._command.data} | _within(self.copies)
+        wanted = {n: p for n, p in chosen.items() if not (n in self._made or self._is_linked(n))}
+        named = [files[name] for name in mentioned.intersection(files) if not is_code(files[name])]
+        shared = [*named, *self.links.values(), *self._command.shared]
+        present = {name for name, path in (files | folders).items() if os.path.exists(path)}
+        left_out = sorted(present - chosen.keys())
+        return Contents(wanted, {*mentioned, *self._command.data, *self.copies}, left_out, shared)
 
     def _matching(self, patterns: Any) -> Listing:
         """A path in the folder keeps its place; any other goes to the top, under its name."""
@@ -131,13 +179,13 @@ class Folder:
         found: set[str] = set()
         while True:
             for path in unread:
-                with contextlib.suppress(OSError):
+                with _ignoring(*GONE, *FORBIDDEN):
                     words |= _words_in(path, path.stat().st_mtime_ns)
             fresh = {n for n in entries.keys() - found if _is_among(n, words)}
             if not fresh:
                 return found
             found |= fresh
-            unread = [entries[name] for name in fresh if entries[name].is_file()]
+            unread = [entries[name] for name in fresh if os.path.isfile(entries[name])]
 
 
 def as_list(paths: Any) -> list[Any]:
@@ -154,10 +202,46 @@ def inside(name: str | os.PathLike[str]) -> str:
 
 def _entries(folder: Path) -> Iterator[tuple[str, Path]]:
     """A folder's entries, less caches and the folders of other calls."""
-    with contextlib.suppress(OSError):
-        for name in os.listdir(folder):
-            if name != "__pycache__" and not name.startswith(SCRATCH_PREFIX):
-                yield name, folder / name
+    for name in os.listdir(folder):
+        if name != "__pycache__" and not name.startswith(SCRATCH_PREFIX):
+            yield name, folder / name
+
+
+@contextlib.contextmanager
+def _ignoring(*numbers: int) -> Iterator[None]:
+    """Suppress the OSErrors with these numbers. A fault of the disk or the network is raised."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in numbers:
+            raise
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Copy a file, or make an empty folder in place of one that can be listed."""
+    if source.is_dir():
+        os.scandir(source).close()
+        target.mkdir(exist_ok=True)
+    else:
+        with SPAWNING if os.access(source, os.X_OK) else contextlib.nullcontext():
+            shutil.copy2(source, target)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        target.symlink_to(source, source.is_dir())
+    except OSError:  # Windows wants a privilege for it, and some file systems have no such links
+        if source.is_dir():
+            shutil.copytree(source, target, copy_function=_hard_link_or_copy)
+        else:
+            _hard_link_or_copy(source, target)
+
+
+def _hard_link_or_copy(source: str | Path, target: str | Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # as from one drive to another
+        shutil.copy2(source, target)
 
 
 def _within(tops: Listing, allowance: Allowance | None = None) -> Listing:
@@ -168,7 +252,7 @@ def _within(tops: Listing, allowance: Allowance | None = None) -> Listing:
         if allowance and len(found) + len(waiting) > allowance.entries:
             return {}
         name, path = waiting.pop()
-        with contextlib.suppress(OSError):
+        with _ignoring(*GONE, *FORBIDDEN):  # `Folder.fill` raises these, for what is named
             status = path.stat()
             if stat.S_ISDIR(status.st_mode):
                 found[name] = path
@@ -188,7 +272,7 @@ def _words_in(path: Path, modified: int) -> frozenset[str]:
         return _words(file.read(SEARCHED_BYTES).decode(errors="replace"))
 
 
-def _is_among(name: str, words: set[str]) -> bool:
+def _is_among(name: str, words: Set[str]) -> bool:
     spellings: Iterable[str] = (name, name.removesuffix(".py").removesuffix(".m"))  # as imported
     return any(words >= (own := _words(spelling)) and own for spelling in spellings)
 

@@ -10,6 +10,7 @@ from fepsa.problem.outputs import OutputError
 from fepsa.problem.variables import Variables
 from fepsa.programs.folder import as_list, inside
 from fepsa.programs.keys import about
+from fepsa.programs.processes import SCRATCH_PREFIX
 from fepsa.programs.templates import Field, Template, Value, as_value, in_full
 
 POINT_FILE = "x.txt"
@@ -42,9 +43,10 @@ class Inputs:
 
     def take_arguments(self, words: Sequence[str]) -> None:
         """Find the placeholders in the command, and see that no variable is left without one."""
+        initials = "".join(re.escape(name[:1]) for name in self.names)
         with about("command"):
             for word in words if self.names else ():
-                if re.search(r"\{\{\s*\w", word):
+                if re.search(rf"\{{\{{\s*[\w{initials}]", word):  # other braces are awk's or JSON's
                     self._arguments[word] = Template(word, self.names, "the command")
         used = {field.name for field in self.fields}
         for name in self.names if used else ():
@@ -101,7 +103,7 @@ class Inputs:
         words = [self._arguments[w].text(values) if w in self._arguments else w for w in words]
         if not by_name:
             files[POINT_FILE] = f"{' '.join(map(in_full, x))}\n".encode()
-            words.append(str(scratch / POINT_FILE))
+            words.append(str(_with_own_name(scratch, POINT_FILE)))
         return Rendered(words, files, self.stdin.data(values) if self.stdin else b"")
 
     def write(self, rendered: Rendered, scratch: Path) -> None:
@@ -111,6 +113,8 @@ class Inputs:
             (scratch / name).write_bytes(data)
             if name in self.files and os.access(self.files[name].source, os.X_OK):
                 (scratch / name).chmod(0o700)
+        if not self.fields:
+            _with_own_name(scratch, POINT_FILE).write_bytes(rendered.files[POINT_FILE])
 
     def fingerprint(self) -> dict[str, Any]:
         """The templates' digests, and which coordinate each name stands for."""
@@ -123,6 +127,18 @@ class Inputs:
 
     def _read(self, folder: Path, source: Any) -> Template:
         return Template.read(folder / Path(source).expanduser(), self.names)
+
+
+def output_path(scratch: Path, name: str) -> Path:
+    """Where an output file is. One named after x.txt may be named after the call's own copy."""
+    path = scratch / name
+    return path if path.exists() or path.name[0] != "x" else _with_own_name(scratch, name)
+
+
+def _with_own_name(scratch: Path, name: str) -> Path:
+    """``x.txt`` as ``x_k3b9q0a7.txt``, since scripts name files in shared folders after it."""
+    path = scratch / name
+    return path.with_name(f"x_{scratch.name.removeprefix(SCRATCH_PREFIX)}{path.name[1:]}")
 
 
 def _targets(files: Any) -> list[tuple[str, Any]]:

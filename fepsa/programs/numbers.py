@@ -39,6 +39,25 @@ def printed_numbers(text: str) -> list[float]:
     return values
 
 
+def numbers_among_words(text: str, ignored: list[bool], has_numeric_lines: bool) -> list[float]:
+    """The outputs, of which the ignored ones may be words and are then NaN; or an empty list.
+
+    They are the whole text, or its only line that fits, unless another holds only numbers.
+    """
+    lines = [] if has_numeric_lines else text.split("\n")
+    for parts in ([text], lines):
+        rows = (part.split(maxsplit=len(ignored)) for part in parts)
+        fitting = [
+            words
+            for words in rows
+            if len(words) == len(ignored)
+            and all(skip or _NUMBER.fullmatch(word) for word, skip in zip(words, ignored))
+        ]
+        if len(fitting) == 1:
+            return [_float(word) if _NUMBER.fullmatch(word) else math.nan for word in fitting[0]]
+    return []
+
+
 def matched_number(text: str, pattern: re.Pattern[str]) -> float:
     """At the pattern's last match: its group, else the match itself, else the number after it."""
     found = None

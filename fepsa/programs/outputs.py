@@ -11,10 +11,15 @@ from fepsa.base.errors import choose, number, unknown
 from fepsa.problem.outputs import MAX_OBJECTIVES, Goals, Reading, UnreadableOutput, failure
 from fepsa.programs.folder import inside
 from fepsa.programs.keys import about
-from fepsa.programs.numbers import keyed_number, matched_number, printed_numbers
+from fepsa.programs.numbers import (
+    keyed_number,
+    matched_number,
+    numbers_among_words,
+    printed_numbers,
+)
 
 KINDS = {kind: kind for kind in ("objective", "open", "closed", "equality", "ignored")}
-NOMAD_KINDS = {"obj": "objective", "pb": "open", "cstr": "open", "eb": "closed"}
+NOMAD_KINDS = {"obj": "objective", "pb": "open", "cstr": "open", "eb": "closed", "eqpb": "equality"}
 NOMAD_KINDS |= dict.fromkeys(("nothing", "extra_o", "-"), "ignored")
 DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
 LIMITS = {"at_least": -1.0, "at_most": 1.0, "equals": 1.0}  # the sign of the value in g or h
@@ -140,6 +145,9 @@ class Outputs:
         values = printed_numbers(text)
         if len(values) == len(places):
             return values
+        ignored = [self.kinds[place] == "ignored" for place in places]
+        if any(ignored) and (mixed := numbers_among_words(text, ignored, bool(values))):
+            return mixed
         if any(map(_gave_up, values)):  # often a lone 1e20, whatever the number of outputs
             return [FAILURE_VALUE] * len(places)
         if not values:

@@ -4,22 +4,26 @@ This file is also the script that cleans up after such a death, so it imports no
 """
 
 import contextlib
+import errno
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 GRACE = 3.0  # seconds between TERM and KILL: enough to hand back a licence
-POLL = 0.02  # seconds between looks at processes that were told to end
+POLL = 0.02  # seconds between looks at a program's output, or at processes that were told to end
 MARKER = "FEPSA_CALL"  # in the environment, where it finds descendants that left the session
 SCRATCH_PREFIX = "fepsa-call-"
 POSIX = sys.platform != "win32"
+WINDOWS_CTRL_C = 0xC000013A  # the exit status of a process that Ctrl-C has ended there
 
 SPAWNING = threading.Lock()
 """Held to write an executable: a child born meanwhile would keep it open, and so unrunnable."""
@@ -59,29 +63,73 @@ class Job:
             self._over.set()
 
     def run(
-        self, words: Sequence[str], streams: Sequence[IO[bytes]], timeout: float | None
+        self,
+        words: Sequence[str],
+        streams: Sequence[IO[bytes]],
+        timeout: float | None,
+        must_end: Callable[[], bool],
     ) -> int | None:
-        """The exit status, or None after a timeout or if the job was cancelled before it began."""
-        environment = os.environ | {MARKER: str(self.folder), "PWD": str(self.folder)}
+        """The exit status; None after a timeout, once `must_end`, or if it was cancelled before."""
+        variables, words = split_environment(words)
+        environment = os.environ | variables | {MARKER: str(self.folder), "PWD": str(self.folder)}
         process = None
         try:
             with self._starting:
                 if self.cancelled:
                     return None
-                process = _spawn(words, *streams, cwd=self.folder, env=environment)
+                process = self._start(words, streams, environment)
                 self._leader = process.pid
             if self._watchdog is not None and self._watchdog.stdin is not None:
                 with contextlib.suppress(BrokenPipeError):
                     self._watchdog.stdin.write(b"%d\n" % process.pid)
-            return process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            return None
+            return _wait(process, timeout, must_end)
         finally:
             if process is not None:
                 # A server that a finished program has detached may be meant for later calls.
                 finished = process.returncode is not None and not self.cancelled
                 end_descendants({process.pid}, set() if finished else {str(self.folder)})
                 process.wait()
+
+    def _start(
+        self, words: Sequence[str], streams: Sequence[IO[bytes]], environment: dict[str, str]
+    ) -> "subprocess.Popen[bytes]":
+        try:
+            return _spawn(words, *streams, cwd=self.folder, env=environment)
+        except OSError as error:
+            if not (POSIX and error.errno == errno.ENOEXEC and _is_for_sh(self.folder / words[0])):
+                raise
+        # A shell, and so NOMAD, gives a script without a #! line to sh.
+        return _spawn(["/bin/sh", *words], *streams, cwd=self.folder, env=environment)
+
+
+def split_environment(words: Sequence[str]) -> tuple[dict[str, str], Sequence[str]]:
+    """The variables that leading words such as ``THREADS=1`` set, and the other words."""
+    variables = {}
+    while len(words) > 1 and (found := re.fullmatch(r"([A-Za-z_]\w*)=(.*)", words[0], re.DOTALL)):
+        variables[found[1]], words = found[2], words[1:]
+    return variables, words
+
+
+def _is_for_sh(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix in ("", ".sh", ".exe") and b"\0" not in file.read(80)
+
+
+def _wait(
+    process: "subprocess.Popen[bytes]", timeout: float | None, must_end: Callable[[], bool]
+) -> int | None:
+    # A thread sees the exit at once, where `wait` with a timeout would poll for it.
+    exited, deadline = threading.Event(), time.monotonic() + (timeout or math.inf)
+
+    def wait() -> None:
+        process.wait()
+        exited.set()
+
+    threading.Thread(target=wait, daemon=True).start()
+    while not exited.wait(POLL):
+        if time.monotonic() >= deadline or must_end():
+            return None
+    return process.returncode
 
 
 def cancel(jobs: Sequence[Job]) -> None:

@@ -10,12 +10,12 @@ from typing import Any
 
 from fepsa.base.errors import positive
 from fepsa.base.feasibility import Feasibility
-from fepsa.problem.outputs import OutputError, Reading, Terminated
+from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
 from fepsa.programs import processes, sharing
-from fepsa.programs.call import Call, end_of
+from fepsa.programs.call import Call, OutputLimits, end_of
 from fepsa.programs.command import Command
 from fepsa.programs.folder import Contents, Folder
-from fepsa.programs.inputs import Inputs, Rendered
+from fepsa.programs.inputs import Inputs, Rendered, output_path
 from fepsa.programs.keys import about
 from fepsa.programs.outputs import Outputs
 from fepsa.programs.processes import Job
@@ -85,7 +85,7 @@ class Program:
         made = {*self.inputs.files, *self.reader.files}
         with about("command"):
             self._command = Command(command, root, made)
-        self.inputs.take_arguments(self._command.words[1:])
+        self.inputs.take_arguments([w for w in self._command.words if w != self._command.program])
         self._folder = Folder(root, self._command, made, self.inputs.plain_text(), copy, link)
         with about("keep_failed"):
             self.keep_failed = None if keep_failed is None else _usable_folder(root, keep_failed)
@@ -130,8 +130,7 @@ class Program:
                 call = Call(Rendered([], {}, b""))
                 call.fail(str(error))
             except OSError as error:  # a missing program or a full disk says nothing of the point
-                cause = error.strerror or error
-                raise OutputError(f"cannot run {self.command[0]}: {cause}") from None
+                raise OutputError(self._command.explain(error)) from None
             finally:
                 _RUNNING.pop(job, None)
             if visit.is_sound or isinstance(call.reading.error, Terminated):
@@ -162,12 +161,14 @@ class Program:
         return f"Program({self.command!r}, outputs={self.outputs!r})"
 
     def _call_in(self, job: Job, given: Rendered, contents: Contents) -> Call:
-        self._folder.fill(job.folder, contents.copies)
+        self._folder.fill(job.folder, contents)
         with processes.SPAWNING:
             self.inputs.write(given, job.folder)
         call, status = self._run(job, given)
         if job.cancelled:
             call.fail("ended with the run", Terminated)
+        elif call.excess:
+            call.fail(call.excess, UnreadableOutput)
         elif status is None:
             call.fail(f"timed out after {self.timeout:g} s")
         elif status:
@@ -188,12 +189,13 @@ class Program:
             stdin, stdout, stderr = streams
             stdin.write(given.stdin)
             stdin.seek(0)
-            status = job.run(given.words, streams, self.timeout)
-            call.collect("", stdout)
-            call.stderr = end_of(stderr)
+            limits = OutputLimits(stdout, stderr, self.reader, job.folder)
+            status = job.run(given.words, streams, self.timeout, limits.are_exceeded)
+            call.excess = limits.excess if limits.are_exceeded(running=False) else ""
+            call.texts[""], call.stderr = end_of(stdout), end_of(stderr)
             for name in self.reader.files:
-                if (job.folder / name).is_file():
-                    call.collect(name, stack.enter_context((job.folder / name).open("rb")))
+                if (path := output_path(job.folder, name)).is_file():
+                    call.texts[name] = end_of(stack.enter_context(path.open("rb")))
         return call, status
 
 

@@ -1,3 +1,6 @@
+import errno
+import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -100,6 +103,84 @@ def test_calls_share_a_log_without_waiting_for_each_other(program, tmp_path):
     script = 'echo >> "$1"; until [ $(wc -l < "$1") -ge 5 ]; do sleep 0.01; done; echo 1'
     assert at_once(program(script, ["objective"], tmp_path / "log", timeout=30)) == [1] * 4
     assert (tmp_path / "log").read_text().count("\n") == 5
+
+
+READS_TARGET = ["awk", 'BEGIN { getline t < "target.txt"; print t + 0; exit }']
+
+
+@pytest.mark.parametrize("gone", ["", "target.txt", "table", "mesh"])
+def test_no_call_runs_without_its_files(tmp_path, gone):
+    project = tmp_path / "project"
+    write(project, {"target.txt": "3", "table": "", "mesh": ""})
+    box = fepsa.Program(READS_TARGET, folder=project, copy="tab*", link="mesh")
+    assert box([0]).values == [3]
+    (project / gone).rename(tmp_path / "elsewhere")
+    with pytest.raises(ValueError, match=f"{project / gone} is not found"):
+        fepsa.minimize(box, [1], max_evals=3, on_error="skip")
+
+
+def test_an_unmounted_folder_is_an_error(tmp_path):
+    write(tmp_path, {"7.dat": "3"})
+    box = fepsa.Program(["sh", "-c", "cat *.dat; echo 0"], folder=tmp_path)
+    (tmp_path / "7.dat").unlink()
+    with pytest.raises(ValueError, match=f"{tmp_path} is empty"):
+        box([0])
+
+
+def test_another_machine_must_have_what_a_script_names(program, tmp_path, monkeypatch):
+    write(tmp_path, {"offset.txt": "3"})
+    box = program("cat offset.txt || echo 0")
+    (tmp_path / "offset.txt").unlink()
+    assert box([0]).values == [0]
+    monkeypatch.setattr(folder.socket, "gethostname", lambda: "node7")
+    with pytest.raises(ValueError, match=r"offset\.txt is not found on node7"):
+        box([0])
+
+
+@pytest.mark.parametrize(
+    ("name", "number", "is_fatal"),
+    [
+        ("target.txt", errno.EACCES, True),
+        ("target.txt", errno.ENOENT, True),
+        ("other", errno.EIO, True),
+        ("other", errno.EACCES, False),
+        ("other", errno.ENOENT, False),
+    ],
+)
+def test_a_file_that_cannot_be_copied(tmp_path, monkeypatch, name, number, is_fatal):
+    def copy(source, target):
+        if source.name == name:
+            raise OSError(number, os.strerror(number), str(source))
+        shutil.copy(source, target)
+
+    write(tmp_path, {"target.txt": "3", "other": ""})
+    (tmp_path / "loop").symlink_to("loop")
+    monkeypatch.setattr(shutil, "copy2", copy)
+    box = fepsa.Program(READS_TARGET, folder=tmp_path)
+    if is_fatal:
+        with pytest.raises(ValueError, match=f"{os.strerror(number)}: {tmp_path / name}"):
+            box([0])
+    else:
+        assert box([0]).values == [3]
+
+
+def test_a_named_file_that_is_too_large_is_announced(tmp_path, monkeypatch):
+    for name in ("UNASKED", "MENTIONED"):
+        monkeypatch.setattr(folder, name, folder.Allowance(0, 0))
+    write(tmp_path, {"target.txt": "3"})
+    with pytest.warns(UserWarning, match="target.txt is too large"):
+        fepsa.Program(READS_TARGET, folder=tmp_path)
+
+
+def test_each_input_file_has_a_name_of_its_own(program, tmp_path):
+    (shared := tmp_path / ".shared").mkdir()
+    box = program(f'w={shared}/$(basename "$1"); cp "$1" "$w"; sleep 0.05; cat "$w"')
+    assert at_once(box) == [0, 1, 2, 3] and len(list(shared.iterdir())) == 4
+
+
+@pytest.mark.parametrize("script", ['cp "$1" "${1%.txt}.out"', "cp x.txt x.out"])
+def test_an_output_file_may_be_named_after_the_input(program, script):
+    assert program(script, [{"kind": "objective", "file": "x.out"}])([4]).values == [4]
 
 
 def test_only_the_folders_of_failed_calls_are_kept(program, tmp_path):

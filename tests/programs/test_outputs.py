@@ -122,3 +122,40 @@ def test_a_program_that_gives_up_is_not_called_unreadable(program, script, unrea
 def test_an_endless_output_is_not_searched(program, monkeypatch):
     monkeypatch.setattr(call, "MAX_OUTPUT", 100)
     assert "larger than the limit" in program("yes step | head -99; echo 1")([0]).note
+
+
+@pytest.mark.parametrize(
+    ("script", "file", "culprit"),
+    [("yes", "", "standard output"), ("yes >&2", "", "standard error"), ("yes > f", "f", "f")],
+)
+def test_a_program_that_writes_without_end_is_ended(program, monkeypatch, script, file, culprit):
+    monkeypatch.setattr(call, "MAX_OUTPUT", 1 << 20)
+    monkeypatch.setattr(call, "MAX_LOG", 2 << 20)
+    outputs = [{"kind": "objective"} | ({"file": file} if file else {})]
+    made = program(script, outputs, timeout=10).call([0])
+    assert made.cause.startswith(f"{culprit} is larger than the limit")
+    assert max(map(len, [made.stderr, *made.texts.values()])) <= call.KEPT_END
+
+
+def test_a_long_log_is_no_failure_and_does_not_stay_on_the_disk(program, monkeypatch):
+    monkeypatch.setattr(call, "MAX_OUTPUT", 1000)
+    script = "seq 900 >&2; while [ -s /dev/stderr ]; do sleep 0.01; done; echo end >&2; echo 1"
+    made = program(script, timeout=30).call([0])
+    assert made.reading.values == [1] and made.stderr == "end\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "is_read"),
+    [
+        ("1.5 ok", True),
+        ("1.5\nok\n", True),
+        ("Solver 2.1 starts\n1.5 ok\n", True),
+        ("ok 1.5", False),
+        ("3 steps\n1.5 ok", False),
+        ("3 steps\n1.5", False),
+        ("1.5 failed", False),
+    ],
+)
+def test_an_ignored_output_may_be_a_word(text, is_read):
+    answer = found(text, "objective", "ignored")
+    assert answer[0] == 1.5 if is_read else isinstance(answer, str)
