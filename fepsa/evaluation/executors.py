@@ -1,5 +1,6 @@
 """Where evaluations run: here, on processes of our own, on an executor or through a map."""
 
+import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -104,7 +105,8 @@ class MapWorkers(Workers):
 
     def evaluate(self, x: Array, cutoff: float) -> Finished:
         """Evaluate the rows of `x`."""
-        self._answers = self._map(partial(_labelled, self.box), self._shares(x, cutoff))
+        function = partial(_labelled, uuid.uuid4().hex, self.box)
+        self._answers = self._map(function, self._shares(x, cutoff))
         yield from self._answers
 
     def close(self) -> None:
@@ -156,7 +158,7 @@ class ExecutorWorkers(Workers):
         # No more than the workers can take, or a dying worker's queue is blamed with it.
         while self._waiting and len(self._running) < self.count:
             _, x, cutoff = self._waiting[0]
-            future = self._executor.submit(evaluate_remotely, self.box, x, cutoff)
+            future = self._executor.submit(_unique, uuid.uuid4().hex, self.box, x, cutoff)
             self._running[future] = self._waiting.popleft()
         done, _ = futures.wait(self._running, return_when=futures.FIRST_COMPLETED)
         future = min(filter(done.__contains__, self._running), key=lambda f: bool(f.exception()))
@@ -201,5 +203,10 @@ class ProgramWorkers(ExecutorWorkers):
         super().close()
 
 
-def _labelled(box: BlackBox, task: Task) -> tuple[list[int], list[Reading]]:
-    return task.label, evaluate_remotely(box, task.x, task.cutoff)
+def _unique(token: str, box: BlackBox, x: Array, cutoff: float) -> list[Reading]:
+    """Evaluate. Dask runs equal tasks only once, and the token keeps repeated draws apart."""
+    return evaluate_remotely(box, x, cutoff)
+
+
+def _labelled(token: str, box: BlackBox, task: Task) -> tuple[list[int], list[Reading]]:
+    return task.label, _unique(token, box, task.x, task.cutoff)
