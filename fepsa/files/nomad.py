@@ -1,6 +1,7 @@
 """NOMAD's parameter file, translated into the table of a problem file."""
 
 import contextlib
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,25 +10,31 @@ from typing import Any
 
 from fepsa.base.errors import unknown, whole
 from fepsa.files import nomad_values as values
-from fepsa.files.nomad_keys import is_passed_over, refusal
+from fepsa.files.nomad_keys import refusal, warning_for
 from fepsa.problem.outputs import MAX_OBJECTIVES
 from fepsa.problem.variables import MAX_VARIABLES
+from fepsa.programs.command import split
 from fepsa.programs.inputs import POINT_FILE
 from fepsa.programs.keys import Keys, about
 
-SETTINGS = {"MAX_BB_EVAL": "max_evals", "MAX_EVAL": "max_evals", "MAX_TIME": "max_time"}
+BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL")
+SETTINGS = dict.fromkeys(BUDGETS, "max_evals") | {"MAX_TIME": "max_time"}
 SETTINGS |= {"SEED": "seed", "F_TARGET": "target", "NB_THREADS_PARALLEL_EVAL": "workers"}
 OVERALL = "MULTI_OVERALL_BB_EVAL"  # beside it, NOMAD 3's other budgets are those of a single run
 SETTINGS |= {OVERALL: "max_evals"}
 PER_VARIABLE = {"LOWER_BOUND": "lower", "UPPER_BOUND": "upper", "GRANULARITY": "granularity"}
 ORIGINS = {"BB_EXE": "command", "BB_OUTPUT_TYPE": "outputs", "X0": "starts"} | SETTINGS
 KEYS = [*ORIGINS, *PER_VARIABLE, "DIMENSION", "BB_INPUT_TYPE", "FIXED_VARIABLE"]
-KEYS += ["BB_REDIRECTION", "EVAL_USE_CACHE", "DMULTIMADS_OPTIMIZATION"]
+KEYS += ["BB_REDIRECTION", "EVAL_USE_CACHE", "DMULTIMADS_OPTIMIZATION", "STOP_IF_FEASIBLE"]
+KEYS += ["REJECT_UNKNOWN_PARAMETERS"]
 INPUTS = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 INPUTS |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
 OUTPUTS = {"OBJ": "objective", "EB": "closed"} | dict.fromkeys(("PB", "CSTR", "F", "PEB"), "open")
 OUTPUTS |= dict.fromkeys(("NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED"), "ignored")
 OUTPUTS |= dict.fromkeys(("CNT_EVAL", "STAT_AVG", "STAT_SUM"), "ignored")
+OUTPUTS |= {"EQPB": "equality"}
+UNKNOWN = "these keys are unknown, and have no effect"
+UNCOUNTED = "every call counts towards the budget, whatever the value of"
 
 _NOMAD_LINE = re.compile(
     r"^[^\S\n]*(?:DIMENSION|BB_EXE)[^\S\n]+[^=\s]", re.IGNORECASE | re.MULTILINE
@@ -46,13 +53,13 @@ class Parameters:
         self._path, self._folder = path, path.absolute().parent
         self._lines: dict[str, list[tuple[int, list[str]]]] = {}
         self._origins: dict[Keys, int] = {}
-        self._ignored: list[str] = []
+        self._warnings: dict[str, list[str]] = {}  # the keys that each warning lists
         for number, line in enumerate(text.split("\n"), 1):
             if words := values.split(line):
                 self._lines.setdefault(words[0].upper(), []).append((number, words[1:]))
 
     def as_table(self) -> dict[str, Any]:
-        """The same problem in the keys of a problem file. Ignored keys are named in a warning."""
+        """The same problem in the keys of a problem file. Warnings name what is left out."""
         self._sort_keys()
         for key in ("DIMENSION", "BB_EXE"):
             if key not in self._lines:
@@ -65,9 +72,8 @@ class Parameters:
         table = {"command": self._command(), "outputs": self._outputs(), **self._settings()}
         table["variables"] = self._variables(n, starts)
         table["starts"] = _completed(starts, n)
-        if self._ignored:
-            keys = ", ".join(self._ignored)
-            warnings.warn(f"{self._path}: ignored, as they only steer NOMAD: {keys}", stacklevel=2)
+        for text, keys in self._warnings.items():
+            warnings.warn(f"{self._path}: {text}: {', '.join(keys)}", stacklevel=2)
         return table
 
     def line_of(self, keys: Keys) -> int | None:
@@ -94,9 +100,14 @@ class Parameters:
                 raise ValueError(f"it is given on line {first} already")
             yield words
 
+    def _flag(self, key: str, default: str) -> bool:
+        with self._only(key, default) as words:
+            return values.truth(_one(words))
+
     def _sort_keys(self) -> None:
         types = [word.upper() for _, own in self._lines.get("BB_OUTPUT_TYPE", ()) for word in own]
         several = types.count("OBJ") > 1
+        rejects_unknown = self._flag("REJECT_UNKNOWN_PARAMETERS", "yes")
         for key, lines in self._lines.items():
             for number, words in lines:
                 with about(number):
@@ -104,42 +115,48 @@ class Parameters:
                         raise ValueError(f"{key} is not supported: {reason}")
                     if key in KEYS and not words:
                         raise ValueError(f"{key} has no value")
-                    if not (key in KEYS or is_passed_over(key)):
+                    if rejects_unknown and not (key in KEYS or warning_for(key)):
                         raise unknown("parameter", key[:80], KEYS, key)
             if key not in KEYS:
-                self._ignored.append(key)
+                self._warnings.setdefault(warning_for(key) or UNKNOWN, []).append(key[:80])
 
     def _command(self) -> list[str]:
         with self._only("BB_EXE") as words:
             if len(words) > 1 and not words[0].startswith("$"):
                 raise ValueError("several programs are not supported; put one command in quotes")
             whole_line = " ".join(words).strip()
-            words = [whole_line] if (self._folder / whole_line).is_file() else whole_line.split()
-            if shell := [word for word in words if re.fullmatch(r"\$?(\d?[<>].*|[|&;]+)", word)]:
+            if (self._folder / whole_line.removeprefix("$")).is_file():
+                return [whole_line.removeprefix("$")]
+            # A $ keeps NOMAD from putting the folder before a word. Here only files get it.
+            line = re.sub(r"(?<!\S)\$", "", whole_line)
+            if shell := re.search(r"(?<!\S)(~\S*|\S*[$`|&;<>*?]\S*)", re.sub("'.*?'", "", line)):
                 raise ValueError(f"{shell[0]!r} needs a shell; put the command in a script")
-        # A $ keeps NOMAD from putting the folder before a word. Here only files get it.
-        return [word.removeprefix("$") for word in words]
+            return split(line) if re.search(r"(?<!\S)['\"]", line) else line.split()
 
     def _outputs(self) -> list[dict[str, str]]:
-        with self._only("BB_REDIRECTION", "yes") as words:
-            place = {} if values.truth(_one(words)) else {"file": f"{POINT_FILE}.output"}
+        place = {} if self._flag("BB_REDIRECTION", "yes") else {"file": f"{POINT_FILE}.output"}
         with self._only("BB_OUTPUT_TYPE", "OBJ") as words:
             types = [word.upper() for word in words if word not in ("(", ")")]
             if not 1 <= (count := types.count("OBJ")) <= MAX_OBJECTIVES:
                 raise ValueError(f"there must be from 1 to {MAX_OBJECTIVES} OBJ, not {count}")
-            self._ignored += ["CNT_EVAL (every call counts)"] * ("CNT_EVAL" in types)
+            if "CNT_EVAL" in types:
+                self._warnings[UNCOUNTED] = ["CNT_EVAL"]
             return [{"kind": _type(word, OUTPUTS), **place} for word in types]
 
     def _settings(self) -> dict[str, Any]:
-        with self._only("EVAL_USE_CACHE", "yes") as words:
-            settings: dict[str, Any] = {"cache": values.truth(_one(words))}
+        settings: dict[str, Any] = {"cache": self._flag("EVAL_USE_CACHE", "yes")}
         for key, name in SETTINGS.items():
             with self._only(key, "0" if key == "SEED" else "-") as words:
                 word = _one(words)
                 value = None if word.upper() in ("DIFF", "NONE") else values.real(word)
             if value is not None and (value != -1 or key == "F_TARGET"):  # -1 stands for none
+                if key == "MAX_BLOCK_EVAL":
+                    with self._only("BB_MAX_BLOCK_SIZE", "1") as words:
+                        value *= whole("it", values.real(_one(words)))
                 earlier = value if key == OVERALL else settings.get(name, value)
                 settings[name] = min(value, earlier)
+        if self._flag("STOP_IF_FEASIBLE", "no"):
+            settings["target"] = math.inf  # which every feasible point meets
         return settings
 
     def _variables(self, n: int, starts: list[dict[int, Any]]) -> dict[str, dict[str, Any]]:
@@ -232,6 +249,8 @@ def _completed(starts: list[dict[int, Any]], n: int) -> list[list[float]]:
 
 
 def _one(words: list[str]) -> str:
+    if len(words) == 3 and words[0] + words[2] in ("()", "[]"):
+        return words[1]
     if len(words) != 1:
         raise ValueError(f"expected one value, got {' '.join(words)!r}")
     return words[0]

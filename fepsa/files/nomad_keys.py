@@ -1,45 +1,71 @@
-"""The keys of NOMAD 3 and 4 that are not read: those that do no harm, and those that would."""
+"""The keys of NOMAD 3.9 and 4.6 that are not honoured, sorted by what leaving them out does."""
 
 import re
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-TUNING = """
-    ADD_SEED_TO_FILE_NAMES ANISOTROP* ASYNCHRONOUS BB_MAX_BLOCK_SIZE CACHE_* *_BRACE COOP_MADS_*
-    CS_OPTIMIZATION DIRECTION_TYPE* DISABLE DISCO_MADS_* DISPLAY_* DMULTIMADS_* EPSILON
-    EVAL_OPPORTUNISTIC EVAL_QUEUE_* EVAL_STATS_FILE EVAL_SURROGATE_COST EXTENDED_POLL_*
-    FRAME_CENTER_USE_CACHE HAS_SGTE HISTORY_FILE HOT_RESTART_* H_MAX_0 H_NORM INF_STR INITIAL_*_SIZE
-    INITIAL_MESH_INDEX INTENSIFICATION_TYPE INT_POLL_DIR_TYPE* LH_SEARCH L_CURVE_TARGET
-    MAX_BLOCK_EVAL MAX_CACHE_MEMORY MAX_CONSECUTIVE_FAILED_ITERATIONS MAX_EVAL_INTENSIFICATION
-    MAX_ITERATION* MAX_MESH_INDEX MAX_SGTE_EVAL MAX_SIM_BB_EVAL MAX_SURROGATE_EVAL_OPTIMIZATION
-    MEGA_SEARCH_POLL MESH_* MIN_*_SIZE MODEL_* NB_THREADS_OPENMP NM_* OPPORTUNISTIC_*
-    ORTHO_MESH_REFINE_FREQ POINT_DISPLAY_LIMIT POLL_UPDATE_BASIS PSD_MADS_* QP_* QUAD_MODEL_*
-    RANDOM_* REJECT_UNKNOWN_PARAMETERS RHO RNG_ALT_SEEDING ROBUST_MADS_* SCALING
-    SEARCH_METHOD_MESH_PROJECTION SEC_POLL_DIR_TYPE* SGTELIB_* SGTE_* SIMPLE_LINE_SEARCH
-    SNAP_TO_BOUNDS SOLUTION_FILE* SPECULATIVE_SEARCH* SSD_MADS_* STATS_FILE STOP_IF_* SURROGATE_*
-    TMP_DIR TREND_MATRIX* TRIAL_POINT_MAX_ADD_UP UNDEF_STR USER_CALLS_ENABLED USER_SEARCH
-    USE_CACHE_FILE_FOR_RERUN VARIABLE_GROUP VNS*
-""".split()  # noqa: SIM905  as a list it would take a page
-"""They steer NOMAD's algorithms, or its display and its files."""
+from fepsa.files import nomad_values as values
 
-UNSUPPORTED = {
+STEERING = """
+    ADD_SEED_TO_FILE_NAMES ADS_OPTIMIZATION ANISOTROP* ASYNCHRONOUS BB_EVAL_FORMAT BB_MAX_BLOCK_SIZE
+    CACHE_* CAT_EXTENDED_POLL_TRIGGER *_BRACE COOP_MADS_* CS_OPTIMIZATION DIRECTION_TYPE* DISABLE
+    DISCO_MADS_* DISPLAY_* DMULTIMADS_* DYNAMIC_SEARCH EVAL_OPPORTUNISTIC EVAL_QUEUE_*
+    EVAL_SURROGATE_COST EXTENDED_POLL_* FRAME_CENTER_USE_CACHE HAS_SGTE H_MAX_0 H_NORM
+    INITIAL_*_SIZE INITIAL_MESH_INDEX INTENSIFICATION_TYPE INT_POLL_DIR_TYPE* LH_SEARCH MADSPIP_*
+    MAX_EVAL_INTENSIFICATION MAX_ITERATION_PER_MEGAITERATION MEGA_SEARCH_POLL MESH_* MODEL_* MULTI_*
+    NB_THREADS_OPENMP NM_* NOMAD_VERSION OBJ_WIDTH OPPORTUNISTIC_* ORTHO_MESH_REFINE_FREQ
+    POINT_DISPLAY_LIMIT POINT_FORMAT POLL_UPDATE_BASIS PSD_MADS_* QP_* QUAD_MODEL_* RANDOM_* RHO
+    RNG_ALT_SEEDING ROBUST_MADS_* SEARCH_METHOD_MESH_PROJECTION SEC_POLL_DIR_TYPE* SGTELIB_* SGTE_*
+    SIMPLE_LINE_SEARCH SIMPLE_MADS_* SNAP_TO_BOUNDS SOLUTION_FILE_* SOL_FORMAT SPECULATIVE_SEARCH*
+    SSD_MADS_* SUBPROBLEM_MAX_BB_EVAL SURROGATE_* TMP_DIR TREND_MATRIX* TRIAL_POINT_MAX_ADD_UP
+    USER_CALLS_ENABLED USER_SEARCH VARIABLE_GROUP VNS*
+"""
+STOPPING_RULES = """
+    L_CURVE_TARGET MAX_CACHE_MEMORY MAX_CONSECUTIVE_FAILED_ITERATIONS MAX_ITERATIONS MAX_MESH_INDEX
+    MAX_SGTE_EVAL MAX_SURROGATE_EVAL_OPTIMIZATION MIN_FRAME_SIZE MIN_MESH_SIZE MIN_POLL_SIZE
+    *_MIN_TR_RADIUS MULTI_NB_MADS_RUNS STOP_IF_PHASE_ONE_SOLUTION
+"""
+FILES = """
+    CACHE_FILE EVAL_STATS_FILE HISTORY_FILE HOT_RESTART_* SOLUTION_FILE STATS_FILE
+    USE_CACHE_FILE_FOR_RERUN
+"""
+
+ONLY_STEERS = "ignored, as they only steer NOMAD"
+WARNINGS = {
+    "these stopping rules are dropped, so the run may go on for longer": STOPPING_RULES.split(),
+    "these files are neither read nor written; use --journal and --json": FILES.split(),
+    "feasibility is judged by fepsa's own tolerances, not by": ["EPSILON"],
+    ONLY_STEERS: STEERING.split(),
+}
+"""The keys that a run goes on without, under the words of their warning. The first match counts."""
+
+CATEGORICAL = "categorical variables go in a problem file of ours, as choices"
+REFUSED = {
     "BB_INPUT_INCLUDE_SEED": "the input file holds only the point",
     "BB_INPUT_INCLUDE_TAG": "the input file holds only the point",
+    "CAT_GROUP": CATEGORICAL,
+    "CATADS_OPTIMIZATION": CATEGORICAL,
+    "CATMADS_OPTIMIZATION": CATEGORICAL,
     "DISCO_MADS_OPTIMIZATION": "discontinuities are not made constraints",
     "DISCO_MADS_HID_CONST": "hidden constraints are not given a margin",
     "EVAL_SURROGATE_OPTIMIZATION": "give the surrogate as BB_EXE",
     "H_MIN": "feasibility is judged for each constraint, not by h",
+    "INF_STR": "a number cannot stand for infinity",
     "LH_EVAL": "it samples and does not optimize",
-    "NEIGHBORS_EXE": "categorical variables go in a problem file of ours, as choices",
+    "NEIGHBORS_EXE": CATEGORICAL,
     "OPT_ONLY_SGTE": "give the surrogate as BB_EXE",
     "PERIODIC_VARIABLE": "variables do not wrap around",
-    "ROBUST_MADS": "the objective is not smoothed",
+    "PROBLEM_DIR": "paths are relative to the parameter file",
+    "ROBUST_MADS": "the objective is not smoothed; give --noise instead",
+    "SCALING": "the black box gets x as it is; multiply X0 and the bounds by the scaling instead",
     "SET_FILE*": "constraints come only from the black box",
+    "SGTELIB_MODEL_EVAL": "it samples and does not optimize",
     "STAT_SUM_TARGET": "outputs are not summed",
     "SYSTEM_FILE_NAME": "constraints come only from the black box",
+    "UNDEF_STR": "a number cannot stand for an undefined value",
     "USE_IBEX": "constraints come only from the black box",
 }
 """They change the problem, or what the black box is given, unless they are switched off."""
-
 
 FOR_FRONTS = ["DMULTIMADS_OPTIMIZATION", "MULTI_*"]
 """They belong to DMulti-MADS and BiMADS, so with one objective the file has a mistake."""
@@ -47,19 +73,32 @@ FOR_FRONTS = ["DMULTIMADS_OPTIMIZATION", "MULTI_*"]
 
 def refusal(key: str, words: list[str], several: bool) -> str | None:
     """Why a line cannot be followed in a file with one objective or `several`, if so."""
-    off = len(words) == 1 and re.fullmatch(r"no?|f|false|0\.?0*|-", words[0].lower())
-    if off and key != "PERIODIC_VARIABLE":  # there 0 is an index
+    if _has_no_effect(key, words):
         return None
     if _matching(key, FOR_FRONTS) and not several:
         return "BB_OUTPUT_TYPE does not have several OBJ"
-    return UNSUPPORTED.get(_matching(key, UNSUPPORTED) or "")
+    if key == "STOP_IF_FEASIBLE" and several:
+        return "a search for a front does not end at its first feasible point"
+    return REFUSED.get(_matching(key, REFUSED) or "")
 
 
-def is_passed_over(key: str) -> bool:
-    """Whether it is one of NOMAD's keys that are not read."""
-    return _matching(key, [*TUNING, *UNSUPPORTED, *FOR_FRONTS]) is not None
+def warning_for(key: str) -> str | None:
+    """What is said of a key that is neither honoured nor refused. None if NOMAD has no such key."""
+    usual = ONLY_STEERS if _matching(key, REFUSED) else None  # it is switched off
+    return next((text for text, keys in WARNINGS.items() if _matching(key, keys)), usual)
 
 
-def _matching(key: str, patterns: list[str] | dict[str, str]) -> str | None:
+def _has_no_effect(key: str, words: list[str]) -> bool:
+    text = " ".join(words).lower()
+    if key == "SCALING":  # a vector, or a range and its factor
+        factors = words[1:-1] if text.startswith(("(", "[")) else words[1:]
+        return bool(factors) and all(re.fullmatch(r"-|1(\.0*)?", factor) for factor in factors)
+    if key in ("INF_STR", "UNDEF_STR"):  # another word is an error wherever a number is due
+        return not values.is_number(text)
+    zero_is_a_value = key in ("CAT_GROUP", "PERIODIC_VARIABLE", "STAT_SUM_TARGET")
+    return bool(re.fullmatch("-" if zero_is_a_value else r"no?|f|false|0\.?0*|-", text))
+
+
+def _matching(key: str, patterns: Iterable[str]) -> str | None:
     """The first of the patterns that the key fits."""
     return next((pattern for pattern in patterns if fnmatchcase(key, pattern)), None)

@@ -47,6 +47,11 @@ def truth(word: str) -> bool:
     return TRUTHS[word.lower()]
 
 
+def is_number(word: str) -> bool:
+    """Whether the word is a number in digits."""
+    return bool(_NUMBER.fullmatch(word))
+
+
 def is_range(word: str) -> bool:
     """Whether the word is ``i``, ``i-j`` or ``*``."""
     return bool(_RANGE.fullmatch(word))

@@ -104,7 +104,7 @@ def test_nomads_files_for_dmulti_mads_and_bimads(tmp_path, fepsa_command):
     code, text, error = fepsa_command("run", path, "--json")
     assert (code, error, json.loads(text)["nfev"], len(json.loads(text)["fun"][0])) == (0, "", 4, 2)
     path.write_text(f"{NOMAD}MULTI_OVERALL_BB_EVAL 90\nMULTI_NB_MADS_RUNS 9\n")
-    with pytest.warns(UserWarning, match="only steer NOMAD: MULTI_NB_MADS_RUNS$"):
+    with pytest.warns(UserWarning, match="stopping rules .*: MULTI_NB_MADS_RUNS$"):
         assert read_problem_file(path).keywords["max_evals"] == 90
     path.write_text(f"{NOMAD.replace('OBJ OBJ', 'OBJ')}DMULTIMADS_OPTIMIZATION yes\n")
     assert "line 8: DMULTIMADS_OPTIMIZATION is not supported" in fepsa_command("run", path)[2]

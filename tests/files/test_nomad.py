@@ -1,8 +1,12 @@
 import json
 from math import inf
+from pathlib import Path
 
 import pytest
 
+import fepsa
+from fepsa.files import nomad
+from fepsa.files.nomad_keys import warning_for
 from fepsa.files.problem_file import read_problem_file
 
 HEAD = 'DIMENSION 3  # variables\nBB_EXE "$sh box.sh"\nBB_OUTPUT_TYPE OBJ PB\n'
@@ -69,10 +73,64 @@ def test_types_grids_and_fixed_variables(parameters, fixing):
         ("MAX_BB_EVAL 1e3\nMAX_EVAL 200\nMAX_TIME 9", {"max_evals": 200, "max_time": 9, "seed": 0}),
         ("MAX_BB_EVAL INF\nSEED DIFF\nF_TARGET -1", {"target": -1}),
         ("SEED 7\nNB_THREADS_PARALLEL_EVAL 2", {"seed": 7, "workers": 2}),
+        ("F_TARGET ( 0.5 )\nMAX_SIM_BB_EVAL 7", {"target": 0.5, "max_evals": 7, "seed": 0}),
+        ("MAX_BB_EVAL 60\nMAX_BLOCK_EVAL 5", {"max_evals": 5, "seed": 0}),
     ],
 )
 def test_limits_become_keywords(parameters, lines, keywords):
     assert read_problem_file(parameters(START + lines)).keywords == {"cache": True} | keywords
+
+
+@pytest.mark.parametrize(
+    ("lines", "warning"),
+    [
+        ("MIN_FRAME_SIZE * 0.5", "stopping rules are dropped.*: MIN_FRAME_SIZE$"),
+        ("MAX_ITERATIONS 3\nL_CURVE_TARGET 0", "dropped.*: MAX_ITERATIONS, L_CURVE_TARGET$"),
+        ("SOLUTION_FILE sol.txt", "neither read nor written.*: SOLUTION_FILE$"),
+        ("EPSILON 0.1", "own tolerances.*: EPSILON$"),
+        ("SCALING ( 1 - 1.0 )", "only steer NOMAD: SCALING$"),
+        ("MY_KEY 3\nREJECT_UNKNOWN_PARAMETERS no", "unknown.*: MY_KEY$"),
+    ],
+)
+def test_a_warning_says_what_leaving_a_key_out_does(parameters, lines, warning):
+    with pytest.warns(UserWarning, match=warning):
+        read_problem_file(parameters(START + lines))
+
+
+def test_every_key_of_nomad_is_sorted():
+    keys = (Path(__file__).parents[1] / "data" / "nomad-keys.txt").read_text().split()
+    assert len(keys) > 250 and not [k for k in keys if k not in nomad.KEYS and not warning_for(k)]
+
+
+@pytest.fixture
+def answer_for(fepsa_command, parameters, tmp_path):
+    def answer_for(script, types, lines="", command="bb.sh", *options):
+        (tmp_path / "bb.sh").write_text(script)  # without a #! line
+        (tmp_path / "bb.sh").chmod(0o755)
+        head = f"DIMENSION 2\nBB_EXE {command}\nBB_OUTPUT_TYPE {types}\nX0 * 0\nMAX_BB_EVAL 40\n"
+        code, out, err = fepsa_command("run", parameters(lines, head), "--json", *options)
+        assert code == 0, err
+        return json.loads(out)
+
+    return answer_for
+
+
+def test_eqpb_is_an_equality_and_an_extra_output_may_be_a_word(answer_for):
+    script = """awk '{print ($1-1)^2+($2-2)^2, "ok", $1-$2}' "$1" """
+    assert answer_for(script, "OBJ EXTRA_O EQPB")["x"] == pytest.approx([1.5, 1.5], abs=1e-2)
+
+
+def test_stop_if_feasible_ends_the_run_at_the_first_feasible_point(answer_for, tmp_path):
+    script, journal = """awk '{print $2^2, 0.5 - $1}' "$1" """, tmp_path / "run.jsonl"
+    answer = answer_for(script, "OBJ PB", "STOP_IF_FEASIBLE yes", "bb.sh", "--journal", journal)
+    feasible = fepsa.load(journal).history.violation == 0
+    assert feasible.tolist() == [False] * (answer["nfev"] - 1) + [True]
+
+
+def test_the_command_may_set_variables_and_quote_words(answer_for):
+    command = """ "$OMP_NUM_THREADS=7 bb.sh 'a b'" """
+    script = '[ "$1" = "a b" ] && echo $OMP_NUM_THREADS'
+    assert answer_for(script, "OBJ", "MAX_EVAL 1", command)["fun"] == 7
 
 
 def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path):
@@ -89,6 +147,13 @@ def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path):
         ("SEED 1", "PERIODIC_VARIABLE 0", "line 5: PERIODIC_VARIABLE is not supported"),
         ("SEED 1", "BB_INPUT_INCLUDE_TAG yes", "line 5: BB_INPUT_INCLUDE_TAG is not supported"),
         ("SEED 1", "DISCO_MADS_OPTIMIZATION true", "line 5: DISCO_MADS_OPTIMIZATION is not"),
+        ("SEED 1", "SCALING ( 10 1 1 )", "line 5: SCALING is not supported"),
+        ("SEED 1", "SCALING 1 10", "line 5: SCALING is not supported"),
+        ("SEED 1", "CAT_GROUP 0", "line 5: CAT_GROUP is not supported"),
+        ("SEED 1", "UNDEF_STR 0", "line 5: UNDEF_STR is not supported"),
+        ("OBJ PB", "OBJ OBJ\nSTOP_IF_FEASIBLE yes", "line 4: STOP_IF_FEASIBLE is not supported"),
+        ('box.sh"', 'box.sh --in=$HOME"', "line 2: BB_EXE: .* needs a shell"),
+        ('box.sh"', 'box.sh a>log"', "line 2: BB_EXE: 'a>log' needs a shell"),
         ("SEED 1", "LOWER_BOUNDS * 0", "line 5: .* did you mean 'LOWER_BOUND'"),
         ("SEED 1", "LOWER_BOUND ( 0 0 )", "line 5: LOWER_BOUND: there are 2 values"),
         ("SEED 1", "LOWER_BOUND 1-3 0", "line 5: LOWER_BOUND: 1-3 is no range"),
