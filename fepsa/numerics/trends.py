@@ -42,7 +42,8 @@ def fit_trend(points: Array, outputs: Array) -> Trend | None:
     design = _monomials(points, count) * weights
     normal = design.T @ design
     normal[range(count), range(count)] *= 1 + RIDGE
-    _, coefficients, failure = lapack.dposv(normal, design.T @ (outputs * weights))
+    with np.errstate(over="ignore", invalid="ignore"):  # huge outputs have no trend
+        _, coefficients, failure = lapack.dposv(normal, design.T @ (outputs * weights))
     return None if failure or not np.isfinite(coefficients).all() else Trend(coefficients)
 
 

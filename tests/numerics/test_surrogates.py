@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
-from fepsa.numerics.kriging import krige
+from fepsa.numerics.gaussian_process import GaussianProcess, Prediction, optimistic_scores
 from fepsa.numerics.line_minima import next_place, vertex
 from fepsa.numerics.trends import fit_trend, terms
 
@@ -21,12 +22,28 @@ def test_a_trend_has_no_more_terms_than_its_points_pay_for():
     assert fit_trend(points[:10], points[:10, :1]) is None
 
 
-def test_kriging_is_surer_beside_its_points_than_far_from_them():
+def test_a_process_is_surer_beside_its_points_than_far_from_them():
     points = np.random.default_rng(0).uniform(-1, 1, (40, 2))
     values = points[:, :1] + (points[:, 1:] > 0)
-    mean, doubt = krige(points, values, np.vstack((points, [[4.0, 4.0]])))
+    process = GaussianProcess(points, values, 0.01, rough=True)
+    mean, std = process.predict(np.vstack((points, [[4.0, 4.0]])))
     assert np.abs(mean[:-1] - values).mean() < 0.05
-    assert doubt[-1] > 5 * doubt[:-1].max()
+    assert std[-1] > 5 * std[:-1].max()
+
+
+@pytest.mark.parametrize("z", [-30.0, -5.0, -1.0, 0.0, 2.0, 10.0])
+def test_the_expected_improvement_is_near_its_formula(z):
+    exact = 2 * (z * stats.norm.cdf(z) + stats.norm.pdf(z))
+    found = Prediction(np.array(-2 * z), np.array(2.0)).log_expected_improvement(0.0)
+    assert found == pytest.approx(np.log(exact), abs=0.5)
+
+
+def test_combinations_are_scored_by_the_labels_that_they_share():
+    known = np.array([[0, 0, 0], [0, 1, 1], [2, 2, 1], [2, 2, 2]])
+    like_the_best, like_the_worst = optimistic_scores(known, np.array([[0, 0, 7], [2, 2, 7]]))
+    assert like_the_best < like_the_worst
+    near, far = optimistic_scores(known[:1], np.array([[0, 0, 1], [1, 1, 1]]))
+    assert far < near
 
 
 @given(st.floats(-0.9, 0.9), st.floats(1.1, 50))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import Record
-from fepsa.numerics.categories import hopes, normal_scores
+from fepsa.numerics.gaussian_process import normal_scores, optimistic_scores
 from fepsa.optimize.choices.descent import Descent
 from fepsa.optimize.choices.ranks import WORST, Rank, rank_of
 from fepsa.problem.variables import Variables
@@ -119,7 +119,8 @@ class Combinations:
             keys = [*itertools.islice(itertools.filterfalse(taken.__contains__, self._every()), 1)]
         if tried and keys:
             known = np.array([one.key for one in tried[:MODELLED]])
-            keys = [keys[k] for k in hopes(known, np.array(keys)).argsort(kind="stable")]
+            scores = optimistic_scores(known, np.array(keys))
+            keys = [keys[k] for k in scores.argsort(kind="stable")]
         return [self[key] for key in keys[:count]]
 
     def most_hopeful(self, polled: list[Combination]) -> Combination:
@@ -128,7 +129,8 @@ class Combinations:
         known = sorted((one for one in self if one.reached), key=lambda one: one.rank)[:MODELLED]
         if not known:
             return polled[0]
-        guesses = hopes(*(np.array([one.key for one in group]) for group in (known, polled)))
+        keys = (np.array([one.key for one in group]) for group in (known, polled))
+        guesses = optimistic_scores(*keys)
         return polled[(guesses + POLL_WEIGHT * normal_scores(len(polled))).argmin()]
 
     def _every(self) -> Iterator[Key]:

@@ -9,7 +9,7 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import whole_batches
 from fepsa.numerics.differences import SuccessHistory, binomial_mask, halfway_back, towards_elite
 from fepsa.tools.evolution.population import mating_pool, population_of
-from fepsa.tools.evolution.screening import log_promise
+from fepsa.tools.evolution.screening import log_acquisition
 
 WEIGHT, CROSSOVER = 0.7, 0.8  # the first F and CR: a small F converges too early
 RENEWED_CROSSOVER = 0.5  # later populations explore
@@ -98,7 +98,7 @@ def _breed(
     population, chosen = population_of(state), np.arange(count)
     if len(points) > count:
         inside = state.space.round(np.clip(points, state.space.lower, state.space.upper))
-        promises = log_promise(state, inside).reshape(count, -1)
+        promises = log_acquisition(state, inside).reshape(count, -1)
         chosen = chosen * promises.shape[1] + promises.argmax(axis=1)
     parents = parents.take(chosen)
     state.name_parents(parents, *(donor.take(chosen) for donor in donors))

@@ -1,13 +1,13 @@
 """What Gaussian processes expect of a point anywhere in the space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
-from fepsa.numerics.gaussian_process import GaussianProcess, tuned
+from fepsa.numerics.gaussian_process import GaussianProcess, Prediction, tuned
 from fepsa.tools.fronts.survey import survey_of
 
 FITTED, TUNED = 150, 120  # the most points of a process, and of its tuning: each costs their cube
@@ -54,10 +54,10 @@ class Forecast:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Optimistic objectives, and the logarithms of the chances to be feasible."""
-        both = [process.predict(points / self._spread) for process in self._processes]
-        (means, doubts), count = np.transpose(both, (1, 2, 0)), len(self._sizes)
-        lowest = (means - OPTIMISM * doubts)[:, :count].clip(-20, 20)
-        chances = log_ndtr((-means / doubts)[:, count:].clip(-1e9)).sum(axis=1)
+        each = [predict(points / self._spread) for predict in self._processes]
+        outputs, count = Prediction(*map(np.hstack, zip(*each))), len(self._sizes)
+        lowest = (outputs.mean - OPTIMISM * outputs.std)[:, :count].clip(-20, 20)
+        chances = outputs.log_probability_below(0.0)[:, count:].sum(axis=1)
         with np.errstate(over="ignore"):  # the survey clips what is infinite
             return self._middle + self._sizes * np.sinh(lowest), CAUTION * chances
 
@@ -71,10 +71,19 @@ def _fitted(state: State, chosen: list[int]) -> Trials:
     return survey.trials.take(np.argsort(draws)[:FITTED])
 
 
-def _process(state: State, output: int, points: Array, values: Array) -> GaussianProcess:
-    tunings = state.memory(_Tunings, lasting=True, scaled=True)
+def _process(
+    state: State, output: int, points: Array, values: Array
+) -> Callable[[Array], Prediction]:
+    tunings, level = state.memory(_Tunings, lasting=True, scaled=True), values.mean()
     if state.evaluations >= RETUNING * tunings.made_at.get(output, 0):
         rows, known = state.rng.permutation(len(points))[:TUNED], tunings.parameters.get(output)
-        tunings.parameters[output] = tuned(points[rows], values[rows], known)
+        tunings.parameters[output] = tuned(points[rows], values[rows] - level, known)
         tunings.made_at[output] = state.evaluations
-    return GaussianProcess(points, values, tunings.parameters[output])
+    lengths, nugget = np.split(np.exp(tunings.parameters[output]), [-1])
+    process = GaussianProcess(points / lengths, values[:, None] - level, nugget)
+
+    def predict(x: Array) -> Prediction:
+        mean, std = process.predict(x / lengths)
+        return Prediction(mean + level, std)
+
+    return predict

@@ -17,3 +17,27 @@ def test_a_search_alone_descends_a_narrow_valley(search):
     toolbox.register("done", lambda state: False)
     result = fepsa.minimize(valley, bounds=[(-4, 5)] * 2, method=toolbox, max_evals=1500, seed=0)
     assert result.x == pytest.approx(np.full(2, 0.5), abs=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_screening_is_silent_when_all_children_round_to_the_best_point():
+    result = fepsa.minimize(
+        lambda x: (x[0] - 3001.26) ** 2, [3000.3], granularity=[0.1], max_evals=200, seed=1
+    )
+    assert result.x == pytest.approx([3001.3])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: (abs(x[0] - 1), [-np.inf if x[0] > 0 else -1]),
+        lambda x: 1.7e308 if x[0] < 0 else abs(x[0] - 1),
+    ],
+)
+def test_screening_takes_huge_outputs(fun):
+    toolbox = fepsa.strategies.gps_filter()
+    toolbox.register("search", tools.population_search)
+    result = fepsa.minimize(fun, [5], bounds=[(-9, 9)], method=toolbox, max_evals=80, seed=1)
+    assert result.x == pytest.approx([1], abs=0.1)
+    assert "long_step_search" in result.history.operator
