@@ -13,11 +13,15 @@ Lineage = list[tuple[int, ...]]
 
 
 class Origin(NamedTuple):
-    """How a point was made. Its parents are rows of the record; -1 stands for unknown."""
+    """How a point was made. Its parents are rows of the record; -1 stands for unknown.
+
+    `estimating` marks the fresh draws at a chosen point, whose mean is a noisy run's answer.
+    """
 
     operator: str
     generation: int = -1
     parents: tuple[int, ...] = ()
+    estimating: bool = False
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Origin":
         """The same, with the parents under other numbers."""
@@ -33,7 +37,7 @@ class Ancestry:
 
     def extend(self, origins: list[Origin]) -> None:
         """Add a row for each origin."""
-        for operator, generation, parents in origins:
+        for operator, generation, parents, _ in origins:
             self._operators.append(operator)
             self._generations.append(generation)
             self._counts.append(len(parents))

@@ -1,6 +1,7 @@
 """A digest of any argument, which is the same in every process for the same contents."""
 
 import dataclasses
+import dis
 import hashlib
 import io
 import random
@@ -22,22 +23,40 @@ GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 def digest(value: Any) -> str:
     """Sixteen hex digits. A pickle will not do: its bytes vary with order and with sharing."""
-    return _Walk().digest(value, 0).hex()[:16]
+    return Walk().digest(value, 0).hex()[:16]
 
 
-class _Walk:
+def portable_digest(value: Any) -> str:
+    """The same on every version of Python, and therefore coarser for the code of a lambda."""
+    return _PortableWalk().digest(value, 0).hex()[:16]
+
+
+def captured(function: FunctionType) -> list[Any]:
+    """The values in a function's closure."""
+    return [cell.cell_contents for cell in function.__closure__ or () if cell != CellType()]
+
+
+def codes_in(code: CodeType) -> list[CodeType]:
+    """Some code, and that of the functions and comprehensions within it."""
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return [code, *(one for constant in inner for one in codes_in(constant))]
+
+
+class Walk:
+    """Digests an object by its parts. Journals hold these digests, so they must not change."""
+
     def __init__(self) -> None:
-        self._met: dict[int, tuple[Any, bytes]] = {}  # holds each object, so that its id stays
+        self.met: dict[int, tuple[Any, bytes]] = {}  # holds each object, so that its id stays
 
     def digest(self, value: Any, depth: int) -> bytes:
         if isinstance(value, np.generic):
             value = value.item() if value.dtype.kind in "biufcSU" else str(value)
         if value is None or type(value) in (bool, int, float, complex, str, np.longdouble):
             return _hashed([ascii(value).encode()])
-        if id(value) not in self._met and depth < MAX_DEPTH:
-            self._met[id(value)] = value, b"cycle"
-            self._met[id(value)] = value, _hashed(self._pieces(value, depth + 1))
-        return self._met.get(id(value), (value, b"deep"))[1]
+        if id(value) not in self.met and depth < MAX_DEPTH:
+            self.met[id(value)] = value, b"cycle"
+            self.met[id(value)] = value, _hashed(self._pieces(value, depth + 1))
+        return self.met.get(id(value), (value, b"deep"))[1]
 
     def _pieces(self, value: Any, depth: int) -> Iterable[bytes]:
         if type(value) in (bytes, bytearray, memoryview):
@@ -47,53 +66,80 @@ class _Walk:
         if isinstance(value, Mapping | Set):
             members = value.items() if isinstance(value, Mapping) else value
             return [b"unordered", *sorted(self.digest(member, depth) for member in members)]
-        return (self.digest(part, depth) for part in _parts(value))
+        return (self.digest(part, depth) for part in self.parts(value))
+
+    def parts(self, value: Any) -> Iterable[Any]:
+        """What an object is made of, leaving out what changes by mere use, where that is known."""
+        kind = type(value).__qualname__
+        if isinstance(value, list | tuple):
+            return value
+        if isinstance(value, type | ModuleType):
+            return [value.__name__]
+        if isinstance(value, PathLike):
+            return [PurePath(str(fspath(value))).as_posix()]
+        if isinstance(value, Program):
+            return [value.fingerprint()]
+        if isinstance(value, FunctionType):
+            # Its name does not tell one lambda, or one product of a factory, from the next.
+            made = "<" in value.__qualname__
+            return [value.__qualname__, *(self.ingredients(value) if made else ())]
+        if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
+            return [kind, name if isinstance(name := getattr(value, "name", None), str) else None]
+        if isinstance(value, GENERATORS):
+            return [kind]
+        if dataclasses.is_dataclass(value):
+            return [kind, {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}]
+        if sparse.issparse(value):
+            entries = value.tocoo(copy=True)
+            entries.sum_duplicates()
+            return [entries.shape, entries.data, np.array(entries.coords, dtype=np.int64)]
+        if isinstance(value, np.ndarray):
+            return [value.tolist()]
+        if hasattr(type(value), "to_numpy") and hasattr(type(value), "axes"):  # a table of pandas
+            return [value.to_numpy(), [list(axis) for axis in value.axes]]
+        try:
+            recipe = value.__reduce_ex__(4)
+        except Exception:  # a lock, a socket, or an object that refuses to travel
+            return self.opaque(value)
+        if isinstance(recipe, str):
+            return [recipe]
+        return [kind, *(list(part) if isinstance(part, Iterator) else part for part in recipe)]
+
+    def opaque(self, value: Any) -> Iterable[Any]:
+        """The parts of an object that cannot be pickled."""
+        return [type(value).__qualname__, getattr(value, "__dict__", None)]
+
+    def ingredients(self, function: FunctionType) -> list[Any]:
+        """The parts of a lambda or a local function. The first three are its code."""
+        code = function.__code__
+        constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [code.co_code, code.co_names, constants, defaults, captured(function)]
 
 
-def _parts(value: Any) -> Iterable[Any]:
-    """What an object is made of, leaving out what changes by mere use, where that is known."""
-    kind = type(value).__qualname__
-    if isinstance(value, list | tuple):
-        return value
-    if isinstance(value, type | ModuleType):
-        return [value.__name__]
-    if isinstance(value, PathLike):
-        return [PurePath(str(fspath(value))).as_posix()]
-    if isinstance(value, Program):
-        return [value.fingerprint()]
-    if isinstance(value, FunctionType):
-        # Its name does not tell one lambda, or one product of a factory, from the next.
-        made = "<" in value.__qualname__
-        return [value.__qualname__, *(_ingredients(value) if made else ())]
-    if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
-        return [kind, name if isinstance(name := getattr(value, "name", None), str) else None]
-    if isinstance(value, GENERATORS):
-        return [kind]
-    if dataclasses.is_dataclass(value):
-        return [kind, {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}]
-    if sparse.issparse(value):
-        entries = value.tocoo(copy=True)
-        entries.sum_duplicates()
-        return [entries.shape, entries.data, np.array(entries.coords, dtype=np.int64)]
-    if isinstance(value, np.ndarray):
-        return [value.tolist()]
-    if hasattr(type(value), "to_numpy") and hasattr(type(value), "axes"):  # a table of pandas
-        return [value.to_numpy(), [list(axis) for axis in value.axes]]
-    try:
-        recipe = value.__reduce_ex__(4)
-    except Exception:  # a lock, a socket, or an object that refuses to travel
-        return [kind, getattr(value, "__dict__", None)]
-    if isinstance(recipe, str):
-        return [recipe]
-    return [kind, *(list(part) if isinstance(part, Iterator) else part for part in recipe)]
+class _PortableWalk(Walk):
+    """Takes code as the set of its names, numbers, strings and operators; bytecode varies."""
+
+    def ingredients(self, function: FunctionType) -> list[Any]:
+        words = set[Any]()
+        for code in codes_in(function.__code__):
+            words.update(code.co_names)
+            for step in dis.get_instructions(code):
+                if step.opname in ("LOAD_CONST", "RETURN_CONST", "LOAD_SMALL_INT"):
+                    words.update(
+                        [step.argval] if type(step.argval) is str else _numbers(step.argval)
+                    )
+                elif step.opname in ("BINARY_OP", "COMPARE_OP") and step.argrepr != "[]":
+                    words.add(step.argrepr if step.opname == "BINARY_OP" else step.argval)
+        return [words, *super().ingredients(function)[3:]]
 
 
-def _ingredients(function: FunctionType) -> list[Any]:
-    code = function.__code__
-    constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
-    captured = [cell.cell_contents for cell in function.__closure__ or () if cell != CellType()]
-    defaults = function.__defaults__, function.__kwdefaults__
-    return [code.co_code, code.co_names, constants, defaults, captured]
+def _numbers(constant: Any) -> list[str]:
+    if isinstance(constant, slice):
+        constant = constant.start, constant.stop, constant.step
+    if isinstance(constant, tuple | frozenset):
+        return [number for part in constant for number in _numbers(part)]
+    return [repr(constant)] if type(constant) in (int, float, complex) else []
 
 
 def _hashed(pieces: Iterable[bytes]) -> bytes:

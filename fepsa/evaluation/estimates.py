@@ -11,7 +11,6 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.trials import Array
 from fepsa.problem.outputs import Reading
 
-ESTIMATE = "estimate"  # the operator of those draws, by which a journal tells its own answer
 EQUAL = 3  # standard errors: no number of draws shows that a noisy equality holds more closely
 
 
@@ -58,7 +57,7 @@ class Repeats:
     def note(self, first: int, x: Array, origins: list[Origin], readings: list[Reading]) -> None:
         """Take in the record's new rows, from `first` on."""
         for row, (point, origin, reading) in enumerate(zip(x, origins, readings), first):
-            key = point.tobytes() if origin.operator == ESTIMATE else None
+            key = point.tobytes() if origin.estimating else None
             if key != self._key:
                 self._series, self._key = [], key
             if key is not None and not reading.failed:

@@ -1,28 +1,36 @@
-"""What a journal's header says of its problem, and reading that back."""
+"""The identity of a problem, as journals and results keep it, and the comparison of two."""
 
 import hashlib
 import json
-import warnings
+import sys
+from collections.abc import Sequence
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fepsa.base.feasibility import Feasibility
-from fepsa.evaluation.digest import digest
+from fepsa.evaluation.digest import digest, portable_digest
+from fepsa.evaluation.function_digest import function_digest
 from fepsa.evaluation.journal_format import JournalError, spelled
 from fepsa.problem.named import Named
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.version import __version__
 
+Header = dict[str, Any]
+"""Under "problem" what a resumed run must share, and under "run" what may differ."""
+
 TELLING = ("objectives", "variables", "arguments", "fingerprint")  # compared first: they say most
 OPTIONAL = {"variables": None, "objectives": 1}  # written only where they differ from this
+# These leave the value at a point as it is, so known points may differ in them.
+OF_THE_SEARCH = ("name", "lower", "upper", "granularity", "linear", "closed", "variables")
+CHOICE = "a choice of "
+PYTHON = "{}.{}".format(*sys.version_info)
 
 
-def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
-    """The header: under "problem" what a resumed run must share, under "run" what may differ."""
+def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
+    """The problem's header. Unless `thorough`, arguments that take long to digest are left out."""
     variables, linear = problem.variables, problem.linear
     program = problem.fun if isinstance(problem.fun, Program) else None
     rows = np.column_stack((linear.matrix, linear.lower, linear.upper))
@@ -36,41 +44,91 @@ def describe(problem: Problem, run: dict[str, Any]) -> dict[str, Any]:
             [spelled(c.lower.tolist()), spelled(c.upper.tolist())] for c in problem.nonlinear
         ],
         "closed": problem.feasibility.closed,
-        "args": _plain_digest(problem.args),
         "program": program and program.identity(),
         "maximize": bool(program and program.maximize),
-        "arguments": {label: digest(value) for label, value in _arguments(problem).items()},
         "fingerprint": program and program.fingerprint(),
     }
-    if variables.named:
-        identity["variables"] = variables.named.stored()
-    details = {
+    calls = [(problem.fun, problem.args), *((c.fun, c.args) for c in problem.nonlinear)]
+    catalogues = variables.named.catalogues if variables.named else {}
+    details: dict[str, Any] = {
         "fepsa": __version__,
-        "names": variables.names,
+        "names": list(variables.names),
         "feasibility_tol": str(problem.feasibility.g_tol),
         "equality_tol": str(problem.feasibility.h_tol),
+        "scale": _scale(problem),
+        "function": None if problem.fun is None else function_digest([problem.name, calls]),
+        "choices": {
+            variables.names[k]: dict(zip(one.labels, map(function_digest, one.values)))
+            for k, one in catalogues.items()
+        },
     }
+    details |= {"noise": True} if noisy else {}
+    arguments = _arguments(problem)
+    if thorough:
+        identity["args"] = _plain_digest(problem.args)
+    if thorough or function_digest(arguments):
+        identity["arguments"] = {label: digest(value) for label, value in arguments.items()}
+        portable = {label: portable_digest(value) for label, value in arguments.items()}
+        if portable != identity["arguments"]:
+            identity["portable"] = {"python": PYTHON, "arguments": portable}
+    if variables.named:
+        identity["variables"] = variables.named.stored()
     if problem.objectives > 1:
         identity |= {"objectives": problem.objectives, "maximize": problem.maximize}
         details["objective_names"] = problem.objective_names
-    return {"problem": identity, "run": details | run}
+    return json.loads(json.dumps({"problem": identity, "run": details}))
 
 
-def refuse_another(stored: dict[str, Any], given: dict[str, Any], path: Path) -> None:
-    """Raise if the "problem" of a journal's header is not the given one."""
-    stored, given = OPTIONAL | stored, OPTIONAL | given
-    for key in sorted((key for key in given if key in stored), key=lambda key: key not in TELLING):
-        if stored[key] != given[key]:
-            raise JournalError(
-                f"{path} is the journal of another problem: "
-                f"{_difference(key, stored[key], given[key])}. Give this run a new journal"
-            )
-    if any(given[key] for key in given.keys() - stored.keys()):
-        warnings.warn(
-            f"the journal {path} is of version 1, which recorded only part of the arguments and "
-            "the command; it is taken to be this problem's",
-            stacklevel=2,
+def difference(stored: Header, given: Header, resuming: bool) -> str:
+    """Why the values under the stored header cannot be those of the given problem, if so.
+
+    Only what both headers record is compared. `resuming` also demands the same search space.
+    """
+    theirs, ours = OPTIONAL | stored["problem"], OPTIONAL | given["problem"]
+    if "portable" in theirs and "portable" in ours and theirs["portable"]["python"] != PYTHON:
+        theirs["arguments"], ours["arguments"] = (
+            p["portable"]["arguments"] for p in (theirs, ours)
         )
+    keys = [key for key in ours if key in theirs and key != "portable"]
+    if not resuming:
+        keys = [key for key in keys if key not in OF_THE_SEARCH]
+        if not (theirs["program"] and ours["program"]):  # another function, which may be equal
+            keys = [key for key in keys if key not in ("program", "fingerprint")]
+        if "arguments" in keys:
+            for side in (theirs, ours):
+                side["arguments"] = {k: v for k, v in side["arguments"].items() if CHOICE not in k}
+            # A further linear constraint changes the labels of the other constraints.
+            if list(theirs["arguments"].values()) == list(ours["arguments"].values()):
+                keys.remove("arguments")
+    for key in sorted(keys, key=lambda key: key not in TELLING):
+        if theirs[key] != ours[key]:
+            return _difference(key, theirs[key], ours[key])
+    old, new = stored["run"]["names"], given["run"]["names"]
+    if resuming and column_order(old, new) != list(range(len(new))):
+        return f"its variables are {old}, not {new}"
+    return ""
+
+
+def same_function(stored: Header, given: Header) -> bool:
+    """Whether the stored values surely come from the given functions, called in the same way."""
+    theirs, ours = stored["run"], given["run"]
+    if not ours["function"] or any(theirs.get(k) != ours[k] for k in ("function", "names")):
+        return False
+    objects = (
+        (labels.get(label, own), own)
+        for name, labels in theirs["choices"].items()
+        for label, own in ours["choices"].get(name, {}).items()
+    )
+    single_draws = theirs.get("noise") and not ours.get("noise")
+    return all(new and old == new for old, new in objects) and not single_draws
+
+
+def column_order(theirs: Sequence[str], ours: Sequence[str]) -> list[int] | None:
+    """Their column for each of ours, or None. Variables may be renamed if none has moved."""
+    if len(set(ours)) == len(theirs) and set(theirs) == set(ours):
+        return [theirs.index(name) for name in ours]
+    moved = any(old != new and (old in ours or new in theirs) for old, new in zip(theirs, ours))
+    return None if moved else list(range(len(ours)))
 
 
 def feasibility_of(header: dict[str, Any]) -> Feasibility:
@@ -94,13 +152,27 @@ def _arguments(problem: Problem) -> dict[str, Any]:
     found = {f"{name}[{k}]": value for name, args in owners.items() for k, value in enumerate(args)}
     names, named = problem.variables.names, problem.variables.named
     choices = named.catalogues if named else {}
-    return found | {f"a choice of {names[k]}": one.values for k, one in choices.items()}
+    return found | {CHOICE + names[k]: one.values for k, one in choices.items()}
+
+
+def _scale(problem: Problem) -> list[str | float | None] | None:
+    """For each variable "log", its given length, or None if that is learnt."""
+    space = problem.space
+    if problem.scale is None and not space.units.log.any():
+        return None
+    lengths = space.units.lengths(space.units.origin).tolist()
+    return [
+        "log" if log else None if learnt else length
+        for log, learnt, length in zip(space.units.log, space.learnable, lengths)
+    ]
 
 
 def _difference(key: str, stored: Any, given: Any) -> str:
     if key == "variables" and stored and given:
         changed = next(new or old for old, new in zip_longest(stored, given) if old != new)
         return f"the variable {changed['name']} has changed, or has moved"
+    if key == "nonlinear":
+        return f"the limits of its constraints are {str(stored)[:200]}, not {str(given)[:200]}"
     if isinstance(stored, dict) and isinstance(given, dict):
         part = next(
             name for name in stored | given if stored.get(name, ...) != given.get(name, ...)

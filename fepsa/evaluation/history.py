@@ -10,6 +10,7 @@ from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import Array, Hinted, Trials
 from fepsa.evaluation.estimates import Estimate, Repeats
+from fepsa.evaluation.journal_format import KnownPoint
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
 
@@ -53,6 +54,9 @@ class History:
     parents: Array = field(default_factory=lambda: np.empty((0, 1), dtype=np.intc))
     generation: Array = field(default_factory=lambda: np.empty(0, dtype=np.intc))
     named: Named | None = None
+    # For a later run's ``known=``: the problem's identity, and the points that this run began with.
+    header: dict[str, Any] | None = None
+    known: tuple[KnownPoint, ...] = ()
 
     def __post_init__(self) -> None:
         if len(vars(self).get("generation", ())) != len(self) or "parents" not in vars(self):
@@ -98,6 +102,8 @@ class Record:
         self.feasibility, self.norm, self.named = feasibility, norm, named
         self.repeats = Repeats() if noisy else None
         self.size = self.known = 0
+        self.header: dict[str, Any] | None = None
+        self.carried: list[KnownPoint] = []  # all known points, with those that are no rows here
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
         self.best_rank = (math.inf, math.inf)  # (violation, f)
@@ -248,6 +254,8 @@ class Record:
             parents=parents,
             generation=generation,
             named=self.named,
+            header=self.header,
+            known=tuple(self.carried),
         )
 
     def learn(self, x: Array, readings: list[Reading]) -> None:

@@ -4,15 +4,24 @@ import contextlib
 import json
 import os
 import sys
+import warnings
 import weakref
 from collections import deque
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from fepsa.evaluation.header import refuse_another
-from fepsa.evaluation.journal_format import Entry, entry_line, header_line, parse
-from fepsa.evaluation.locking import open_locked
+from fepsa.evaluation.header import Header, difference, same_function
+from fepsa.evaluation.journal_format import (
+    Entry,
+    JournalError,
+    KnownPoint,
+    entry_line,
+    header_line,
+    known_line,
+    parse,
+)
+from fepsa.evaluation.locking import open_locked, reattached
 from fepsa.problem.outputs import Reading
 
 
@@ -25,9 +34,12 @@ class Journal:
 
     def __init__(self, path: str | os.PathLike[str], retry_failed: bool = False) -> None:
         self.path = Path(path)
+        self._place = self.path.absolute()  # the function may change the working directory
         self._file = open_locked(self.path, "journal")
         try:
-            self._stored, entries, self._end, self._written = parse(self._file, self.path)
+            self._stored, entries, self.known, self._end, self._written = parse(
+                self._file, self.path
+            )
         except BaseException:
             self._file.close()
             raise
@@ -39,19 +51,44 @@ class Journal:
         for entry in self._entries:
             self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
         self._serials: dict[int, int] = {}  # of the entry behind each row of the run's record
-        self._writing = False
+        self._unwritten = ""  # the lines of known points, which go out with the next entries
+        self._writing = self._lost = False
         _OPEN.add(self)
 
-    def begin(self, header: dict[str, Any]) -> None:
+    def begin(self, header: Header) -> None:
         """Take this run's header, or refuse a journal that is of another problem."""
-        header = json.loads(header_line(header))
-        if self._stored is not None:
-            refuse_another(self._stored["problem"], header["problem"], self.path)
-        self.header = header
+        self.header, stored = json.loads(header_line(header)), self._stored
+        if not stored:
+            return
+        if reason := difference(stored, header, resuming=True):
+            raise JournalError(
+                f"{self.path} is the journal of another problem: {reason}. "
+                "Give this run a new journal"
+            )
+        problem, run = self.header["problem"], self.header["run"]
+        if "arguments" not in stored["problem"] and (problem["arguments"] or problem["program"]):
+            warnings.warn(
+                f"the journal {self.path} is of version 1, which recorded only part of the "
+                "arguments and the command; it is taken to be this problem's",
+                stacklevel=2,
+            )
+        if (scale := stored["run"].get("scale", run["scale"])) != run["scale"]:
+            warnings.warn(
+                f"the journal {self.path} was written with scale={scale}, and this run has "
+                f"scale={run['scale']}: its evaluations are kept, but the search will differ",
+                stacklevel=2,
+            )
+        problem |= stored["problem"]  # its digests stay those of the Python that began it
+        if not same_function(stored, header):
+            run["function"] = None  # its values may now come from two
+
+    def keep(self, known: list[KnownPoint]) -> None:
+        """Have the run's known points written with its first entries, unless they are there."""
+        stored = set(map(id, self.known))
+        self._unwritten = "".join(known_line(point) for point in known if id(point) not in stored)
 
     def amend(self, **details: Any) -> None:
         """Change what the header says of the run, from the next evaluation on."""
-        assert self.header is not None
         self.header = self.header | {"run": self.header["run"] | details}
 
     @property
@@ -96,13 +133,15 @@ class Journal:
         if not self.unplayed:
             self._entries.clear()
         entries = [e._replace(origin=e.origin.renumbered(self._serials)) for e in entries]
-        text = "".join(map(entry_line, entries))
+        text = self._unwritten + "".join(map(entry_line, entries))
+        if not self._file.closed and (text or not self._lost):
+            self._stay_in_place()
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
             forget = {"forget_failures": True} if self._forgetting else {}
             text = header_line(self.header | forget) + text
         if text and not self._file.closed:
             self._write(text.encode())
-            self._stored, self._forgetting = self.header, False
+            self._stored, self._forgetting, self._unwritten = self.header, False, ""
             for entry in entries:
                 self._serials[known + entry.index] = self._written
                 self._written += 1
@@ -110,6 +149,14 @@ class Journal:
     def close(self) -> None:
         """Release the file and its lock."""
         self._file.close()
+
+    def _stay_in_place(self) -> None:
+        """Make sure that the file being written is still the one at the journal's path."""
+        self._lost = True
+        self._file = reattached(self._file, self._place, "journal")
+        if self._writing and os.fstat(self._file.fileno()).st_size != self._end:
+            raise JournalError(f"the journal {self.path} was changed from outside during the run")
+        self._lost = False
 
     def _outdated(self) -> bool:
         return self._stored is not self.header and self._stored != self.header

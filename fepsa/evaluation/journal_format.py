@@ -15,7 +15,7 @@ from fepsa.base.ancestry import Origin
 from fepsa.base.trials import Array
 from fepsa.problem.outputs import Reading
 
-FORMAT, VERSION = "fepsa-journal", 2
+FORMAT, VERSION = "fepsa-journal", 3
 MAX_BYTES = 4 << 30
 MAX_LINE = 64 << 20
 
@@ -37,25 +37,37 @@ class Entry(NamedTuple):
     serial: int = -1
 
 
-class Contents(NamedTuple):
-    """A journal's last header, its entries by index, where whole lines end, the next serial."""
+class KnownPoint(NamedTuple):
+    """A point from before the run. It is `checked` if the run's own function gave its reading."""
 
-    header: dict[str, Any] | None
+    x: Array
+    reading: Reading
+    checked: bool
+
+
+class Contents(NamedTuple):
+    """What a journal holds: its last header, empty if it has none, and its entries by index.
+
+    `end` is where its whole lines end, and `written` the next serial.
+    """
+
+    header: dict[str, Any]
     entries: list[Entry]
+    known: list[KnownPoint]
     end: int
     written: int
 
 
-def read_journal(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Entry]]:
-    """A journal's header and entries. It may be read while a run is writing it."""
+def read_journal(path: str | os.PathLike[str]) -> Contents:
+    """A journal's contents. It may be read while a run is writing it."""
     try:
         with open(path, "rb") as file:
-            header, entries, *_ = parse(file, Path(path))
+            contents = parse(file, Path(path))
     except OSError as error:
         raise JournalError(f"cannot read the journal {path}: {error.strerror}") from None
-    if header is None:
+    if not contents.header:
         raise JournalError(f"the journal {path} holds no evaluation yet")
-    return header, entries
+    return contents
 
 
 def spelled(values: Iterable[float]) -> list[float | str]:
@@ -70,11 +82,16 @@ def header_line(header: dict[str, Any]) -> str:
 
 def entry_line(entry: Entry) -> str:
     """The line of an evaluation."""
-    values, first = spelled(entry.reading.values), entry.reading.objectives
-    f, split = values[0] if first == 1 else values[:first], first + entry.reading.m
-    record = {"i": entry.index, "x": entry.x.tolist(), "f": f}
-    record |= {"g": values[first:split], "h": values[split:]} | entry.origin._asdict()
-    record |= {"note": entry.reading.note} if entry.reading.note else {}
+    origin = entry.origin._asdict()
+    if not entry.origin.estimating:
+        del origin["estimating"]
+    record = {"i": entry.index} | _encode(entry.x, entry.reading) | origin
+    return json.dumps(record, allow_nan=False) + "\n"
+
+
+def known_line(point: KnownPoint) -> str:
+    """The line of a known point."""
+    record = {"known": _encode(point.x, point.reading), "checked": point.checked}
     return json.dumps(record, allow_nan=False) + "\n"
 
 
@@ -83,7 +100,7 @@ def parse(file: IO[bytes], path: Path) -> Contents:
     if os.fstat(file.fileno()).st_size > MAX_BYTES:
         raise JournalError(f"{path} is larger than a journal's limit of {MAX_BYTES >> 30} GiB")
     file.seek(0)
-    header, entries, end, written = None, list[Entry](), 0, 0
+    header, entries, known, end, written = None, list[Entry](), list[KnownPoint](), 0, 0
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), b""), 1):
         try:
             if header is None:
@@ -96,8 +113,12 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                     raise JournalError(f"line {number} of {path} begins another problem's journal")
                 if header.pop("forget_failures", False):
                     entries = [entry for entry in entries if not entry.reading.failed]
+            elif "known" in record:
+                known.append(
+                    KnownPoint(*_decode(record["known"], header), record["checked"] is True)
+                )
             else:
-                entries.append(_decode(record, header["problem"], written))
+                entries.append(_decode_entry(record, header, written))
                 written += 1
         except JournalError:
             raise
@@ -110,20 +131,37 @@ def parse(file: IO[bytes], path: Path) -> Contents:
             warnings.warn(f"the last line of the journal {path} is torn; dropped", stacklevel=2)
             break
         end += len(line)
-    return Contents(header, sorted(entries, key=lambda entry: entry.index), end, written)
+    return Contents(
+        header or {}, sorted(entries, key=lambda entry: entry.index), known, end, written
+    )
 
 
-def _decode(record: dict[str, Any], problem: dict[str, Any], serial: int) -> Entry:
-    x = np.array(record["x"], dtype=float).reshape(len(problem["lower"]))
+def _encode(x: Array, reading: Reading) -> dict[str, Any]:
+    values, first = spelled(reading.values), reading.objectives
+    f, split = values[0] if first == 1 else values[:first], first + reading.m
+    record = {"x": x.tolist(), "f": f, "g": values[first:split], "h": values[split:]}
+    return record | ({"note": reading.note} if reading.note else {})
+
+
+def _decode(record: dict[str, Any], header: dict[str, Any]) -> tuple[Array, Reading]:
+    x = np.array(record["x"], dtype=float).reshape(len(header["problem"]["lower"]))
     f = record["f"] if isinstance(record["f"], list) else [record["f"]]
     values = [float(value) for value in (*f, *record["g"], *record["h"])]
     reading = Reading(values, len(record["g"]), str(record.get("note", "")), None, len(f))
-    generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
-    miscounted = len(f) != problem.get("objectives", 1) and not reading.failed
-    if miscounted or not -1 <= generation < 2**31:
+    if len(f) != header["problem"].get("objectives", 1) and not reading.failed:
         raise ValueError
-    origin = Origin(sys.intern(record["operator"]), generation, tuple(parents))
-    return Entry(int(record["i"]), x, reading, origin, serial)
+    return x, reading
+
+
+def _decode_entry(record: dict[str, Any], header: dict[str, Any], serial: int) -> Entry:
+    generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
+    if not -1 <= generation < 2**31:
+        raise ValueError
+    operator, estimating = sys.intern(record["operator"]), record.get("estimating") is True
+    if header["version"] < 3:  # those had only the name to tell by
+        estimating = operator == "estimate"
+    origin = Origin(operator, generation, tuple(parents), estimating)
+    return Entry(int(record["i"]), *_decode(record, header), origin, serial)
 
 
 def _checked_header(header: Any, path: Path) -> dict[str, Any]:

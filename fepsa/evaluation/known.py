@@ -1,35 +1,149 @@
-"""Reading the points that were evaluated before a run."""
+"""Reading the points that were evaluated before a run, and telling which of them can be trusted."""
 
 import math
 import os
 import warnings
-from typing import Any
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fepsa.base.trials import Array
-from fepsa.evaluation.cache import keys_of
-from fepsa.evaluation.header import named_of
+from fepsa.evaluation.header import Header, column_order, difference, named_of, same_function
 from fepsa.evaluation.history import History
-from fepsa.evaluation.journal_format import read_journal
+from fepsa.evaluation.journal_format import JournalError, KnownPoint, read_journal
 from fepsa.problem.named import Named
-from fepsa.problem.outputs import Reading, read_batch, read_output
+from fepsa.problem.outputs import OutputError, Reading, read_batch, read_output
 from fepsa.problem.statement import Problem
 
 
-def read_known(known: Any, problem: Problem, repeats: bool) -> tuple[Array, list[Reading]]:
-    """The points of `known` in the problem's space, and their readings; once, or with `repeats`."""
-    x, readings, theirs = _read(known, problem.objectives)
-    if not len(readings):
-        return np.empty((0, problem.n)), []
-    if named := problem.variables.named:
-        x = named.translated(x, theirs) if theirs else named.vectors(x, "known")
-    x = np.array(x, dtype=float).reshape(len(readings), -1) + 0.0
+class _Source(NamedTuple):
+    """Points as their source has them. Arrays and the results of old releases have no header."""
+
+    points: list[KnownPoint]
+    header: Header | None = None
+    named: Named | None = None
+
+
+def read_known(known: Any, problem: Problem, header: Header) -> list[list[KnownPoint]]:
+    """The points of each source in `known`, in the problem's space. `header` is the problem's."""
+    several = isinstance(known, list | tuple) and any(map(_is_a_run, known))
+    if isinstance(known, list) and all(map(_are_arrays, known)):
+        several = True
+    sources = known if several else [] if known is None else [known]
+    labels = [f"known[{place}]" if several else "known" for place in range(len(sources))]
+    return [_read(source, label, problem, header) for source, label in zip(sources, labels)]
+
+
+def merged(sources: Iterable[list[KnownPoint]], repeats: bool) -> list[KnownPoint]:
+    """Each point once, or with `repeats` each draw. Checked points go before the others."""
+    points: dict[Hashable, KnownPoint] = {}
+    for source in sources:
+        draws = Counter[bytes]()
+        for point in source:
+            key: Any = point.x.tobytes()
+            if repeats:
+                draw = key + np.array(point.reading.values).tobytes()
+                draws[draw] += 1
+                key = draw, draws[draw]
+            if _worth(point) > _worth(points.setdefault(key, point)):
+                points[key] = point
+    return list(points.values())
+
+
+def _worth(point: KnownPoint) -> tuple[bool, bool]:
+    return point.checked, not point.reading.failed
+
+
+def _is_a_run(source: Any) -> bool:
+    history = getattr(source, "history", source)
+    return isinstance(source, str | os.PathLike) or isinstance(history, History)
+
+
+def _are_arrays(source: Any) -> bool:
+    """Whether this is a tuple ``(x, f, ...)``, as opposed to the x or the f of one."""
+    if not (isinstance(source, tuple) and len(source) > 1):
+        return False
+    first = next(iter(source[0]), None) if isinstance(source[0], Iterable) else None
+    return isinstance(first, Iterable) and not isinstance(first, str)
+
+
+def _read(known: Any, label: str, problem: Problem, header: Header) -> list[KnownPoint]:
+    is_journal = isinstance(known, str | os.PathLike)
+    if is_journal:
+        contents, label = read_journal(known), f"{label} ({os.fspath(known)})"
+        own = [KnownPoint(entry.x, entry.reading, True) for entry in contents.entries]
+        source = _Source(contents.known + own, contents.header, named_of(contents.header))
+    elif _is_a_run(known):
+        source = _of_history(getattr(known, "history", known), label, problem.objectives)
+    else:
+        source = _Source(_of_arrays(known, label, problem.objectives))
+    if source.header:
+        _check_objectives(label, source.header["problem"].get("objectives", 1), problem.objectives)
+        if reason := difference(source.header, header, resuming=False):
+            kind = JournalError if is_journal else ValueError
+            raise kind(f"{label} holds the values of another problem: {reason}")
+    if not source.points:
+        return []
+    x = _in_our_columns(source, label, problem, header)
+    same = source.header is not None and same_function(source.header, header)
+    return [
+        KnownPoint(ours, point.reading, same and point.checked)
+        for ours, point, inside in zip(x, source.points, _inside(x, problem))
+        if inside
+    ]
+
+
+def _of_history(history: History, label: str, objectives: int) -> _Source:
+    _check_objectives(label, math.prod(history.f.shape[1:]), objectives)
+    own = _of_arrays((history.x, history.f, history.g, history.h), label, objectives)
+    return _Source([*history.known, *own], history.header, history.named)
+
+
+def _of_arrays(known: Any, label: str, objectives: int) -> list[KnownPoint]:
+    if not (isinstance(known, tuple | list) and 2 <= len(known) <= 4):
+        raise TypeError(
+            f"{label} must be a journal's path, a result, (x, outputs), (x, f, g), (x, f, g, h), "
+            "or a list of such sources"
+        )
+    x, *columns = known
+    if len(columns[0]) != len(x):
+        raise ValueError(f"{label} has {len(x)} points but {len(columns[0])} outputs")
+    readings: list[Reading]
+    try:
+        if len(columns) == 1 or not len(x):
+            readings = [read_output(output, objectives) for output in columns[0]]
+        else:
+            readings = read_batch(tuple(columns), len(x), objectives)
+    except OutputError as error:
+        raise OutputError(f"{label}: {error}") from None
+    rows = x if isinstance(x, list | tuple) else np.asarray(x)
+    return [KnownPoint(row, reading, True) for row, reading in zip(rows, readings)]
+
+
+def _in_our_columns(source: _Source, label: str, problem: Problem, header: Header) -> Any:
+    """The source's x, matched by names and labels. NaN stands for a label that is not here."""
+    x: Any = [point.x for point in source.points]
+    named, theirs = problem.variables.named, source.named
+    if named and source.header and not theirs:
+        theirs = Named(dict.fromkeys(source.header["run"]["names"], float))
+    if named:
+        x = named.translated(x, theirs) if theirs else named.vectors(x, label)
+    x = np.array(x, dtype=float).reshape(len(source.points), -1) + 0.0
     if x.shape[1] != problem.n or not (np.isfinite(x).all() or (named and theirs)):
-        raise ValueError(f"known needs {problem.n} finite coordinates a point, got {x.shape[1]}")
+        raise ValueError(f"{label} needs {problem.n} finite coordinates a point, got {x.shape[1]}")
+    names = source.header["run"]["names"] if source.header else theirs and list(theirs.readers)
+    if named or not names:
+        return x
+    if (order := column_order(names, header["run"]["names"])) is None:
+        raise ValueError(f"{label} has the variables {names}, not {header['run']['names']}")
+    return x.take(order, axis=1)
+
+
+def _inside(x: Any, problem: Problem) -> Any:
     space, variables = problem.space, problem.variables
-    scaled = space.to_scaled(x)
-    inside = space.contains(scaled) & ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
+    inside = space.contains(space.to_scaled(x))
+    inside &= ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
     inside &= (np.abs(problem.rounded(x) - x) <= 1e-9 * space.units.lengths(x)).all(axis=1)
     if not inside.all():
         warnings.warn(
@@ -37,33 +151,9 @@ def read_known(known: Any, problem: Problem, repeats: bool) -> tuple[Array, list
             "the grid or the choices, and are left out",
             stacklevel=2,
         )
-    keys = range(len(x)) if repeats else keys_of(x)
-    places = list({key: place for place, key in enumerate(keys) if inside[place]}.values())
-    return x[places], [readings[place] for place in places]
+    return inside
 
 
-def _read(known: Any, objectives: int) -> tuple[Any, list[Reading], Named | None]:
-    """The points, their readings, and the variables of the run that they come from."""
-    if isinstance(known, str | os.PathLike):
-        header, entries = read_journal(known)
-        _check_objectives(header["problem"].get("objectives", 1), objectives)
-        return [e.x for e in entries], [e.reading for e in entries], named_of(header)
-    history, named = getattr(known, "history", known), None
-    if isinstance(history, History):
-        _check_objectives(math.prod(history.f.shape[1:]), objectives)
-        known, named = (history.x, history.f, history.g, history.h), history.named
-    if not (isinstance(known, tuple | list) and 2 <= len(known) <= 4):
-        raise TypeError(
-            "known must be a journal's path, a result, (x, outputs), (x, f, g) or (x, f, g, h)"
-        )
-    x, *columns = known
-    if len(columns[0]) != len(x):
-        raise ValueError(f"known has {len(x)} points but {len(columns[0])} outputs")
-    if len(columns) == 1 or not len(x):
-        return x, [read_output(output, objectives) for output in columns[0]], named
-    return x, read_batch(tuple(columns), len(x), objectives), named
-
-
-def _check_objectives(theirs: int, ours: int) -> None:
+def _check_objectives(label: str, theirs: int, ours: int) -> None:
     if theirs != ours:
-        raise ValueError(f"known is of a run whose number of objectives is {theirs}, not {ours}")
+        raise ValueError(f"{label} is of a run whose number of objectives is {theirs}, not {ours}")

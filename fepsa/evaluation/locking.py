@@ -1,11 +1,16 @@
 """Files that one run at a time may append to."""
 
+import contextlib
+import os
+import shutil
 import sys
 import warnings
 from pathlib import Path
 from typing import IO
 
 from fepsa.evaluation.journal_format import MAX_BYTES, JournalError
+
+BLOCK = 1 << 20
 
 
 def open_locked(path: Path, kind: str) -> IO[bytes]:
@@ -20,6 +25,31 @@ def open_locked(path: Path, kind: str) -> IO[bytes]:
         file.close()
         raise
     return file
+
+
+def reattached(file: IO[bytes], path: Path, kind: str) -> IO[bytes]:
+    """The open file, or its successor if the one at its path has been deleted or replaced.
+
+    Editors and sync tools put a copy in a file's place. What the copy lacks is added to it.
+    """
+    with contextlib.suppress(FileNotFoundError):
+        if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+            return file
+    with contextlib.ExitStack() as failure:
+        successor = failure.enter_context(open_locked(path, kind))
+        file.seek(0)
+        successor.seek(0)
+        if any(
+            file.read(len(block)) != block for block in iter(lambda: successor.read(BLOCK), b"")
+        ):
+            raise JournalError(f"the {kind} {path} was replaced by another file during the run")
+        shutil.copyfileobj(file, successor)
+        successor.flush()
+        os.fsync(successor.fileno())
+        failure.pop_all()
+    file.close()
+    warnings.warn(f"the {kind} {path} was deleted or replaced, and is written anew", stacklevel=2)
+    return successor
 
 
 def _lock(file: IO[bytes], path: Path) -> None:

@@ -8,6 +8,7 @@ from fepsa.base.status import Status
 from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import Record
 from fepsa.evaluation.journal_format import read_journal
+from fepsa.evaluation.known import merged
 from fepsa.optimize.fronts.leaders import Leaders
 from fepsa.optimize.fronts.report import Labels, conclude_front
 from fepsa.optimize.result import Result, conclude
@@ -20,15 +21,18 @@ def load(path: str | os.PathLike[str]) -> Result:
     Beside the usual fields it has ``names``, ``method`` and ``maximize``. A journal holds
     evaluations only, so the status is ``UNFINISHED`` and there is no population or logbook.
     """
-    header, entries = read_journal(path)
+    header, entries, known, *_ = read_journal(path)
     run, problem = header["run"], header["problem"]
     n, objectives = len(problem["lower"]), problem.get("objectives", 1)
     norm, noisy = NORMS.get(run["norm"], squared_violation), run.get("noise") is True
     record = Record(n, feasibility_of(header), norm, named_of(header), noisy, objectives)
+    record.header, record.carried = header, merged([known], noisy)
+    if checked := [point for point in record.carried if point.checked]:
+        record.learn(np.array([point.x for point in checked]), [point.reading for point in checked])
     if entries:
         readings = [entry.reading for entry in entries]
         record.check(readings)
-        rows = {entry.serial: row for row, entry in enumerate(entries)}
+        rows = {entry.serial: row for row, entry in enumerate(entries, record.known)}
         origins = [entry.origin.renumbered(rows) for entry in entries]
         record.append(np.array([entry.x for entry in entries]), readings, origins)
     if objectives == 1:

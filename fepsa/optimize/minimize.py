@@ -1,6 +1,5 @@
 """`minimize`: one call that solves a problem."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from deap.base import Toolbox
 from fepsa.optimize.course import plan
 from fepsa.optimize.driver import drive
 from fepsa.optimize.result import Result
+from fepsa.optimize.scipy_method import translated
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.kinds import Kind
@@ -37,7 +37,7 @@ def minimize(
     """Minimise f subject to ``g <= 0`` and ``h == 0``, without derivatives.
 
     It also serves as the ``method=`` of ``scipy.optimize.minimize``, whose ``options`` then hold
-    the keywords below.
+    the keywords below. SciPy's usual options, such as ``maxiter`` and ``maxfev``, are understood.
 
     Parameters
     ----------
@@ -84,8 +84,9 @@ def minimize(
         Append each evaluation to this file, and resume from it if it exists.
     retry_failed : bool
         Forget the journal's failed points, so that they are evaluated when they come up again.
-    known : path, result, or tuple (x, f), (x, f, g) or (x, f, g, h)
-        Points evaluated before. They cost nothing, and are not in ``history`` or ``nfev``.
+    known : path, result, or tuple (x, f), (x, f, g) or (x, f, g, h); or a list of them
+        Points evaluated before, which are not in ``history`` or ``nfev``. Those of another problem
+        are refused. Unless they surely come from this function, the best is evaluated again.
     on_error : {"raise", "skip"}
         Whether an exception in `fun` ends the run or is a failed point.
     retries : int
@@ -114,23 +115,5 @@ def minimize(
         "callback": callback,
         "progress": progress,
     }
-    if "hessp" in keywords:
-        keywords = _from_scipy(keywords)
-    session = Session(*read_arguments(fun, keywords, x0, args))
+    session = Session(*read_arguments(fun, translated(keywords), x0, args))
     return drive(session, *plan(session))
-
-
-def _from_scipy(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Translate the call that ``scipy.optimize.minimize`` makes of a custom method."""
-    ours = {key: value for key, value in keywords.items() if key not in ("jac", "hess", "hessp")}
-    if (tol := ours.pop("tol", None)) is not None:
-        ours["options"] = {"min_step": tol} | dict(ours["options"] or {})
-    for theirs, name in (("maxfev", "max_evals"), ("disp", "progress")):
-        if theirs in ours:
-            ours[name] = ours.pop(theirs)
-    if (callback := ours["callback"]) is not None:
-        wants_result = "intermediate_result" in inspect.signature(callback).parameters
-        ours["callback"] = lambda best: (
-            callback(intermediate_result=best) if wants_result else callback(best.x)
-        )
-    return ours

@@ -8,6 +8,7 @@ import numpy as np
 from fepsa.base.status import Status
 from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Round
+from fepsa.evaluation.journal_format import JournalError
 from fepsa.optimize.course import plan
 from fepsa.optimize.fronts.session import FrontSession
 from fepsa.optimize.result import Result
@@ -63,7 +64,8 @@ class Optimizer:
     def tell(self, points: Any, outputs: Sequence[Any]) -> None:
         """Give one output, as `fun` would return it, for each of the points from `ask`.
 
-        Their order is free. A wrong call raises and changes nothing.
+        Their order is free. A wrong call, or a journal that cannot be written, raises and changes
+        nothing.
         """
         batch, named = self._current(), self._named
         x = named.vectors(points, "tell") if named else np.array(points, dtype=float, ndmin=2)
@@ -83,7 +85,13 @@ class Optimizer:
                 raise ValueError(f"tell got {shown}, which is not one of ask's points")
             places.append(free[key].pop())
         readings = [self._session.box.completed(*pair) for pair in zip(x, outputs)]
-        self._session.gateway.deliver(batch, places, readings)
+        try:
+            self._session.gateway.deliver(batch, places, readings)
+        except (OSError, JournalError) as error:  # not written, so not told
+            for place in places:
+                batch.readings[place] = None
+            error.result = self.result()  # type: ignore[union-attr]
+            raise
         self._advance()
 
     def result(self) -> Result:

@@ -23,7 +23,9 @@ from fepsa.evaluation.flights import Flights
 from fepsa.evaluation.gateway import Gateway, Limits
 from fepsa.evaluation.header import describe
 from fepsa.evaluation.journal import Journal
+from fepsa.evaluation.journal_format import JournalError
 from fepsa.evaluation.known import read_known
+from fepsa.evaluation.warm_start import WarmStart
 from fepsa.optimize.batch_size import BatchSize
 from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.result import Result, conclude, describe_variables
@@ -56,9 +58,9 @@ class Session:
         self.states: list[State] = []
         norm = unwrap(getattr(self.toolbox, "violation", squared_violation))
         self.box = BlackBox(problem, getattr(self.toolbox, "violation", norm))
-        known = (
-            None if settings.known is None else read_known(settings.known, problem, settings.noise)
-        )
+        compared = settings.journal is not None or settings.known is not None
+        header = describe(problem, settings.noise, thorough=compared)
+        known = read_known(settings.known, problem, header)
         self._sizes = BatchSize(settings)
 
         self.journal = None
@@ -75,17 +77,16 @@ class Session:
         self.monitor, self.progress = self._open_reports()
         self.observe: Observer = self._observe_and_grow if self._sizes.elastic else self.monitor
         try:
-            if known and known[1]:
-                self.gateway.learn(*known)
             if self.journal:
                 method = settings.method if isinstance(settings.method, str) else "toolbox"
                 norm_name = next((name for name in NORMS if NORMS[name] is norm), "other")
                 run = {"method": method, "seed": self.seed, "batch_size": self.batch_size}
                 run |= {"growth": self._sizes.growth, "asynchronous": bool(self.flights)}
-                run |= {"noise": True} if settings.noise else {}
-                self.journal.begin(describe(problem, run | {"norm": norm_name}))
+                self.journal.begin(header | {"run": header["run"] | run | {"norm": norm_name}})
                 self.gateway.record.check(self.journal.readings())
                 self.gateway.journal = self.journal
+            self.gateway.record.header = self.journal.header if self.journal else header
+            self._warm_start = WarmStart(known, problem, self.gateway)
         except BaseException:
             self.close()
             raise
@@ -135,6 +136,7 @@ class Session:
     def rounds(self, course: Course) -> Iterator[Any]:
         """The whole run, as what the gateway or the flights yield for the driver to evaluate."""
         self.progress.open(self.settings.progress)
+        course = self._after_warm_start(course) if self._warm_start.needed else course
         self.finish((yield from (self.flights or self.gateway).serve(course)))
 
     def grow(self) -> None:
@@ -196,8 +198,17 @@ class Session:
         return Monitor(self.gateway, self.settings), progress
 
     def _stall(self) -> str:
-        """Why the run found no new point, if it ended so."""
-        return max((s.stall for s in self.states if self.status is Status.STALLED), default="")
+        """Why the run found no new point, if it ended so, and what became of known points."""
+        stall = max((s.stall for s in self.states if self.status is Status.STALLED), default="")
+        return f"{stall} {self._warm_start.remark()}".strip()
+
+    def _after_warm_start(self, course: Course) -> Course:
+        from fepsa.optimize.errands import side_by_side  # which imports this module
+
+        # Islands hand points to each other, so an unchecked one could come to lead an island.
+        requests = self._warm_start.requests(guide=len(self.states) <= 1)
+        yield from side_by_side(self, iter([requests]), ())
+        return (yield from course)
 
     def _run_fields(self) -> dict[str, Any]:
         return {
@@ -224,8 +235,8 @@ class Session:
         """A run that made no call has yet to tell `load` of its tolerances."""
         try:
             journal.append(())
-        except OSError as error:
-            warnings.warn(f"this run's settings are not in its journal: {error}", stacklevel=2)
+        except (OSError, JournalError) as error:
+            warnings.warn(f"the journal is not up to date: {error}", stacklevel=2)
 
     def _limits(self) -> Limits:
         settings = self.settings

@@ -44,6 +44,8 @@ class Settings:
     def __post_init__(self) -> None:
         if isinstance(self.seed, np.random.Generator):
             self.seed = int(self.seed.integers(2**32))
+        if isinstance(self.max_evals, float) and self.max_evals == math.inf:
+            self.max_evals = None
         checks: dict[str, Callable[[str, Any], Any]] = {
             "max_evals": whole,
             "batch_size": whole,

@@ -115,7 +115,7 @@ def test_a_torn_last_line_is_dropped(journal):
     [
         (str, {"bounds": [(-2, 3)] * 2}, "another problem: its 'upper'"),
         (str, {"name": "other"}, "another problem: its 'name'"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), {}, "newer"),
+        (lambda text: text.replace('"version": ', '"version": 9'), {}, "newer"),
         (lambda text: text.replace('"i": 3', '"i" 3'), {}, "line 5 .* damaged"),
         (lambda text: "my notes", {}, "not a fepsa journal"),
     ],

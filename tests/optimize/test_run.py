@@ -105,10 +105,10 @@ def test_a_result_fits_a_screen_and_loads_anywhere():
     assert [*map(float, loaded.split())] == [result.fun for result in results]
 
 
-def test_known_points_are_free_and_can_be_the_answer(solve, disc, recorded):
-    earlier, fun = solve(disc, max_evals=60), recorded(disc.fun)
-    result = solve(fun, disc.x0, bounds=disc.bounds, known=earlier, max_evals=10)
-    assert result.fun <= earlier.fun and result.nfev == len(fun.calls) == 10
-    assert not {tuple(x) for x in fun.calls} & {tuple(x) for x in earlier.history.x}
+def test_known_points_are_free_and_can_be_the_answer(solve, disc):
+    earlier = solve(disc, max_evals=60)
+    result = solve(disc, known=earlier, max_evals=10)
+    assert result.fun <= earlier.fun and result.nfev == 10
+    assert not {tuple(x) for x in result.history.x} & {tuple(x) for x in earlier.history.x}
     arrays = solve(disc, known=([[0.5, 0.5]], [0.5], [[0.0]]), max_evals=3)
     assert arrays.x.tolist() == [0.5, 0.5]

@@ -169,7 +169,7 @@ def test_known_points_are_matched_by_name_and_label():
     reordered = dict(reversed(VARIABLES.items())) | {"steel": Choice(STEELS[::-1])}
     assert run(known=earlier, variables=reordered, max_evals=1).params == earlier.params
     lucky = START | {"steel": "=S690"}
-    assert run(known=([lucky], [-1.0])).params["steel"] is STEELS[2]
+    assert run(known=([lucky], [-1.0]), max_evals=1).params["steel"] is STEELS[2]
     with pytest.warns(UserWarning, match="left out"):
         run(known=earlier, variables=VARIABLES | {"steel": Choice(STEELS[::2])})
 

@@ -1,5 +1,6 @@
 """A descent by regression in one combination of choices, run a generation at a time."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -55,7 +56,12 @@ class Contender:
 
     def estimate(self, draws: int) -> Errand[None]:
         """Draw at its centre, for the run's answer."""
-        yield from run_operator(self.state, verdict.estimate, draws)
+        asking = run_operator(self.state, verdict.estimate, draws)
+        with contextlib.suppress(StopIteration):
+            request = next(asking)
+            while True:
+                origins = [origin._replace(estimating=True) for origin in request.origins]
+                request = asking.send((yield request._replace(origins=origins)))
 
     def reason_unverified(self) -> Unverified | None:
         """What speaks against its centre as a minimum."""

@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from fepsa.base.ancestry import Origin
-from fepsa.evaluation.estimates import ESTIMATE
 from fepsa.evaluation.gateway import Request
 from fepsa.optimize.errands import Errand, report
 from fepsa.optimize.noise.budget import Budget
@@ -67,7 +66,8 @@ class Opening:
     def _check(self) -> Errand[bool]:
         """Repeat the best point so far, and say whether it is clearly better than the last."""
         record, row = self._record, self.starts()[0]
-        x, origins = record.x[[row] * CHECKS], [Origin(ESTIMATE, parents=(row,))] * CHECKS
+        x = record.x[[row] * CHECKS]
+        origins = [Origin("estimate", parents=(row,), estimating=True)] * CHECKS
         yield Request(x, x, np.ones(CHECKS, dtype=bool), origins)
         report(self._session)
         now, before = record.estimate(), self._means

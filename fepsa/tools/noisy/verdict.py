@@ -54,7 +54,7 @@ def settle(state: State) -> Asking:
 
 
 def estimate(state: State, count: int) -> Asking:
-    """Fresh draws at the centre. The record knows the run's answer by this operator's name."""
+    """Fresh draws at the centre, for the run's answer."""
     yield from survey_of(state).draw(np.repeat(state.centre.x[None], count, axis=0))
 
 

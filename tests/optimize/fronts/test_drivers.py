@@ -78,12 +78,15 @@ def test_a_line_with_another_number_of_objectives_is_damaged(tmp_path):
 def test_known_points_are_free_and_can_be_on_the_front(search, bowls, recorded):
     earlier = search(max_evals=25)
     history = earlier.history
-    for known in earlier, (history.x, history.f, history.g), (history.x, [*map(bowls, history.x)]):
-        front = search(fun := recorded(bowls), known=known, max_evals=3)
-        assert front.nfev == 3 and len(np.unique([*fun.points, *history.x], axis=0)) == 28
-        assert all((front.fun <= f).all(axis=1).any() for f in earlier.fun)
-    stored = fepsa.load(STORED).hypervolume([9, 9])
-    assert search(known=STORED, max_evals=1).hypervolume([9, 9]) >= stored
+    front = search(known=earlier, max_evals=3)
+    assert front.nfev == 3 and len(np.unique([*front.history.x, *history.x], axis=0)) == 28
+    assert all((front.fun <= f).all(axis=1).any() for f in earlier.fun)
+    for arrays in (history.x, history.f, history.g), (history.x, [*map(bowls, history.x)]):
+        front = search(fun := recorded(bowls), known=arrays, max_evals=len(earlier.fun))
+        assert sorted(fun.points.tolist()) == sorted(earlier.x.tolist()) == sorted(front.x.tolist())
+    stored = fepsa.load(STORED)
+    again = search(known=STORED, max_evals=len(stored.fun))
+    assert again.hypervolume([9, 9]) >= stored.hypervolume([9, 9])
     for known in earlier, STORED:
         with pytest.raises(ValueError, match="number of objectives is 2, not 1"):
             fepsa.minimize(sum, [0, 0], known=known)

@@ -1,0 +1,71 @@
+"""Translating SciPy's habits: its call of a custom method, and the options of its own methods."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from fepsa.base.errors import whole
+from fepsa.base.signatures import signature
+
+DERIVATIVES = ("jac", "hess", "hessp")
+RENAMED = {
+    "maxfev": "max_evals",
+    "maxfun": "max_evals",
+    "f_target": "target",
+    "catol": "feasibility_tol",
+    "disp": "progress",
+}
+STEP_TOLERANCES = ("tol", "xatol", "xtol", "final_tr_radius")  # they all stand for min_step
+# These steer the search of one of SciPy's methods, and say nothing of the problem or its budget.
+UNUSED = (
+    *("fatol", "ftol", "gtol", "eps", "finite_diff_rel_step", "rhobeg", "initial_tr_radius"),
+    *("adaptive", "initial_simplex", "direc", "return_all", "iprint", "verbose"),
+)
+# Keywords of ours that SciPy's users put in `options`, and that no method has as an option.
+LIFTED = (*RENAMED, *STEP_TOLERANCES, *UNUSED, "maxiter")
+
+
+def translated(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `minimize`, with what is SciPy's among them or in `options` made ours."""
+    ours = dict(keywords)
+    if "hessp" in ours:  # scipy.optimize.minimize is the caller
+        ours = {key: value for key, value in ours.items() if key not in DERIVATIVES}
+        if callable(ours["callback"]):
+            ours["callback"] = _as_scipy_calls(ours["callback"])
+    theirs = {key: ours.pop(key) for key in LIFTED if key in ours}
+    if isinstance(options := ours["options"], Mapping):
+        theirs |= {key: options[key] for key in LIFTED if key in options}
+        ours["options"] = {key: value for key, value in options.items() if key not in LIFTED}
+    theirs = {key: value for key, value in theirs.items() if value is not None}
+    for key in RENAMED.keys() & theirs.keys():
+        name, value = RENAMED[key], bool(theirs[key]) if key == "disp" else theirs[key]
+        if ours.get(name) not in (None, value):
+            raise TypeError(f"{key}={theirs[key]!r} contradicts {name}={ours[name]!r}; give one")
+        ours[name] = value
+    for key in reversed(STEP_TOLERANCES):  # as in SciPy, a method's own tolerance overrides tol
+        if key in theirs:
+            ours["options"] = {"min_step": theirs[key]} | dict(ours["options"] or {})
+    if theirs.get("maxiter", math.inf) != math.inf:
+        ours["callback"] = _at_most(whole("maxiter", theirs["maxiter"], 0), ours["callback"])
+    if unused := [key for key in UNUSED if key in theirs]:
+        warnings.warn(f"fepsa has no use for SciPy's {', '.join(unused)}", stacklevel=3)
+    return ours
+
+
+def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[..., Any]:
+    if "intermediate_result" in signature(callback).parameters:
+        return lambda best: callback(intermediate_result=best)
+    return lambda best: callback(best.x)
+
+
+def _at_most(generations: int, callback: Any) -> Any:
+    """The callback, extended to end the run after so many generations."""
+    if not (callback is None or callable(callback)):
+        return callback  # for `Settings` to refuse
+
+    def limited(best: Any) -> Any:
+        answer = None if callback is None else callback(best)
+        return True if best.nit >= generations else answer
+
+    return limited
