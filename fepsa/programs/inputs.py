@@ -132,7 +132,12 @@ class Inputs:
 def output_path(scratch: Path, name: str) -> Path:
     """Where an output file is. One named after x.txt may be named after the call's own copy."""
     path = scratch / name
-    return path if path.exists() or path.name[0] != "x" else _with_own_name(scratch, name)
+    if not path.name.startswith("x."):
+        return path
+    own = _with_own_name(scratch, name)
+    # NOMAD 4 adds .output to the input's name, whereas NOMAD 3 replaces its ending.
+    replaced = own.with_name(own.name.replace(".txt.output", ".output"))
+    return next(filter(Path.exists, (path, own, replaced)), path)
 
 
 def _with_own_name(scratch: Path, name: str) -> Path:

@@ -133,8 +133,10 @@ def test_the_command_may_set_variables_and_quote_words(answer_for):
     assert answer_for(script, "OBJ", "MAX_EVAL 1", command)["fun"] == 7
 
 
-def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path):
-    (tmp_path / "bb.exe").write_text('#!/bin/sh\necho 9; echo 1 2 3 4 > "$1.output"')
+@pytest.mark.parametrize("name", ["$1.output", "${1%.*}.output", "${1%.input}.output"])
+def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path, name):
+    (tmp_path / "x.output").write_text("7 7 7 7")  # left by an earlier run
+    (tmp_path / "bb.exe").write_text(f'#!/bin/sh\necho 9; echo 1 2 3 4 > "{name}"')
     (tmp_path / "bb.exe").chmod(0o755)
     head = "DIMENSION 3\nBB_EXE bb.exe\nBB_OUTPUT_TYPE EB - obj CSTR\nBB_REDIRECTION no\n"
     problem = read_problem_file(parameters(START, head)).problem
