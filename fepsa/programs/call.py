@@ -17,7 +17,7 @@ from fepsa.programs.text import as_shown, tail
 MAX_OUTPUT = 64 << 20  # bytes of a stream or a file with outputs; they are searched in memory
 MAX_LOG = 1 << 30  # bytes of any other stream, of which at most MAX_OUTPUT stay on the disk
 KEPT_END = 64 << 10  # bytes that are read of a text beyond the limit
-NOTE_TAIL = 1000  # characters of each stream in a note: a message with a short backtrace
+NOTE_TAIL = 1000, 20  # characters and lines of each stream in a note: a message with its backtrace
 SHUTDOWN_SIGNALS = {1: "HUP", 2: "INT", 15: "TERM"}
 SHELL_SIGNAL_BASE = 128  # a shell whose child dies of signal n exits with this plus n
 
@@ -62,7 +62,7 @@ class Call:
         """Make it a failed point, whose note ends with the last that the program wrote."""
         searched = [self.texts[name] for name in self._sources if name in self.texts]
         shown = searched or [self.texts.get("", "")]
-        said = "\n".join(filter(None, (tail(text, NOTE_TAIL) for text in [*shown, self.stderr])))
+        said = "\n".join(filter(None, (tail(t, *NOTE_TAIL) for t in [*shown, self.stderr])))
         note = f"{cause}: {said}" if said else cause
         self.cause, self.reading = cause, failure(note, kind(note) if kind else None)
 

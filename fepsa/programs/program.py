@@ -168,7 +168,7 @@ class Program:
         if job.cancelled:
             call.fail("ended with the run", Terminated)
         elif call.excess:
-            call.fail(call.excess, UnreadableOutput)
+            call.fail(f"too much output ({call.excess})", UnreadableOutput)
         elif status is None:
             call.fail(f"timed out after {self.timeout:g} s")
         elif status:

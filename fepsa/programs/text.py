@@ -33,7 +33,8 @@ def as_shown(data: bytes) -> str:
     return _COLOUR.sub("", with_plain_lines(data.decode(encoding_of(data), errors="replace")))
 
 
-def tail(text: str, length: int) -> str:
-    """The end of the text, marked if it is not the whole."""
+def tail(text: str, length: int, lines: int) -> str:
+    """The end of the text, within both limits, and marked if it is not the whole."""
     text = text.strip()
-    return text if len(text) <= length else f"...{text[-length:]}"
+    end = "\n".join(text[-length:].split("\n")[-lines:])
+    return text if end == text else f"...{end}"

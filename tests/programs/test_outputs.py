@@ -133,7 +133,8 @@ def test_a_program_that_writes_without_end_is_ended(program, monkeypatch, script
     monkeypatch.setattr(call, "MAX_LOG", 2 << 20)
     outputs = [{"kind": "objective"} | ({"file": file} if file else {})]
     made = program(script, outputs, timeout=10).call([0])
-    assert made.cause.startswith(f"{culprit} is larger than the limit")
+    assert made.cause.startswith(f"too much output ({culprit} is larger than the limit")
+    assert made.reading.note.count("\n") < 20
     assert max(map(len, [made.stderr, *made.texts.values()])) <= call.KEPT_END
 
 
