@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 
@@ -61,6 +62,21 @@ class Recorded:
 @pytest.fixture
 def recorded():
     return Recorded
+
+
+class Counted(functools.partial):
+    """An operator that counts its calls. As a partial, it keeps the operator's name and checks."""
+
+    calls = 0
+
+    def __call__(self, *arguments, **keywords):
+        self.calls += 1
+        return super().__call__(*arguments, **keywords)
+
+
+@pytest.fixture
+def counted():
+    return Counted
 
 
 @pytest.fixture

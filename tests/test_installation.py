@@ -48,5 +48,5 @@ def test_an_installed_copy_solves_a_problem(source, tmp_path):
 
 @pytest.mark.parametrize("module", ["fepsa", "tools", "strategies", "benchmarks", "plots"])
 def test_every_public_name_exists(module):
-    module = getattr(fepsa, module, fepsa)
-    assert all(hasattr(module, name) for name in module.__all__)
+    module = fepsa if module == "fepsa" else getattr(fepsa, module)
+    assert module.__all__ and all(hasattr(module, name) for name in module.__all__)

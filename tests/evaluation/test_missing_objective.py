@@ -47,12 +47,16 @@ def test_a_placeholder_for_g_leads_nowhere():
 
 
 @pytest.mark.parametrize("kept", [False, True])
-def test_a_resumed_run_takes_the_same_way(tmp_path, kept):
+def test_a_resumed_run_takes_the_same_way(tmp_path, kept, recorded):
     ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=kept)
-    problem = fepsa.Problem(lambda x: only_in_a_ball(x)[0], FAR, constraints=ball)
+    fun = recorded(lambda x: only_in_a_ball(x)[0])
+    problem = fepsa.Problem(fun, FAR, constraints=ball)
     options = {"method": "mads-pb", "seed": 0}
-    fepsa.minimize(problem, max_evals=15, journal=tmp_path / "run", **options)
-    resumed = fepsa.minimize(problem, max_evals=150, journal=tmp_path / "run", **options)
     whole = fepsa.minimize(problem, max_evals=150, **options)
+    paid, first_f = len(fun.calls), whole.history.failed.argmin()
+    # A journal of failures alone would be tried again, not replayed.
+    fepsa.minimize(problem, max_evals=first_f + 1, journal=tmp_path / "run", **options)
+    resumed = fepsa.minimize(problem, max_evals=150, journal=tmp_path / "run", **options)
+    assert 5 < first_f < 140 and len(fun.calls) == 2 * paid
     assert resumed.feasible and np.array_equal(resumed.history.x, whole.history.x)
     assert fepsa.load(tmp_path / "run").fun == whole.fun

@@ -37,17 +37,22 @@ def processes():
 
 
 def test_the_executor_and_the_order_of_results_do_not_matter(method, disc, processes):
+    callers = []  # stays empty here if another process calls
+
     def dawdling(x):
+        callers.append(threading.current_thread() is threading.main_thread())
         time.sleep(abs(x[0] * 1e3) % 1 * 2e-3)
         return disc.fun(x)
 
     serial = history(disc, method=method).x
     with ThreadPoolExecutor(4) as threads:
-        for workers in (threads, threads.map, processes, Toolbox().map):
+        kinds = {threads: {False}, threads.map: {False}, processes: set(), Toolbox().map: {True}}
+        for workers, in_main_thread in kinds.items():
+            callers.clear()
             parallel = history(
                 dawdling, x0=disc.x0, bounds=disc.bounds, method=method, workers=workers
             )
-            assert np.array_equal(parallel.x, serial)
+            assert np.array_equal(parallel.x, serial) and set(callers) == in_main_thread
 
 
 def test_local_workers_take_lambdas_and_run_the_constraints(disc):
@@ -158,11 +163,14 @@ def test_an_interrupt_ends_the_simulators_on_the_users_workers(kind, request, tm
     (pids := tmp_path / "pids").touch()
     program = fepsa.Program(["sh", "-c", f"echo $$ >> {pids}; exec sleep 600"])
 
+    over = threading.Event()  # an interrupt after a failure would end all the tests
+    request.addfinalizer(over.set)
+
     def interrupt():
-        deadline = time.monotonic() + 30
-        while time.monotonic() < deadline and len(pids.read_text().split()) < 2:
-            time.sleep(0.01)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        while not over.wait(0.01):
+            if len(pids.read_text().split()) == 2:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                return
 
     with ThreadPoolExecutor(2) as threads:
         workers = threads if kind == "executor" else threads.map
@@ -171,7 +179,7 @@ def test_an_interrupt_ends_the_simulators_on_the_users_workers(kind, request, tm
         threading.Thread(target=interrupt).start()
         with pytest.raises(KeyboardInterrupt):
             history(program, x0=[[1], [2]], bounds=[(0, 9)], method="gps-filter", workers=workers)
-        assert all(is_gone(int(pid)) for pid in pids.read_text().split())
+        assert [is_gone(int(pid)) for pid in pids.read_text().split()] == [True, True]
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])

@@ -99,7 +99,7 @@ def test_a_yes_or_no_constraint_is_escaped(solve):
     assert result.x == pytest.approx([2], abs=1e-3)
 
 
-def test_it_serves_as_scipys_method(method):
+def test_it_serves_as_scipys_method(solve, method):
     result = optimize.minimize(
         lambda x, centre: (x[0] - centre) ** 2,
         [0],
@@ -110,3 +110,5 @@ def test_it_serves_as_scipys_method(method):
         options={"method": method, "seed": 0, "maxfev": 500},
     )
     assert result.x == pytest.approx([2], abs=1e-3)
+    own = solve(lambda x: ((x[0] - 3) ** 2, [x[0] - 2]), [0], bounds=[(-1, 5)], max_evals=12)
+    assert np.array_equal(result.history.x[:12], own.history.x)

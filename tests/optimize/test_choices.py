@@ -34,8 +34,11 @@ def test_a_change_that_pays_only_after_a_descent_is_found():
     assert result.success and result.params == pytest.approx(BEST, abs=1e-4)
 
 
-def test_every_method_takes_choices(method):
-    result = run(TRAP, method=method, max_evals=1500, target=1.05)
+def test_every_method_takes_choices(method, counted):
+    toolbox = fepsa.strategies.METHODS[method]()
+    toolbox.register("adapt", adapt := counted(toolbox.adapt))
+    result = run(TRAP, method=toolbox, max_evals=1500, target=1.05)
+    assert adapt.calls > 1
     assert result.status is fepsa.Status.TARGET and result.params["steel"] == "strong"
 
 

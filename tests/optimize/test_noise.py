@@ -50,8 +50,11 @@ def test_the_answer_is_near_truly_feasible_and_estimated_without_bias():
     assert result.g_stderr == pytest.approx(result.history.g[last].std(ddof=1) / result.draws**0.5)
 
 
-def test_every_method_takes_noise(method):
-    result = run(noisy(disc), method=method, max_evals=150)
+def test_every_method_takes_noise(method, counted):
+    toolbox = fepsa.strategies.METHODS[method]()
+    toolbox.register("adapt", adapt := counted(toolbox.adapt))
+    result = run(noisy(disc), method=toolbox, max_evals=150)
+    assert adapt.calls > 1  # whole generations of the method's own come before the regression
     assert result.nfev == 150 and bowl(result.x) == pytest.approx(BEST, abs=0.1)
 
 

@@ -45,7 +45,8 @@ def test_example_two_never_becomes_feasible(start):
 
 
 @pytest.mark.parametrize("rule", ["either", "both"])
-def test_the_populations_keep_their_sizes_and_the_incumbents(disc, rule):
+def test_the_populations_keep_their_sizes_and_the_incumbents(disc, rule, counted):
+    @counted
     def check(best):
         violation = best.state.population.violation
         assert (violation == 0).sum() <= 3 and (violation > 0).sum() <= 2
@@ -53,4 +54,4 @@ def test_the_populations_keep_their_sizes_and_the_incumbents(disc, rule):
 
     options = {"mu_feasible": 3, "mu_infeasible": 2, "shrink_when": rule, "sample": 6}
     result = fepsa.minimize(disc, method="fepsa-classic", options=options, callback=check, seed=0)
-    assert len(result.population) == 5 and result.fun < 0.6
+    assert check.calls > 10 and len(result.population) == 5 and result.fun < 0.6

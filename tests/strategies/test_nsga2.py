@@ -19,26 +19,28 @@ def search(method, fun=outside_the_disc, max_evals=300):
     return fepsa.pareto(fun, bounds=[(0, 3)] * 2, method=method, max_evals=max_evals, seed=0)
 
 
-def registered():
+def registered(survive, parents):
     toolbox = strategies.nsga2(size=12)
-    toolbox.register("survivors", fepsa.tools.deap_survivors(NSGA3, k=12))
-    toolbox.register("parents", fepsa.tools.deap_parents(tools.selRandom, k=12))
+    toolbox.register("survivors", fepsa.tools.deap_survivors(survive, k=12))
+    toolbox.register("parents", fepsa.tools.deap_parents(parents, k=12))
     return toolbox
 
 
 @pytest.mark.parametrize(
-    "toolbox",
+    ("make", "selections"),
     [
-        strategies.nsga2(size=12),
-        strategies.nsga2(size=13, offspring=5),
-        strategies.nsga2(size=12, survive=tools.selSPEA2),
-        strategies.nsga2(size=12, survive=NSGA3, parents=tools.selRandom),
-        registered(),
+        (partial(strategies.nsga2, size=12), {}),
+        (partial(strategies.nsga2, size=13, offspring=5), {}),
+        (partial(strategies.nsga2, size=12), {"survive": tools.selSPEA2}),
+        (partial(strategies.nsga2, size=12), {"survive": NSGA3, "parents": tools.selRandom}),
+        (registered, {"survive": NSGA3, "parents": tools.selRandom}),
     ],
     ids=["nsga2", "odd", "spea2", "nsga3", "registered"],
 )
-def test_deaps_selections_spread_feasible_members_along_the_front(toolbox):
-    members = search(toolbox).population
+def test_deaps_selections_spread_feasible_members_along_the_front(make, selections, counted):
+    selections = {slot: counted(selection) for slot, selection in selections.items()}
+    members = search(make(**selections)).population
+    assert all(selection.calls for selection in selections.values())
     assert all(list(one.fitness.values) == one for one in members)
     points = np.array([one for one in members if one.fitness.violation == 0])
     assert len(points) >= 12 and np.median(np.hypot(*points.T)) < 1.1

@@ -23,8 +23,8 @@ from fepsa import tools
         (tools.adapt_step, "adapt"),
     ],
 )
-def test_our_operators_keep_the_contract(operator, slot):
-    assert fepsa.check_operator(operator, slot) == []
+def test_our_operators_keep_the_contract(operator, slot, counted):
+    assert fepsa.check_operator(checked := counted(operator), slot) == [] and checked.calls
 
 
 @pytest.mark.parametrize("search", [tools.speculative_search, tools.filter_neighbour_search])

@@ -1,11 +1,11 @@
 import itertools
-import warnings
 
 import numpy as np
 import pytest
 
 import fepsa
 from fepsa import benchmarks, strategies, tools
+from fepsa.engine.operators import unwrap
 
 
 def run(problem, toolbox, **keywords):
@@ -28,11 +28,11 @@ def test_the_progressive_barrier_selects_for_a_population(disc):
     assert result.fun < 0.52 and len(result.population) > 2
 
 
-def test_a_coordinate_pattern_works_under_the_envelope():
+def test_a_coordinate_pattern_works_under_the_envelope(counted):
     toolbox = strategies.frame_filter()
-    toolbox.register("pattern", tools.coordinate_pattern)
+    toolbox.register("pattern", pattern := counted(tools.coordinate_pattern))
     result = run(fepsa.Problem(lambda x: (x @ x, [1 - x[0]]), [3, 2]), toolbox)
-    assert result.success and result.x == pytest.approx([1, 0], abs=1e-3)
+    assert pattern.calls and result.success and result.x == pytest.approx([1, 0], abs=1e-3)
 
 
 def test_the_model_search_speeds_up_pattern_search():
@@ -42,22 +42,28 @@ def test_the_model_search_speeds_up_pattern_search():
     assert run(problem, toolbox, max_evals=300).fun < min(plain, problem.best + 0.1)
 
 
-@pytest.mark.parametrize(
-    "search",
-    [
-        tools.model_search,
-        tools.shaped_search,
-        tools.plane_search,
-        tools.long_step_search,
-        tools.population_search,
-        tools.in_turn(tools.difference_search, tools.latin_hypercube_search),
-    ],
-)
+SEARCHES = [
+    tools.model_search,
+    tools.shaped_search,
+    tools.plane_search,
+    tools.long_step_search,
+    tools.population_search,
+    tools.in_turn(tools.difference_search, tools.latin_hypercube_search),
+]
+PARTS = {  # the names that a compound search gives its points; differences need three members
+    "population_search": {"difference_search", "long_step_search"},
+    "chain": {"latin_hypercube_search"},
+}
+
+
+@pytest.mark.parametrize("search", SEARCHES)
 def test_every_method_takes_the_defaults_searches(method, disc, search):
-    toolbox = strategies.METHODS[method]()
+    toolbox, names = strategies.METHODS[method](), PARTS.get(search.__name__, {search.__name__})
     toolbox.register("search", search)
     result = run(disc, toolbox, max_evals=500, target=0.6)
-    assert result.feasible and result.fun < 0.9
+    if names.isdisjoint(result.history.operator):  # the target was met before it had a turn
+        result = run(disc, toolbox, max_evals=500)
+    assert names & set(result.history.operator) and result.feasible and result.fun < 0.9
 
 
 def test_every_method_takes_restarts(method):
@@ -66,7 +72,8 @@ def test_every_method_takes_restarts(method):
     problem = fepsa.Problem(
         lambda x: min((x[0] + 3) ** 2 + 1, (x[0] - 2) ** 2), [-3], bounds=[(-5, 5)]
     )
-    assert run(problem, toolbox, max_evals=600).fun < 1e-3
+    result = run(problem, toolbox, max_evals=600)
+    assert "fresh_start" in result.history.operator and result.fun < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -86,22 +93,39 @@ def test_a_pair_that_cannot_work_says_why(disc, slot, operator, reason):
 @pytest.mark.parametrize(
     "slot", ["parents", "pattern", "mutate", "select", "survivors", "adapt", "done"]
 )
-def test_any_method_lends_any_slot_or_explains_why_not(disc, slot):
+def test_any_method_lends_any_slot_or_explains_why_not(disc, slot, counted):
     lent = (getattr(donor(), slot) for donor in strategies.METHODS.values())
     distinct = {operator.func: operator for operator in lent}.values()
-    for host, operator in itertools.product(strategies.METHODS.values(), distinct):
-        if getattr(toolbox := host(), slot).func is operator.func:
+    for (name, host), operator in itertools.product(strategies.METHODS.items(), distinct):
+        toolbox, pair = host(), (name, operator.func.__name__)
+        if getattr(toolbox, slot).func is operator.func:
             continue
-        toolbox.register(slot, operator)
-        try:
-            assert np.isfinite(run(disc, toolbox, max_evals=50).fun)
-        except ValueError as error:
-            assert "cannot be used here" in str(error) and not hasattr(error, "result")
+        if slot == "pattern" and toolbox.mutate.func is tools.breed:
+            continue  # only a poll reads the pattern
+        toolbox.register(slot, guest := counted(operator))
+        if needs_a_partner(toolbox):
+            with pytest.raises(ValueError, match="cannot be used here") as caught:
+                run(disc, toolbox)
+            assert not hasattr(caught.value, "result"), pair
+        else:
+            result = run(disc, toolbox, max_evals=500, callback=after_some_calls(guest))
+            assert guest.calls and np.isfinite(result.fun), pair
+
+
+def needs_a_partner(toolbox):
+    """Whether it breeds without a variation, or has only half of the augmented Lagrangian."""
+    mutate, select, adapt = map(unwrap, (toolbox.mutate, toolbox.select, toolbox.adapt))
+    halves = (select is tools.merit_selection) + (adapt is tools.update_multipliers)
+    return halves == 1 or (mutate is tools.breed and not hasattr(toolbox, "vary"))
+
+
+def after_some_calls(operator):
+    return lambda best: operator.calls >= 3 and best.nfev >= 20
 
 
 def test_a_faulty_operator_is_named(disc):
     def wild(state):
         return np.full((1, 2), np.nan)
 
-    with warnings.catch_warnings(), pytest.raises(ValueError, match="wild proposed"):
+    with pytest.raises(ValueError, match="wild proposed"):
         run(disc, strategies.gps_filter(search=wild))

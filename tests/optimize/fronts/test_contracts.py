@@ -167,13 +167,14 @@ def test_unordered_choices_share_a_front(search, how):
     assert tried[0] == "worse" and tried.count("cheap") + tried.count("light") > 40
 
 
-def test_choices_alone_are_exhausted_and_a_run_with_choices_resumes(search, tmp_path):
+def test_choices_alone_are_exhausted_and_a_run_with_choices_resumes(search, recorded, tmp_path):
     variables = {"alloy": fepsa.Choice(list(ALLOYS))}
     front = search(alloyed, variables=variables)
     assert front.status is fepsa.Status.EXHAUSTED and front.nfev == 4 and len(front.x) == 2
     stated = {"variables": variables | {"t": fepsa.Real(0, 1)}}
     search(alloyed, max_evals=25, journal=tmp_path / "run.jsonl", **stated)
-    resumed = search(alloyed, journal=tmp_path / "run.jsonl", **stated)
+    resumed = search(fun := recorded(alloyed), journal=tmp_path / "run.jsonl", **stated)
+    assert len(fun.calls) == 15
     assert np.array_equal(resumed.history.x, search(alloyed, **stated).history.x)
 
 

@@ -55,8 +55,9 @@ def test_deaps_operators_repeat_by_seed_in_our_loop(disc):
         (deap_tools.mutPolynomialBounded, {"eta": 5, "indpb": 1}),
     ],
 )
-def test_any_variation_keeps_the_contract(variation, keywords):
-    assert fepsa.check_operator(tools.deap_search(variation, **keywords), max_evals=80) == []
+def test_any_variation_keeps_the_contract(variation, keywords, counted):
+    search = counted(tools.deap_search(variation, **keywords))
+    assert fepsa.check_operator(search, max_evals=80) == [] and search.calls
 
 
 pairs = st.tuples(st.sampled_from([-1.0, 0.0, 2.0, np.nan]), st.sampled_from([0.0, 1.0, np.nan]))

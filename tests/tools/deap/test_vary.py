@@ -31,8 +31,7 @@ def run(toolbox, problem=BOWL, **keywords):
     return fepsa.minimize(problem, method=toolbox, **{"seed": 0, "max_evals": 40} | keywords)
 
 
-def evolution_with(name, slot):
-    operator = getattr(deap, name)
+def evolution_with(operator, slot):
     keywords = {key: VALUES[key] for key in inspect.signature(operator).parameters if key in VALUES}
     if slot in ("parents", "survive"):
         return strategies.evolution(size=8, **{slot: partial(operator, **keywords)})
@@ -47,16 +46,16 @@ def _needed(slot):
 
 @pytest.mark.filterwarnings("ignore:tools.cx.*TwoPoints has been renamed")
 @pytest.mark.parametrize("name", OPERATORS)
-def test_every_operator_of_deap_goes_in_unchanged(name):
+def test_every_operator_of_deap_goes_in_unchanged(name, counted):
     for slot in {"cx": ["mate"], "mu": ["mutate"], "se": ["parents", "survive"]}[name[:2]]:
-        histories = []
+        histories, operator = [], counted(getattr(deap, name))
         for noise in (1, 2):
             random.seed(noise)
             before = random.getstate(), np.random.get_state()[1].tolist()
-            histories.append(run(evolution_with(name, slot)).history)
+            histories.append(run(evolution_with(operator, slot)).history)
             assert before == (random.getstate(), np.random.get_state()[1].tolist())
         first, second = histories
-        assert len(first) == 40 and np.array_equal(first.x, second.x)
+        assert operator.calls and len(first) == 40 and np.array_equal(first.x, second.x)
         assert (abs(first.x[:, :2]) <= 4).all() and (first.x[:, 2] == 2).all()
         assert slot not in ("mate", "mutate") or name in first.operator[-1]
 

@@ -8,6 +8,7 @@ from fepsa.base.trials import Trial
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.quadratics import Quadratics
 from fepsa.numerics.subproblem import Region
+from fepsa.numerics.threads import single_threaded
 from fepsa.tools.modelled.models import Models
 
 
@@ -24,8 +25,8 @@ def test_many_constraints():
 
 
 def test_an_unconverged_point_is_no_success():
-    result = fepsa.minimize(benchmarks.get("g09"), max_evals=40, seed=0)
-    assert not result.success
+    result = fepsa.minimize(benchmarks.get("g09"), max_evals=25, seed=0)
+    assert result.fun > benchmarks.get("g09").best + 1e-3 and not result.success
 
 
 def test_convergence_is_declared_only_after_probes_both_ways():
@@ -56,7 +57,8 @@ def test_the_function_keeps_its_own_threads():
 
     with controller.limit(limits=2):
         fepsa.minimize(fun, [1, 2], max_evals=30, seed=0)
-    assert seen <= {2}
+        inside = single_threaded(lambda: {one.num_threads for one in controller.lib_controllers})()
+    assert (seen, inside) == ({2}, {1})
 
 
 @pytest.mark.parametrize("grid", [[1.0, 1.0], [1.0, 0.0]])

@@ -23,7 +23,8 @@ def alone(operator):
 def test_axes_solve_a_sum_of_rippled_functions(whole):
     shift, method = SHIFT.round() if whole else SHIFT, alone(tools.axis_search)
     keywords = BOX | {"integrality": [whole, False, False], "method": method, "max_evals": 500}
-    assert fepsa.minimize(lambda x: rastrigin(x - shift), [4, 4, 4], **keywords).fun <= 1e-3
+    result = fepsa.minimize(lambda x: rastrigin(x - shift), [4, 4, 4], **keywords)
+    assert result.fun <= 1e-3 and "axis_search" in result.history.operator
 
 
 def test_the_trend_leads_through_turned_ripples():
@@ -39,9 +40,10 @@ def test_the_trend_leads_through_turned_ripples():
 @pytest.mark.parametrize(
     "operator", [tools.axis_search, tools.follow_trend, tools.population_search]
 )
-def test_global_searches_keep_to_the_space_among_failures(operator, recorded):
+def test_global_searches_keep_to_the_space_among_failures(operator, recorded, counted):
     fun = recorded(lambda x: None if x[1] > 2 else (rastrigin(x), [x[0] - 3], [x[1] - x[2]]))
     keywords = BOX | {"integrality": [True, False, False], "target": None, "max_evals": 250}
-    result = fepsa.minimize(fun, [2, 1, 1], method=alone(operator), **keywords)
+    result = fepsa.minimize(fun, [2, 1, 1], method=alone(search := counted(operator)), **keywords)
+    assert search.calls and result.history.failed.any()
     assert result.feasible and result.nfev == 250 == len(np.unique(fun.points, axis=0))
     assert (np.abs(fun.points) <= 5).all() and (fun.points[:, 0] % 1 == 0).all()
