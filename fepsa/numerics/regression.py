@@ -1,5 +1,7 @@
-"""Quadratics fitted to noisy values by least squares, and how sure they are."""
+"""Quadratics fitted by least squares, to noisy values or through ripples."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,18 @@ from scipy import linalg
 
 from fepsa.numerics import Array
 from fepsa.numerics.quadratics import Quadratics
+from fepsa.numerics.threads import single_threaded
 
 SURPLUS = 1.5  # points for each coefficient, below which the Hessian keeps only its diagonal
 MAX_FULL = 30  # variables; a whole Hessian costs as their sixth power
 RIDGES = 1e-9, 1e-6  # on slopes and on bends: where points cannot tell them apart, it is a slope
 
+TREND_SURPLUS, TREND_MAX_FULL = 1.2, 20  # the same for a trend, which only has to rank points
+NEARBY = 1.5  # times n: the squared distance beyond which a point counts ever less in a trend
+
 
 class Regression(NamedTuple):
-    """Coefficients of 1, of u, of the `pairs`' products and of ``u |u|²``, a column an output.
+    """Coefficients of the quadratic basis and then of ``u |u|²``, a column for each output.
 
     The last take up what a cubic would add to the slopes, and are no part of the quadratics. At
     noise 1, the coefficients' covariance is the inverse of ``factor.T @ factor``.
@@ -22,8 +28,9 @@ class Regression(NamedTuple):
 
     coefficients: Array
     factor: Array
-    pairs: tuple[Array, Array]
     residuals: Array
+    n: int
+    crossed: bool
 
     @property
     def freedom(self) -> int:
@@ -32,24 +39,35 @@ class Regression(NamedTuple):
 
     def error_at(self, u: Array) -> float:
         """The standard error of the value at a point, at noise 1."""
-        terms = _terms(u[None], self.pairs)[0]
-        return float(np.linalg.norm(linalg.solve_triangular(self.factor, terms, trans="T")))
+        row = _with_cubics(u[None], self.crossed)[0]
+        return float(np.linalg.norm(linalg.solve_triangular(self.factor, row, trans="T")))
 
-    def quadratics(self, shaken: Array | None = None) -> Quadratics:
-        """The models; or, for normal draws shaped as the coefficients, others that fit as well."""
-        rows, (first, second) = self.coefficients.T, self.pairs
-        if shaken is not None:
-            rows = rows + linalg.solve_triangular(self.factor, shaken).T
-        n = (rows.shape[1] - 1 - len(first)) // 2
+    def quadratics(self, draws: Array | None = None) -> Quadratics:
+        """The models; or, for normal draws shaped as the coefficients, a posterior sample."""
+        rows, n, (first, second) = self.coefficients.T, self.n, _pairs(self.n, self.crossed)
+        if draws is not None:
+            rows = rows + linalg.solve_triangular(self.factor, draws).T
         half = np.zeros((len(rows), n, n))
         half[:, first, second] = rows[:, 1 + n : 1 + n + len(first)]
         hessians, curved = half + half.swapaxes(1, 2), np.ones(len(rows), dtype=bool)
         return Quadratics(rows[:, 0].copy(), rows[:, 1 : 1 + n].copy(), hessians, curved)
 
 
+def basis(u: Array, crossed: bool) -> Array:
+    """At ``(k, n)`` points: 1, u, the squares and, if `crossed`, the other products."""
+    first, second = _pairs(u.shape[1], crossed)
+    columns = np.ascontiguousarray(u.T)  # whole rows are gathered much faster
+    return np.vstack((np.ones(len(u)), columns, columns[first] * columns[second])).T
+
+
+def terms(n: int, most: int = TREND_MAX_FULL) -> int:
+    """The size of the basis, which is crossed for no more than the `most` variables."""
+    return 1 + n + len(_pairs(n, n <= most)[0])
+
+
 def points_needed(n: int) -> int:
-    """How many points make the fullest model that n variables get."""
-    return int(SURPLUS * (1 + 3 * n + (n * (n - 1) / 2 if n <= MAX_FULL else 0))) + 1
+    """How many points make the fullest regression that n variables get."""
+    return int(SURPLUS * (terms(n, MAX_FULL) + n)) + 1
 
 
 def regress(u: Array, outputs: Array) -> Regression:
@@ -59,19 +77,36 @@ def regress(u: Array, outputs: Array) -> Regression:
     explain them, by James and Stein's rule. So a linear output gets a linear model.
     """
     k, n = u.shape
-    crossed = np.triu_indices(n * (n <= MAX_FULL and k >= points_needed(n)), 1)
-    pairs = np.append(np.arange(n), crossed[0]), np.append(np.arange(n), crossed[1])
-    terms, level = _terms(u, pairs), outputs.mean(axis=0)
-    ridge = np.repeat(RIDGES, (1 + n, len(pairs[0]) + n))
-    factor = linalg.cholesky(terms.T @ terms + np.diag(ridge))
-    effects = linalg.solve_triangular(factor, terms.T @ (outputs - level), trans="T")
-    residuals = outputs - level - terms @ linalg.solve_triangular(factor, effects)
+    crossed = n <= MAX_FULL and k >= points_needed(n)
+    design, level = _with_cubics(u, crossed), outputs.mean(axis=0)
+    ridge = np.repeat(RIDGES, (1 + n, design.shape[1] - 1 - n))
+    factor = linalg.cholesky(design.T @ design + np.diag(ridge))
+    effects = linalg.solve_triangular(factor, design.T @ (outputs - level), trans="T")
+    residuals = outputs - level - design @ linalg.solve_triangular(factor, effects)
     variances = deviation(residuals, k - len(factor)) ** 2
     for group in np.split(effects, (1 + n, 1 + 2 * n, len(effects) - n))[1:]:
         group *= np.maximum(1 - len(group) * variances / ((group**2).sum(axis=0) + 1e-300), 0.0)
     coefficients = linalg.solve_triangular(factor, effects)
     coefficients[0] += level
-    return Regression(coefficients, factor, pairs, residuals)
+    return Regression(coefficients, factor, residuals, n, crossed)
+
+
+@single_threaded
+def fit_trend(points: Array, outputs: Array) -> Callable[[Array], Array] | None:
+    """The fullest quadratic that standard normal points can determine; None if they are too few."""
+    k, n = points.shape
+    crossed = n <= TREND_MAX_FULL and k >= TREND_SURPLUS * terms(n)
+    weights = 1 / np.maximum(np.vecdot(points, points) / (NEARBY * n), 1.0)[:, None]
+    design = basis(points, crossed) * weights
+    if k < TREND_SURPLUS * design.shape[1]:
+        return None
+    normal = design.T @ design
+    normal.flat[:: len(normal) + 1] *= 1 + RIDGES[0]
+    with np.errstate(over="ignore", invalid="ignore"):  # huge outputs have no trend
+        _, coefficients, failure = linalg.lapack.dposv(normal, design.T @ (outputs * weights))
+    if failure or not np.isfinite(coefficients).all():
+        return None
+    return lambda u: basis(u, crossed) @ coefficients
 
 
 def scatter_of_repeats(points: Array, outputs: Array) -> tuple[Array, int]:
@@ -88,6 +123,12 @@ def deviation(residuals: Array, freedom: int) -> Array:
     return np.sqrt((residuals**2).sum(axis=0) / max(freedom, 1))
 
 
-def _terms(u: Array, pairs: tuple[Array, Array]) -> Array:
-    skews = u * np.vecdot(u, u)[:, None]
-    return np.hstack((np.ones((len(u), 1)), u, u[:, pairs[0]] * u[:, pairs[1]], skews))
+@functools.cache
+def _pairs(n: int, crossed: bool) -> tuple[Array, Array]:
+    """The two factors of each product in the basis."""
+    first, second = np.triu_indices(n * crossed, 1)
+    return np.append(np.arange(n), first), np.append(np.arange(n), second)
+
+
+def _with_cubics(u: Array, crossed: bool) -> Array:
+    return np.hstack((basis(u, crossed), u * np.vecdot(u, u)[:, None]))

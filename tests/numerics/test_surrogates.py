@@ -6,7 +6,7 @@ from scipy import stats
 
 from fepsa.numerics.gaussian_process import GaussianProcess, Prediction, optimistic_scores
 from fepsa.numerics.line_minima import next_place, vertex
-from fepsa.numerics.trends import fit_trend, terms
+from fepsa.numerics.regression import fit_trend
 
 
 def test_a_trend_sees_a_bowl_through_its_ripples():
@@ -18,7 +18,9 @@ def test_a_trend_sees_a_bowl_through_its_ripples():
 
 def test_a_trend_has_no_more_terms_than_its_points_pay_for():
     points = np.random.default_rng(0).standard_normal((20, 5))
-    assert len(fit_trend(points, points[:, :1]).coefficients) == 11 < terms(5)
+    outputs = np.column_stack((points[:, 0] ** 2, points[:, 0] * points[:, 1]))
+    square, product = np.abs(fit_trend(points, outputs)(points) - outputs).max(axis=0)
+    assert square < 1e-6 and product > 0.1
     assert fit_trend(points[:10], points[:10, :1]) is None
 
 

@@ -10,7 +10,7 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.gains import least_gain
 from fepsa.engine.operators import whole_batches
 from fepsa.numerics.gaussian import Gaussian, usual_size
-from fepsa.numerics.trends import fit_trend, terms
+from fepsa.numerics.regression import fit_trend, terms
 from fepsa.tools.evolution.cma import GRID_SPREAD
 from fepsa.tools.evolution.population import tolerant_order
 from fepsa.tools.restarts.starts import descend_from
