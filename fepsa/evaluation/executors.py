@@ -36,6 +36,7 @@ class Workers:
 
     def __init__(self, box: BlackBox, count: int = 1) -> None:
         self.box, self.count = box, count
+        self._waiting: deque[Task] = deque()
 
     @property
     def parallel(self) -> bool:
@@ -44,7 +45,7 @@ class Workers:
 
     def submit(self, tasks: list[Task]) -> None:
         """Accept tasks. They begin no later than the next `collect`, as far as workers are free."""
-        raise NotImplementedError
+        self._waiting += tasks
 
     def collect(self) -> Answer | None:
         """Wait for a task to finish. None comes now and then where more workers may have joined."""
@@ -52,7 +53,7 @@ class Workers:
 
     def evaluate(self, x: Array, cutoff: float) -> Finished:
         """Evaluate the rows of `x`."""
-        tasks = self._shares(x, cutoff)
+        tasks = self._tasks(x, cutoff)
         self.submit(tasks)
         for _ in tasks:
             while (answer := self.collect()) is None:
@@ -60,11 +61,11 @@ class Workers:
             yield answer[0].label, answer[1]
 
     def close(self) -> None:
-        """End what was started here, simulators too. What the user brought stays theirs."""
+        """End what was started here, simulators too. The user's own workers keep running."""
         if isinstance(self.box.fun, Program):
             self.box.fun.end_running()
 
-    def _shares(self, x: Array, cutoff: float) -> list[Task]:
+    def _tasks(self, x: Array, cutoff: float) -> list[Task]:
         """A task for each point, or for each worker if the function is vectorized."""
         parts = min(len(x), self.count) if self.box.vectorized else len(x)
         return [Task(p.tolist(), x[p], cutoff) for p in np.array_split(np.arange(len(x)), parts)]
@@ -72,14 +73,6 @@ class Workers:
 
 class InProcess(Workers):
     """Evaluates in this process."""
-
-    def __init__(self, box: BlackBox) -> None:
-        super().__init__(box)
-        self._waiting: deque[Task] = deque()
-
-    def submit(self, tasks: list[Task]) -> None:
-        """Queue the tasks."""
-        self._waiting += tasks
 
     def collect(self) -> Answer:
         """Evaluate the oldest task."""
@@ -106,7 +99,7 @@ class MapWorkers(Workers):
     def evaluate(self, x: Array, cutoff: float) -> Finished:
         """Evaluate the rows of `x`."""
         function = partial(_labelled, uuid.uuid4().hex, self.box)
-        self._answers = self._map(function, self._shares(x, cutoff))
+        self._answers = self._map(function, self._tasks(x, cutoff))
         yield from self._answers
 
     def close(self) -> None:
@@ -122,17 +115,12 @@ class ExecutorWorkers(Workers):
     def __init__(self, box: BlackBox, count: int, executor: futures.Executor) -> None:
         super().__init__(box, count)
         self._executor = executor
-        self._waiting: deque[Task] = deque()
         self._running: dict[futures.Future[list[Reading]], Task] = {}
-        self._substitute: Workers | None = None
-
-    def submit(self, tasks: list[Task]) -> None:
-        """Queue the tasks."""
-        self._waiting += tasks
+        self._fallback: Workers | None = None
 
     def collect(self) -> Answer | None:
         """Wait for a task to finish."""
-        if self._substitute is None:
+        if self._fallback is None:
             try:
                 return self._next_answer()
             except futures.BrokenExecutor:
@@ -140,25 +128,25 @@ class ExecutorWorkers(Workers):
                     "a worker died and broke the executor; going on with local workers",
                     stacklevel=2,
                 )
-                self._substitute = LocalWorkers(self.box, self.count)
-                self._substitute.submit(list(self._running.values()))
-        self._substitute.submit(list(self._waiting))
+                self._fallback = LocalWorkers(self.box, self.count)
+                self._fallback.submit(list(self._running.values()))
+        self._fallback.submit(list(self._waiting))
         self._waiting.clear()
-        return self._substitute.collect()
+        return self._fallback.collect()
 
     def close(self) -> None:
-        """Withdraw what has not begun, and end the substitute workers if there are any."""
+        """Withdraw what has not begun, and end the local workers if there are any."""
         for future in self._running:
             future.cancel()
         super().close()
-        if self._substitute is not None:
-            self._substitute.close()
+        if self._fallback is not None:
+            self._fallback.close()
 
     def _next_answer(self) -> Answer:
-        # No more than the workers can take, or a dying worker's queue is blamed with it.
+        # No more than the workers can take, or a dying worker's queue is lost with it.
         while self._waiting and len(self._running) < self.count:
             _, x, cutoff = self._waiting[0]
-            future = self._executor.submit(_unique, uuid.uuid4().hex, self.box, x, cutoff)
+            future = self._executor.submit(_evaluate, uuid.uuid4().hex, self.box, x, cutoff)
             self._running[future] = self._waiting.popleft()
         done, _ = futures.wait(self._running, return_when=futures.FIRST_COMPLETED)
         future = min(filter(done.__contains__, self._running), key=lambda f: bool(f.exception()))
@@ -182,7 +170,7 @@ class LocalWorkers(Workers):
         """Wait for a task to finish, or to be lost."""
         task, answer = self._pool.collect()
         if isinstance(answer, Lost):
-            error = Terminated(answer.why) if answer.shut_down else None
+            error = Terminated(answer.why) if answer.interrupted else None
             return task, [failure(answer.why, error)] * len(task.x)
         return task, answer
 
@@ -203,10 +191,10 @@ class ProgramWorkers(ExecutorWorkers):
         super().close()
 
 
-def _unique(token: str, box: BlackBox, x: Array, cutoff: float) -> list[Reading]:
+def _evaluate(token: str, box: BlackBox, x: Array, cutoff: float) -> list[Reading]:
     """Evaluate. Dask runs equal tasks only once, and the token keeps repeated draws apart."""
     return evaluate_remotely(box, x, cutoff)
 
 
 def _labelled(token: str, box: BlackBox, task: Task) -> tuple[list[int], list[Reading]]:
-    return task.label, _unique(token, box, task.x, task.cutoff)
+    return task.label, _evaluate(token, box, task.x, task.cutoff)

@@ -20,18 +20,16 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from fepsa.programs.processes import GRACE, POSIX, WINDOWS_CTRL_C, end_descendants
+from fepsa.programs.processes import POSIX, end_descendants, interruption
 
-PULSE = 0.5  # seconds between looks at whether a worker, or its parent, is still there
-SHUTDOWN = {-getattr(signal, name, 1) for name in ("SIGTERM", "SIGHUP")}  # as exit codes
-SHUTDOWN.add(WINDOWS_CTRL_C)
+POLL = 0.5  # seconds between checks that a worker, or its parent, is still alive
 
 
 class Lost(NamedTuple):
-    """Stands in for the answer of a task whose worker was timed out, died or was `shut_down`."""
+    """The answer of a task whose worker timed out, died, or was `interrupted` from outside."""
 
     why: str
-    shut_down: bool = False
+    interrupted: bool = False
 
 
 class _Job(NamedTuple):
@@ -43,7 +41,7 @@ class _Job(NamedTuple):
 class _Worker:
     process: Any
     pipe: Connection
-    greeted: bool = False
+    has_function: bool = False
     ready: bool = False
     job: _Job | None = None
     deadline: float = math.inf
@@ -78,34 +76,34 @@ class Pool:
     def collect(self) -> tuple[Any, Any]:
         """Wait for a task to finish, and give its label and its answer."""
         while True:
-            self._hand_out()
+            self._dispatch()
             busy = [w for w in self._workers if w.job or not w.ready]
-            patience = min(worker.deadline for worker in busy) - time.monotonic()
-            wait([worker.pipe for worker in busy], min(max(patience, 0.0), PULSE))
+            time_left = min(worker.deadline for worker in busy) - time.monotonic()
+            wait([worker.pipe for worker in busy], min(max(time_left, 0.0), POLL))
             for worker in busy:
-                if finished := self._hear(worker):
+                if finished := self._receive(worker):
                     self._workers.sort(key=lambda other: other is worker)  # others' turn next
                     return finished
 
     def close(self) -> None:
         """End all processes, busy or not, and all that they have started."""
-        self._retire(*self._workers)
+        self._terminate(*self._workers)
 
-    def _hand_out(self) -> None:
+    def _dispatch(self) -> None:
         while self._waiting and len(self._workers) < self._count:
             self._workers.append(_start())
         for worker in list(self._workers):
             if self._waiting and worker.ready and worker.job is None:
                 if not worker.process.is_alive():  # it died while idle, at no task's cost
-                    self._retire(worker)
-                    return self._hand_out()
+                    self._terminate(worker)
+                    return self._dispatch()
                 worker.job = self._waiting.popleft()
                 worker.deadline = time.monotonic() + (self._timeout or math.inf)
-                with contextlib.suppress(OSError):  # a death is noticed by `_hear`
+                with contextlib.suppress(OSError):  # a death is noticed by `_receive`
                     worker.pipe.send(worker.job.arguments)
         return None
 
-    def _hear(self, worker: _Worker) -> tuple[Any, Any] | None:
+    def _receive(self, worker: _Worker) -> tuple[Any, Any] | None:
         """The label and the answer of the worker's task, if that is over."""
         job, alive = worker.job, worker.process.is_alive()
         try:
@@ -114,20 +112,20 @@ class Pool:
                     raise EOFError
                 if job is None or time.monotonic() < worker.deadline:
                     return None
-                self._retire(worker)
+                self._terminate(worker)
                 return job.label, Lost(f"timed out after {self._timeout:g} s")
             message = worker.pipe.recv_bytes()
-            if not worker.greeted:  # sent any earlier, a large function would hold up the others
-                worker.greeted = True
+            if not worker.has_function:  # sent any earlier, a large one would hold up the others
+                worker.has_function = True
                 worker.pipe.send_bytes(self._payload)
                 return None
         except (EOFError, OSError):
-            worker.process.join(PULSE)
+            worker.process.join(POLL)
             code = worker.process.exitcode
-            self._retire(worker)
+            self._terminate(worker)
             if job is None:
                 raise RuntimeError(f"a worker died while starting, with code {code}") from None
-            return job.label, Lost("the worker died", code in SHUTDOWN)
+            return job.label, Lost("the worker died", bool(interruption(code or 0)))
         answer, error = cloudpickle.loads(message)
         if error is not None:
             raise error
@@ -135,7 +133,7 @@ class Pool:
         worker.ready, worker.job, worker.deadline = True, None, math.inf
         return job and (job.label, answer)
 
-    def _retire(self, *workers: _Worker) -> None:
+    def _terminate(self, *workers: _Worker) -> None:
         end_descendants({worker.process.pid for worker in workers}, set())
         for worker in workers:
             self._workers.remove(worker)
@@ -167,7 +165,7 @@ def _start() -> _Worker:
 
 
 def _work(pipe: Connection, parent: int) -> None:
-    """A worker's life: load the function, and then answer call after call."""
+    """A worker's main loop: load the function, and then run each task that arrives."""
 
     def answer(compute: Callable[..., Any], *arguments: Any) -> None:
         try:
@@ -178,31 +176,24 @@ def _work(pipe: Connection, parent: int) -> None:
 
     if POSIX:
         os.setsid()  # by its session, what it starts is found even after its death
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the parent's business
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    signal.signal(signal.SIGINT, lambda *_: None)  # the parent handles Ctrl-C
+    threading.Thread(target=_watch_parent, args=(parent,), daemon=True).start()
     loaded: list[Callable[..., Any]] = []
     with contextlib.suppress(EOFError, OSError):
         pipe.send_bytes(b"")
         answer(lambda payload: loaded.append(cloudpickle.loads(payload)), pipe.recv_bytes())
         while loaded:
             answer(loaded[0], *pipe.recv())
-    _leave()
+    _exit_with_children()
 
 
-def _end_with(parent: int) -> None:
-    """Leave no orphan behind a parent that was killed."""
+def _watch_parent(parent: int) -> None:
+    """Exit when the parent is gone, so that no orphan is left if it was killed."""
     while os.getppid() == parent:
-        time.sleep(PULSE)
-    _leave()
+        time.sleep(POLL)
+    _exit_with_children()
 
 
-def _leave() -> None:
-    import psutil
-
-    children = psutil.Process().children(recursive=True)
-    for ending in (psutil.Process.terminate, psutil.Process.kill):
-        for child in children:
-            with contextlib.suppress(psutil.Error):
-                ending(child)
-        children = psutil.wait_procs(children, GRACE)[1]
+def _exit_with_children() -> None:
+    end_descendants({os.getpid()}, set())
     os._exit(1)

@@ -1,6 +1,7 @@
 """Reading the user's ``workers=``."""
 
 import copy
+import uuid
 from numbers import Integral
 from typing import Any
 
@@ -49,6 +50,7 @@ def open_workers(workers: Any, box: BlackBox, timeout: float | None, batch_size:
     count = count_workers(workers)
     if isinstance(box.fun, Program):
         box.fun = copy.copy(box.fun)
+        box.fun.run_id = uuid.uuid4().hex
         box.fun.timeout, timeout = timeout or box.fun.timeout, None
     if workers is None or isinstance(workers, Integral | float):
         if count == 1 and timeout is None:

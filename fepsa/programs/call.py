@@ -11,14 +11,13 @@ from typing import IO
 from fepsa.problem.outputs import Reading, Terminated, UnreadableOutput, failure
 from fepsa.programs.inputs import Rendered, output_path
 from fepsa.programs.outputs import Outputs
-from fepsa.programs.processes import WINDOWS_CTRL_C
+from fepsa.programs.processes import interruption
 from fepsa.programs.text import as_shown, tail
 
 MAX_OUTPUT = 64 << 20  # bytes of a stream or a file with outputs; they are searched in memory
 MAX_LOG = 1 << 30  # bytes of any other stream, of which at most MAX_OUTPUT stay on the disk
 KEPT_END = 64 << 10  # bytes that are read of a text beyond the limit
 NOTE_TAIL = 1000, 20  # characters and lines of each stream in a note: a message with its backtrace
-SHUTDOWN_SIGNALS = {1: "HUP", 2: "INT", 15: "TERM"}
 SHELL_SIGNAL_BASE = 128  # a shell whose child dies of signal n exits with this plus n
 
 
@@ -48,13 +47,10 @@ class Call:
 
     def exited(self, status: int) -> None:
         """Fail for an exit status other than 0."""
-        number = -status if status < 0 else status - SHELL_SIGNAL_BASE
-        if number in SHUTDOWN_SIGNALS:
-            self.fail(f"ended by the signal {SHUTDOWN_SIGNALS[number]}", Terminated)
-        elif status == WINDOWS_CTRL_C:
-            self.fail("ended by Ctrl-C", Terminated)
+        if cause := interruption(status) or interruption(SHELL_SIGNAL_BASE - status):
+            self.fail(f"ended by {cause}", Terminated)
         elif status < 0:
-            self.fail(f"exit status {status} ({signal.strsignal(number)})")
+            self.fail(f"exit status {status} ({signal.strsignal(-status)})")
         else:
             self.fail(f"exit status {status}")
 

@@ -19,11 +19,12 @@ from pathlib import Path
 from typing import IO, Any
 
 GRACE = 3.0  # seconds between TERM and KILL: enough to hand back a licence
-POLL = 0.02  # seconds between looks at a program's output, or at processes that were told to end
+POLL = 0.02  # seconds between checks of a program's output, or of processes that were told to end
 MARKER = "FEPSA_CALL"  # in the environment, where it finds descendants that left the session
 SCRATCH_PREFIX = "fepsa-call-"
 POSIX = sys.platform != "win32"
 WINDOWS_CTRL_C = 0xC000013A  # the exit status of a process that Ctrl-C has ended there
+SHUTDOWN_SIGNALS = {1: "HUP", 2: "INT", 15: "TERM"}
 
 SPAWNING = threading.Lock()
 """Held to write an executable: a child born meanwhile would keep it open, and so unrunnable."""
@@ -40,7 +41,7 @@ class Job:
         self.cancelled = False
         self._leader: int | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
-        self._starting, self._over = threading.Lock(), threading.Event()
+        self._starting, self._finished = threading.Lock(), threading.Event()
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -60,7 +61,7 @@ class Job:
             if self._watchdog is not None:
                 with self._watchdog:
                     self._watchdog.kill()
-            self._over.set()
+            self._finished.set()
 
     def run(
         self,
@@ -110,6 +111,13 @@ def split_environment(words: Sequence[str]) -> tuple[dict[str, str], Sequence[st
     return variables, words
 
 
+def interruption(status: int) -> str:
+    """What ended a process from outside, by its exit status; or "" if it ended by itself."""
+    if name := SHUTDOWN_SIGNALS.get(-status):
+        return f"the signal {name}"
+    return "Ctrl-C" if status == WINDOWS_CTRL_C else ""
+
+
 def _is_for_sh(path: Path) -> bool:
     with path.open("rb") as file:
         return path.suffix in ("", ".sh", ".exe") and b"\0" not in file.read(80)
@@ -141,7 +149,7 @@ def cancel(jobs: Sequence[Job]) -> None:
         end_descendants(set(started), set(started.values()))
     deadline = time.monotonic() + GRACE
     for job in jobs:
-        job._over.wait(max(0.0, deadline - time.monotonic()))
+        job._finished.wait(max(0.0, deadline - time.monotonic()))
 
 
 def end_descendants(leaders: set[int], markers: set[str]) -> None:
@@ -149,12 +157,12 @@ def end_descendants(leaders: set[int], markers: set[str]) -> None:
     known = _descendants(leaders, markers)
     deadline = time.monotonic() + GRACE
     try:
-        _tell(known, "terminate")
+        _signal(known, "terminate")
         while any(map(_is_alive, known)) and time.monotonic() < deadline:
             time.sleep(POLL)
     finally:  # a second Ctrl-C cuts the grace short
         while known:  # again, for those that were born meanwhile
-            _tell(known, "kill")
+            _signal(known, "kill")
             late = _descendants(leaders, markers) - known
             known = late if time.monotonic() < deadline + GRACE else set()
 
@@ -168,7 +176,7 @@ def _spawn(
 
 
 def _descendants(leaders: set[int], markers: set[str]) -> set[Any]:
-    """The leaders' sessions, whatever carries a marker, and the children of both."""
+    """The leaders' sessions, whatever carries a marker, and their children; never this process."""
     import psutil  # runs without a program need not load it
 
     found = set()
@@ -179,10 +187,10 @@ def _descendants(leaders: set[int], markers: set[str]) -> set[Any]:
                 process = psutil.Process(pid)
                 if process not in found:
                     found.update([process, *process.children(recursive=True)])
-    return set(filter(_is_alive, found))
+    return set(filter(_is_alive, found - {psutil.Process()}))
 
 
-def _tell(processes: set[Any], how: str) -> None:
+def _signal(processes: set[Any], how: str) -> None:
     import psutil
 
     for process in sorted(processes, key=lambda process: process.pid):  # as a rule, parents first

@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from fepsa.programs.templates import DoesNotFitError
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-_RUNNING: dict[Job, "Program"] = {}
+_RUNNING: dict[Job, str] = {}  # the calls under way in this process, with their `run_id`
 
 
 class Program:
@@ -79,6 +80,7 @@ class Program:
         keep_failed: str | os.PathLike[str] | None = None,
     ) -> None:
         root = Path(os.path.abspath(folder))
+        self.run_id = uuid.uuid4().hex  # shared by the copies that workers get; new in each run
         with about("outputs"):
             self.reader = Outputs(outputs)
         self.inputs = Inputs(names, root, templates, stdin)
@@ -121,7 +123,7 @@ class Program:
         while True:
             job = Job()
             try:
-                _RUNNING[job] = self
+                _RUNNING[job] = self.run_id
                 contents = self._folder.contents()
                 with sharing.visiting(contents.shared) as visit, job.scratch() as scratch:
                     given = self.inputs.render(self.inputs.values(x), self.command, scratch)
@@ -155,7 +157,7 @@ class Program:
 
     def end_running(self) -> None:
         """End the calls that other threads wait for. Ctrl-C does not reach their sessions."""
-        processes.cancel([job for job, program in _RUNNING.copy().items() if program is self])
+        processes.cancel([job for job, run in _RUNNING.copy().items() if run == self.run_id])
 
     def __repr__(self) -> str:
         return f"Program({self.command!r}, outputs={self.outputs!r})"

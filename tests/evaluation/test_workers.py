@@ -184,8 +184,8 @@ def test_an_interrupt_ends_the_simulators_on_the_users_workers(kind, request, tm
 
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_dask_workers_are_used_as_they_come(dask_threads, disc, monkeypatch, asynchronous):
-    monkeypatch.setattr(dask_workers, "PATIENCE", 0.0)
-    monkeypatch.setattr(dask_workers, "PULSE", 0.02)
+    monkeypatch.setattr(dask_workers, "WARNING_DELAY", 0.0)
+    monkeypatch.setattr(dask_workers, "POLL", 0.02)
     monkeypatch.setattr(batch_size, "RECOUNT", 0.0)
     shown = []
 

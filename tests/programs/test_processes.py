@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -76,13 +77,16 @@ def test_a_finished_call_leaves_no_process(program):
     assert set(psutil.Process().children()) <= before
 
 
-def test_calls_in_other_threads_can_be_ended(program, sleepers):
+def test_a_copy_ends_the_calls_in_other_threads_and_another_program_does_not(program, sleepers):
     box = program(ESCAPES, ["objective"], sleepers.path)
     with ThreadPoolExecutor(1) as threads:
         call = threads.submit(box, [0])
         began = eventually(sleepers.have_begun)
-        box.end_running()
-        assert began and sleepers.have_gone() and isinstance(call.result().error, Terminated)
+        program(ESCAPES).end_running()
+        was_spared = not call.done()
+        pickle.loads(pickle.dumps(box)).end_running()
+        assert began and was_spared
+        assert sleepers.have_gone() and isinstance(call.result().error, Terminated)
 
 
 @pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGHUP])
