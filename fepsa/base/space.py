@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fepsa.base.trials import Trials
 from fepsa.base.units import Units, round_to_levels
-from fepsa.numerics import Array, all_true
+from fepsa.numerics import EPSILON, Array, all_true
 from fepsa.numerics.lattices import count_points
 from fepsa.numerics.least_distance import least_distance
 
@@ -34,6 +34,9 @@ class Space:
     levels : dict
         By axis, the values of each ordered choice of numbers. Its `grid` is their least spacing.
         An unordered choice has no axis: each combination of those has a space of its own.
+    sampled : ndarray
+        In two rows, the box that samples come from, in the user's units: the bounds, or less if
+        the linear constraints leave little of them.
     rescaled : callable
         ``rescaled(origin, scale, log)`` is the same polyhedron in other scaled variables.
     learnable, positive : ndarray of bool
@@ -47,6 +50,7 @@ class Space:
     grid: Array
     levels: dict[int, Array]
     units: Units
+    sampled: Array
     rescaled: Callable[[Array, Array, Array], "Space"]
     learnable: Array
     positive: Array
@@ -88,6 +92,10 @@ class Space:
         return np.array([self.grid, self.grid])
 
     @cached_property
+    def _sampled_bounds(self) -> tuple[Array, Array]:
+        return replace(self.units, lower=self.sampled[0], upper=self.sampled[1]).scaled_bounds()
+
+    @cached_property
     def _slack_bounds(self) -> tuple[Array, Array]:
         return self.lower[None] - ROUNDING, self.upper[None] + ROUNDING
 
@@ -112,7 +120,8 @@ class Space:
         lower, upper = self._slack_bounds
         inside = (points >= lower) & (points <= upper)
         if len(self.offsets):
-            inside = np.hstack((inside, points @ self.normals.T <= self.offsets + ROUNDING))
+            slack = ROUNDING + 4 * EPSILON * np.abs(points) @ np.abs(self.normals.T)
+            inside = np.hstack((inside, points @ self.normals.T <= self.offsets + slack))
         return inside[:, 0] if self.n and all_true(inside) else np.all(inside, axis=1)
 
     def admits(self, points: Array, x: Array) -> Array:
@@ -173,7 +182,7 @@ class Space:
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """A Latin hypercube of the bounds, drawn in towards the middle where faces cut them."""
         units = self.units
-        lower, upper = units.scaled_bounds()
+        lower, upper = self._sampled_bounds
         bounded = upper - lower <= AS_IF_UNBOUNDED * REACH
         low = np.where(bounded, lower, np.maximum(lower, -REACH))
         high = np.where(bounded, upper, np.minimum(upper, REACH))

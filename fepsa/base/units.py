@@ -11,6 +11,7 @@ from fepsa.numerics import EPSILON, Array
 from fepsa.numerics.linear_programs import Rows
 
 MAX_EXPONENT = 400.0  # e to this power spans any range, and still leaves room below overflow
+SHORT_PULL = 1e-6  # of the way to the interior point; a longer one would spoil a point's digits
 
 
 def round_to_grid(x: Array, granularity: Array, offset: Array | None = None) -> Array:
@@ -109,6 +110,8 @@ class Units:
             x[:, self.log] = origin[:, self.log] * np.exp(exponents)
         if self._any_grid:
             x = round_to_grid(x, self.granularity, self.offset)
+        if self.basis is not None:
+            x = self._onto_planes(x)
         if len(self.rows):
             x = self._inside_rows(x)
         if self.levels:
@@ -124,13 +127,36 @@ class Units:
             moves[..., self.log] = np.log(np.maximum(ratios, np.exp(-MAX_EXPONENT)))
         return moves / self.scale if self.basis is None else moves / self.scale @ self.dual
 
+    @cached_property
+    def _planes(self) -> tuple[Rows, Array]:
+        """The equalities, and the least move of continuous variables that raises each by 1."""
+        planes = self.linear.take(self.linear.equal)
+        lengths = self.scale * ((self.granularity == 0) & (self.lower < self.upper))
+        sizes = np.linalg.norm(planes.rows * lengths, axis=1, keepdims=True)
+        sizes[sizes == 0] = 1.0
+        return planes, np.linalg.pinv(planes.rows * lengths / sizes).T * lengths / sizes
+
+    def _onto_planes(self, x: Array) -> Array:
+        """Correct the points that have left the equalities by the rounding of a long move."""
+        planes, moves = self._planes
+        if (held := planes.hold(x)).all():
+            return x
+        return x + ~held[:, None] * ((planes.limits - x @ planes.rows.T) @ moves)
+
     def _inside_rows(self, x: Array) -> Array:
         """Pull in the points on a face that rounding has left a hair outside it."""
         excess = x @ self.rows.T - self.limits
         if not (excess > 0).any():
             return x
         rounding = 4 * EPSILON * (np.abs(x) @ np.abs(self.rows.T))
-        depth = self.limits - self.rows @ self.interior
-        share = np.where(excess > 0, (excess + rounding) / depth, 0.0).max(axis=-1, keepdims=True)
-        movable = (self.granularity == 0) & ~self.log
-        return x + np.minimum(share, 1.0) * (self.interior - x) * movable
+        inwards = (self.interior - x) * ((self.granularity == 0) & ~self.log)
+        gains = -inwards @ self.rows.T
+        helped = (excess > 0) & (gains > 0)
+        shares = np.divide(excess + rounding, gains, where=helped, out=np.zeros_like(gains))
+        share = shares.max(axis=-1, keepdims=True)
+        pulled = x + np.minimum(share, 1.0) * inwards
+        if self._any_grid or share.max() > SHORT_PULL:
+            # Far along a face, or beside granular variables, the pull may do more harm than good.
+            harms = (share[:, 0] > SHORT_PULL) | ~self.linear.hold(pulled)
+            return np.where((harms & self.linear.hold(x))[:, None], x, pulled)
+        return pulled

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from fepsa.numerics import Array
+from fepsa.numerics.least_distance import nonnegative_least_squares
 
 
 def coordinate_directions(n: int) -> Array:
@@ -37,7 +37,8 @@ def spans_positively(directions: Any) -> bool:
         return False
     rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     # Davis: they do if they span, and some combination with all weights positive is zero.
-    balanced = nnls(rows.T, -rows.sum(axis=0))[1] < 1e-9
+    found = nonnegative_least_squares(rows.T, -rows.sum(axis=0))
+    balanced = found is not None and found[1] < 1e-9
     return bool(balanced and np.linalg.matrix_rank(rows) == rows.shape[1])
 
 

@@ -5,12 +5,12 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy.optimize import linprog
 
 from fepsa.numerics import Array
+from fepsa.numerics.linear_programs import Rows, linear_program
 
 MAX_DENOMINATOR = 10**6  # of a ratio of coefficients; any float is near a fraction beyond this
-ROUNDING = 1e-14  # of such a ratio
+ROUNDING = 1e-14  # of such a ratio, or of a sum
 MAX_COUNTED = 20_000  # a run seldom exhausts more points, and counting them would take long
 
 
@@ -47,13 +47,16 @@ def kernel_basis(rows: Array) -> Array:
 def count_points(rows: Array, limits: Array) -> float:
     """How many whole k have ``rows @ k <= limits``; infinite if they are too many to count."""
     n = rows.shape[1]
-    extremes = []
+    extremes, region = [], Rows(rows, limits, np.zeros(len(rows), dtype=bool))
     for cost in np.vstack((np.eye(n), -np.eye(n))):
-        if (found := linprog(cost, rows, limits, bounds=(None, None))).status:
+        if (found := linear_program(cost, region)) is None:
             return math.inf
-        extremes.append(math.ceil(found.fun - 1e-6))
+        # Rounded outwards: the count below tests each point, but only those within these ends.
+        extremes.append(math.floor(cost @ found + 0.5 - 1e-6 * abs(cost @ found)))
     low, high = np.array(extremes[:n], float), -np.array(extremes[n:], float)
     least = np.minimum(rows * low, rows * high)
+    # Too high a count is harmless. Too low a one would end a run before its last point.
+    limits = limits + ROUNDING * np.abs(rows) @ np.maximum(-low, high)
     heights = np.zeros((1, len(rows)))
     for index in range(n):  # fix a coordinate at a time, and drop what the rest cannot save
         if len(heights) * (high[index] - low[index] + 1) > MAX_COUNTED:

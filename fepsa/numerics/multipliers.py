@@ -1,9 +1,10 @@
 """Lagrange multipliers from the changes of f and of the constraints around a point."""
 
 import numpy as np
-from scipy.optimize import linprog, lsq_linear
+from scipy.optimize import lsq_linear
 
 from fepsa.numerics import Array
+from fepsa.numerics.linear_programs import Rows, linear_program
 
 SLACK_WEIGHT = 1e-2  # enough to choose among dependent constraints, and too little to bias a fit
 
@@ -21,9 +22,10 @@ def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
     rows = np.hstack((-g[:, useful] / sizes[useful], -np.eye(k)))
     spent = np.append(slacks[useful] / sizes[useful] / gap, np.zeros(k))
     cost = np.append(np.full(useful.sum(), 1e-9), np.ones(k))  # of equals, the smaller multipliers
-    found = linprog(cost, np.vstack((rows, spent)), np.append(f, 1.0))
-    if found.x is not None:
-        multipliers[useful] = found.x[:-k] / sizes[useful]
+    limits = np.concatenate((f, [1.0], np.zeros(len(cost))))
+    region = Rows(np.vstack((rows, spent, -np.eye(len(cost)))), limits, np.zeros(len(limits), bool))
+    if (found := linear_program(cost, region, balance=False)) is not None:
+        multipliers[useful] = found[:-k].clip(0.0) / sizes[useful]
     return multipliers
 
 

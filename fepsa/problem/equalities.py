@@ -1,30 +1,37 @@
 """The directions that linear equalities leave free, for continuous and granular variables."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from fepsa.base.trials import Array
+from fepsa.numerics import EPSILON
 from fepsa.numerics.cones import null_basis
 from fepsa.numerics.lattices import kernel_basis, whole_row
+from fepsa.numerics.linear_programs import ABSOLUTE
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
 
 ROUNDING = 1e-9  # of a limit, in multiples of the least change; and of an eliminated coefficient
 
 
-def tightened(linear: Linear, grid: Array) -> Linear:
-    """A band that holds just one value of a sum of granular variables is an equality."""
-    lower, upper = linear.lower.copy(), linear.upper.copy()
+def tightened(linear: Linear, variables: Variables) -> Linear:
+    """The limits of each sum of granular variables, moved in to the values that it can take.
+
+    So a band that holds just one value becomes an equality, and no solver's tolerance decides
+    whether a point of the grid is inside.
+    """
+    lower, upper, grid = linear.lower.copy(), linear.upper.copy(), variables.granularity
     for index, row in enumerate(linear.matrix):
-        band = -np.inf < lower[index] < upper[index] < np.inf
-        granular = row.any() and grid[row != 0].all()
-        if band and granular and (whole := whole_row(row * grid)) is not None:
-            least = np.abs(row * grid).max() / np.abs(whole).max()
-            low, high = lower[index] / least - ROUNDING, upper[index] / least + ROUNDING
-            if math.ceil(low) == math.floor(high):
-                lower[index] = upper[index] = math.ceil(low) * least
+        granular = row.any() and grid[row != 0].all() and lower[index] < upper[index]
+        if granular and (whole := whole_row(row * grid)) is not None:
+            least, shift = np.abs(row * grid).max() / np.abs(whole).max(), row @ variables.offset
+            limits = np.array([lower[index], upper[index]])
+            counts = (limits - shift) / least
+            margin = min(ROUNDING, ABSOLUTE / least) + 4 * EPSILON * np.abs(counts)
+            low, high = np.ceil(counts[0] - margin[0]), np.floor(counts[1] + margin[1])
+            if low <= high and margin[np.isfinite(counts)].max(initial=0.0) < 0.5:
+                lower[index], upper[index] = shift + low * least, shift + high * least
     return replace(linear, lower=lower, upper=upper)
 
 

@@ -1,38 +1,37 @@
 """Building the scaled space from bounds and linear constraints, and moving starts into it."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
 
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
-from fepsa.base.units import Units, round_to_grid, round_to_levels
-from fepsa.numerics.least_distance import least_distance
-from fepsa.numerics.linear_programs import Rows
+from fepsa.base.units import Units, round_to_levels
 from fepsa.problem.constraints import Linear
 from fepsa.problem.equalities import free_basis, tightened
 from fepsa.problem.scale import Scale, first_lengths, read_scale
+from fepsa.problem.sides import (
+    FLAT,
+    Sides,
+    deepest_point,
+    extent,
+    first_point,
+    nearest_on_grid,
+    nearest_point,
+    with_implied_equalities,
+)
 from fepsa.problem.variables import Variables
 
-THIN = 1e-9  # a polyhedron no wider than this, in scaled units, hides an equality
-FLAT = 1e-12  # a unit row that is this short within the equalities' plane is parallel to it
-
-
-@dataclass(frozen=True, eq=False)
-class _Sides(Rows):
-    """Bounds and linear constraints alike, each with the words that name it."""
-
-    is_bound: Array
-    labels: Array
+NARROW = 1e-2  # a region of this radius, in unit steps, is much smaller than its bounds suggest
+WIDE = 1e2  # around such a region, a range of this many times the values says nothing of them
+BLURRED = 1e12  # terms so many times a row's own size leave it only four digits
 
 
 def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
     """The space that operators see, and the starts inside it, in the user's units."""
-    lower, upper, grid = variables.lower, variables.upper, variables.granularity
     in_rows = np.any(linear.matrix, axis=0)
     for index in variables.named.catalogues if variables.named else ():
         if in_rows[index]:
@@ -40,21 +39,24 @@ def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Spac
                 f"variable {variables.names[index]}: a choice cannot be in a linear constraint; "
                 "return that in g or h"
             )
-    scale, given = read_scale(stated, variables, in_rows), variables.starts
-    if not len(given):
-        geometric = np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper))
-        given = np.where(scale.log, geometric, lower / 2 + upper / 2)[None]
-    starts = round_to_grid(np.clip(given, lower, upper), grid) + 0.0
-    lengths = first_lengths(scale, variables, starts[0])
-    sides, interior = _sides(variables, tightened(linear, grid)), starts[0]
+    scale = read_scale(stated, variables, in_rows)
+    sides = Sides.of(variables, tightened(linear, variables))
+    box, starts = variables, _starts(variables, scale, variables)
+    interior = starts[0]
     if len(linear.matrix):
-        local = lengths * np.where(scale.log, starts[0], 1.0)
-        sides, interior = _find_interior(sides, starts[0], local)
-        starts = np.clip([_nearest(sides, start, local, grid) for start in starts], lower, upper)
+        point = first_point(sides, variables)
+        sides = with_implied_equalities(sides, point)
+        box = _telling_box(sides, point, variables)
+        starts = _starts(box, scale, variables)
+        starts = np.array([_start_inside(sides, x, point, box, scale, variables) for x in starts])
+        interior, radius = deepest_point(sides, starts[0], _local(scale, box, starts[0]))
+        if not radius:
+            interior, _ = deepest_point(sides, point, _local(scale, box, point))
+    lengths = first_lengths(scale, box, starts[0])
     starts = round_to_levels(starts, variables.levels)
-    space = _reduce(variables, sides, interior, scale, starts[0], lengths, scale.log)
-    if not len(variables.starts):
-        return space, variables.starts
+    space = _reduce(variables, box, sides, interior, scale, starts[0], lengths, scale.log)
+    if not len(given := variables.starts):
+        return space, given
     for row, index in np.argwhere(starts != given)[:1]:
         warnings.warn(
             "x0 is outside the bounds, the linear constraints or the grid, and was moved inside: "
@@ -64,91 +66,72 @@ def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Spac
     return space, starts
 
 
-def _sides(variables: Variables, linear: Linear) -> _Sides:
-    n = len(variables.lower)
-    matrix = np.concatenate((np.eye(n), linear.matrix))
-    lower = np.concatenate((variables.lower, linear.lower))
-    upper = np.concatenate((variables.upper, linear.upper))
-    labels = [f"the bounds of {name}" for name in variables.names] + linear.labels
-    equal = lower == upper
-    both = _Sides(
-        rows=np.stack((matrix, -matrix), axis=1).reshape(-1, n),
-        limits=np.column_stack((upper, np.where(equal, np.inf, -lower))).ravel(),
-        equal=np.repeat(equal, 2),
-        is_bound=np.repeat(np.arange(len(matrix)) < n, 2),
-        labels=np.repeat(labels, 2),
-    )
-    return both.take(np.abs(both.limits) < 1e300)
+def _starts(box: Variables, scale: Scale, variables: Variables) -> Array:
+    """The user's starts, or else the middle of the box, within the bounds and on the grid."""
+    if len(variables.starts):
+        return variables.on_grid(variables.starts)
+    geometric = np.sqrt(np.abs(box.lower)) * np.sqrt(np.abs(box.upper))
+    return variables.on_grid(np.where(scale.log, geometric, box.lower / 2 + box.upper / 2)[None])
 
 
-def _deepest(sides: _Sides, weights: Array) -> Any:
-    """Maximise t <= 1 with ``rows @ u + t * weights <= limits``, as a linear program in (u, t)."""
-    n = sides.rows.shape[1]
-    matrix, equal = np.column_stack((sides.rows, weights)), sides.equal
-    return optimize.linprog(
-        np.append(np.zeros(n), -1.0),
-        *(matrix[~equal], sides.limits[~equal], matrix[equal], sides.limits[equal]),
-        bounds=[(None, None)] * n + [(0, 1)],
-        options={"primal_feasibility_tolerance": 1e-10},
-    )
+def _local(scale: Scale, box: Variables, x: Array) -> Array:
+    """The length of a unit step at x, in the user's units."""
+    return first_lengths(scale, box, x) * np.where(scale.log & (x > 0), x, 1.0)
 
 
-def _find_interior(sides: _Sides, origin: Array, scale: Array) -> tuple[_Sides, Array]:
-    """A point deep inside, after marking as equalities the rows that can only hold with one."""
-    scaled = sides.scaled(origin, scale)
-    deepest = _deepest(scaled, ~sides.equal)
-    if deepest.x is None:
-        for count in range(1, len(sides.rows) + 1):
-            if _deepest(scaled.take(slice(count)), np.zeros(count)).x is None:
-                break
-        raise ValueError(
-            f"no point satisfies the linear constraints: {sides.labels[count - 1]} "
-            "contradicts the bounds or the rows before it"
-        )
-    if deepest.x[-1] <= THIN:
-        tight = [
-            _deepest(scaled, one * ~sides.equal).x[-1] <= THIN for one in np.eye(len(sides.rows))
-        ]
-        sides = replace(sides, equal=np.array(tight))
-        deepest = _deepest(sides.scaled(origin, scale), ~sides.equal)
-    return sides, _onto_equalities(sides, origin + scale * deepest.x[:-1], scale)
+def _narrowed(box: Variables, point: Array, which: Array) -> Variables:
+    """The box with some variables' ranges cut to ten times their values at the point, or 10."""
+    near = point + np.outer((-10.0, 10.0), np.maximum(np.abs(point), 1.0))
+    lower, upper = np.where(which, near.clip(box.lower, box.upper), [box.lower, box.upper])
+    return replace(box, lower=lower, upper=upper)
 
 
-def _onto_equalities(sides: _Sides, x: Array, scale: Array) -> Array:
-    flat = sides.take(sides.equal).scaled(x, scale)
-    return x + scale * np.linalg.lstsq(flat.rows, flat.limits)[0] if len(flat.rows) else x
+def _telling_box(sides: Sides, point: Array, box: Variables) -> Variables:
+    """The ranges that tell the variables' sizes, for first lengths and for samples.
+
+    These are the bounds, unless the linear constraints leave only a small part of them. Then they
+    are the region's own extent; and where it is long and narrow, its end that is nearest to zero.
+    """
+    if _fills(sides, point, box):
+        return box
+    lower, upper = extent(sides, point, box)
+    if _fills(sides, point, box := replace(box, lower=lower, upper=upper)):
+        return box
+    wide = upper - lower > WIDE * np.maximum(np.abs(point), 1.0)
+    return _narrowed(box, point, sides.in_rows & wide)
 
 
-def _nearest(sides: _Sides, x: Array, scale: Array, grid: Array) -> Array:
-    """The point itself if it is inside, else the nearest one that is."""
-    here = sides.scaled(x, scale)
-    if (np.where(here.equal, np.abs(here.limits), -here.limits) <= 1e-13).all():
+def _fills(sides: Sides, point: Array, box: Variables) -> bool:
+    """Whether the region is not narrow in the box, and its middle, as a start, blurs no limit."""
+    finite = _narrowed(box, point, np.isinf(box.upper - box.lower) | ~sides.in_rows)
+    spans = np.where(finite.upper > finite.lower, finite.upper - finite.lower, 1.0)
+    stated = sides.take(~sides.is_bound & (sides.limits != 0))
+    lost = stated.terms(spans) > BLURRED * np.maximum(np.abs(stated.limits), 1.0)
+    if lost.any() and not len(box.starts):
+        return False
+    return deepest_point(sides, point, spans / 10)[1] > NARROW
+
+
+def _start_inside(
+    sides: Sides, x: Array, point: Array, box: Variables, scale: Scale, variables: Variables
+) -> Array:
+    """A start, moved inside; to near `point` if it is so far away that rounding blurs the rows."""
+    if (sides.excess(x) <= 0).all():
         return x
-    n = len(x)
-    if grid.any():
-        # Nearest in the 1-norm, as steps up and steps down, whole ones for granular variables.
-        unit = np.where(grid > 0, grid / scale, 1.0)
-        rows, floor = here.rows * unit, np.where(here.equal, here.limits, -np.inf)
-        steps = optimize.milp(
-            np.tile(unit, 2),
-            constraints=optimize.LinearConstraint(np.hstack((rows, -rows)), floor, here.limits),
-            integrality=np.tile(grid > 0, 2),
-        ).x
-        if steps is None:
-            raise ValueError("no point of the grid satisfies the linear constraints")
-        x = round_to_grid(x + scale * unit * (steps[:n] - steps[n:]), grid)
-        return _onto_equalities(sides, x, scale * (grid == 0))
-    x = _onto_equalities(sides, x, scale)
-    here = sides.scaled(x, scale)
-    along = linalg.null_space(here.rows[here.equal]) if here.equal.any() else np.eye(n)
-    rows, limits = here.rows[~here.equal] @ along, here.limits[~here.equal]
-    move = least_distance(rows, np.where(np.abs(rows).sum(axis=1) > FLAT, limits, 0.0))
-    return x if move is None else x + scale * (along @ move[0])
+    near = nearest_point(sides, x, _local(scale, box, x), variables)
+    rows = sides.take(~sides.is_bound)
+    if near is None or (rows.terms(near) > BLURRED * np.maximum(rows.terms(point), 1.0)).any():
+        near = np.where(sides.in_rows, point, x)
+    for candidate in near, point:
+        if (found := nearest_on_grid(sides, candidate, variables)) is not None:
+            return found
+    raise ValueError("no point of the grid satisfies the linear constraints")
 
 
 def _reduce(
     variables: Variables,
-    sides: _Sides,
+    box: Variables,
+    sides: Sides,
     interior: Array,
     scale: Scale,
     origin: Array,
@@ -159,7 +142,8 @@ def _reduce(
 
     An unordered choice gets no axis: it is held at the origin's value.
     """
-    scaled, held = sides.scaled(origin, lengths), variables.unordered
+    moves = replace(sides, limits=sides.room(origin, variables.granularity > 0))
+    scaled, held = moves.scaled(np.zeros(len(origin)), lengths), variables.unordered
     fixed = (sides.rows[sides.equal & sides.is_bound] != 0).any(axis=0) | held
     equalities = sides.rows[sides.equal & ~sides.is_bound] * ~fixed
     own = ~(fixed | equalities.any(axis=0))
@@ -198,7 +182,8 @@ def _reduce(
         grid=np.append((spacing / lengths)[own], spacings),
         levels={int(own[:k].sum()): (v - origin[k]) / lengths[k] for k, v in levels.items()},
         units=units,
-        rescaled=partial(_reduce, variables, sides, interior, scale),
+        sampled=np.clip([box.lower, box.upper], units.lower, units.upper),
+        rescaled=partial(_reduce, variables, box, sides, interior, scale),
         learnable=(scale.given == 0) & ~fixed,
         positive=scale.positive,
     )

@@ -46,6 +46,10 @@ class Variables:
         loose = [k for k, one in choices.items() if not one.ordered and len(one.labels) > 1]
         return np.isin(np.arange(len(self.names)), loose)
 
+    def on_grid(self, x: Array) -> Array:
+        """The nearest points that are within the bounds and on the grid."""
+        return round_to_grid(x.clip(self.lower, self.upper), self.granularity, self.offset) + 0.0
+
 
 def read_named_variables(kinds: Mapping[str, Kind], x0: Any) -> Variables:
     """The same from ``variables=``, with starts that are dicts."""

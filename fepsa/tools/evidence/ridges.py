@@ -3,9 +3,9 @@
 from collections.abc import Generator
 
 import numpy as np
-from scipy.optimize import nnls
 
 from fepsa.base.trials import Array, Trial, Trials
+from fepsa.numerics.least_distance import nonnegative_least_squares
 from fepsa.tools.evidence.lines import Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 
@@ -51,7 +51,9 @@ def descends_along_ridge(
         if np.abs(slopes.mean(axis=0) + back).max() > STRADDLED / k + error:
             continue
         columns = np.hstack((columns, np.vstack((slopes, signed == 0))))
-        left = columns[:k] @ nnls(columns, np.eye(k + 1)[k], maxiter=30 * columns.shape[1])[0]
+        if (balance := nonnegative_least_squares(columns, np.eye(k + 1)[k])) is None:
+            break  # nothing shows that the gradients balance
+        left = columns[:k] @ balance[0]
         if (size := np.linalg.norm(left)) < scale.precision + error:
             return bool(error > scale.imbalance)  # with so few digits, they only seem to
         if slopes[:, 0] @ left > size**2 / 2 and -downhill @ left > ALIGNED * size:
