@@ -19,7 +19,12 @@ class _Spread:
 
 
 def least_gain(state: State, best: Trial) -> float:
-    """A small share of f, or of how much f varied at the start if that is less."""
+    """The least fall in f that matters."""
+    return LEAST_GAIN * size_of_f(state, best)
+
+
+def size_of_f(state: State, best: Trial) -> float:
+    """|f|, but at least 1; or how much f varied at the start, if that is less."""
     spread = state.memory(_Spread, lasting=True, scaled=True)
     if not spread.of_f:
         recent = state.archive.recent()
@@ -28,7 +33,7 @@ def least_gain(state: State, best: Trial) -> float:
         near = ~recent.failed & (np.abs(steps).max(axis=1) < PROBES)
         f = recent.f[near][np.unique(np.round(PROBES * steps[near]), axis=0, return_index=True)[1]]
         spread.of_f = float(np.abs(f - np.median(f)).mean()) if len(f) else 0.0
-    return LEAST_GAIN * min(spread.of_f or 1.0, max(1.0, abs(best.f)))
+    return min(spread.of_f or 1.0, max(1.0, abs(best.f)))
 
 
 def gained(state: State, old: Trial, new: Trial, times: float = 1.0) -> bool:

@@ -10,6 +10,7 @@ from fepsa.numerics import Array
 
 SLOTS, SPREAD = 6, 0.1  # the paper's H, and the scale of the draws around a slot
 ELITE = 0.11  # the paper's p: the share of the members that lead
+TERMINAL = -np.inf  # the paper's ⊥: a slot whose successes all had CR = 0 gives only 0 from then on
 
 
 class SuccessHistory:
@@ -32,7 +33,8 @@ class SuccessHistory:
         if len(gains):
             shares = gains / gains.max()
             self.weights[self._next] = _lehmer_mean(weights, shares)
-            self.rates[self._next] = _lehmer_mean(rates, shares)
+            terminal = self.rates[self._next] == TERMINAL or not rates.any()
+            self.rates[self._next] = TERMINAL if terminal else _lehmer_mean(rates, shares)
             self._next = (self._next + 1) % len(self.weights)
 
 

@@ -71,27 +71,27 @@ from fepsa.tools.direct.violation import (
 from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.breeding import breed, tournament_parents
 from fepsa.tools.evolution.cma import adapt_gaussian, bipop_population, gaussian_variation
-from fepsa.tools.evolution.cohort import (
-    follow_spread,
-    population_start,
-    refine_mesh,
-    set_population,
-)
 from fepsa.tools.evolution.differential import (
     difference_search,
     long_step_search,
     population_search,
 )
+from fepsa.tools.evolution.old_population import lineage_survivors
 from fepsa.tools.evolution.penalty import lagrangian_ranking
-from fepsa.tools.evolution.population import lineage_survivors
-from fepsa.tools.evolution.renewal import (
+from fepsa.tools.evolution.population import (
+    follow_spread,
+    population_start,
+    refine_mesh,
+    set_population,
+)
+from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivors, plus_survivors
+from fepsa.tools.evolution.restart import (
     doubled_population,
     newcomers,
     nothing_new,
     population_is_spent,
     restart_population,
 )
-from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivors, plus_survivors
 from fepsa.tools.evolution.shade import differential_variation, shrink_population
 from fepsa.tools.evolution.shaping import shaped_search
 from fepsa.tools.evolution.survival import (

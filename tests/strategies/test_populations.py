@@ -7,6 +7,7 @@ from deap.tools import cxTwoPoint
 
 import fepsa
 from fepsa import benchmarks, strategies, tools
+from fepsa.numerics.differences import SuccessHistory
 from fepsa.strategies.evolution import SURVIVAL
 from fepsa.tools.evolution.shade import VARIANTS
 
@@ -99,6 +100,39 @@ def test_cma_takes_turns_with_large_and_small_populations():
     sizes = np.bincount(made)[[1, *restarts + 1]].tolist()
     large = [size for place, size in enumerate(sizes) if size > max(sizes[:place], default=0)]
     assert len(sizes) == 5 and large in ([7, 14], [7, 14, 28])
+
+
+def test_a_small_population_has_half_the_evaluations_of_the_last_large_one_at_most():
+    options = {"min_step": 1e-2, "restarts": 4}
+    history = fepsa.minimize(bowl, method="cma-es", options=options, max_evals=10**4, **BOX).history
+    runs = np.split(history.generation, np.flatnonzero(history.operator == "bipop_population"))
+    large, *later = [(np.count_nonzero(run == run[1]), len(run)) for run in runs[1:]]
+    small = []
+    for size, cost in later:
+        if size > large[0]:
+            large = size, cost
+        else:
+            small.append((cost - size - 1) / large[1])
+    assert 0.45 < max(small) < 0.5
+
+
+def test_a_crossover_rate_of_zero_is_terminal():
+    history, rng, one = SuccessHistory(slots=1), np.random.default_rng(0), np.ones(1)
+    history.learn(one, 0.2 * one, one)
+    assert history.draw(rng, 50)[1].mean() == pytest.approx(0.2, abs=0.05)
+    for rate in 0.0, 0.9:
+        history.learn(one, rate * one, one)
+        assert not history.draw(rng, 50)[1].any()
+
+
+@pytest.mark.parametrize("x0", [None, [-4] * 5])
+@pytest.mark.parametrize("make", MAKERS)
+def test_a_population_begins_from_known_points_and_improves_on_them(make, x0):
+    for seed in range(3):
+        x = 1 + np.random.default_rng(seed).uniform(-0.05, 0.05, (30, 5))
+        f = list(map(bowl, x))
+        keywords = {"bounds": [(-5, 5)] * 5, "max_evals": 150, "seed": seed, "known": (x, f)}
+        assert fepsa.minimize(bowl, x0, method=MAKERS[make](), **keywords).fun < 0.9 * min(f)
 
 
 def test_an_integer_keeps_moving_while_the_other_variables_converge():

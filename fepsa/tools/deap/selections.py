@@ -12,7 +12,7 @@ from fepsa.base.trials import Trials
 from fepsa.engine.operators import Operator, unwrap
 from fepsa.tools.deap.from_deap import lent_random, takes
 from fepsa.tools.direct.survivors import candidates
-from fepsa.tools.evolution.cohort import cohort_of
+from fepsa.tools.evolution.population import population_of
 
 WHEELS = (tools.selRoulette, tools.selStochasticUniversalSampling)
 
@@ -28,7 +28,7 @@ def deap_parents(selection: Operator, *, k: int | None, **keywords: Any) -> Oper
     """
 
     def parents(state: State) -> Trials:
-        members, count = state.population, cohort_of(state).size if k is None else k
+        members, count = state.population, population_of(state).size if k is None else k
         return members.take(_choose(state, members, selection, count, keywords))
 
     return parents
@@ -54,7 +54,7 @@ def as_survival(operator: Operator) -> Operator:
     """An operator for the `survive` slot, from one that is already or from a DEAP selection."""
 
     def survive(state: State, pool: Trials) -> list[int]:
-        return _survivors(state, pool, operator, cohort_of(state).size, {})
+        return _survivors(state, pool, operator, population_of(state).size, {})
 
     return survive if _is_deaps(operator) else operator
 

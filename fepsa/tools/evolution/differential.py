@@ -8,7 +8,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import whole_batches
 from fepsa.numerics.differences import SuccessHistory, binomial_mask, halfway_back, towards_elite
-from fepsa.tools.evolution.population import mating_pool, population_of
+from fepsa.tools.evolution.old_population import mating_pool, population_of
 from fepsa.tools.evolution.screening import log_acquisition
 
 WEIGHT, CROSSOVER = 0.7, 0.8  # the first F and CR: a small F converges too early

@@ -1,79 +1,99 @@
-"""A population in which each child must beat its own parent, which keeps the members apart."""
+"""One population of a run: its size, its first members and its step."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fepsa.base.state import State
-from fepsa.base.trials import Array, Trials
-from fepsa.tools.direct.survivors import incumbents_only
+from fepsa.base.state import Outcome, State
+from fepsa.base.trials import Array
+from fepsa.engine.operators import whole_batches
+from fepsa.tools.direct.step_rules import set_limits
 
-TOLERATED = 0.3  # this share always counts as feasible, or f would have no say near an equality
+USUAL_SIZE = 50  # DEAP's examples and most papers on real-coded algorithms take 30 to 100
+MESH_PATIENCE = 3  # generations without a new incumbent, which stand in for a failed poll
+
+
+@dataclass
+class Sizes:
+    """The size of the run's `first` population; the present one's `initial` size and `budget`."""
+
+    first: int = USUAL_SIZE
+    initial: int = USUAL_SIZE
+    budget: float = math.inf
 
 
 @dataclass
 class Population:
-    """The members, best first, and the last offspring: its parents, and their children."""
+    """The present population's size, the run's counts when it began, and whether it is over."""
 
-    members: Trials | None = None
     size: int = 0
-    renewals: int = 0
-    tolerated: float = 0.0
-    offspring: tuple[Trials, Trials] | None = None
-
-    def beats(self, children: Trials, parents: Trials) -> Array:
-        """Which children beat their parents. A tolerated violation counts as none."""
-        ours, theirs = (np.maximum(t.violation, self.tolerated) for t in (children, parents))
-        return (ours < theirs) | ((ours == theirs) & (children.f < parents.f))
-
-    def keep(self, pool: Trials) -> None:
-        """Make members of the best distinct points."""
-        pool = pool.take(np.unique(pool.ids, return_index=True)[1])
-        pool = pool.take(pool.violation < np.inf)
-        self.tolerated = _tolerated(pool.violation)
-        self.members = pool.take(tolerant_order(pool.f, pool.violation)[: self.size])
+    generation: int = 0
+    evaluations: int = 0
+    begun: bool = False
+    over: bool = False
 
 
-def tolerant_order(f: Array, violation: Array) -> Array:
-    """Indices from best to worst: by f among the least violating, and then by violation."""
-    return np.lexsort((f, np.maximum(violation, _tolerated(violation))))
-
-
-def _tolerated(violation: Array) -> float:
-    finite = np.sort(violation[violation < np.inf])
-    return finite[int(TOLERATED * len(finite))] if len(finite) else 0.0
+def sizes_of(state: State) -> Sizes:
+    """The sizes, which outlast a restart."""
+    return state.memory(Sizes, lasting=True)
 
 
 def population_of(state: State) -> Population:
-    """The run's population. It outlasts the descents."""
-    return state.memory(Population, lasting=True, scaled=True)
+    """The population's own counts, which begin anew at a restart."""
+    population = state.memory(Population)
+    if not population.size:
+        population.size = sizes_of(state).initial
+        population.generation, population.evaluations = state.generation, state.evaluations
+    return population
 
 
-def mating_pool(state: State) -> Trials:
-    """The members that may breed, best first."""
-    members = population_of(state).members
-    return members if members else state.population.take(state.population.order())
+def set_population(
+    state: State, *, size: int | Callable[[int], int] = USUAL_SIZE, **limits: Any
+) -> None:
+    """For the `setup` slot: `set_limits`, and the size of the population.
 
-
-def lineage_survivors(state: State, offspring: Trials, *, size: int | None = None) -> Trials:
-    """The incumbents, and up to `size` members that descend from the starts; by default 2n + 4.
-
-    A child of `difference_search` or `long_step_search` that beats its parent becomes a member.
-    The steps of a descent do not, since they would crowd all the others out.
+    A `size` that is a function gets the number of variables, and is raised to whole batches.
     """
-    population = population_of(state)
-    if population.members is None:
-        population.size = size or 2 * state.space.n + 4
-        population.keep(offspring)
-    elif population.offspring is not None:
-        members, (parents, children) = population.members, population.offspring
-        population.offspring = None
-        if len(members) >= population.size:
-            better = population.beats(children, parents)
-            children = children.take(better)
-            # The first population is greedy and drops its worst; later ones are there to explore.
-            if population.renewals:
-                members = members.take((members.ids[:, None] != parents.ids[better]).all(axis=1))
-        population.keep(members + children)
-    leaders, kept = incumbents_only(state, offspring), population.members
-    return leaders + kept.take((kept.ids[:, None] != leaders.ids).all(axis=1)) if kept else leaders
+    set_limits(state, **limits)
+    sizes = sizes_of(state)
+    count = whole_batches(state, size(max(state.space.n, 1))) if callable(size) else size
+    sizes.first = sizes.initial = count
+
+
+def population_start(state: State) -> Array:
+    """The user's starts, and a Latin hypercube that fills the population."""
+    missing = population_of(state).size - len(state.starts)
+    if missing <= 0:
+        return state.starts
+    return np.concatenate((state.starts, state.space.sample(missing, state.rng)))
+
+
+def follow_spread(state: State, outcome: Outcome) -> None:
+    """For the `adapt` slot: the step is the members' largest standard deviation."""
+    if len(state.population) > 1:
+        state.step = widest(state, state.population.x.std(axis=0))
+
+
+def widest(state: State, spreads: Array) -> float:
+    """The largest spread of a continuous variable, if there is one: a grid's never vanishes."""
+    grid = state.space.grid
+    return float((spreads if grid.all() else spreads[grid == 0]).max())
+
+
+@dataclass
+class _Failures:
+    count: int = 0
+
+
+def refine_mesh(state: State, outcome: Outcome, *, patience: int = MESH_PATIENCE) -> None:
+    """For the `adapt` slot: halve the step after `patience` generations with no new incumbent.
+
+    It stays above `min_step`, since random children cannot show that a mesh has no better point.
+    """
+    failures = state.memory(_Failures)
+    failures.count = 0 if outcome is Outcome.IMPROVED else failures.count + 1
+    if failures.count >= patience and state.step / 2 >= state.min_step:
+        state.step, failures.count = state.step / 2, 0

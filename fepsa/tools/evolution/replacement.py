@@ -9,7 +9,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
 from fepsa.engine.operators import name_of
 from fepsa.numerics import all_true
-from fepsa.tools.evolution.cohort import cohort_of
+from fepsa.tools.evolution.population import population_of
 from fepsa.tools.evolution.survival import feasibility_rules
 
 
@@ -21,7 +21,7 @@ def plus_survivors(state: State, offspring: Trials) -> Trials:
 def comma_survivors(state: State, offspring: Trials) -> Trials:
     """(μ, λ): the best of the offspring. The members compete only if those are too few."""
     members = _members(state)
-    enough = len(offspring) >= cohort_of(state).size and offspring.violation.min() < np.inf
+    enough = len(offspring) >= population_of(state).size and offspring.violation.min() < np.inf
     return _best(state, offspring if enough else offspring + members)
 
 
@@ -39,7 +39,7 @@ def pairwise_survivors(state: State, offspring: Trials) -> Trials:
         if parent in old and child not in old and child in places:
             lost[max(places[child], places[parent])] = True
     # Losers stay only in places that would else be empty.
-    return pool.take(np.sort(lost.argsort(kind="stable")[: cohort_of(state).size]))
+    return pool.take(np.sort(lost.argsort(kind="stable")[: population_of(state).size]))
 
 
 def ranking(state: State, pool: Trials) -> Array:
@@ -77,15 +77,15 @@ def _asked_order(state: State, pool: Trials) -> Array:
 
 def _members(state: State) -> Trials:
     """The population, or nobody if it is left over from before a restart."""
-    cohort = cohort_of(state)
-    members, cohort.founded = state.population.take(slice(None if cohort.founded else 0)), True
+    population = population_of(state)
+    members, population.begun = state.population.take(slice(None if population.begun else 0)), True
     return members
 
 
 def _best(state: State, pool: Trials) -> Trials:
     pool = _distinct(pool)
     order = ranking(state, pool)
-    return pool.take(order[pool.violation[order] < np.inf][: cohort_of(state).size])
+    return pool.take(order[pool.violation[order] < np.inf][: population_of(state).size])
 
 
 def _distinct(pool: Trials) -> Trials:

@@ -21,7 +21,7 @@ from fepsa.numerics.differences import (
     halfway_back,
     towards_elite,
 )
-from fepsa.tools.evolution.cohort import cohort_of, follow_spread, sizes_of
+from fepsa.tools.evolution.population import follow_spread, population_of, sizes_of
 from fepsa.tools.evolution.replacement import places_of
 
 ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
@@ -46,7 +46,7 @@ VARIANTS = {
 USUAL = "current-to-pbest/1/bin"
 
 
-class _Brood(NamedTuple):
+class _Offspring(NamedTuple):
     parents: Trials
     children: Trials
     weights: Array
@@ -57,20 +57,20 @@ class _Brood(NamedTuple):
 class _Experience:
     successes: SuccessHistory = field(default_factory=SuccessHistory)
     replaced: Array | None = None
-    brood: _Brood | None = None
+    last: _Offspring | None = None
 
     def learn(self, state: State) -> Array:
         """Note which of the last children took their parent's place; return the archive."""
-        members, brood, self.brood = state.population, self.brood, None
+        members, last, self.last = state.population, self.last, None
         replaced = members.x[:0] if self.replaced is None else self.replaced
-        if brood is not None:
-            parents, children, present = brood.parents, brood.children, set(members.ids.tolist())
+        if last is not None:
+            parents, children, present = last.parents, last.children, set(members.ids.tolist())
             pairs = zip(children.ids.tolist(), parents.ids.tolist())
             won = [k for k, (new, old) in enumerate(pairs) if new in present and old not in present]
             if won:
                 gains = _gains(parents.take(won), children.take(won))
                 paid = np.array(won)[gains > 0]
-                self.successes.learn(brood.weights[paid], brood.rates[paid], gains[gains > 0])
+                self.successes.learn(last.weights[paid], last.rates[paid], gains[gains > 0])
                 replaced = np.concatenate((replaced, parents.x[won]))
         if len(replaced) > (room := round(ARCHIVED * len(members))):
             replaced = replaced[state.rng.permutation(len(replaced))[:room]]
@@ -107,7 +107,7 @@ def differential_variation(
     members, space, rng = state.population, state.space, state.rng
     if len(members) < LEAST_SIZE:
         state.name_parents()
-        yield space.sample(cohort_of(state).size, rng)
+        yield space.sample(population_of(state).size, rng)
         return
     experience, (base, differences, crossover) = state.memory(_Experience), VARIANTS[variant]
     replaced, x = experience.learn(state), members.x
@@ -131,7 +131,7 @@ def differential_variation(
     mutants = halfway_back(origins + weights[:, None] * moves, parents.x, space.lower, space.upper)
     state.name_parents(parents, *np.append(members.ids, -1)[donors])
     children = yield np.where(crossover(rng, rates, space.n), mutants, parents.x)
-    experience.brood = _Brood(parents, children, weights, rates)
+    experience.last = _Offspring(parents, children, weights, rates)
 
 
 def shrink_population(state: State, outcome: Outcome, *, horizon: float | None = None) -> None:
@@ -141,12 +141,12 @@ def shrink_population(state: State, outcome: Outcome, *, horizon: float | None =
     ends soon after. One of twice its size has four times as many.
     """
     follow_spread(state, outcome)
-    cohort, sizes = cohort_of(state), sizes_of(state)
-    span = (horizon or HORIZON * (state.space.n + 1)) * (sizes.founders / sizes.first) ** 2
-    least = min(max(LEAST_SIZE, state.batch_size), sizes.founders)
-    age = (state.evaluations - cohort.evaluations) / span
-    cohort.size = round(least + max(1 - age, 0.0) * (sizes.founders - least))
-    cohort.over |= age > OVERTIME
+    population, sizes = population_of(state), sizes_of(state)
+    span = (horizon or HORIZON * (state.space.n + 1)) * (sizes.initial / sizes.first) ** 2
+    least = min(max(LEAST_SIZE, state.batch_size), sizes.initial)
+    age = (state.evaluations - population.evaluations) / span
+    population.size = round(least + max(1 - age, 0.0) * (sizes.initial - least))
+    population.over |= age > OVERTIME
 
 
 def _gains(parents: Trials, children: Trials) -> Array:

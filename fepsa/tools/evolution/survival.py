@@ -14,7 +14,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
 from fepsa.engine.operators import requires
 from fepsa.tools.direct.survivors import by_front
-from fepsa.tools.evolution.cohort import cohort_of
+from fepsa.tools.evolution.population import population_of
 
 CHANCE = 0.45  # Runarsson and Yao's P_f: just under a half, so that feasibility wins in the end
 TOLERATED = 0.2  # Takahama and Sakai's θ: the share of the first pool that counts as feasible
@@ -28,8 +28,8 @@ def feasibility_rules(state: State, pool: Trials) -> Array:
 
 
 def filter_ranking(state: State, pool: Trials) -> Array:
-    """F-EPSA's filter: in turns, a feasible point by f and an infeasible one by its front."""
-    return _in_turns(pool, by_front(pool.pairs(), len(pool)))
+    """F-EPSA's filter: alternately a feasible point by f and an infeasible one by its front."""
+    return _interleaved(pool, by_front(pool.pairs(), len(pool)))
 
 
 @dataclass
@@ -40,7 +40,7 @@ class _Barrier:
 
 
 def barrier_ranking(state: State, pool: Trials) -> Array:
-    """Audet and Dennis's progressive barrier: in turns, a feasible point and one under it, by f.
+    """Audet and Dennis's progressive barrier: by f, alternately feasible and under the barrier.
 
     The barrier falls to the infeasible incumbent, the lowest f under it. After a generation that
     did not dominate that point, it falls to the median of those nearer to feasibility; the paper's
@@ -58,7 +58,7 @@ def barrier_ranking(state: State, pool: Trials) -> Array:
     if len(under):
         barrier.incumbent = f[under[0]], violation[under[0]]
     beyond = pool.order()[np.count_nonzero(violation <= barrier.height) :]
-    return np.append(_in_turns(pool, under.tolist()), beyond)
+    return np.append(_interleaved(pool, under.tolist()), beyond)
 
 
 def _check_chance(state: State, *, chance: float = CHANCE) -> None:
@@ -111,9 +111,9 @@ def epsilon_ranking(
     power``, by default in 20 (n + 1) generations. It never admits more than half of a pool without
     a feasible point, or a population that is quicker than ε would converge outside.
     """
-    level, age = state.memory(_Level), state.generation - cohort_of(state).generation
+    level, age = state.memory(_Level), state.generation - population_of(state).generation
     violations = np.sort(pool.violation)
-    if age <= 1:  # the founders may be a single point
+    if age <= 1:  # the first population may be a single point
         level.first = violations[int(tolerated * (len(pool) - 1))]
     elif violations[0] > 0:
         level.ceiling = min(level.ceiling, violations[len(pool) // 2])
@@ -122,8 +122,8 @@ def epsilon_ranking(
     return np.lexsort((pool.f, np.maximum(pool.violation, epsilon)))
 
 
-def _in_turns(pool: Trials, infeasible: list[int]) -> Array:
+def _interleaved(pool: Trials, infeasible: list[int]) -> Array:
     """The feasible points by f, with one of these after each."""
     feasible = pool.order()[: np.count_nonzero(pool.violation == 0)]
-    turns = np.append(np.arange(len(feasible)), np.arange(len(infeasible)))
-    return np.append(feasible, np.array(infeasible, dtype=int))[turns.argsort(kind="stable")]
+    places = np.append(np.arange(len(feasible)), np.arange(len(infeasible)))
+    return np.append(feasible, np.array(infeasible, dtype=int))[places.argsort(kind="stable")]

@@ -11,7 +11,7 @@ from fepsa.engine.gains import gained
 from fepsa.engine.operators import ask
 from fepsa.numerics.line_minima import vertex
 from fepsa.tools.evidence.confirmation import confirm
-from fepsa.tools.evolution.population import population_of
+from fepsa.tools.evolution.old_population import population_of
 from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog

@@ -5,7 +5,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking
 from fepsa.tools.direct.start import slope_steps
-from fepsa.tools.evolution.population import mating_pool
+from fepsa.tools.evolution.old_population import mating_pool
 
 # Lengths are in first steps, and pairs are the limits of a random power of ten.
 WIDENED = 0, 0.8  # the true range of an unbounded variable is anyone's guess

@@ -12,7 +12,7 @@ from fepsa.engine.operators import whole_batches
 from fepsa.numerics.gaussian import Gaussian, usual_size
 from fepsa.numerics.regression import fit_trend, terms
 from fepsa.tools.evolution.cma import GRID_SPREAD
-from fepsa.tools.evolution.population import tolerant_order
+from fepsa.tools.evolution.old_population import tolerant_order
 from fepsa.tools.restarts.starts import descend_from
 
 FIRST_SIZE = 3  # in usual populations: a small one sees only ripples

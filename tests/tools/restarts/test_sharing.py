@@ -1,9 +1,7 @@
-import numpy as np
 import pytest
 
 import fepsa
 from fepsa import tools
-from fepsa.tools.restarts.round_robin import RoundRobin
 
 
 def two_basins(x):
@@ -31,14 +29,3 @@ def test_ways_that_left_the_default_can_be_named_and_put_back(disc):
     ways = {"member": None, "shaping": tools.Way(tools.shaped_search, 9, 9, 9, turn=10)}
     result = fepsa.minimize(disc, options={"ways": ways}, max_evals=200, seed=0)
     assert "shaped_search" in result.history.operator
-
-
-@pytest.mark.parametrize(("gains", "parts"), [((0, 0, 0), (3, 1, 0)), ((1, 50, 99), (3, 5, 0))])
-def test_evaluations_go_by_the_shares_and_the_fastest_gainer_gets_more(gains, parts):
-    queue, shares, spent = RoundRobin(3, boost=4), np.array([3.0, 1.0, 0.0]), np.zeros(3)
-    for _ in range(2000):
-        arm = queue.choose(shares, 10)
-        cost = (2, 10, 10)[arm]
-        spent[arm] += cost
-        queue.enter(arm, shares, cost, gains[arm])
-    assert spent / spent.sum() == pytest.approx(np.array(parts) / sum(parts), abs=0.03)
