@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parsed = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _complain("warning", message)
+            warnings.showwarning = lambda message, *_: _print_message("warning", message)
             command = importlib.import_module("fepsa.cli.commands")
             code: int = getattr(command, parsed.handler)(parsed)
         sys.stdout.flush()
@@ -31,10 +31,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.FEASIBLE
     except (ValueError, TypeError, OSError, ImportError) as error:
-        _complain("error", error)
+        _print_message("error", error)
         return Exit.BAD_INPUT
 
 
-def _complain(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     lines = "\n    ".join(map(printable, str(message).split("\n")))  # as of a program's output
     print(f"fepsa: {kind}: {lines}", file=sys.stderr)

@@ -10,7 +10,7 @@ FRONT = "with several objectives, write the points of the front here"
 
 
 class Exit(enum.IntEnum):
-    """What the shell is told."""
+    """The exit codes."""
 
     FEASIBLE = 0
     INFEASIBLE = 1

@@ -23,19 +23,7 @@ from fepsa.programs.program import Program
 from fepsa.studies.table import Table
 
 MULTISTART = ("multistart", "keep", "within")
-OVERRIDES = (
-    "method",
-    "max_evals",
-    "seed",
-    "workers",
-    "journal",
-    "on_error",
-    "asynchronous",
-    "retry_failed",
-    "noise",
-    "progress",
-    *MULTISTART,
-)
+NOT_KEYWORDS = ("handler", "problem", "file", "front", "plot", "json")  # the rest go to the search
 
 
 def solve(arguments: Namespace) -> int:
@@ -139,7 +127,8 @@ def _methods(title: str, strategies: dict[str, Any]) -> Table:
 
 
 def _overrides(arguments: Namespace) -> dict[str, Any]:
-    return {key: value for key in OVERRIDES if (value := getattr(arguments, key, None)) is not None}
+    given = vars(arguments).items()
+    return {key: value for key, value in given if value is not None and key not in NOT_KEYWORDS}
 
 
 def _split(words: list[str]) -> list[str]:

@@ -6,11 +6,11 @@ from fepsa.optimize.result import Result
 from fepsa.problem.named import labelled
 from fepsa.studies.table import Shown, Table
 
-DIGITS = 7  # of a value in the table: about what a descent gets right
+DIGITS = 7  # of a value in the table: about what a local search gets right
 
 
 def as_text(result: Result) -> str:
-    """A row for each optimum, and the count of doubtful ends."""
+    """A row for each optimum, and the count of unconfirmed points."""
     named = result.history.named
     rows = [
         [*map(_cell, [one["fun"], *labelled(named, optimum.x)]), one["hits"], _remark(one)]

@@ -12,7 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("plots need matplotlib; install fepsa with its 'plot' extra") from error
 
-# Twelve looks. All are dark enough for a grey print, where the markers alone tell them apart.
+# Twelve styles. All are dark enough for a grey print, where the markers alone tell them apart.
 COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#8C6D00"]
 COLOURS += ["#56A0E0", "#882255", "#E69F00", "#332288", "#777777", "#117733"]
 MARKERS = "os^vDPX<>*2d"
@@ -43,8 +43,8 @@ def axes_in_space(ax: Any, xlabel: str, ylabel: str, zlabel: str) -> Any:
 
 
 def line(index: int, count: int | None = None) -> dict[str, Any]:
-    """The look of one series. As one of `count` curves, it has a few markers, clear of theirs."""
-    look: dict[str, Any] = {
+    """The style of one series. As one of `count` curves, it has a few markers, clear of theirs."""
+    style: dict[str, Any] = {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
         "marker": MARKERS[index % len(MARKERS)],
@@ -54,8 +54,8 @@ def line(index: int, count: int | None = None) -> dict[str, Any]:
     }
     if count is not None:
         spacing = max(0.15, 0.018 * count)  # of the axes' diagonal
-        look["markevery"] = (spacing * (index + 0.5) / count, spacing)
-    return look
+        style["markevery"] = (spacing * (index + 0.5) / count, spacing)
+    return style
 
 
 def shade(share: float) -> Any:

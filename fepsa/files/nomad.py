@@ -16,6 +16,7 @@ from fepsa.problem.variables import MAX_VARIABLES
 from fepsa.programs.command import split
 from fepsa.programs.inputs import POINT_FILE
 from fepsa.programs.keys import Keys, about
+from fepsa.programs.outputs import NOMAD_KINDS
 
 BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL")
 SETTINGS = dict.fromkeys(BUDGETS, "max_evals") | {"MAX_TIME": "max_time"}
@@ -29,10 +30,8 @@ KEYS += ["BB_REDIRECTION", "EVAL_USE_CACHE", "DMULTIMADS_OPTIMIZATION", "STOP_IF
 KEYS += ["REJECT_UNKNOWN_PARAMETERS"]
 INPUTS = {"R": "R", "REAL": "R", "I": "I", "INT": "I", "INTEGER": "I"}
 INPUTS |= dict.fromkeys(("B", "BIN", "BINARY"), "B")
-OUTPUTS = {"OBJ": "objective", "EB": "closed"} | dict.fromkeys(("PB", "CSTR", "F", "PEB"), "open")
-OUTPUTS |= dict.fromkeys(("NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED"), "ignored")
-OUTPUTS |= dict.fromkeys(("CNT_EVAL", "STAT_AVG", "STAT_SUM"), "ignored")
-OUTPUTS |= {"EQPB": "equality"}
+OUTPUTS = {word.upper(): kind for word, kind in NOMAD_KINDS.items()} | {"F": "open", "PEB": "open"}
+OUTPUTS |= dict.fromkeys(("BBO_UNDEFINED", "CNT_EVAL", "STAT_AVG", "STAT_SUM"), "ignored")
 UNKNOWN = "these keys are unknown, and have no effect"
 UNCOUNTED = "every call counts towards the budget, whatever the value of"
 
@@ -187,7 +186,7 @@ class Parameters:
     def _fix(
         self, words: list[str], entries: list[dict[str, Any]], starts: list[dict[int, Any]]
     ) -> None:
-        if len(words) == 1 and values.is_range(words[0]):
+        if len(words) == 1 and values.RANGE.fullmatch(words[0]):
             fixed: dict[int, Any] = {}
             for index in values.indices(words[0], len(entries)):
                 stated = {start.get(index) for start in starts}

@@ -94,7 +94,7 @@ def _has_no_effect(key: str, words: list[str]) -> bool:
         factors = words[1:-1] if text.startswith(("(", "[")) else words[1:]
         return bool(factors) and all(re.fullmatch(r"-|1(\.0*)?", factor) for factor in factors)
     if key in ("INF_STR", "UNDEF_STR"):  # another word is an error wherever a number is due
-        return not values.is_number(text)
+        return not values.NUMBER.fullmatch(text)
     zero_is_a_value = key in ("CAT_GROUP", "PERIODIC_VARIABLE", "STAT_SUM_TARGET")
     return bool(re.fullmatch("-" if zero_is_a_value else r"no?|f|false|0\.?0*|-", text))
 

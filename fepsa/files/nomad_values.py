@@ -14,8 +14,8 @@ TRUTHS = dict.fromkeys(("yes", "y", "true", "t", "1"), True)
 TRUTHS |= dict.fromkeys(("no", "n", "false", "f", "0"), False)
 
 _WORD = re.compile(r""""[^"]*"|'[^']*'|[()\[\]]|#.*|[^\s()\[\]#]+""")
-_RANGE = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?|\*")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+RANGE = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?|\*")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _UNDEFINED = re.compile(r"-|[+-]?inf(inity)?|nan", re.IGNORECASE)
 
 
@@ -34,7 +34,7 @@ def real(word: str) -> float | None:
     """A number, or None for what NOMAD takes as undefined: a dash or an infinity."""
     if _UNDEFINED.fullmatch(word):
         return None
-    if not _NUMBER.fullmatch(word):
+    if not NUMBER.fullmatch(word):
         hint = "; write decimals with a point, and part values by spaces" * ("," in word)
         raise ValueError(f"expected a number, got {word!r}{hint}")
     return float(word) if math.isfinite(float(word)) else None
@@ -47,19 +47,9 @@ def truth(word: str) -> bool:
     return TRUTHS[word.lower()]
 
 
-def is_number(word: str) -> bool:
-    """Whether the word is a number in digits."""
-    return bool(_NUMBER.fullmatch(word))
-
-
-def is_range(word: str) -> bool:
-    """Whether the word is ``i``, ``i-j`` or ``*``."""
-    return bool(_RANGE.fullmatch(word))
-
-
 def indices(word: str, n: int) -> range:
     """The variables that ``i``, ``i-j`` or ``*`` stands for."""
-    found = _RANGE.fullmatch(word)
+    found = RANGE.fullmatch(word)
     if found is None:
         raise ValueError(f"expected ( values ), or an index such as 2, 0-3 or *, got {word!r}")
     first, last = (0, n - 1) if word == "*" else (int(found[1]), int(found[2] or found[1]))
@@ -68,22 +58,15 @@ def indices(word: str, n: int) -> range:
     return range(first, last + 1)
 
 
-def vector(words: list[str], n: int, read: Callable[[str], T]) -> list[T] | None:
-    """The n values between brackets, or None if the words do not begin with one."""
-    if words[0] not in ("(", "["):
-        return None
-    if words[-1] not in (")", "]"):
-        raise ValueError("the line must end with the closing bracket")
-    values = [read(word) for word in words[1:-1]]
-    if len(values) != n:
-        raise ValueError(f"there are {len(values)} values, but DIMENSION is {n}")
-    return values
-
-
 def by_index(words: list[str], n: int, read: Callable[[str], T]) -> dict[int, T]:
     """What a vector, or an index range with its value, gives each variable."""
-    if (values := vector(words, n, read)) is not None:
-        return dict(enumerate(values))
+    if words[0] in ("(", "["):
+        if words[-1] not in (")", "]"):
+            raise ValueError("the line must end with the closing bracket")
+        values = dict(enumerate(map(read, words[1:-1])))
+        if len(values) != n:
+            raise ValueError(f"there are {len(values)} values, but DIMENSION is {n}")
+        return values
     if len(words) != 2:
         raise ValueError(f"expected ( {n} values ), or an index range and one value")
     return dict.fromkeys(indices(words[0], n), read(words[1]))

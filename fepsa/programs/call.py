@@ -28,7 +28,6 @@ class Call:
     given: Rendered
     texts: dict[str, str] = field(default_factory=dict)
     stderr: str = ""
-    excess: str = ""  # which limit on its output it went beyond
     values: dict[int, float] = field(default_factory=dict)
     cause: str = ""
     reading: Reading = field(default_factory=lambda: failure("it did not run"))
@@ -36,10 +35,10 @@ class Call:
 
     def read(self, outputs: Outputs, maximize: Sequence[bool]) -> None:
         """Read the outputs of a program that ended well."""
-        self.values, complaints = outputs.find(self.texts)
+        self.values, errors = outputs.find(self.texts)
         self._sources = list(dict.fromkeys(output.file for output in outputs.declared))
-        if complaints:
-            self.fail(f"unreadable output ({'; '.join(complaints)})", UnreadableOutput)
+        if errors:
+            self.fail(f"unreadable output ({'; '.join(errors)})", UnreadableOutput)
         elif (reading := outputs.reading(self.values, maximize)).failed:
             self.fail(reading.note)
         else:

@@ -35,7 +35,7 @@ class Command:
             raise ValueError("the command is empty")
         self._folder, self._made = folder, made
         self.code: list[Path] = []
-        self.data: list[str] = []
+        self.data: dict[str, Path] = {}
         self.shared: list[Path] = []
         is_file = os.path.isfile(folder / self.typed[0])
         variables, rest = ({}, self.typed) if is_file else processes.split_environment(self.typed)
@@ -47,7 +47,7 @@ class Command:
         self.words = [*settings, self.program, *map(self._argument, rest[1:])]
         for word in rest[1:2]:
             is_script = word.endswith(SCRIPT_ENDINGS) and not re.match(r"-|.* ", word)
-            if is_script and not (self._is_made(word) or (folder / word).is_file()):
+            if is_script and not (normalised(word) in made or (folder / word).is_file()):
                 raise FileNotFoundError(f"the script {folder / word} does not exist")
 
     def portable(self) -> list[str]:
@@ -70,7 +70,7 @@ class Command:
 
     def _program(self, name: str, search_path: str | None) -> str:
         local = self._folder / name
-        if self._is_made(name):
+        if normalised(name) in self._made:
             return os.path.join(os.curdir, name)
         program = shutil.which(str(local))
         if program is None and not os.path.dirname(name):
@@ -89,7 +89,7 @@ class Command:
         whole = os.path.exists(self._folder / word)
         option, equals, name = ("", "", word) if whole else word.rpartition("=")
         path = self._folder / name
-        if not name or self._is_made(name):
+        if not name or normalised(name) in self._made:
             return word
         if os.path.isfile(path) and is_code(path):
             self.code.append(path)
@@ -99,12 +99,14 @@ class Command:
             self.shared.append(path)
         else:
             if os.path.isfile(path):
-                self.data.append(Path(os.path.normpath(name)).as_posix())
+                self.data[normalised(name)] = self._folder / normalised(name)
             return word
         return word if os.path.isabs(name) else f"{option}{equals}{path}"
 
-    def _is_made(self, name: str) -> bool:
-        return Path(os.path.normpath(name)).as_posix() in self._made
+
+def normalised(name: str | os.PathLike[str]) -> str:
+    """A path with forward slashes, and without needless dots."""
+    return Path(os.path.normpath(name)).as_posix()
 
 
 def is_outside(name: str | os.PathLike[str]) -> bool:

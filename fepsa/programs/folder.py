@@ -15,20 +15,20 @@ from collections.abc import Collection, Iterable, Iterator, Set
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fepsa.programs.command import Command, is_code, is_outside
+from fepsa.programs.command import Command, is_code, is_outside, normalised
 from fepsa.programs.keys import about
 from fepsa.programs.processes import SCRATCH_PREFIX, SPAWNING
 
 
-class Allowance(NamedTuple):
+class CopyLimit(NamedTuple):
     """How much may be copied for each call."""
 
     entries: int
     size: int
 
 
-UNASKED = Allowance(100, 16 << 20)  # some milliseconds a call, spent on files that may be needed
-MENTIONED = Allowance(2000, 1 << 30)  # about a second, for each file or folder that is named
+DEFAULT_LIMIT = CopyLimit(100, 16 << 20)  # some milliseconds a call, for files that may be needed
+NAMED_LIMIT = CopyLimit(2000, 1 << 30)  # about a second, for each named file or folder
 SEARCHED_BYTES = 4 << 20  # of a script or binary, for the names that it mentions
 GONE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)  # a file just deleted, or a broken link
 FORBIDDEN = (errno.EACCES, errno.EPERM)
@@ -69,9 +69,9 @@ class Folder:
             for name in made:
                 if self._is_linked(name):
                     raise ValueError(f"each call writes {name}, so it cannot be under a link")
-        for name in command.data:
-            if (root / name).stat().st_size > MENTIONED.size and not self._is_linked(name):
-                self.links[name] = root / name
+        for name, path in command.data.items():
+            if path.stat().st_size > NAMED_LIMIT.size and not self._is_linked(name):
+                self.links[name] = path
         self._note_required(text)
 
     def contents(self) -> Contents:
@@ -97,7 +97,7 @@ class Folder:
 
     def fingerprint(self) -> dict[str, str]:
         """The data that was named: digests of copies. Code may be mended, and links are large."""
-        named = {name: self.root / name for name in self._command.data} | _within(self.copies)
+        named = self._command.data | _within(self.copies)
         digests = {
             name: _digest(path)
             for name, path in named.items()
@@ -114,7 +114,7 @@ class Folder:
         # Scripts may delete what they mention, so only another machine is checked for all of it.
         self._required_elsewhere = {path for n, path in first.copies.items() if n in first.named}
         self._required = {*command.code, *self.copies.values(), *self.links.values()}
-        self._required |= {root / name for name in command.data}
+        self._required |= set(command.data.values())
         for path in self._required_elsewhere:
             if _is_among(path.name, self._words) and str(path) not in text:
                 self._required.add(path)
@@ -142,11 +142,11 @@ class Folder:
         folders = {n: p for n, p in entries.items() if n not in files and not n.startswith(".")}
         chosen: Listing = {}
         for group in (files, folders):
-            chosen |= _within(group, UNASKED)
+            chosen |= _within(group, DEFAULT_LIMIT)
         mentioned = self._mentioned(entries)
         for name in mentioned.difference(chosen):
-            chosen |= _within({name: entries[name]}, MENTIONED)
-        chosen |= {name: self.root / name for name in self._command.data} | _within(self.copies)
+            chosen |= _within({name: entries[name]}, NAMED_LIMIT)
+        chosen |= self._command.data | _within(self.copies)
         wanted = {n: p for n, p in chosen.items() if not (n in self._made or self._is_linked(n))}
         named = [files[name] for name in mentioned.intersection(files) if not is_code(files[name])]
         shared = [*named, *self.links.values(), *self._command.shared]
@@ -197,7 +197,7 @@ def inside(name: str | os.PathLike[str]) -> str:
     """The plain spelling of a path in a call's folder."""
     if is_outside(name) or os.path.normpath(name) == os.curdir:
         raise ValueError(f"{str(name)!r} must be a relative path inside the call's folder")
-    return Path(os.path.normpath(name)).as_posix()
+    return normalised(name)
 
 
 def _entries(folder: Path) -> Iterator[tuple[str, Path]]:
@@ -244,12 +244,12 @@ def _hard_link_or_copy(source: str | Path, target: str | Path) -> None:
         shutil.copy2(source, target)
 
 
-def _within(tops: Listing, allowance: Allowance | None = None) -> Listing:
-    """The entries with all that is under them, or nothing if that exceeds the allowance."""
+def _within(tops: Listing, limit: CopyLimit | None = None) -> Listing:
+    """The entries with all that is under them, or nothing if that exceeds the limit."""
     found: Listing = {}
     size, waiting = 0, list(tops.items())
     while waiting:
-        if allowance and len(found) + len(waiting) > allowance.entries:
+        if limit and len(found) + len(waiting) > limit.entries:
             return {}
         name, path = waiting.pop()
         with _ignoring(*GONE, *FORBIDDEN):  # `Folder.fill` raises these, for what is named
@@ -259,7 +259,7 @@ def _within(tops: Listing, allowance: Allowance | None = None) -> Listing:
                 waiting += [(Path(name, n).as_posix(), inner) for n, inner in _entries(path)]
             elif stat.S_ISREG(status.st_mode):
                 found[name], size = path, size + status.st_size
-    return {} if allowance and size > allowance.size else found
+    return {} if limit and size > limit.size else found
 
 
 def _words(text: str) -> frozenset[str]:

@@ -18,7 +18,7 @@ _NEXT_NUMBER = re.compile(rf"[ \t=:]*(?<!\w)({_NUMBER.pattern})(?![\w#]|[.,]\d)"
 _WRAPPING = re.compile(r'^\[\d+,?\]\s+(?=\S)|np\.\w+\(([^()]*)\)|"')  # R's index, NumPy's repr
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?")
-_COMPLAINT = re.compile(
+_ERROR_MESSAGE = re.compile(
     r"^\W*(?:error|fatal)\b|\b(?:failed|failure|diverged|aborted|not converged?)\b", re.I
 )
 
@@ -34,7 +34,7 @@ def printed_numbers(text: str) -> list[float]:
             if len(spaced) > 1 and any(map(_DECIMAL_COMMA.fullmatch, spaced)):
                 raise UnreadableOutput("its commas may be decimal marks or may part the values")
             values += map(_float, words)
-        elif _COMPLAINT.search(line):  # the numbers beside it may be no results
+        elif _ERROR_MESSAGE.search(line):  # the numbers beside it may be no results
             raise UnreadableOutput(f"the program says {line.strip()[:200]!r}")
     return values
 

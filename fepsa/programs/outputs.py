@@ -110,10 +110,10 @@ class Outputs:
     def find(self, texts: Mapping[str, str]) -> tuple[dict[int, float], list[str]]:
         """The values by place, and why others are missing. Standard output is the text ""."""
         values: dict[int, float] = {}
-        complaints = []
+        errors = []
         for file in dict.fromkeys(output.file for output in self.declared):
             if file not in texts:
-                complaints.append(f"the program wrote no file {file}")
+                errors.append(f"the program wrote no file {file}")
                 continue
             here = [place for place, output in enumerate(self.declared) if output.file == file]
             bare = [place for place in here if self.declared[place].by_place]
@@ -123,13 +123,13 @@ class Outputs:
                 except UnreadableOutput as error:
                     if places is bare or self.kinds[places[0]] != "ignored":
                         where = [file, "" if places is bare else self.label(places[0]), str(error)]
-                        complaints.append(": ".join(filter(None, where)))
-        return values, complaints
+                        errors.append(": ".join(filter(None, where)))
+        return values, errors
 
     def reading(self, values: Mapping[int, float], maximize: Sequence[bool]) -> Reading:
         """f, g and h from the values of all outputs."""
         for place, output in enumerate(self.declared):
-            if output.by_place and output.kind != "ignored" and _gave_up(values[place]):
+            if output.by_place and output.kind != "ignored" and _means_failure(values[place]):
                 return failure("a value is NaN, or 1e20 or more")
         f = [-values[k] if negate else values[k] for k, negate in zip(self.objectives, maximize)]
         rows = [row.excess(values[row.place]) for row in self.g + self.h]
@@ -148,7 +148,7 @@ class Outputs:
         ignored = [self.kinds[place] == "ignored" for place in places]
         if any(ignored) and (mixed := numbers_among_words(text, ignored, bool(values))):
             return mixed
-        if any(map(_gave_up, values)):  # often a lone 1e20, whatever the number of outputs
+        if any(map(_means_failure, values)):  # often a lone 1e20, whatever the number of outputs
             return [FAILURE_VALUE] * len(places)
         if not values:
             raise UnreadableOutput("no line holds only numbers, and no pattern says where to look")
@@ -156,7 +156,7 @@ class Outputs:
         raise UnreadableOutput(f"the program printed {count}, but outputs declares {len(places)}")
 
 
-def _gave_up(value: float) -> bool:
+def _means_failure(value: float) -> bool:
     return not value < FAILURE_VALUE
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from fepsa.base.errors import positive
 from fepsa.base.feasibility import Feasibility
 from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
-from fepsa.programs import processes, sharing
+from fepsa.programs import processes, shared_files
 from fepsa.programs.call import Call, OutputLimits, end_of
 from fepsa.programs.command import Command
 from fepsa.programs.folder import Contents, Folder
@@ -125,7 +125,7 @@ class Program:
             try:
                 _RUNNING[job] = self.run_id
                 contents = self._folder.contents()
-                with sharing.visiting(contents.shared) as visit, job.scratch() as scratch:
+                with shared_files.access(contents.shared) as use, job.scratch() as scratch:
                     given = self.inputs.render(self.inputs.values(x), self.command, scratch)
                     call = self._call_in(job, given, contents)
             except DoesNotFitError as error:
@@ -135,7 +135,7 @@ class Program:
                 raise OutputError(self._command.explain(error)) from None
             finally:
                 _RUNNING.pop(job, None)
-            if visit.is_sound or isinstance(call.reading.error, Terminated):
+            if use.is_valid or isinstance(call.reading.error, Terminated):
                 return call
 
     def identity(self) -> dict[str, list[str]]:
@@ -166,17 +166,7 @@ class Program:
         self._folder.fill(job.folder, contents)
         with processes.SPAWNING:
             self.inputs.write(given, job.folder)
-        call, status = self._run(job, given)
-        if job.cancelled:
-            call.fail("ended with the run", Terminated)
-        elif call.excess:
-            call.fail(f"too much output ({call.excess})", UnreadableOutput)
-        elif status is None:
-            call.fail(f"timed out after {self.timeout:g} s")
-        elif status:
-            call.exited(status)
-        else:
-            call.read(self.reader, self.goals.maximize)
+        call = self._run(job, given)
         if call.reading.failed and not isinstance(call.reading.error, Terminated):
             if missed := [name for name in contents.left_out if name in call.reading.note]:
                 call.remark(f"{missed[0]} was not copied, as the folder is large: name it in link")
@@ -184,7 +174,7 @@ class Program:
                 call.remark(_keep(call, job.folder, self.keep_failed))
         return call
 
-    def _run(self, job: Job, given: Rendered) -> tuple[Call, int | None]:
+    def _run(self, job: Job, given: Rendered) -> Call:
         call = Call(given)
         with contextlib.ExitStack() as stack:
             streams = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(3)]
@@ -193,12 +183,22 @@ class Program:
             stdin.seek(0)
             limits = OutputLimits(stdout, stderr, self.reader, job.folder)
             status = job.run(given.words, streams, self.timeout, limits.are_exceeded)
-            call.excess = limits.excess if limits.are_exceeded(running=False) else ""
+            is_too_much = limits.are_exceeded(running=False)
             call.texts[""], call.stderr = end_of(stdout), end_of(stderr)
             for name in self.reader.files:
                 if (path := output_path(job.folder, name)).is_file():
                     call.texts[name] = end_of(stack.enter_context(path.open("rb")))
-        return call, status
+        if job.cancelled:
+            call.fail("ended with the run", Terminated)
+        elif is_too_much:
+            call.fail(f"too much output ({limits.excess})", UnreadableOutput)
+        elif status is None:
+            call.fail(f"timed out after {self.timeout:g} s")
+        elif status:
+            call.exited(status)
+        else:
+            call.read(self.reader, self.goals.maximize)
+        return call
 
 
 def _usable_folder(root: Path, name: str | os.PathLike[str]) -> Path:

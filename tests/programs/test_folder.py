@@ -28,7 +28,7 @@ def at_once(box, count=4):
 @pytest.fixture(params=["small", "large"])
 def size(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(folder, "UNASKED", folder.Allowance(0, 0))
+        monkeypatch.setattr(folder, "DEFAULT_LIMIT", folder.CopyLimit(0, 0))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_script_runs_where_it_lies(program, tmp_path):
 
 
 def test_what_a_large_folder_leaves_out_is_named_and_can_be_given(program, tmp_path, monkeypatch):
-    monkeypatch.setattr(folder, "UNASKED", folder.Allowance(0, 0))
+    monkeypatch.setattr(folder, "DEFAULT_LIMIT", folder.CopyLimit(0, 0))
     write(tmp_path, {"mesh.7": "5"})
     script = "cat mesh.$((3 + 4))"
     assert "mesh.7 was not copied" in program(script)([0]).note
@@ -165,8 +165,8 @@ def test_a_file_that_cannot_be_copied(tmp_path, monkeypatch, name, number, is_fa
 
 
 def test_a_named_file_that_is_too_large_is_announced(tmp_path, monkeypatch):
-    for name in ("UNASKED", "MENTIONED"):
-        monkeypatch.setattr(folder, name, folder.Allowance(0, 0))
+    for name in ("DEFAULT_LIMIT", "NAMED_LIMIT"):
+        monkeypatch.setattr(folder, name, folder.CopyLimit(0, 0))
     write(tmp_path, {"target.txt": "3"})
     with pytest.warns(UserWarning, match="target.txt is too large"):
         fepsa.Program(READS_TARGET, folder=tmp_path)
