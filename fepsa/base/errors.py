@@ -13,6 +13,10 @@ class UnknownNameError(ValueError, TypeError):
     """A misspelt name: a bad value or a bad keyword, as the caller sees it."""
 
 
+class TargetSignWarning(UserWarning):
+    """The target of a maximised objective seems to have been given without its negation."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str], like: str = "") -> UnknownNameError:
     """The error for a misspelt name, with the valid one nearest to it, or to `like`."""
     names = list(valid)

@@ -6,13 +6,14 @@ import math
 import shutil
 import signal
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import fepsa
-from fepsa.base.errors import choose
+from fepsa.base.errors import TargetSignWarning, choose
 from fepsa.cli import check, figures, front, report
 from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
@@ -34,6 +35,7 @@ def solve(arguments: Namespace) -> int:
 def run(arguments: Namespace) -> int:
     """``fepsa run``."""
     file = read_problem_file(Path(arguments.file))
+    warnings.simplefilter("ignore", TargetSignWarning)  # a file has the objective's own sign
     keywords = {"progress": "log"} | file.keywords | _overrides(arguments)
     if "method" in file.keywords and keywords["method"] != file.keywords["method"]:
         keywords.pop("options", None)  # they belong to the file's method

@@ -4,11 +4,13 @@ It errs on the safe side: a digest that differs needlessly costs an evaluation, 
 wrongly lets a stale value through.
 """
 
+import os
 import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -18,13 +20,13 @@ from fepsa.programs.program import Program
 
 # Every run takes this digest, so it gives up on data that would take more than a moment.
 MAX_OBJECTS, MAX_BYTES = 50_000, 64 << 20
-LIBRARIES = (
+INSTALLED = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
     str(Path(__file__).parents[1]),
-    "<frozen",
 )
+LIBRARIES = ("<frozen", *(os.path.join(folder, "") for folder in INSTALLED))
 LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
@@ -59,7 +61,8 @@ class _DeepWalk(Walk):
         if isinstance(value, type):
             return _of_class(value)
         if isinstance(value, Program):
-            return [value.fingerprint(), [_stamp(Path(word)) for word in value.command]]
+            paths = Path(value.command[0]), *value._folder.named_paths()
+            return chain([value.fingerprint()], *map(_stamps, paths))
         if isinstance(value, property):
             return [value.fget]
         if isinstance(value, staticmethod | classmethod) or hasattr(type(value), "cache_info"):
@@ -119,9 +122,8 @@ def _is_users(module: ModuleType | None) -> bool:
     )
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    """What changes when a file that a command names is edited or built again."""
-    try:
-        return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
-    except (OSError, ValueError):  # the word is no path
-        return None
+def _stamps(path: Path) -> Iterator[tuple[int, int]]:
+    """What changes when a file, or one in a folder, is edited or built again."""
+    for file in chain([path], path.rglob("*")):
+        if file.is_file() and file.suffix != ".pyc":
+            yield file.stat().st_size, file.stat().st_mtime_ns

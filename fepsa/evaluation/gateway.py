@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import count
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fepsa.base.ancestry import Origin
+from fepsa.base.errors import TargetSignWarning
 from fepsa.base.feasibility import Norm
 from fepsa.base.space import Space
 from fepsa.base.status import Status
@@ -91,6 +93,7 @@ class Gateway:
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
         self._round: Round | None = None
         self._horizon = _horizon(self.space.units)
+        self._maximised = problem.maximize[0]
         self._deadline = time.monotonic() + limits.max_time
         # Scaling there and back can miss by a rounding unit; a start is called as it was typed.
         typed = problem.starts[1:]
@@ -229,6 +232,8 @@ class Gateway:
         record = self.record
         violation, f = record.best_rank
         if violation == 0 and f <= self.limits.target:
+            if self._maximised and self.status is not Status.TARGET:
+                _check_sign(self.limits.target, -f, at_once=record.evaluations <= 1)
             return Status.TARGET
         if (improved or record.ends) and violation == 0:
             x = record.x[[record.best, *record.ends.values()]]
@@ -239,6 +244,17 @@ class Gateway:
         if record.evaluations >= self.limits.max_evals:
             return Status.BUDGET
         return Status.TIME if time.monotonic() >= self._deadline else None
+
+
+def _check_sign(target: float, objective: float, at_once: bool) -> None:
+    """Warn if a maximised objective is short of its target, and met the negated one trivially."""
+    if objective < target and (objective >= 0 or at_once):
+        warnings.warn(
+            f"the maximised objective is {objective:g}, which meets target={target:g} only because "
+            f"that is a target for its negation; to reach {target:g}, give target={-target:g}",
+            TargetSignWarning,
+            stacklevel=2,
+        )
 
 
 def _horizon(units: Units) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +101,8 @@ def _of_history(history: History, label: str, objectives: int) -> _Source:
 
 
 def _of_arrays(known: Any, label: str, objectives: int) -> list[KnownPoint]:
-    if not (isinstance(known, tuple | list) and 2 <= len(known) <= 4):
+    parts = known if isinstance(known, tuple | list) else ()
+    if not (2 <= len(parts) <= 4 and all(isinstance(part, Sized) for part in parts[:2])):
         raise TypeError(
             f"{label} must be a journal's path, a result, (x, outputs), (x, f, g), (x, f, g, h), "
             "or a list of such sources"
@@ -129,9 +130,13 @@ def _in_our_columns(source: _Source, label: str, problem: Problem, header: Heade
         theirs = Named(dict.fromkeys(source.header["run"]["names"], float))
     if named:
         x = named.translated(x, theirs) if theirs else named.vectors(x, label)
-    x = np.array(x, dtype=float).reshape(len(source.points), -1) + 0.0
+    need = f"{label} needs {problem.n} finite coordinates a point"
+    try:
+        x = np.array(x, dtype=float).reshape(len(source.points), -1) + 0.0
+    except (ValueError, TypeError):
+        raise ValueError(f"{need}, got points of unequal lengths or not of numbers") from None
     if x.shape[1] != problem.n or not (np.isfinite(x).all() or (named and theirs)):
-        raise ValueError(f"{label} needs {problem.n} finite coordinates a point, got {x.shape[1]}")
+        raise ValueError(f"{need}, got {x[np.isfinite(x).all(axis=1).argmin()].tolist()}")
     names = source.header["run"]["names"] if source.header else theirs and list(theirs.readers)
     if named or not names:
         return x

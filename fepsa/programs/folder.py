@@ -106,6 +106,10 @@ class Folder:
         links = {name: str(path) for name, path in self.links.items()}
         return digests | {n: p.removeprefix(os.path.join(self.root, "")) for n, p in links.items()}
 
+    def named_paths(self) -> list[Path]:
+        """The code and data that the command, its scripts or the templates name."""
+        return sorted({*self._required, *self._required_elsewhere, *self._command.shared})
+
     def _note_required(self, text: str) -> None:
         """Note what every call must find. `text` is that of the command and the templates."""
         root, command = self.root, self._command

@@ -1,7 +1,6 @@
 """What the strategies share: a toolbox with every slot filled, and the reading of options."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -9,6 +8,7 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import choose, number, positive, unknown
+from fepsa.base.signatures import signature
 from fepsa.tools.direct.violation import NORMS
 
 P = ParamSpec("P")
@@ -35,7 +35,7 @@ SEARCHES: dict[str, Callable[..., Any]] = {
 
 def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
     """Make a strategy answer a misspelt option with the nearest valid one."""
-    valid = inspect.signature(fill).parameters
+    valid = signature(fill).parameters
 
     @functools.wraps(fill)
     def checked(*args: P.args, **options: P.kwargs) -> Toolbox:

@@ -1,7 +1,6 @@
 """`compare`: methods by problems by seeds."""
 
 import contextlib
-import inspect
 import itertools
 import math
 import os
@@ -16,6 +15,7 @@ from deap.base import Toolbox
 from fepsa import benchmarks
 from fepsa.base.errors import number, positive, whole
 from fepsa.base.feasibility import Feasibility
+from fepsa.base.signatures import signature
 from fepsa.display.progress import open_bar
 from fepsa.engine.operators import name_of
 from fepsa.evaluation.pool import Lost, Pool
@@ -157,7 +157,7 @@ def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> None:
 def _takes_one_argument(function: Any) -> bool:
     with contextlib.suppress(ValueError):  # a compiled function may have no signature
         try:
-            inspect.signature(function).bind(None)
+            signature(function).bind(None)
         except TypeError:
             return False
     return True

@@ -257,3 +257,101 @@ def test_more_workers_widen_a_resumed_run_after_its_replay(journal, disc):
     again = fepsa.minimize(disc, journal=journal, max_evals=40)
     assert np.array_equal(wide.history.x[:12], serial.history.x)
     assert (wide.batch_size, wide.nit) == (3, again.nit) and again.batch_size == 3
+
+
+def replace(path, edit=bytes):
+    """Save the file as an editor does, under a new inode."""
+    copy = path.with_suffix(".new")
+    copy.write_bytes(edit(path.read_bytes()))
+    copy.replace(path)
+
+
+def run_with_a_mishap(journal, recorded, mishap, at=10):
+    def fun(x):
+        if len(counted.calls) == at:
+            mishap(journal)
+        return flaky(x)
+
+    counted = recorded(fun)
+    return fepsa.minimize(counted, **STATEMENT, journal=journal, max_evals=20, seed=0)
+
+
+@pytest.mark.parametrize("at", [1, 10, 20])
+@pytest.mark.parametrize(
+    "mishap",
+    [Path.unlink, replace, lambda path: replace(path, lambda data: data[:-150])],
+    ids=["deleted", "replaced", "replaced by an older copy"],
+)
+def test_a_journal_that_loses_its_file_is_written_anew(journal, recorded, mishap, at):
+    with pytest.warns(UserWarning, match="deleted or replaced"):
+        result = run_with_a_mishap(journal, recorded, mishap, at)
+    assert np.array_equal(fepsa.load(journal).history.x, result.history.x) and result.nfev == 20
+
+
+@pytest.mark.parametrize(
+    "mishap",
+    [lambda path: replace(path, lambda data: b"my notes"), lambda p: p.write_text("my notes")],
+    ids=["replaced", "overwritten"],
+)
+def test_another_file_in_a_journals_place_ends_the_run_and_is_left_alone(journal, recorded, mishap):
+    with pytest.raises(fepsa.JournalError, match="during the run") as caught:
+        run_with_a_mishap(journal, recorded, mishap)
+    assert caught.value.result.nfev == 10 and journal.read_text() == "my notes"
+
+
+@pytest.mark.parametrize("batch_size", [1, 4])
+def test_a_tell_that_met_a_full_disk_can_be_repeated(journal, monkeypatch, batch_size):
+    def write(handle, data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    keywords = STATEMENT | {"max_evals": 20, "seed": 0, "batch_size": batch_size}
+    optimizer = fepsa.Optimizer(**keywords, journal=journal)
+    while not optimizer.done:
+        told = optimizer.result().nfev
+        outputs = [*map(flaky, points := optimizer.ask())]
+        with monkeypatch.context() as patch, pytest.raises(OSError, match="No space") as caught:
+            patch.setattr(os, "write", write)
+            optimizer.tell(points, outputs)
+        assert caught.value.result.nfev == told
+        optimizer.tell(points, outputs)
+    whole = fepsa.minimize(flaky, **keywords).history.x
+    assert np.array_equal(fepsa.load(journal).history.x, whole) and len(whole) == 20
+
+
+def test_a_journal_knows_its_scale(journal, recorded):
+    fun, stated = recorded(shifted), {"x0": [1], "bounds": [(0.01, 100)], "journal": journal}
+    fepsa.minimize(fun, **stated, scale="log", max_evals=4)
+    with pytest.warns(UserWarning, match=r"scale=\['log'\], and this run has scale=None"):
+        fepsa.minimize(fun, **stated, max_evals=6)
+    assert len(fun.calls) == 6
+
+
+def test_a_lambda_among_the_arguments_is_known_on_another_python(journal):
+    """The stored journal was written on Python 3.14, whose bytecode is like no earlier one's."""
+    shutil.copy(VERSION_1.with_name("journal-v3-lambda.jsonl"), journal)
+    stated = STATEMENT | {"journal": journal, "max_evals": 4}
+    with pytest.raises(fepsa.JournalError, match=r"args\[0\] has changed"):
+        fepsa.minimize(shifted, **stated, args=(lambda t: 2 * t[1:] + np.sin(t[0]),))
+    resumed = fepsa.minimize(shifted, **stated, args=(lambda t: 2 * t[1:] - np.sin(t[0]),))
+    assert resumed.nfev == fepsa.load(journal).nfev == 4
+
+
+def test_an_operator_named_estimate_does_not_make_the_answer(journal):
+    def estimate(state):
+        return state.snap(state.space.to_scaled(np.array([[4.0, 4.0]] * 2)))
+
+    toolbox, rng = fepsa.strategies.mads_pb(), np.random.default_rng(0)
+    toolbox.register("search", estimate)
+    result = fepsa.minimize(
+        lambda x: x @ x + rng.normal(0, 0.1),
+        [1, 1],
+        bounds=[(-5, 5)] * 2,
+        method=toolbox,
+        noise=True,
+        max_evals=200,
+        seed=0,
+        journal=journal,
+        callback=lambda best: best.nfev >= 15,
+    )
+    assert [4, 4] in result.history.x[result.history.operator == "estimate"].tolist()
+    assert result.fun < 2.5 and fepsa.load(journal).fun == result.fun

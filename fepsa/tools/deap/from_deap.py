@@ -1,6 +1,5 @@
 """Calling DEAP's operators: what they take, and the global generators that they draw from."""
 
-import inspect
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fepsa.base.errors import unknown
+from fepsa.base.signatures import signature
 from fepsa.engine.operators import Operator, unwrap
 
 
@@ -25,13 +25,13 @@ def takes(operator: Operator) -> Takes:
     """Read an operator, also behind decorators such as DEAP's, which hide its signature."""
     function = unwrap(operator)
     name = getattr(function, "__name__", type(function).__name__)
-    own = inspect.signature(function).parameters
+    own = signature(function).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in own.values()):
         for keyword in getattr(operator, "keywords", {}).keys() - own.keys():
             raise unknown(f"keyword of {name}", keyword, own)
     parameters = [
         parameter
-        for parameter in inspect.signature(operator).parameters.values()
+        for parameter in signature(operator).parameters.values()
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     ]
     cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
