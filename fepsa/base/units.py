@@ -29,6 +29,8 @@ def round_to_grid(x: Array, granularity: Array, offset: Array | None = None) -> 
 def _as_fractions(step: float, offset: float) -> tuple[float, float, float]:
     """The numerators of two typed numbers, and their common denominator."""
     pair = [Fraction(one).limit_denominator(10**9) or Fraction(one) for one in (step, offset)]
+    if float(pair[1]) != offset:  # no short fraction, and a bound may lie exactly on it
+        return step, offset, 1.0
     common = math.lcm(*(one.denominator for one in pair))
     return float(pair[0] * common), float(pair[1] * common), float(common)
 

@@ -22,9 +22,9 @@ Header = dict[str, Any]
 """Under "problem" what a resumed run must share, and under "run" what may differ."""
 
 TELLING = ("objectives", "variables", "arguments", "fingerprint")  # compared first: they say most
-OPTIONAL = {"variables": None, "objectives": 1}  # written only where they differ from this
+OPTIONAL = {"variables": None, "objectives": 1, "offset": None}  # written only if they differ
 # These leave the value at a point as it is, so known points may differ in them.
-OF_THE_SEARCH = ("name", "lower", "upper", "granularity", "linear", "closed", "variables")
+OF_THE_SEARCH = ("name", "lower", "upper", "granularity", "offset", "linear", "closed", "variables")
 CHOICE = "a choice of "
 PYTHON = "{}.{}".format(*sys.version_info)
 
@@ -71,6 +71,8 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
         portable = {label: portable_digest(value) for label, value in arguments.items()}
         if portable != identity["arguments"]:
             identity["portable"] = {"python": PYTHON, "arguments": portable}
+    if variables.offset.any():
+        identity["offset"] = variables.offset.tolist()
     if variables.named:
         identity["variables"] = variables.named.stored()
     if problem.objectives > 1:

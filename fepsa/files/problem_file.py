@@ -9,7 +9,7 @@ from fepsa.base.errors import choose
 from fepsa.evaluation.workers import count_workers
 from fepsa.files import nomad
 from fepsa.files.text import read_text
-from fepsa.files.toml import checked, line_of, parse, plain
+from fepsa.files.toml import checked, line_of, parse, plain, refuse_lost_backslashes
 from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
@@ -25,6 +25,7 @@ SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)
 FILES: dict[str, Any] = {"templates": (str, list, dict), "stdin": str, "keep_failed": str}
 FILES |= dict.fromkeys(("copy", "link"), (str, list))
+PATHS = {*FILES, "journal", "starts", "file"}
 KEYS = {
     "name": str,
     "command": (str, list),
@@ -50,7 +51,7 @@ def read_problem_file(path: Path) -> ProblemFile:
     text = "" if parameters else read_text(path)
     try:
         table = parameters.as_table() if parameters else parse(text)
-        return _interpret(checked(table, KEYS), folder)
+        return _interpret(checked(table, KEYS), folder, is_toml=not parameters)
     except (ValueError, TypeError, OSError) as error:
         keys = keys_of(error) or _named_in(str(error))
         line = parameters.line_of(keys) if parameters else line_of(text, keys)
@@ -59,13 +60,14 @@ def read_problem_file(path: Path) -> ProblemFile:
 
 def _named_in(message: str) -> Keys:
     """The keys that a message of `Problem` begins with."""
-    if found := re.match(r"variable (.+?): (?:.*?(scale|granularity|x0|bound))?", message):
-        key = {"x0": "start", "bound": "lower", "scale": "scale"}.get(found[2], "granularity")
+    if found := re.match(r"variable (.+?): (?:.*?(scale|offset|granularity|x0|bound))?", message):
+        key = {"x0": "start", "bound": "lower"}.get(found[2], found[2] or "granularity")
         return "variables", found[1], key
     return tuple(key for key in TOLERANCES if message.startswith(key))
 
 
-def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
+def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFile:
+    refuse_lost_backslashes(table, PATHS, folder)
     for key in ("command", "variables"):
         if not table.get(key):
             raise ValueError(f"the key {key!r} is missing or empty")
@@ -80,7 +82,7 @@ def _interpret(table: dict[str, Any], folder: Path) -> ProblemFile:
     problem = Problem(
         program,
         name=table.get("name", ""),
-        **statement_of(variables, table.get("starts"), folder),
+        **statement_of(variables, table.get("starts"), folder, is_toml),
         **{key: table[key] for key in TOLERANCES if key in table},
     )
     _check_formats(program, problem)
@@ -135,7 +137,8 @@ def _check_formats(program: Program, problem: Problem) -> None:
         if (k := places[field.name]) in choices:
             continue
         with about("variables", field.name):
-            if field.spec.endswith("d") and (variables.granularity[k] or 0.5) % 1:
+            whole = (variables.granularity[k] or 0.5) % 1 == variables.offset[k] % 1 == 0
+            if field.spec.endswith("d") and not whole:
                 raise ValueError(f"{field.place}: the format {field.spec} needs integer = true")
             for value in (variables.lower[k], variables.upper[k], *problem.starts[:, k]):
                 if math.isfinite(value):

@@ -7,22 +7,35 @@ import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fepsa.base.errors import unknown
 from fepsa.files.text import read_text
 
 HEADER_ROWS = 50  # a title block is shorter
+MAX_NAME = 200  # characters of a column's name with its unit
 
 Row = tuple[int, list[str]]
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _NUMBERED = re.compile(r"# ?\d+")
+_UNIT = re.compile(r" ?([(\[{].*[)\]}]|/.+|, .+| in \S+)$")  # after a name: (mm), [mm], / mm
+_VALUE = re.compile(r"\W*(?!1/)\d|#|[+-]?(nan|inf|n/?a)$", re.I)  # meant as one, if mistyped
 _SUMMARY = re.compile(
     r"((grand |sub ?)?totals?|sum|summe|somme|gesamt|totaa?le?|average|mean|Σ):?", re.I
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Table(NamedTuple):
+    """The rows that one delimiter gives, and the lines that they come from."""
+
+    rows: list[Row]
+    delimiter: str
+    lines: list[str]
 
 
 def read_starts(
@@ -30,21 +43,23 @@ def read_starts(
 ) -> list[list[Any]]:
     """The points, with their coordinates in the order of `names`; text for those with `labels`.
 
-    Commas, semicolons, tabs, bars or spaces may part the columns. Title lines, comments, empty
-    rows, a row of totals and columns under other names are skipped. The header may be a comment.
+    Commas, semicolons, tabs, bars or spaces may part the columns. Titles, comments, units, empty
+    rows and columns, totals, notes at the end and columns under other names are skipped. The header
+    may be a comment.
     """
     text = re.sub(r"\Asep=.\n", "\n", read_text(path))
     try:
-        tables = [_rows(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
+        tables = [_table(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
     except csv.Error as error:
         raise ValueError(f"{path} is not a CSV file: {error}") from None
     keys, labels = [_key(name) for name in names], labels or {}
     hashed = {_key(label) for own in labels.values() for label in own if label.startswith("#")}
-    for _, cells in (row for rows in tables for row in rows):
+    for _, cells in (row for table in tables for row in table.rows):
         cells[0] = " " * (_key(cells[0]) in hashed) + cells[0]  # a screw's #10 is no comment
-    headed = (found for rows in tables if (found := _under_header(path, rows, keys)) is not None)
-    rows = next(headed, None)
-    rows = _without_header(path, tables, names) if rows is None else rows
+    numeric = [name not in labels for name in names]
+    headed = (_under_header(path, table, keys, numeric) for table in tables)
+    rows = next((found for found in headed if found is not None), None)
+    rows = _without_header(path, [table.rows for table in tables], names) if rows is None else rows
     if not rows:
         raise ValueError(f"{path} holds no starting point")
     plain = [(n, [c for name, c in zip(names, row) if name not in labels]) for n, row in rows]
@@ -65,10 +80,16 @@ def _label(path: Path, line: int, cell: str, labels: Sequence[str]) -> str:
     raise ValueError(f"{path}, line {line}: {unknown('choice', cell, labels, like=cell)}")
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
+def _table(text: str, delimiter: str) -> Table:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
-    return [(line, cells) for line, cells in rows if any(cells)]
+    if delimiter == " ":  # a unit after a name is no column
+        rows = [(n, c[:1] + [one for one in c[1:] if not _is_bracketed(one)]) for n, c in rows]
+    return Table([(n, cells) for n, cells in rows if any(cells)], delimiter, text.split("\n"))
+
+
+def _is_bracketed(cell: str) -> bool:
+    return bool(re.fullmatch(r"[(\[].*[)\]]", cell)) and not _NUMBER.fullmatch(cell[1:-1])
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -85,6 +106,15 @@ def _key(name: str) -> str:
     return re.sub(r"[\s_-]+", " ", _clean(name)).casefold()
 
 
+def _column_keys(cells: list[str], keys: list[str]) -> list[str]:
+    """The names in a header. A unit is dropped unless the variable has a column without one."""
+    found = [_key(cell) for cell in cells]
+    missing = set(keys).difference(found)
+    units = (_UNIT.search(cell[:MAX_NAME]) for cell in found)
+    bare = [cell[: unit.start()] if unit else cell for cell, unit in zip(found, units)]
+    return [name if name in missing and own not in keys else own for own, name in zip(found, bare)]
+
+
 def _width(cells: list[str]) -> int:
     return max(place for place, cell in enumerate(cells, 1) if cell)
 
@@ -92,9 +122,14 @@ def _width(cells: list[str]) -> int:
 def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
     """The place and the cells of the row that names every variable, if one does."""
     top = rows[:HEADER_ROWS]
-    for place, (_, cells) in enumerate(top):
-        if not _is_comment(cells) and set(keys) <= set(map(_key, cells)):
-            return place, cells
+    named = None
+    for place, (_, cells) in enumerate(top):  # a title may fit too, so look on below it
+        if not _is_comment(cells) and set(keys) <= set(_column_keys(cells, keys)):
+            named = place, cells
+        elif named and (len(named[1]) > 1 or any(map(_NUMBER.fullmatch, cells))):
+            break
+    if named:
+        return named
     # A # may begin a header, as NumPy writes it, or name a column. Prose has no row of its width.
     for place, (_, cells) in reversed(list(enumerate(top))):
         if cells[0].startswith("#") and not any(_has_numbers(r) for _, r in _plain(top[:place])):
@@ -103,7 +138,7 @@ def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
             counted = cells[0] == "#" and not (below and re.search(r"\d[.,]\d", below[0]))
             for header in [[first] * bool(first) + cells[1:], *[cells] * counted]:
                 fits = below is None or _width(below) == _width(header or cells)
-                if fits and set(keys) <= set(map(_key, header)):
+                if fits and set(keys) <= set(_column_keys(header, keys)):
                     return place, header
     return None
 
@@ -116,45 +151,95 @@ def _has_numbers(cells: list[str]) -> bool:
     return any(map(_NUMBER.fullmatch, cells)) and all(_NUMBER.fullmatch(c) for c in cells[1:] if c)
 
 
-def _under_header(path: Path, rows: list[Row], keys: list[str]) -> list[Row] | None:
+def _under_header(
+    path: Path, table: Table, keys: list[str], numeric: list[bool]
+) -> list[Row] | None:
     """The named columns of the rows below the header, if there is one."""
-    if (headed := _header(rows, keys)) is None:
+    if (headed := _header(rows := table.rows, keys)) is None:
         return None
     place, header = headed
-    found = [_key(cell) for cell in header]
+    found = _column_keys(header, keys)
     if twice := [key for key in keys if found.count(key) > 1 or keys.count(key) > 1]:
         raise ValueError(
             f"{path}, line {rows[place][0]}: it is unclear which column is {twice[0]!r}"
         )
-    columns = [found.index(key) for key in keys]
+    columns = np.array([found.index(key) for key in keys])
     body = [(n, c + [""] * (len(header) - len(c))) for n, c in rows[place + 1 :] if c != header]
-    body = _without_summary(path, _without_comments(path, body, columns), columns)
+    if _has_row_names(path, table, _plain(body), _width(header), 0 in columns[numeric]):
+        header, columns = ["", *header], columns + 1
+        body = [(line, [*cells, ""]) for line, cells in body]
+    numbers = columns[numeric].tolist()
+    body = _plain(body) if 0 in columns else _without_comments(path, body, numbers)
+    if len(body) > 1 and _is_of_units([body[0][1][k] for k in numbers]):
+        body = body[1:]
+    body = _without_summary(path, _without_notes(path, body, numbers), columns.tolist())
     for line, cells in body:
         if _width(cells) > _width(header):
+            commas = ", and with decimal commas part the columns by semicolons"
             raise ValueError(
                 f"{path}, line {line}: {_width(cells)} values under {_width(header)} names. "
-                "With decimal commas, part the columns by semicolons"
+                f"Name every column{commas * (table.delimiter == ',')}"
             )
     return [(line, [cells[k] for k in columns]) for line, cells in body]
 
 
-def _without_comments(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
-    """The rows, less comments. In a column of labels, #1 is a label."""
+def _has_row_names(path: Path, table: Table, body: list[Row], width: int, numeric: bool) -> bool:
+    """Whether each row begins with a name that has no header, as R writes it.
+
+    A decimal comma or an unnamed last column also makes a row longer, so there must be a sign.
+    `numeric` says that the header begins with a variable that is a number.
+    """
+    if not body or any(_width(cells) != width + 1 for _, cells in body):
+        return False
+    names, lines = [cells[0] for _, cells in body], [table.lines[line - 1] for line, _ in body]
+    quoted = all(re.match(r'"\d+"', line) and line.count('"') < 2 * width + 2 for line in lines)
+    if quoted or (numeric and not any(map(_VALUE.match, names))):
+        return True
+    counting = len(names) > 1 and names == [str(k + 1) for k in range(len(names))]
+    if counting := counting and (table.delimiter != "," or any("." in line for line in lines)):
+        _warn(path, body[0][0], "the first column has no name, and is taken for row numbers")
+    return counting
+
+
+def _is_of_units(cells: list[str]) -> bool:
+    return any(cells) and not any(map(_VALUE.match, cells))
+
+
+def _without_comments(path: Path, body: list[Row], numbers: list[int]) -> list[Row]:
+    """The rows, less comments. Their first column holds labels, and there #1 is a label."""
     plain = _plain(body)
-    if 0 in columns:
-        return plain
     counted = any(cells[0].isdecimal() for _, cells in plain)  # then #3 is row 3, commented out
     kept = []
     for line, cells in body:
+        is_point = any(cells[1:]) and all(_NUMBER.fullmatch(cells[k]) for k in numbers)
+        numbered = _NUMBERED.fullmatch(cells[0]) and any(cells[1:])
         if not _is_comment(cells):
             kept.append((line, cells))
-        elif cells[0] != "#" and not counted:
-            is_point = all(_NUMBER.fullmatch(cells[k]) for k in columns)
-            if (_NUMBERED.fullmatch(cells[0]) and any(cells[1:])) or (is_point and not plain):
-                kept.append((line, cells))
-            elif is_point and cells[0][1] != " ":
-                _skip(path, line, f"{cells[0]!r} is taken for a comment, not a label")
+        elif cells[0] == "#" or (counted and numbered):
+            continue
+        elif numbered or (is_point and (not plain or _NUMBERED.match(cells[0]))):
+            kept.append((line, cells))
+        elif is_point:
+            _warn(path, line, f"{cells[0]!r} is taken for a comment, not a label")
     return kept
+
+
+def _without_notes(path: Path, body: list[Row], numbers: Sequence[int]) -> list[Row]:
+    """The rows, less the text under them, such as ``Source: lab``."""
+    body = body.copy()
+    while len(body) > 1:
+        line, cells = body[-1]
+        texts = [cell for cell in cells if cell]
+        values = [cells[k] for k in numbers if k < len(cells)]
+        captioned = re.match(r"[^\W\d][\w ]*:", texts[0])
+        prose = len(texts) == 1 and not _VALUE.match(texts[0])
+        is_point = len(values) == len(numbers) and all(map(_NUMBER.fullmatch, values))
+        if is_point or not (captioned or prose):
+            break
+        if not captioned or any(map(_NUMBER.fullmatch, values)):
+            _warn(path, line, f"{texts[0]!r} is taken for a note, not a start")
+        body.pop()
+    return body
 
 
 def _without_summary(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
@@ -163,13 +248,13 @@ def _without_summary(path: Path, body: list[Row], columns: list[int]) -> list[Ro
     for line, cells in body:
         labels = (cell for k, cell in enumerate(cells) if k not in columns)
         if kept and (label := next(filter(_SUMMARY.fullmatch, labels), None)):
-            _skip(path, line, f"the row {label!r} is taken for a summary, not a start")
+            _warn(path, line, f"the row {label!r} is taken for a summary, not a start")
         else:
             kept.append((line, cells))
     return kept
 
 
-def _skip(path: Path, line: int, why: str) -> None:
+def _warn(path: Path, line: int, why: str) -> None:
     warnings.warn(f"{path}, line {line}: {why}", stacklevel=2)
 
 
@@ -177,7 +262,7 @@ def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> li
     """The rows from the first that is n numbers. Above it there may be a title, but no names."""
     n, keys = len(names), [_key(name) for name in names]
     for table in tables:
-        rows = _plain(table)
+        rows = _without_empty_columns(_plain(table))
         first = next((k for k, (_, cells) in enumerate(rows) if _is_point(cells, n)), None)
         if first is None:
             continue
@@ -198,13 +283,21 @@ def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> li
                     f"{path}, line {line}: this comment names the variables in another order "
                     f"than {', '.join(names)}; give a header of just their names"
                 )
-        for line, cells in rows[first:]:
+        rows = _without_notes(path, rows[first:], range(n))
+        for line, cells in rows:
             if _width(cells) != n:
                 raise ValueError(f"{path}, line {line}: {_width(cells)} values for {n} variables")
-        return [(line, cells[:n]) for line, cells in rows[first:]]
+        return [(line, cells[:n]) for line, cells in rows]
     raise ValueError(
         f"{path} has neither the columns {', '.join(names)} nor a row of just {n} numbers"
     )
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """The rows, less the columns that are empty in every row with a number."""
+    numeric = [cells for _, cells in rows if any(map(_NUMBER.fullmatch, cells))]
+    used = {k for cells in numeric for k, cell in enumerate(cells) if cell}
+    return [(n, [cell for k, cell in enumerate(cells) if cell or k in used]) for n, cells in rows]
 
 
 def _suggests_another_order(comment: list[str], keys: list[str]) -> bool:

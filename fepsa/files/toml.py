@@ -1,10 +1,12 @@
 """TOML as people type it: parsed with hints, checked by key, and a key's line found again."""
 
 import itertools
+import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from fepsa.base.errors import unknown
@@ -12,8 +14,9 @@ from fepsa.programs.keys import Keys, about
 
 MAX_KEY_PARTS = 32  # ours have three; the parser's time grows with their square
 WORDS = {str: "text", dict: "a table", list: "a list", bool: "true or false", float: "a number"}
+BACKSLASH = r"\\"
 HINTS = {
-    r"\\": "write a path with /, and a path or a pattern in 'single quotes'",
+    BACKSLASH: "write a path with /, and a path or a pattern in 'single quotes'",
     "[“”‘’]": 'use straight quotes (")',
     r"\d,\d": "write decimals with a point",
     r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
@@ -24,6 +27,7 @@ HINTS = {
 _TEXT = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*(?:[\w-]++|{_TEXT})[ \t]*){{{MAX_KEY_PARTS}}}")
 _COMMENT = re.compile(rf"({_TEXT})|#.*")
+_ESCAPES = str.maketrans({"\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 
 
 def parse(text: str) -> dict[str, Any]:
@@ -67,6 +71,29 @@ def checked(
                 raise ValueError(f"{where}{spelling} must be {wanted}, got {reprlib.repr(value)}")
             found[key] = value
     return found
+
+
+def refuse_lost_backslashes(
+    value: Any, paths: Container[str], folder: Path, is_path: bool = False
+) -> None:
+    r"""Refuse text such as "results\run.jsonl", in which TOML has taken \r for an escape.
+
+    Under the keys in `paths` no escape is meant. Other text may hold tabs and line ends, unless
+    they are inside the name of a file that exists.
+    """
+    if isinstance(value, dict | list):
+        for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
+            with about(key):
+                refuse_lost_backslashes(key, paths, folder, is_path)
+                refuse_lost_backslashes(entry, paths, folder, is_path or plain(str(key)) in paths)
+    elif isinstance(value, str) and value != value.translate(_ESCAPES):
+        words = [word for word in re.split("""[ "'=]""", value) if re.search(r"\S[\t\n]\w", word)]
+        names_a_file = any(os.path.exists(folder / word.translate(_ESCAPES)) for word in words)
+        if is_path or names_a_file or re.search(r"[\b]|[\w.:][\f\r]\w", value):
+            raise ValueError(
+                f"in double quotes a backslash begins an escape, so {reprlib.repr(value)} holds a "
+                f"control character; {HINTS[BACKSLASH]}"
+            )
 
 
 def plain(key: str) -> str:

@@ -10,12 +10,12 @@ from fepsa.files.starts import read_starts
 from fepsa.files.toml import checked, plain
 from fepsa.problem.kinds import Choice, Integer, Kind, Real
 from fepsa.problem.named import Named
-from fepsa.problem.variables import MAX_VARIABLES
+from fepsa.problem.variables import MAX_VARIABLES, warn_if_grid_misses_bound
 from fepsa.programs.keys import about
 
 NUMBER = int, float
 RANGE_KEYS: dict[str, Any] = dict.fromkeys(("lower", "upper", "start", "granularity"), NUMBER)
-RANGE_KEYS |= {"integer": bool, "scale": (*NUMBER, str)}
+RANGE_KEYS |= {"offset": NUMBER, "integer": bool, "scale": (*NUMBER, str)}
 CHOICE_KEYS = {"choices": (list, dict), "ordered": bool, "start": (*NUMBER, str)}
 VARIABLE_KEYS = RANGE_KEYS | CHOICE_KEYS
 
@@ -46,11 +46,14 @@ def read_entries(stated: dict[str, Any] | list[Any], outer: Mapping[str, Any]) -
     return variables
 
 
-def statement_of(variables: Entries, starts: Any, folder: Path) -> dict[str, Any]:
-    """The keywords. The variables go by name only if there is a choice among them."""
+def statement_of(variables: Entries, starts: Any, folder: Path, is_toml: bool) -> dict[str, Any]:
+    """The keywords. The variables go by name only if one is a choice or has an offset."""
     entries, kinds = variables.values(), {}
-    if any("choices" in entry for entry in entries):
+    if any("choices" in entry or "offset" in entry for entry in entries):
         kinds = {name: _kind(entry) for name, entry in variables.items()}
+    elif is_toml:  # NOMAD has no offset to advise
+        for name, entry in variables.items():
+            warn_if_grid_misses_bound(name, _range(entry))
     points, scale = _starts(starts, variables, kinds, folder), [e.get("scale") for e in entries]
     if kinds:
         x0 = [dict(zip(variables, point)) for point in points]
@@ -80,8 +83,14 @@ def _check_kind(entry: dict[str, Any], where: str) -> None:
 def _kind(entry: dict[str, Any]) -> Kind:
     if "choices" in entry:
         return Choice(entry["choices"], ordered=entry.get("ordered", False))
+    return _range(entry)
+
+
+def _range(entry: dict[str, Any]) -> Real | Integer:
     bounds, step = (entry.get("lower"), entry.get("upper")), entry.get("granularity") or None
-    return Integer(*bounds, step=step or 1) if entry.get("integer") else Real(*bounds, step=step)
+    if entry.get("integer"):
+        return Integer(*bounds, step=step or 1, offset=entry.get("offset"))
+    return Real(*bounds, step=step, offset=entry.get("offset"))
 
 
 def _starts(stated: Any, variables: Entries, kinds: dict[str, Kind], folder: Path) -> list[Any]:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,10 @@ class Catalogue:
         catalogue = Catalogue(tuple(labels), tuple(values), bool(choice.ordered))
         if choice.ordered and isinstance(stated, Set) and not catalogue.spaced:
             raise TypeError("an ordered choice needs a list, since a set has no order")
-        for kind, keys in (("label", labels), ("value of", list(map(_identity, values)))):
+        # Ordered numbers lie at their values, so 1 and 1.0 would share a place.
+        spaced = choice.ordered and all(map(_is_number, values))
+        identities = list(map(float if spaced else _identity, values))
+        for kind, keys in (("label", labels), ("value of", identities)):
             counts = Counter(keys)
             if twice := [label for label, key in zip(labels, keys) if counts[key] > 1]:
                 raise ValueError(f"the {kind} {twice[0]!r} is repeated in its choice")
@@ -51,8 +54,9 @@ class Catalogue:
 
     @cached_property
     def numeric(self) -> bool:
-        """Whether all its objects are finite numbers."""
-        return all(map(_is_number, self.values))
+        """Whether all its objects are finite numbers that stay distinct as floats."""
+        values = self.values
+        return all(map(_is_number, values)) and len(set(map(float, values))) == len(values)
 
     @property
     def spaced(self) -> bool:
@@ -69,7 +73,7 @@ class Catalogue:
         """The code of one of the objects, of an equal one, or of a label."""
         label = value if isinstance(value, str) else _label(value)
         matches = (
-            (own is value for own in self.values),
+            (_identity(own) == _identity(value) for own in self.values),
             (_equal(own, value) for own in self.values),
             (own == label for own in self.labels),
         )
@@ -96,8 +100,10 @@ def _is_number(value: Any) -> bool:
 
 
 def _identity(value: Any) -> tuple[str, Any]:
-    """Equal for two objects that `fun` could not tell apart."""
-    return ("number", float(value)) if _is_number(value) else ("object", id(value))
+    """Equal for two objects that `fun` could not tell apart. It can tell 1 from 1.0."""
+    if not _is_number(value):
+        return "object", id(value)
+    return ("int", int(value)) if isinstance(value, Integral) else ("float", float(value))
 
 
 def _label(value: Any) -> str:

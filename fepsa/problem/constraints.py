@@ -53,8 +53,8 @@ class Nonlinear:
 
 
 def read_constraints(constraints: Any, n: int) -> tuple[Linear, list[Nonlinear]]:
-    """Sort one constraint, or a sequence of them, into linear rows and functions."""
-    if not isinstance(constraints, list | tuple):
+    """Sort one constraint, or any collection of them, into linear rows and functions."""
+    if isinstance(constraints, Mapping | str) or not np.iterable(constraints):
         constraints = [] if constraints is None else [constraints]
     blocks = [Linear(np.empty((0, n)), np.empty(0), np.empty(0), [])]
     functions = []

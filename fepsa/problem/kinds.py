@@ -15,8 +15,9 @@ class Real:
         None is no bound, and calls for a start.
     log : bool
         Search its logarithm, for a positive range that spans decades.
-    step : float, optional
-        Allow only multiples of this.
+    step, offset : float, optional
+        Allow only `offset` plus multiples of `step`. Without an offset the grid runs through 0,
+        and a warning says if it misses `lower`.
     """
 
     lower: float | None = None
@@ -24,6 +25,7 @@ class Real:
     _: KW_ONLY
     log: bool = False
     step: float | None = None
+    offset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,16 @@ class Integer:
     ----------
     lower, upper : int, optional
         None is no bound, and calls for a start.
-    step : int
-        Allow only multiples of this.
+    step, offset : int, optional
+        Allow only `offset` plus multiples of `step`: ``step=2, offset=1`` gives the odd numbers.
+        Without an offset the grid runs through 0, and a warning says if it misses `lower`.
     """
 
     lower: float | None = None
     upper: float | None = None
     _: KW_ONLY
     step: int = 1
+    offset: int | None = None
 
 
 @dataclass(frozen=True)

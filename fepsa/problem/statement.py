@@ -1,7 +1,8 @@
 """The statement of a problem."""
 
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -42,8 +43,9 @@ class Problem:
         The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.
         `fun` and the constraint functions then get a dict, and each start is one.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
-        None or an infinity means no bound. Equal bounds fix a variable.
-    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        None or an infinity means no bound. Equal bounds fix a variable. A list of one pair holds
+        for all the variables of `x0`.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or an iterable of them
         As in SciPy, with SciPy's signs. No call of `fun` violates a ``LinearConstraint``, or an
         inequality with ``keep_feasible``. The rows of the nonlinear ones follow those of `fun` in
         g and h.
@@ -100,6 +102,11 @@ class Problem:
             raise TypeError(f"fun must be callable or a Problem, got {self.fun!r}")
         if not isinstance(self.args, tuple):
             self.args = (self.args,)
+        for key in ("constraints", *ARRAY_KEYS):
+            if isinstance(entries := getattr(self, key), Iterator):  # `replace` reads it again
+                setattr(self, key, list(entries))
+                if not getattr(self, key):
+                    warnings.warn(f"{key} is an empty iterator; was it used before?", stacklevel=2)
         self.objectives = self._count_objectives()
         self.variables = self._read_variables()
         self.linear, self.nonlinear = read_constraints(self.constraints, self.n)

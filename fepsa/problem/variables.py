@@ -1,5 +1,6 @@
 """Reading the user's starts, bounds and grid."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ from scipy.optimize import Bounds
 from fepsa.base.errors import number, positive, whole
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
-from fepsa.problem.kinds import Choice, Integer, Kind
+from fepsa.problem.kinds import Choice, Integer, Kind, Real
 from fepsa.problem.named import Named, about_variable
 
 MAX_VARIABLES = 2000  # patterns and models are dense; direct search is of no use long before
@@ -53,30 +54,59 @@ class Variables:
 
 def read_named_variables(kinds: Mapping[str, Kind], x0: Any) -> Variables:
     """The same from ``variables=``, with starts that are dicts."""
-    named, bounds, grid = Named.of(kinds), [], []
+    named, ranges = Named.of(kinds), []
     for index, (name, kind) in enumerate(kinds.items()):
         if isinstance(kind, Choice):
             codes = (catalogue := named.catalogues[index]).places
-            bounds.append((min(codes), max(codes)))
-            grid.append(0.0 if catalogue.spaced else 1.0)
-            continue
-        with about_variable(name):
-            lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
-            upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)
-            bounds.append((lower, upper))
-            if isinstance(kind, Integer):
-                grid.append(whole("its step", kind.step))
-            elif kind.log and lower <= 0 and kind.lower is not None:
-                raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
-            else:
-                grid.append(0.0 if kind.step is None else positive("its step", kind.step))
+            ranges.append((min(codes), max(codes), 0.0 if catalogue.spaced else 1.0, 0.0))
+        else:
+            with about_variable(name):
+                ranges.append(_read_range(kind))
+            warn_if_grid_misses_bound(name, kind)
+    table = np.array(ranges, dtype=float).reshape(-1, 4)
     starts = None if x0 is None else named.vectors(x0, "x0")
-    variables = read_variables(starts, bounds, None, grid, list(kinds))
+    variables = read_variables(starts, table[:, :2], None, table[:, 2], list(kinds), table[:, 3])
     return replace(variables, kinds=dict(kinds), named=named)
 
 
+def _read_range(kind: Real | Integer) -> tuple[float, float, float, float]:
+    """The two bounds, the step and the offset."""
+    lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
+    upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)
+    offset = 0.0 if kind.offset is None else number("its offset", kind.offset)
+    if np.isinf(offset):
+        raise ValueError("its offset must be finite")
+    if isinstance(kind, Integer):
+        if offset % 1:
+            raise ValueError(f"its offset must be a whole number, got {kind.offset!r}")
+        return lower, upper, whole("its step", kind.step), offset
+    if kind.log and lower <= 0 and kind.lower is not None:
+        raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
+    if kind.step is None and kind.offset is not None:
+        raise ValueError("an offset needs a step, which a problem file calls granularity")
+    return lower, upper, 0.0 if kind.step is None else positive("its step", kind.step), offset
+
+
+def warn_if_grid_misses_bound(name: str, kind: Real | Integer) -> None:
+    """Many expect steps to count from the lower bound, as those of ``range`` do."""
+    lower, step = kind.lower or 0, kind.step or 0
+    if kind.offset is None and math.isfinite(lower) and 0 < step < math.inf:
+        first = math.ceil(lower) if isinstance(kind, Integer) else float(lower)
+        if round_to_grid(np.array([first], float), np.array([step], float))[0] != first:
+            warnings.warn(
+                f"variable {name}: its values are the multiples of {step}, which miss its "
+                f"lower bound. Give offset={first} to count from there, or offset=0 to keep them",
+                stacklevel=2,
+            )
+
+
 def read_variables(
-    x0: Any, bounds: Any, integrality: Any, granularity: Any, names: Sequence[str] | None
+    x0: Any,
+    bounds: Any,
+    integrality: Any,
+    granularity: Any,
+    names: Sequence[str] | None,
+    offset: Array | None = None,
 ) -> Variables:
     """Check the variables against each other, and name the one at fault."""
     starts = None if x0 is None else np.atleast_2d(_floats("x0", x0))
@@ -114,9 +144,11 @@ def read_variables(
     integer = _read_integrality(integrality, n)
     refuse(integer & (grid % 1 != 0), "an integer's granularity must be whole")
     grid = np.where(integer & (grid == 0), 1.0, grid)
-    inner_lower, inner_upper = _up_to_grid(lower, grid), -_up_to_grid(-upper, grid) + 0.0
+    offset = per_variable("offset", offset, n)
+    inner_lower = _up_to_grid(lower, grid, offset)
+    inner_upper = -_up_to_grid(-upper, grid, -offset) + 0.0
     refuse(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
-    return Variables(starts, inner_lower, inner_upper, grid, np.zeros(n), labels)
+    return Variables(starts, inner_lower, inner_upper, grid, offset, labels)
 
 
 def per_variable(name: str, value: Any, n: int) -> Array:
@@ -166,6 +198,8 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
         ]
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be (lower, upper) pairs, got {bounds!r}") from None
+    if n is not None and len(pairs) == 1:  # as in SciPy, one pair holds for all
+        pairs *= n
     if n is not None and len(pairs) != n:
         hint = "; each row of x0 is one start" if n == 1 else ""
         raise ValueError(f"x0 has {n} variables but bounds has {len(pairs)} pairs{hint}")
@@ -173,6 +207,6 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
     return lower.copy(), upper.copy()
 
 
-def _up_to_grid(limits: Array, grid: Array) -> Array:
-    nearest = round_to_grid(limits, grid)
-    return np.where(nearest < limits, round_to_grid(nearest + grid, grid), nearest)
+def _up_to_grid(limits: Array, grid: Array, offset: Array) -> Array:
+    nearest = round_to_grid(limits, grid, offset)
+    return np.where(nearest < limits, round_to_grid(nearest + grid, grid, offset), nearest)

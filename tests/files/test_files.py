@@ -1,5 +1,6 @@
 import pytest
 
+import fepsa
 from fepsa.files.problem_file import read_problem_file
 from fepsa.files.starts import read_starts
 
@@ -86,6 +87,23 @@ def starts_in(tmp_path, text, encoding="utf-8"):
         "#,layers,width\n1,2,1.5\n2,4,-3\n",
         "# layers width\n1 2 1.5\n2 4 -3\n",
         "#;layers;width\n#1;2;1,5\n#2;4;-3\n",
+        "name;width;layers\n#3 (rev. B);1,5;2\nnew;-3;4\n",
+        "name;width;layers\n# 3 (rev. B);1,5;2\n7;-3;4\n",
+        "Layers [-],Width (mm)\n2,1.5\n4,-3\n",
+        "layers;width / mm;f\n2;1,5;7\n4;-3;7\n",
+        "width (old),layers,width\n9,2,1.5\n9,4,-3\n",
+        "width (mm) layers f\n1.5 2 7\n-3 4 7\n",
+        "# layers [-], width [mm]\n2,1.5\n4,-3\n",
+        "width,layers\nmm,\n1.5,2\n-3,4\n",
+        "run;width;layers\n;[kg/m3];1/s\na;1,5;2\nb;-3;4\n",
+        "width,layers\n1.5,2\n-3,4\n\nSource: lab\n",
+        "1.5 2\n-3 4\nSource: lab\n",
+        '"width" "layers"\n"1" 1.5 2\n"2" -3 4\n',
+        '"width","layers"\n"4",1.5,2\n"7",-3,4\n',
+        '"","width","layers"\n"1",1.5,2\n"2",-3,4\n',
+        "width\tlayers\nold\t1.5\t2\nnew\t-3\t4\n",
+        ",width,,layers,notes\n,1.5,,2,\n,-3,,4,\n",
+        "My starts,,,\n,1.5,,2\n,-3,,4\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -101,7 +119,14 @@ def test_starts_read_as_people_save_them(tmp_path, text, encoding):
         ("width,layer\n1,2\n", "line 1: .*'layers'"),
         ("width,layers\n1,\n", "line 2: expected a plain number"),
         ("width,layers\n#N/A,1\n2,3", "line 2: expected a plain number, got '#N/A'"),
-        ("# layers [-], width [mm]\n2,1.5\n", "line 1: .* another order"),
+        ("width (min),width (max),layers\n1,2,3\n", "line 1: it is unclear which column"),
+        ("width,layers\n1.5 mm,2 pcs\n3,4\n", "line 2: expected a plain number"),
+        ("width,layers\n1,2\nnan,nan\n", "line 3: expected a plain number"),
+        ("width,layers\n1,2\n3\n", "line 3: expected a plain number"),
+        ("width,layers\n1,5,2\n2,5,3\n", "line 2: 3 values .* decimal commas"),
+        ("name,width,layers\na,1,5,2\n", "line 2: 4 values under 3 names"),
+        ("width layers\n4 2 7\n5 3 7\n", "line 2: 3 values under 2 names. Name every column$"),
+        ("# first layers, then width\n2,1.5\n", "line 1: .* another order"),
         ("# layers width\n2.0 1.5 7.0\n", "neither the columns"),
         ("# layers,wdth\n2,1.5\n", "line 1: .* another order"),
         ("run,width,layers\n#1,1.5,\n", "line 2: expected a plain number"),
@@ -114,11 +139,64 @@ def test_an_ambiguity_is_named(tmp_path, text, complaint):
         starts_in(tmp_path, text, "cp1252")
 
 
-@pytest.mark.parametrize("last", ["Total,-1.5,6", "SUM:,-1.5,", "Average,-0.75,3", "#old,9,9"])
+@pytest.mark.parametrize(
+    "last",
+    ["Total,-1.5,6", "SUM:,-1.5,", "Average,-0.75,3", "#old,9,9", "# old,9,9", "Made by Ann"],
+)
 def test_a_row_that_is_no_start_is_skipped_aloud(tmp_path, last):
     with pytest.warns(UserWarning, match="line 4: .* is taken for a"):
         starts = starts_in(tmp_path, f",width,layers\nmean,1.5,2\nb,-3,4\n{last}")
     assert starts == [[1.5, 2], [-3, 4]]
+
+
+def test_a_title_is_no_header(tmp_path):
+    (tmp_path / "starts.csv").write_text("Width (first guesses)\nf,width (mm)\n7,1.5\n")
+    assert read_starts(tmp_path / "starts.csv", ["width"]) == [[1.5]]
+
+
+def test_bare_row_numbers_are_read_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="taken for row numbers"):
+        assert starts_in(tmp_path, "width layers\n1 1.5 2\n2 -3 4\n") == [[1.5, 2], [-3, 4]]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        r'journal = "results\run.jsonl"',
+        r'keep_failed = "out\not good"',
+        r'copy = ["box.sh", "data\table.csv"]',
+        r'templates = { "in\new.inp" = "deck.inp" }',
+        r'outputs = [{ file = "out\f.txt" }]',
+        r'outputs = [{ pattern = "\bmass (.*)" }]',
+        r'command = "sh tools\test.sh"',
+        r'command = ["bin\run.exe"]',
+    ],
+)
+def test_a_backslash_that_became_an_escape_is_refused(problem_file, tmp_path, key):
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools" / "test.sh").touch()
+    name = key.split()[0]
+    path = problem_file(key, edit=lambda text: text.replace(f"\n{name} =", "\n# ="))
+    with pytest.raises(ValueError, match=r"line 1: .* backslash .* 'single quotes'"):
+        read_problem_file(path)
+
+
+def test_a_command_may_hold_escapes(problem_file):
+    path = problem_file(edit=lambda text: text.replace("sh box.sh", r"printf '1\t2\r\n'"))
+    assert "1\t2\r\n" in read_problem_file(path).problem.fun.identity()["command"]
+
+
+def test_a_grid_counts_from_its_offset(fepsa_command, problem_file, tmp_path):
+    def stepped(keys):
+        return problem_file(edit=lambda text: text.replace("true", f"true, granularity = 2{keys}"))
+
+    with pytest.warns(UserWarning, match="variable layers: .* offset=1"):
+        read_problem_file(stepped(""))
+    with pytest.raises(ValueError, match="line 9: variable layers: its offset must be a whole"):
+        read_problem_file(stepped(", offset = 0.5"))
+    assert fepsa_command("run", stepped(", offset = 1"), "--journal", tmp_path / "j")[0] == 0
+    result = fepsa.load(tmp_path / "j")
+    assert result.x[1] == 3 and set(result.history.x[:, 1]) <= {1, 3, 5, 7, 9}
 
 
 @pytest.mark.parametrize("key", ["a" + ".a" * 30_000 + " = 1", "[a" + ' . "b"' * 30_000 + "]"])

@@ -73,6 +73,10 @@ def test_fun_gets_ints_and_the_users_own_objects(recorded):
         (Real(0), "must be finite"),
         (Integer(0.2, 0.8), "no value of its grid"),
         (Integer(0, 9, step=0.5), "whole"),
+        (Integer(0, 9, step=2, offset=0.5), "offset must be a whole"),
+        (Real(0, 1, offset=0.5), "needs a step"),
+        (Real(0, 1, step=0.1, offset=np.inf), "offset must be finite"),
+        (Choice({"a": 1.0, "b": np.float64(1)}), "'a' is repeated"),
         ((0, 1), "fepsa.Real, Integer or Choice"),
     ],
 )
@@ -212,3 +216,72 @@ def test_compare_and_plots_take_names():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["tin", "lead"]
     with pytest.raises(ValueError, match="variable metal: islands cannot"):
         fepsa.islands(problem)
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        (Integer(1, 9, step=2, offset=1), [1, 3, 5, 7, 9]),
+        (Integer(-4, 4, step=3, offset=-10), [-4, -1, 2]),
+        (Integer(1, 5, step=2, offset=0), [2, 4]),
+        (Integer(0.5, 2.5), [1, 2]),
+        (Real(0.05, 0.35, step=0.1, offset=0.05), [0.05, 0.15, 0.25, 0.35]),
+        (Real(np.pi / 1e5, 1.5, step=1, offset=np.pi / 1e5), [np.pi / 1e5, 1 + np.pi / 1e5]),
+    ],
+)
+def test_a_grid_counts_from_its_offset(kind, values):
+    result = fepsa.minimize(lambda p: (p["k"] - 5) ** 2, variables={"k": kind}, seed=0)
+    assert set(result.history.x[:, 0]) <= set(values)
+    assert result.params["k"] == min(values, key=lambda k: abs(k - 5))
+    assert fepsa.Problem(None, variables={"k": kind}).size == len(values)
+
+
+@pytest.mark.parametrize(
+    ("kind", "advice"), [(Integer(1, 9, step=2), "1"), (Real(0.25, 2, step=0.5), "0.25")]
+)
+def test_a_grid_that_misses_its_lower_bound_is_pointed_out(kind, advice):
+    with pytest.warns(UserWarning, match=f"variable k: .* multiples .* offset={advice} "):
+        fepsa.Problem(None, variables={"k": kind})
+
+
+@pytest.mark.parametrize("lower", [-np.inf, 8])
+def test_an_offset_holds_in_a_linear_constraint(lower):
+    result = fepsa.minimize(
+        lambda p: (p["a"] - 4) ** 2 + (p["b"] - 6) ** 2,
+        variables=dict.fromkeys("ab", Integer(1, 9, step=2, offset=1)),
+        constraints=LinearConstraint([[1, 1]], lower, 9),
+        max_evals=40,
+        seed=0,
+    )
+    assert result.success and result.params == {"a": 3, "b": 5}
+
+
+def test_a_journal_knows_the_offset(tmp_path):
+    def run(offset):
+        variables = {"k": Integer(step=2, offset=offset)}
+        keywords = {"variables": variables, "journal": tmp_path / "run.jsonl", "max_evals": 3}
+        return fepsa.minimize(lambda p: p["k"] ** 2, {"k": 4 + offset}, **keywords)
+
+    run(1)
+    with pytest.raises(ValueError, match="offset"):
+        run(0)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_equal_numbers_of_two_types_are_two_choices(vectorized, tmp_path):
+    types = []
+
+    def fun(p):
+        value = p["share"][0] if vectorized else p["share"]
+        types.append(type(value))
+        return [float(isinstance(value, float))]
+
+    result = fepsa.minimize(
+        fun,
+        {"share": float("1")},
+        variables={"share": Choice({"one": 1, "all": 1.0})},
+        vectorized=vectorized,
+        journal=tmp_path / "run.jsonl",
+    )
+    assert types == [float, int] and result.success
+    assert type(fepsa.load(tmp_path / "run.jsonl").params["share"]) is int

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import optimize
 from scipy.optimize import Bounds, LinearConstraint
 
 import fepsa
@@ -141,3 +142,33 @@ def test_a_bad_scale_is_refused(statement, complaint):
 def test_a_doubtful_statement_says_how_it_was_read(statement, reading):
     with pytest.warns(UserWarning, match=reading):
         fepsa.Problem(sum, **{"x0": [1, 2, 3]} | statement)
+
+
+def bowl(x):
+    return ((x - 3) ** 2).sum()
+
+
+def ceilings():
+    return ({"type": "ineq", "fun": lambda x, i=i: 2 - x[i]} for i in range(2))
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"bounds": [(0, 2)]},
+        {"constraints": ceilings()},
+        {"constraints": dict(enumerate(ceilings())).values()},
+    ],
+)
+def test_scipys_short_forms_are_taken(keywords):
+    options = {"max_evals": 60, "seed": 0}
+    result = optimize.minimize(bowl, [0, 0], method=fepsa.minimize, options=options, **keywords)
+    assert result.x == pytest.approx([2, 2])
+
+
+def test_iterators_outlast_a_change_of_the_problem():
+    constraints = ceilings()
+    problem = fepsa.Problem(bowl, bounds=zip([0, 0], [1, 5]), constraints=constraints)
+    assert fepsa.minimize(problem, [0, 0], max_evals=60, seed=0).x == pytest.approx([1, 2])
+    with pytest.warns(UserWarning, match="constraints is an empty iterator"):
+        fepsa.Problem(bowl, [0, 0], constraints=constraints)
