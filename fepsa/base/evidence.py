@@ -1,6 +1,7 @@
 """What the probes around a point have shown. A claim of success rests on it."""
 
 import enum
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,7 @@ class Unverified(enum.Enum):
         "Fix or bound it."
     )
     RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
+    VALLEY = "x lies in a narrow valley or at a saddle: f still fell by {amount:.2g}. " + _RETRY
 
     # From the search among unordered choices.
     UNTRIED_CHOICES = (
@@ -72,6 +74,9 @@ class Evidence:
         The point, if it was probed.
     scattered : bool or None
         Whether an output differs markedly between nearly equal points there; None if not probed.
+    least_f : float
+        In a narrow valley, a little less than the f at its bottom. A point below this lies in
+        another valley, of which the verdict says nothing, however small the difference.
     """
 
     f: float
@@ -83,6 +88,7 @@ class Evidence:
     amount: float = 0.0
     x: Array | None = None
     scattered: bool | None = None
+    least_f: float = -math.inf
 
     @staticmethod
     def verified(f: float, lengths: Array, multipliers: Array | None = None) -> "Evidence":
@@ -109,7 +115,7 @@ class Evidence:
 
     def covers(self, f: float) -> bool:
         """Whether the verdict also holds for a feasible point with this f."""
-        return self.f <= f + self.tolerance
+        return self.f <= f + self.tolerance and self.least_f <= f
 
     def confirms(self, f: float) -> bool:
         """Whether a feasible point with this f may be called a minimum."""

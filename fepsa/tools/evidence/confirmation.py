@@ -1,6 +1,7 @@
 """Confirming a point before success is claimed, whatever method found it. See docs/success.md."""
 
 import itertools
+import math
 from collections.abc import Generator, Iterable
 
 import numpy as np
@@ -10,11 +11,13 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.numerics.cones import along_faces
+from fepsa.tools.evidence.lagrangian import Lagrangian
 from fepsa.tools.evidence.lines import Line
 from fepsa.tools.evidence.output_scale import OutputScale, measure
 from fepsa.tools.evidence.rays import PARALLEL, Ray, side_by_side, variable_directions
 from fepsa.tools.evidence.ridges import descends_along_ridge
 from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
+from fepsa.tools.evidence.valleys import follow_valley
 
 ROUGH = 1e-3  # of f's size: with more scatter, no probe can tell
 MAX_EXCHANGES = 2000  # moves of two granular variables at once; there are n² of them
@@ -24,7 +27,8 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     """Probe around the feasible incumbent, and leave the verdict in ``state.evidence``.
 
     Each variable moves both ways, at a length that is searched for until an output changes by a
-    set amount. The point is confirmed if some multipliers make it the lowest of those probes.
+    set amount. The point is confirmed if some multipliers make it the lowest of those probes,
+    and if Newton's method finds no narrow valley that still falls.
     `valleys` are further directions, along which a descent may hide between the axes.
     """
     space, centre = state.space, state.feasible
@@ -49,7 +53,12 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     more = [Line(space, centre, direction, scale) for direction in others]
     yield from side_by_side(line.probe() for line in more)
     reason, amount = yield from _judge(state, centre, lines, more, scale)
-    multipliers = None if reason else multipliers_from(centre, lines + more, scale)
+    multipliers, fit = (None, False) if reason else multipliers_from(centre, lines + more, scale)
+    least_f = -math.inf
+    if multipliers is not None:
+        lagrangian = Lagrangian(state, centre, scale, multipliers)
+        amount, least_f = yield from follow_valley(lagrangian, lines + more)
+        reason = Unverified.VALLEY if amount else None
     lengths = lengths * measured
     state.evidence = Evidence(
         centre.f,
@@ -57,10 +66,11 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
         reason,
         lengths,
         no_effect,
-        multipliers,
+        multipliers if fit and not reason else None,
         amount,
         x,
         scale.scattered,
+        least_f,
     )
 
 

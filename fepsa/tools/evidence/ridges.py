@@ -21,7 +21,7 @@ def descends_along_ridge(
 ) -> Generator[Array, Trials, bool]:
     """Whether gradients from around the centre fail to balance, in the span of the kinked lines.
 
-    This is Wolfe's test: each gradient is taken where those before it promise a descent. A ridge
+    This is Wolfe's test: each gradient is taken where those before it predict a descent. A ridge
     may also lead away from a face, so the lines that are free one way join in.
     """
     kinked = [(probe, 1.0) for line in lines for probe in line.kink]

@@ -43,8 +43,10 @@ def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputS
     return False
 
 
-def multipliers_from(centre: Trial, lines: list[Line], scale: OutputScale) -> Array | None:
-    """Multipliers that fit the slopes along all lines; None if none do, or if there is a kink.
+def multipliers_from(
+    centre: Trial, lines: list[Line], scale: OutputScale
+) -> tuple[Array | None, bool]:
+    """The best multipliers for the slopes along all lines, None at a kink; and whether they fit.
 
     The Lagrangian's slope must vanish along a line that is free both ways, and must not be
     negative along one that leads away from a face. Dependent constraints get one of many answers.
@@ -53,9 +55,9 @@ def multipliers_from(centre: Trial, lines: list[Line], scale: OutputScale) -> Ar
     sides = [ends for line in lines if (ends := [probe for _, probe in line.open_sides])]
     reach = np.abs([scale.aims, *(probe.changes for ends in sides for probe in ends)]).max(axis=0)
     if not (active := binding(centre, reach)[1:]).any():
-        return multipliers
+        return multipliers, True
     if not sides or not np.isfinite(reach).all() or any(line.kink for line in lines):
-        return None
+        return None, False
     changes = np.array([central_change(ends) for ends in sides])
     # Where f bends more than it slopes, its slope is known only to be small beside the bend.
     sizes = np.array([max(abs(probe.changes[0]) for probe in ends) for ends in sides])
@@ -71,7 +73,7 @@ def multipliers_from(centre: Trial, lines: list[Line], scale: OutputScale) -> Ar
     allowed = MISFIT * (1 + np.abs(slopes[:, 1:]) @ np.abs(multipliers))
     # Along a line in which f only bends, a verified point may be a probe's length off the minimum.
     allowed += np.abs(sizes - np.abs(changes[:, 0])) / sizes
-    return multipliers if (np.where(one_way, -left, np.abs(left)) <= allowed).all() else None
+    return multipliers, bool((np.where(one_way, -left, np.abs(left)) <= allowed).all())
 
 
 def central_change(ends: list[Probe]) -> Array:

@@ -67,13 +67,13 @@ def test_a_true_minimum_is_confirmed(method, kind):
 
 
 @pytest.mark.parametrize(
-    ("trap", "doubt"),
+    ("trap", "reason"),
     [("stairs", "was lower by"), ("ridge", "ridge"), ("slanted limit", "still falls")],
 )
-def test_the_message_says_what_was_not_established_and_what_to_try(trap, doubt):
+def test_the_message_says_what_was_not_established_and_what_to_try(trap, reason):
     result = fepsa.minimize(*TRAPS[trap][:2], method="gps-filter", seed=0)
     assert result.status is fepsa.Status.UNVERIFIED and not result.success
-    assert doubt in result.message and "Try" in result.message
+    assert reason in result.message and "Try" in result.message
 
 
 def test_scatter_that_hides_the_slopes_is_named_without_a_claim_of_noise():
