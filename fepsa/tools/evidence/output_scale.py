@@ -17,7 +17,7 @@ COARSE = 10  # a method may stop this many least steps from a constraint, and it
 UNBALANCED = 10  # precisions; what is left of a slope costs about its square in f
 LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
 LEAST_DIGITS = 4  # values with fewer are round by their nature, and not by printing
-OFF, FADED = 1000, 1e-3  # so many nudges from a cusp, the change in one nudge is below this share
+OFF, FADED = 10**4, 1e-2  # so many nudges from a cusp, the change in one nudge is below this share
 USUAL = 0.1  # of an output's size: the change that a step of a variable's own length makes
 
 
@@ -95,7 +95,8 @@ def _scatter(
     scatter = changes.min(axis=0) if len(changes) else np.zeros(len(negligible))
     if (scatter > negligible).any():
         aside = yield space.project(centre.x + np.outer((OFF, OFF + 1, -OFF, -OFF - 1), nudge))
-        usable = ~aside.failed.reshape(2, 2).any(axis=1)
+        apart = (aside.x[::2] != aside.x[1::2]).any(axis=1)  # a face may have merged a pair
+        usable = apart & ~aside.failed.reshape(2, 2).any(axis=1)
         if len(pairs := aside.outputs.reshape(2, 2, -1)[usable]):
             elsewhere = np.ptp(pairs, axis=1).max(axis=0)
             scatter = np.where(elsewhere < FADED * scatter, elsewhere, scatter)

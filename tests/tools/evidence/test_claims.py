@@ -101,6 +101,14 @@ def test_a_cusp_is_not_taken_for_noise_or_for_a_variable_without_effect(cusp, me
     assert result.success or method == "fepsa"
 
 
+@pytest.mark.parametrize("units", [-9, -2, 1, 5])
+def test_a_cusp_a_few_rounding_units_away_is_not_taken_for_noise(units):
+    toolbox = strategies.mads_pb()
+    toolbox.register("done", lambda state: True)
+    starts = [[3, -2], [1 + units * np.spacing(0.5 if units < 0 else 1.0), 0]]
+    assert "nois" not in fepsa.minimize(CUSPS["root"], starts, method=toolbox, seed=0).message
+
+
 def test_variables_whose_effects_cancel_along_an_equality_are_not_without_effect():
     line = LinearConstraint([1, 1, 0], 1, 1)
     result = fepsa.minimize(
