@@ -31,13 +31,17 @@ def own_differences(state, parents):
 
 @pytest.mark.parametrize("survive", SURVIVAL)
 @pytest.mark.parametrize("make", MAKERS)
-def test_each_survival_rule_works_in_each_method_beside_failures(disc, make, survive):
+def test_each_survival_rule_works_in_each_method_beside_failures(disc, make, survive, counted):
     def fun(x):
         f, g = disc.fun(x)
         return None if x[1] < -1 else (math.inf if x[0] > 1 else f, g)
 
     keywords = {"bounds": disc.bounds, "seed": 0, "max_evals": 2000, "target": 0.52}
-    assert fepsa.minimize(fun, method=MAKERS[make](survive=survive), **keywords).success
+    toolbox = MAKERS[make](survive=survive)
+    assert toolbox.survive.func is SURVIVAL[survive]
+    toolbox.register("survive", rule := counted(toolbox.survive))
+    result = fepsa.minimize(fun, method=toolbox, **keywords)
+    assert result.success and rule.calls and result.history.failed.any()
 
 
 @pytest.mark.parametrize("method", ["de", "cma-es"])
@@ -151,6 +155,7 @@ def test_a_users_differential_evolution_needs_no_mesh():
     toolbox = strategies.evolution(size=30, vary=own_differences, replace="parent")
     result = fepsa.minimize(benchmarks.get("g09"), method=toolbox, max_evals=6000, seed=0)
     assert result.nfev == 6000 and result.fun < 680.75
+    assert result.history.operator[-1] == "own_differences"
 
 
 def test_a_stall_on_the_mesh_names_its_cause(disc):
