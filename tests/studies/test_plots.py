@@ -105,7 +105,8 @@ def test_a_small_feasible_region_is_found_and_shown(ax, problem, inside, widest)
     left, bottom, right, top = ax.bbox.extents.astype(int)
     white = np.asarray(canvas.buffer_rgba())[::-1, :, :3].min(axis=2) == 255
     column, row = ax.transData.transform(inside).astype(int)
-    assert white[row - 3 : row + 4, column].any() and white[bottom:top, left:right].mean() < 0.5
+    assert white[row - 3 : row + 4, column - 3 : column + 4].any()  # a contour may cross it
+    assert white[bottom:top, left:right].mean() < 0.5
 
 
 def test_a_problem_without_a_feasible_point_is_shown_whole(ax):
