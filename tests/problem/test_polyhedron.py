@@ -141,3 +141,23 @@ def test_a_near_miss_of_the_grid_is_moved_inside():
     with pytest.warns(UserWarning, match="moved inside"):
         problem = fepsa.Problem(q, [3, 0], bounds=[(0, 9)] * 2, constraints=rows, integrality=True)
     assert problem.starts.tolist() == [[4, 0]]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("constraints", [None, LinearConstraint([[1, -1]], ub=0)])
+def test_a_far_start_does_not_pass_a_corner_off_as_the_minimum(constraints, whole):
+    statement = {"bounds": [(0, 1e20)] * 2, "constraints": constraints, "integrality": whole}
+    result = fepsa.minimize(q, **statement, method="mads-pb", max_evals=300, seed=0)
+    assert not result.success and "far from the start" in result.message
+    result = fepsa.minimize(q, **statement, max_evals=150, seed=0)
+    assert result.fun < 18 and (result.fun < 1e-3 or not result.success)
+
+
+@pytest.mark.parametrize("point", [[5, 1], [1.5, 5]])
+def test_known_points_are_tested_in_the_users_units(point):
+    statement = {"bounds": [(0, 1e20)] * 2, "constraints": LinearConstraint([[1, -1]], ub=0)}
+    with pytest.warns(UserWarning, match="1 known points are outside"):
+        result = fepsa.minimize(
+            q, **statement, integrality=True, known=([point], [q(np.array(point))]), max_evals=5
+        )
+    assert result.x.tolist() != point

@@ -14,7 +14,13 @@ from fepsa.numerics.cones import along_faces
 from fepsa.tools.evidence.lagrangian import Lagrangian
 from fepsa.tools.evidence.lines import Line
 from fepsa.tools.evidence.output_scale import OutputScale, measure
-from fepsa.tools.evidence.rays import PARALLEL, Ray, side_by_side, variable_directions
+from fepsa.tools.evidence.rays import (
+    PARALLEL,
+    Ray,
+    blurred_by_origin,
+    side_by_side,
+    variable_directions,
+)
 from fepsa.tools.evidence.ridges import descends_along_ridge
 from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
 from fepsa.tools.evidence.valleys import follow_valley
@@ -95,6 +101,8 @@ def _judge(
         return Unverified.PLATEAU, 0.0
     if any(line.unbounded for line in idle):
         return Unverified.IDLE_VARIABLE, 0.0
+    if (yield from blurred_by_origin(state.space, centre)):
+        return Unverified.FAR_FROM_START, 0.0
     if (yield from descends_along_ridge(centre, lines, scale, state.rng)):
         return Unverified.RIDGE, 0.0
     return None, 0.0

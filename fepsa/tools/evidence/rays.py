@@ -6,13 +6,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fepsa.base.space import Space
+from fepsa.base.space import ROUNDING, Space
 from fepsa.base.trials import Array, Trial, Trials
 
 PARALLEL = 1e-9  # a sum that cancels down to this share of its terms is 0: the ray follows a face
 ULPS = 4  # the shortest probe, in rounding units of the point
 FARTHEST = 1e9  # times a variable's size, or 1: as far as an open side is ever probed
 FARTHEST_LOG = 70.0  # the same for a logarithm: thirty decades
+FAR_ORIGIN = 1e10  # times a variable's size, or 1: a start that far leaves it only five digits
+MARKED = 1e-3  # of f's size, or 1
 
 T = TypeVar("T")
 Probing = Generator[Array, Trial, T]
@@ -98,6 +100,21 @@ def variable_directions(space: Space) -> dict[int, Array]:
         ):
             directions[index] = direction / np.linalg.norm(direction)
     return directions
+
+
+def blurred_by_origin(space: Space, centre: Trial) -> Generator[Array, Trials, bool]:
+    """Whether f changes markedly within the rounding of the scaled variables around the centre.
+
+    They count from the start. Near 0, and 1e20 from the start, no probe is shorter than 10,000.
+    """
+    units, x = space.units, space.to_user(centre.x)
+    far = (np.abs(units.origin) > FAR_ORIGIN * np.maximum(np.abs(x), 1.0)) & ~units.log
+    directions = [one for index, one in variable_directions(space).items() if far[index]]
+    rays = [Ray(space, centre, sign * one) for one in directions for sign in (1, -1)]
+    length = max(ROUNDING, ULPS * np.spacing(np.abs(centre.x).max()))
+    rays = [ray for ray in rays if ray.spacing < length and not ray.blocked]
+    probes = yield from side_by_side(ray.probe(length) for ray in rays)
+    return any(abs(probe.changes[0]) > MARKED * max(abs(centre.f), 1.0) for probe in probes)
 
 
 def side_by_side(probings: Iterable[Probing[T]]) -> Generator[Array, Trials, list[T]]:
