@@ -39,8 +39,11 @@ class Regression(NamedTuple):
 
     def error_at(self, u: Array) -> float:
         """The standard error of the value at a point, at noise 1."""
-        row = _with_cubics(u[None], self.crossed)[0]
-        return float(np.linalg.norm(linalg.solve_triangular(self.factor, row, trans="T")))
+        return float(self._errors(_with_cubics(u[None], self.crossed))[0])
+
+    def errors_of_changes(self, u: Array) -> Array:
+        """The same for the quadratics' changes from the origin to ``(k, n)`` points."""
+        return self._errors(np.pad(basis(u, self.crossed)[:, 1:], ((0, 0), (1, self.n))))
 
     def quadratics(self, draws: Array | None = None) -> Quadratics:
         """The models; or, for normal draws shaped as the coefficients, a posterior sample."""
@@ -51,6 +54,9 @@ class Regression(NamedTuple):
         half[:, first, second] = rows[:, 1 + n : 1 + n + len(first)]
         hessians, curved = half + half.swapaxes(1, 2), np.ones(len(rows), dtype=bool)
         return Quadratics(rows[:, 0].copy(), rows[:, 1 : 1 + n].copy(), hessians, curved)
+
+    def _errors(self, rows: Array) -> Array:
+        return np.linalg.norm(linalg.solve_triangular(self.factor, rows.T, trans="T"), axis=0)
 
 
 def basis(u: Array, crossed: bool) -> Array:

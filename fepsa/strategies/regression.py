@@ -8,7 +8,7 @@ from fepsa.tools.noisy import descent
 
 
 def regression(norm: Norm) -> Toolbox:
-    """A trust region on quadratics by least squares. `descent.begin_survey` gives it its start."""
+    """A trust region on quadratics by least squares. `descent.begin_search` gives it its start."""
     toolbox = pattern_search(norm=norm)
     toolbox.register("search", descent.sample_region)
     toolbox.register("accepts", lambda state, trials: False)  # a single draw decides nothing

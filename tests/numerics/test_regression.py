@@ -21,3 +21,12 @@ def test_repeats_show_the_noise_and_equal_values_show_none():
         [[1, 0.1], [9, 5], [2, 0.1], [7, 6], [3, 0.1]],
     )
     assert deviation(*scatter_of_repeats(points, np.array(outputs))).tolist() == [1, 0]
+
+
+def test_the_error_of_a_change_is_that_of_the_posterior_samples():
+    rng = np.random.default_rng(0)
+    fit = regress(rng.uniform(-0.7, 0.7, (60, 2)), np.zeros((60, 1)))
+    ends = np.array([[0.0, 0], [0.6, 0.8]])
+    samples = (fit.quadratics(rng.standard_normal(fit.coefficients.shape)) for _ in range(500))
+    spread = np.std([np.diff(sample.predict(ends)[:, 0]) for sample in samples])
+    assert fit.errors_of_changes(ends) == pytest.approx([0, spread], rel=0.1)

@@ -15,8 +15,8 @@ from fepsa.optimize.errands import Errand
 from fepsa.optimize.session import Session
 from fepsa.strategies.regression import regression
 from fepsa.tools.noisy import verdict
-from fepsa.tools.noisy.descent import begin_survey, level_of, survey_of
-from fepsa.tools.noisy.fit import POWER, SURE
+from fepsa.tools.noisy.descent import begin_search, level_of, search_of
+from fepsa.tools.trust_region.regression import POWER, SURE
 
 HOPE = 3  # times its last step's promise: what it may yet gain
 
@@ -30,8 +30,8 @@ class Contender:
         rows, space = np.flatnonzero((x == x[start])[:, held].all(axis=1)), space.at(x[start])
         self.state = session.state_in(space, np.empty((0, space.n)), regression(session.box.norm))
         draws = record.trials(rows.tolist(), space.to_scaled(x[rows]))
-        begin_survey(self.state, draws, draws.take(rows == start)[0])
-        self.survey = survey_of(self.state)
+        begin_search(self.state, draws, draws.take(rows == start)[0])
+        self.search = search_of(self.state)
 
     @property
     def x(self) -> Array:
@@ -41,17 +41,17 @@ class Contender:
     @property
     def rank(self) -> tuple[bool, float]:
         """Whether its models see no feasible point, and their f at its centre."""
-        fit, centre = self.survey.fit, self.state.centre
-        return self.survey.restoring, float(fit.outputs_at(centre.x)[0]) if fit else centre.f
+        fit, centre = self.search.fit, self.state.centre
+        return self.search.restoring, float(fit.outputs_at(centre.x)[0]) if fit else centre.f
 
     def generation(self, room: int, last: int) -> Errand[None]:
         """Sample, fit and step within `room` evaluations, for an answer with `last` draws."""
-        self.survey.room, self.survey.last = room, last
+        self.search.room, self.search.last = room, last
         yield from generation(self.state)
 
     def settle(self, room: int) -> Errand[None]:
         """Place its centre for the last draws."""
-        self.survey.room = room
+        self.search.room = room
         yield from run_operator(self.state, verdict.settle)
 
     def estimate(self, draws: int) -> Errand[None]:
@@ -84,8 +84,8 @@ class Contender:
 
     def _leeway(self) -> float:
         """By how much its optimum may differ from its rank's f."""
-        survey = self.survey
-        if survey.fit is None or survey.restoring:
+        search = self.search
+        if search.fit is None or search.restoring:
             return math.inf
-        error = survey.fit.regression.error_at(survey.fit.models.step_to(self.state.centre.x))
-        return SURE * error * level_of(self.state) + HOPE * abs(survey.promise)
+        error = search.fit.regression.error_at(search.fit.models.step_to(self.state.centre.x))
+        return SURE * error * level_of(self.state) + HOPE * abs(search.predicted_decrease)

@@ -111,7 +111,7 @@ class NoisySearch:
             raise Stop(Status.TARGET)
 
     def _ending(self) -> tuple[float, float]:
-        return ENDING_ON_EDGE if self._contenders[0].survey.on_a_noisy_edge else ENDING
+        return ENDING_ON_EDGE if self._contenders[0].search.on_a_noisy_edge else ENDING
 
     def _last(self) -> int:
         """The draws of an estimate; in proportion to the run so far, if it ends at its target."""

@@ -5,7 +5,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.studies.niching.optima import Optima, Optimum
-from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
+from fepsa.tools.trust_region.step import DISTRUST, trust_region
 
 APPROACH = 0.1  # of the way from its start: so near to a known optimum, a descent is tested
 CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less

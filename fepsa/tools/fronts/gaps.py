@@ -10,20 +10,20 @@ from fepsa.base.trials import Array
 from fepsa.numerics.fronts import Box, empty_box
 from fepsa.tools.fronts.survey import BEYOND, Finding, Move, Proposal, Survey, survey_of
 
-BY_MODELS, BY_BLENDS = 0, 1  # each has its own luck in a gap
-NEARLY = math.log(0.8)  # a gap this near to the largest hope will do, and saves measuring the rest
+BY_MODELS, BY_BLENDS = 0, 1  # each has its own weight in a gap
+NEARLY = math.log(0.8)  # a gap this near to the largest will do, and saves measuring the rest
 SLOWEST = 0.3  # a box's sides grow at random rates from this to 1, so that all shapes come up
-LEAST_LUCK = 0.02  # that a new point begins with, however little it gained
-SUCCESS, FAILURE = 0.7, 0.1  # what a gap's luck keeps after a blend
+LEAST_WEIGHT = 0.02  # that a new point begins with, however little it gained
+SUCCESS, FAILURE = 0.7, 0.1  # what a gap's weight keeps after a blend
 ONWARDS, NEIGHBOURS = (0.5, 2.0), 3  # past an end: times the way from one of the nearest points
-TRIES = 5  # gaps whose blend is known already, after which another way has its turn
+TRIES = 5  # gaps whose blend is known already, after which another search is tried
 
 
 @dataclass(frozen=True)
 class Gap:
     """The empty box beside the front's point in `row`, where the `objective` is lower.
 
-    Its `hope` is the hypervolume that a point in its middle would add, times its luck.
+    Its `expected_gain` is the hypervolume that a point in its middle would add, times its weight.
     """
 
     survey: Survey
@@ -31,12 +31,12 @@ class Gap:
     row: int
     objective: int
     box: Box
-    hope: float
+    expected_gain: float
 
     @property
-    def luck(self) -> float:
-        """The share of its volume that earlier attempts leave to be hoped for."""
-        return math.exp(self.survey.notes["luck"][self.row, self.kind, self.objective])
+    def weight(self) -> float:
+        """The share of its volume that earlier attempts leave to be expected."""
+        return math.exp(self.survey.notes["weight"][self.row, self.kind, self.objective])
 
     @property
     def middle(self) -> Array:
@@ -46,38 +46,41 @@ class Gap:
         return self.survey.fs[self.row] + moves
 
     def runner_up(self) -> float:
-        """The hope of the next gap, or this one's if that may be no less."""
-        hopes = np.partition(self.survey.notes["hope"][:, self.kind], -2, axis=None)
-        return math.exp(min(hopes[-2] - np.log(self.survey.extent).sum(), math.log(self.hope)))
+        """The expected gain of the next gap, or this one's if that may be no less."""
+        gains = np.partition(self.survey.notes["gain"][:, self.kind], -2, axis=None)
+        return math.exp(
+            min(gains[-2] - np.log(self.survey.extent).sum(), math.log(self.expected_gain))
+        )
 
-    def doubt(self, share: float) -> None:
-        """Keep only this share of its luck."""
-        for name in ("luck", "hope"):
+    def discount(self, share: float) -> None:
+        """Keep only this share of its weight."""
+        for name in ("weight", "gain"):
             self.survey.notes[name][self.row, self.kind, self.objective] += math.log(share)
 
-    def bequeath(self, found: Finding, luck: float) -> None:
-        """A new point that gained little has little to hope for further on."""
-        luck = min(max(2 * luck * found.gain / self.hope, LEAST_LUCK), 1.0)
-        self.survey.notes["luck"][found.rows, self.kind, self.objective] = math.log(luck)
+    def pass_on(self, found: Finding, weight: float) -> None:
+        """A new point that gained little has little to expect further on."""
+        weight = min(max(2 * weight * found.gain / self.expected_gain, LEAST_WEIGHT), 1.0)
+        self.survey.notes["weight"][found.rows, self.kind, self.objective] = math.log(weight)
 
 
 def largest_gap(state: State, kind: int) -> Gap | None:
-    """The gap of most hope. Gaps only shrink, so only those that may be the largest are measured.
+    """The gap of most expected gain.
 
-    Hopes are kept in the objectives' own units, where they outlast a change of the extents.
+    Gaps only shrink, so only those that may be the largest are measured. Gains are kept in the
+    objectives' own units, where they outlast a change of the extents.
     """
     survey, count = survey_of(state), state.objectives
-    hopes, lucks = survey.notes["hope"][:, kind], survey.notes["luck"][:, kind]
+    gains, weights = survey.notes["gain"][:, kind], survey.notes["weight"][:, kind]
     front, unit = survey.scaled(survey.covered()), np.log(survey.extent).sum()
-    while hopes.max() > -math.inf:
-        row, objective = divmod(int(hopes.argmax()), count)
+    while gains.max() > -math.inf:
+        row, objective = divmod(int(gains.argmax()), count)
         point, rates = survey.scaled(survey.fs[row]), state.rng.uniform(SLOWEST, 1.0, count)
         box = empty_box(front, point, objective, BEYOND - point, rates)
-        volume = box.sides.prod() / count**2 * math.exp(lucks[row, objective])
-        hope = math.log(volume) + unit if volume > 1e-200 else -math.inf
-        hope = hopes[row, objective] = min(hope, hopes[row, objective])
-        if hope > -math.inf and hope >= hopes.max() + NEARLY:
-            return Gap(survey, kind, row, objective, box, math.exp(hope - unit) + 1e-300)
+        volume = box.sides.prod() / count**2 * math.exp(weights[row, objective])
+        gain = math.log(volume) + unit if volume > 1e-200 else -math.inf
+        gain = gains[row, objective] = min(gain, gains[row, objective])
+        if gain > -math.inf and gain >= gains.max() + NEARLY:
+            return Gap(survey, kind, row, objective, box, math.exp(gain - unit) + 1e-300)
     return None
 
 
@@ -87,14 +90,14 @@ def blend(state: State) -> Move:
     for _ in range(TRIES):
         if (gap := largest_gap(state, BY_BLENDS)) is None:
             break
-        luck, (point, rows) = gap.luck, _between(state, gap)
-        gap.doubt(FAILURE)
+        weight, (point, rows) = gap.weight, _between(state, gap)
+        gap.discount(FAILURE)
         if not survey.knows(point, radius := survey.notes["radius"][gap.row]):
             parents = tuple(survey.trials.ids[rows].astype(int).tolist())
             found = yield Proposal(point, parents, gap.middle, radius)
-            gap.bequeath(found, luck)
+            gap.pass_on(found, weight)
             if found.gain:
-                gap.doubt(SUCCESS / FAILURE)
+                gap.discount(SUCCESS / FAILURE)
             break
     return None
 

@@ -8,14 +8,17 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.numerics.fronts import leads
-from fepsa.tools.fronts.models import Neighbourhood, Step
+from fepsa.tools.fronts.models import geometry_point, trust_region_at
 from fepsa.tools.fronts.survey import Move, Proposal, survey_of
+from fepsa.tools.trust_region.models import Aim
+from fepsa.tools.trust_region.radius import ACCEPTED, radius_factor
+from fepsa.tools.trust_region.step import Margin, Step, TrustRegion
 
 CORRECTIONS, RESTORATIONS = 2, 7  # slow steps: after a near miss, and from any other point
 FAST = 0.1  # a step that leaves this share of the distance is converging, and costs no patience
-USELESS = 0.99  # one that promises to leave this share is not made
-NEAR_MARGIN, FAR_MARGIN = 0.2, 0.05  # of its length, a step aims inside: so the last is feasible
-ACCEPTED, GOOD, GROWTH, SHRINK = 0.1, 0.5, 3.0, 0.5  # a trust region's, on the distance
+USELESS = 0.99  # one that is predicted to leave this share is not made
+NEAR = Margin(1.0, 0.2, 0.4, firm=True)  # for a step that is to be the last
+FAR = Margin(1.0, 0.05, 0.25, firm=True)
 RECENT = 300  # infeasible points that are weighed as starts
 AMPLE_LEAD = 0.2  # in extents: more of a lead over the front will be lost on the way
 RETRIED = 0.1  # without a front a start may be tried again, as if this much less near
@@ -48,17 +51,18 @@ def correct(
 ) -> Move:
     """One step, if its end would add more than the `least` hypervolume; the next is its sequel."""
     survey = survey_of(state)
-    if patience <= 0 or (near := Neighbourhood.of(state, trial, radius)) is None:
+    aim = Aim(1 / survey.extent, np.full(state.objectives, np.inf))
+    if patience <= 0 or (trust := trust_region_at(state, trial, radius, aim)) is None:
         return None
-    if not 0 < (before := near.distance(trial.outputs)) < math.inf:
+    if not 0 < (before := float(trust.merit(trial.outputs))) < math.inf:
         return None
-    step = _shortest(state, near, before)
-    expected, promised = step.outputs[: state.objectives], near.distance(step.outputs)
+    step = _shortest(trust, before)
+    expected, predicted = step.outputs[: state.objectives], trust.merit(step.outputs)
     if survey.potential(expected) <= least:
         return None
     onwards = partial(correct, trial=trial, radius=radius, least=least, patience=patience - 1)
-    if promised > USELESS * before or survey.knows(step.point, step.length):
-        if (point := near.poll_point(0)) is None or survey.knows(point, radius):
+    if predicted > USELESS * before or survey.knows(step.point, step.length):
+        if (point := geometry_point(state, trust)) is None:
             return None
         yield Proposal(point, (trial.id,))
         return onwards
@@ -67,19 +71,16 @@ def correct(
     survey.notes["restored"][found.rows] = 1
     if not (new := found.trial).violation:
         return None
-    after = near.distance(new.outputs) if new.violation < math.inf else math.inf
-    ratio = (before - after) / (before - promised)
+    after = trust.merit(new.outputs) if new.violation < math.inf else math.inf
+    ratio = float((before - after) / (before - predicted))
+    radius *= radius_factor(ratio, step.length / radius)
     if ratio <= ACCEPTED:
-        return partial(onwards, radius=SHRINK * step.length)
-    radius = max(radius, GROWTH * step.length) if ratio > GOOD else radius
+        return partial(onwards, radius=radius)
     return partial(onwards, trial=new, radius=radius, patience=patience - (after > FAST * before))
 
 
-def _shortest(state: State, near: Neighbourhood, distance: float) -> Step:
+def _shortest(trust: TrustRegion, distance: float) -> Step:
     """Within twice the distance if that will do, since a longer step would err anew."""
-    weights, radius = 1 / survey_of(state).extent, near.site.radius
-    caps = np.full(len(weights), np.inf)
-    step = near.step(min(2 * distance, radius), weights, caps, NEAR_MARGIN)
-    if step.feasible or 2 * distance >= radius:
-        return step
-    return near.step(radius, weights, caps, FAR_MARGIN)
+    radius = trust.models.radius
+    step = trust.step(min(2 * distance, radius), NEAR)
+    return step if step.feasible or 2 * distance >= radius else trust.step(radius, FAR)

@@ -8,18 +8,19 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array
 from fepsa.tools.fronts.gaps import BY_MODELS, SUCCESS, Gap, largest_gap
-from fepsa.tools.fronts.models import Neighbourhood, Step
+from fepsa.tools.fronts.models import geometry_point, trust_region_at
 from fepsa.tools.fronts.restoration import correct
-from fepsa.tools.fronts.survey import Move, Proposal, survey_of
+from fepsa.tools.fronts.survey import Move, Mover, Proposal, survey_of
+from fepsa.tools.trust_region.models import Aim
+from fepsa.tools.trust_region.radius import ACCEPTED, SHRINK, radius_factor
+from fepsa.tools.trust_region.step import Margin, Step, TrustRegion
 
-TRIES = 4  # gaps in which the models promise too little, after which another way has its turn
-WORTHWHILE = 0.3  # of the next gap's hope: a step that promises less is not evaluated
+TRIES = 4  # gaps in which the models predict too little, after which another search is tried
+WORTHWHILE = 0.3  # of the next gap's expected gain: a step that predicts less is not evaluated
 SIDE_WEIGHT = 0.02  # of the other objectives, so that a step takes what it can have for nothing
-SHORTER, SHORTENINGS, KEPT = 2.5, 2, 0.75  # a shorter step is safer, if it keeps this much promise
-ACCEPTED, GOOD = 0.1, 0.5  # shares of its promise: for a step to count, and for the radius to grow
-GROWTH, SHRINK = 2.2, 0.5  # as in the descent of a single objective
-FAILURE, EXCUSED = 0.2, 0.5  # what a gap's luck keeps; more if a poll or a correction may mend it
-CONFINED = 0.7  # in radii: a step this long that promises little is held back by the radius
+MARGIN = Margin(1.0, 0.0, 0.2)  # a wide one, since only a feasible point joins the front
+SHORTER, SHORTENINGS, KEPT = 2.5, 2, 0.75  # a shorter step is safer, if it keeps this much gain
+FAILURE, EXCUSED = 0.2, 0.5  # what a gap's weight keeps; more if a poll or a correction may mend it
 MAX_LENGTHS = 10  # a radius is at most so many first steps, or the distance from the start
 
 
@@ -32,82 +33,85 @@ def gap_step(state: State) -> Move:
     for _ in range(TRIES):
         if (gap := largest_gap(state, BY_MODELS)) is None:
             break
-        radii = survey.notes["radius"]
-        if (near := Neighbourhood.of(state, survey.trials[gap.row], radii[gap.row])) is None:
-            gap.doubt(FAILURE)
+        centre, radius = survey.trials[gap.row], survey.notes["radius"][gap.row]
+        if (trust := trust_region_at(state, centre, radius, _aim(gap))) is None:
+            gap.discount(FAILURE)
             continue
-        step, promise = _best_step(gap, near)
-        if promise > WORTHWHILE * gap.runner_up():
-            return (yield from _attempt(state, gap, near, step, promise))
-        if (point := _poll_point(gap, near)) is not None:
-            gap.doubt(EXCUSED)
-            return (yield from _poll(state, point, *_heritage(gap, near)))
-        gap.doubt(max(promise / gap.hope, FAILURE**2))
-        confined = step.length > CONFINED * radii[gap.row]
-        radii[gap.row] = _limited(state, near, radii[gap.row] * (GROWTH if confined else SHRINK))
+        step, predicted = _best_step(gap, trust)
+        if predicted > WORTHWHILE * gap.runner_up():
+            return (yield from _attempt(state, gap, trust, step, predicted))
+        if (point := geometry_point(state, trust)) is not None:
+            gap.discount(EXCUSED)
+            return (yield from _poll(gap, trust, point)(state))
+        gap.discount(max(predicted / gap.expected_gain, FAILURE**2))
+        # The models are believed, so a step that the radius held back lets it grow.
+        survey.notes["radius"][gap.row] = _next_radius(state, trust, step, ratio=1.0)
     return None
 
 
-def _best_step(gap: Gap, near: Neighbourhood) -> tuple[Step, float]:
-    """The step, and the hypervolume that it promises."""
-    survey, (sides, stopped, _) = gap.survey, gap.box
+def _aim(gap: Gap) -> Aim:
+    sides, stopped, _ = gap.box
     weights = SIDE_WEIGHT * np.where(stopped, sides[gap.objective] / (sides + 1e-12), 1.0)
     weights[gap.objective] = 1.0
-    caps = np.where(stopped, gap.middle, np.inf)
+    return Aim(weights / gap.survey.extent, np.where(stopped, gap.middle, np.inf))
+
+
+def _best_step(gap: Gap, trust: TrustRegion) -> tuple[Step, float]:
+    """The step, and the hypervolume that it is predicted to add."""
+    survey, models = gap.survey, trust.models
 
     def within(radius: float) -> tuple[Step, float]:
-        step = near.step(radius, weights / survey.extent, caps)
-        known = survey.knows(step.point, near.site.radius)
-        return step, 0.0 if known else survey.potential(step.outputs[: len(caps)])
+        step = trust.step(radius, MARGIN)
+        known = survey.knows(step.point, models.radius)
+        return step, 0.0 if known else survey.potential(step.outputs[: models.objectives])
 
-    step, promise = within(near.site.radius)
-    needed = KEPT * promise
-    for _ in range(SHORTENINGS if promise else 0):
+    step, predicted = within(models.radius)
+    needed = KEPT * predicted
+    for _ in range(SHORTENINGS if predicted else 0):
         if (shorter := within(step.length / SHORTER))[1] < needed:
             break
-        step, promise = shorter
-    return step, promise
+        step, predicted = shorter
+    return step, predicted
 
 
-def _attempt(state: State, gap: Gap, near: Neighbourhood, step: Step, promise: float) -> Move:
-    survey, luck, centre = gap.survey, gap.luck, near.site.centre
-    gap.doubt(SUCCESS)
-    found = yield Proposal(step.point, (centre.id,), step.outputs[: state.objectives])
-    near.learn(step, trial := found.trial)
-    gap.bequeath(found, luck)
-    ratio, missed = found.gain / promise, 0 < trial.violation < math.inf
-    radius = max(GROWTH * step.length if ratio > GOOD else step.length, SHRINK * near.site.radius)
-    radius = _limited(state, near, radius if ratio > ACCEPTED or missed else SHRINK * radius)
+def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: float) -> Move:
+    survey, weight = gap.survey, gap.weight
+    gap.discount(SUCCESS)
+    found = yield Proposal(step.point, (trust.models.centre.id,), step.outputs[: state.objectives])
+    if (trial := found.trial).f < math.inf:
+        trust.learn(trial)
+    gap.pass_on(found, weight)
+    ratio, missed = found.gain / predicted, 0 < trial.violation < math.inf
+    radius = _next_radius(state, trust, step, ratio, shrink=1.0 if missed else SHRINK)
     survey.notes["radius"][found.rows] = radius
-    if ratio <= ACCEPTED and not missed and (point := _poll_point(gap, near)) is not None:
-        gap.doubt(EXCUSED / SUCCESS)
-        parent, radius, lucks = _heritage(gap, near)
-        return partial(_poll, point=point, parent=parent, radius=radius, lucks=lucks)
+    if ratio <= ACCEPTED and not missed and (point := geometry_point(state, trust)) is not None:
+        gap.discount(EXCUSED / SUCCESS)
+        return _poll(gap, trust, point)
     survey.notes["radius"][gap.row] = radius
     if missed:
-        gap.doubt(EXCUSED / SUCCESS)
+        gap.discount(EXCUSED / SUCCESS)
         survey.notes["restored"][found.rows] = 1
-        return partial(correct, trial=trial, radius=step.length, least=ACCEPTED * promise)
-    gap.doubt(1.0 if ratio > ACCEPTED else FAILURE / SUCCESS)
+        return partial(correct, trial=trial, radius=step.length, least=ACCEPTED * predicted)
+    gap.discount(1.0 if ratio > ACCEPTED else FAILURE / SUCCESS)
     return None
 
 
-def _poll_point(gap: Gap, near: Neighbourhood) -> Array | None:
-    point = near.poll_point(gap.objective)
-    return None if point is None or gap.survey.knows(point, near.site.radius) else point
+def _poll(gap: Gap, trust: TrustRegion, point: Array) -> Mover:
+    """The point takes over its centre's radius and weights, or it would draw a poll of its own."""
+    proposal = Proposal(point, (trust.models.centre.id,), radius=trust.models.radius)
+    return partial(_evaluate, proposal=proposal, weights=gap.survey.notes["weight"][gap.row].copy())
 
 
-def _heritage(gap: Gap, near: Neighbourhood) -> tuple[int, float, Array]:
-    """What a poll point takes over from its centre, or it would draw a poll of its own."""
-    return near.site.centre.id, near.site.radius, gap.survey.notes["luck"][gap.row].copy()
-
-
-def _poll(state: State, point: Array, parent: int, radius: float, lucks: Array) -> Move:
-    found = yield Proposal(point, (parent,), radius=radius)
-    survey_of(state).notes["luck"][found.rows] = lucks
+def _evaluate(state: State, proposal: Proposal, weights: Array) -> Move:
+    found = yield proposal
+    survey_of(state).notes["weight"][found.rows] = weights
     return None
 
 
-def _limited(state: State, near: Neighbourhood, radius: float) -> float:
-    most = max(MAX_LENGTHS * state.initial_step, np.abs(near.site.centre.x).max())
+def _next_radius(
+    state: State, trust: TrustRegion, step: Step, ratio: float, shrink: float = SHRINK
+) -> float:
+    radius = trust.models.radius
+    radius *= radius_factor(ratio, step.length / radius, shrink=shrink)
+    most = max(MAX_LENGTHS * state.initial_step, np.abs(trust.models.centre.x).max())
     return max(min(radius, most, state.max_step), state.min_step)

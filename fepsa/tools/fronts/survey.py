@@ -53,8 +53,8 @@ class Survey:
     ----------
     notes : structured array
         For each trial: the ``radius`` of its trust region; how often it was ``restored`` from; and
-        for its gap in each objective, by models and by blends, the logarithms of the volume to
-        ``hope`` for and of the ``luck`` that has been had.
+        for its gap in each objective, by models and by blends, the logarithms of the expected
+        ``gain`` in hypervolume and of the ``weight`` that earlier attempts have left it.
     worst, extent : ndarray
         Of the front in each objective. Gains and boxes are measured in these extents.
     expected : list of ndarray
@@ -81,7 +81,7 @@ class Survey:
         self._append(trial, radius, math.inf if joins else -math.inf)
         if joins:
             beaten = (values <= before).all(axis=1)
-            self.notes["hope"][self.front[beaten]] = -math.inf
+            self.notes["gain"][self.front[beaten]] = -math.inf
             self.front = np.append(self.front[~beaten], row)
         if joins or (len(self.front) <= trial.objectives and trial.f < math.inf):
             self._measure()
@@ -127,10 +127,10 @@ class Survey:
         self.trials, self.fs, self.notes = self.trials.take(kept), self.fs[kept], self.notes[kept]
         self.front = np.flatnonzero(np.isin(kept, self.front))
 
-    def _append(self, trial: Trial, radius: float, hope: float) -> None:
+    def _append(self, trial: Trial, radius: float, gain: float) -> None:
         gaps = float, (2, trial.objectives)
-        fields = [("radius", float), ("restored", int), ("hope", *gaps), ("luck", *gaps)]
-        note = np.array([(radius, 0, hope, 0.0)], dtype=fields)
+        fields = [("radius", float), ("restored", int), ("gain", *gaps), ("weight", *gaps)]
+        note = np.array([(radius, 0, gain, 0.0)], dtype=fields)
         self.notes = np.append(self.notes, note) if len(self.trials) else note
         self.trials = Trials.join([self.trials, trial])
         self.fs = self.trials.fs

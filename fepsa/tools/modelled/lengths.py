@@ -16,7 +16,7 @@ from fepsa.tools.direct.start import coordinate_start, slope_steps
 from fepsa.tools.evidence.output_scale import USUAL
 from fepsa.tools.evidence.rays import Probe, Probing, Ray, side_by_side, variable_directions
 
-FAINT, GROSS = 1e-3, 1e3  # shares at which a length is doubted; between them, it costs no probe
+FAINT, GROSS = 1e-3, 1e3  # shares at which a length is checked; between them, it costs no probe
 WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest
 LEAP = 1e4  # the most that a length changes from one probe to the next
 WARY_LEAP = 100  # the same beyond a length of 1, where a function may overflow
@@ -112,7 +112,7 @@ def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
     for count in range(MAX_PROBES):
         if (not probe.failed and probe.effect(sizes) < GROSS) or probe.length <= ray.least:
             break
-        # A failure may be bad luck, so the first few cost little length.
+        # A failure may be due to chance, so the first few cost little length.
         factor = min(2.0**2**count if probe.failed else math.sqrt(probe.effect(sizes)), LEAP)
         shorter = yield from ray.probe(probe.length / factor)
         if not (probe.failed or shorter.failed):
@@ -122,8 +122,8 @@ def _shorten(ray: Ray, sizes: Array, gentlest: Array) -> Probing[Probe]:
                 break
         probe = shorter
     # What is gross down to the variable's last digit is an output that was 0 by chance.
-    hopeless = probe.failed or (probe.length <= ray.least and probe.effect(sizes) >= GROSS)
-    return ray.probes[0] if hopeless else probe
+    unusable = probe.failed or (probe.length <= ray.least and probe.effect(sizes) >= GROSS)
+    return ray.probes[0] if unusable else probe
 
 
 def _lengthen(
@@ -169,18 +169,18 @@ class _Tests(Counter[int]):
 
 
 def _spanning_decades(
-    state: State, centre: Trial, doubted: Array, span: float
+    state: State, centre: Trial, misjudged: Array, span: float
 ) -> Generator[Array, Trials, Array]:
     """Which variables matter as much a few decades lower, where a smooth function would be flat.
 
-    A lower bound of 0 is too common to pay two probes for, unless the length is `doubted` or the
+    A lower bound of 0 is too common to pay two probes for, unless the length was `misjudged` or the
     value is tiny beside the range.
     """
     space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
     tiny = x * TINY < np.where(units.upper < np.inf, units.upper, units.origin)
     wide = units.upper / span >= units.lower
     open_ended = (units.upper == np.inf) & (x < STRIDE * units.lower)
-    hinted = np.where(units.lower > 0, doubted | ~open_ended, doubted | tiny)
+    hinted = np.where(units.lower > 0, misjudged | ~open_ended, misjudged | tiny)
     suspects = space.positive & space.learnable & ~units.log & wide & hinted & (x > 0)
     tests = state.memory(_Tests, lasting=True)
     suspects &= [tests[index] < MAX_TESTS for index in range(len(x))]

@@ -9,7 +9,8 @@ from fepsa.base.state import State
 from fepsa.numerics import Array
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.threads import single_threaded
-from fepsa.tools.modelled.trust_region import GOOD, TrustRegion
+from fepsa.tools.trust_region.radius import GOOD
+from fepsa.tools.trust_region.step import TrustRegion
 
 ROUND = 1.0  # a curvature within e to this power of the mean is left alone, at no cost to others
 RATE, MAX_STRETCH = 0.3, 0.3  # of the excess logarithm, and at most: one fit is not to be believed
@@ -37,7 +38,7 @@ def next_metric(state: State, trust: TrustRegion | None) -> Metric:
     if trust is not None and smooth.sum() > 1:
         directions, logs = _by_curvature(trust, smooth, state.step)
         metric = metric.stretched(directions, logs * (1 - trust.error), smooth)
-        step = trust.attempt.step
+        step = trust.attempt.move
         if step is not None and trust.attempt.ratio > GOOD and (step := step * smooth).any():
             newest = np.sqrt(PATH_FADING * (2 - PATH_FADING)) * step / np.linalg.norm(step)
             path = shape.path = (1 - PATH_FADING) * shape.path + newest
@@ -67,10 +68,7 @@ def _by_curvature(trust: TrustRegion, smooth: Array, radius: float) -> tuple[Arr
     Only curvature that outweighs the slopes within the radius counts, so a step far from any
     bend changes nothing.
     """
-    models, weights = trust.models, np.append(1.0, trust.multipliers)
-    if trust.restoring:
-        broken = np.append(models.centre.g.clip(0.0), models.centre.h)
-        weights = np.append(0.0, broken / models.slopes[1:] / models.slopes[1:])
+    models, weights = trust.models, trust.weights
     hessian = models.quadratics.curvature(weights)
     slope = np.hypot.reduce(np.abs(weights) @ np.abs(models.quadratics.gradients))
     if np.abs(hessian).sum(axis=1).max() * radius <= math.expm1(ROUND) * slope:

@@ -10,11 +10,12 @@ from fepsa.engine.operators import in_batches
 from fepsa.tools.direct.poll import directions_at
 from fepsa.tools.direct.selection import filter_selection, judged_by, unfiltered
 from fepsa.tools.direct.step_rules import adapt_step
-from fepsa.tools.modelled.models import Site, least_sampled
-from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
+from fepsa.tools.trust_region.interpolation import least_sampled
+from fepsa.tools.trust_region.radius import ACCEPTED, GROWTH, SHRINK, radius_factor
+from fepsa.tools.trust_region.step import DISTRUST, TrustRegion, trust_region
 
-GROWTH, WARY_GROWTH, MAX_GROWTH = 2.2, 1.5, 10.0  # times the step; less beside a separating plane
-SHRINK, BATCH_SHRINK = 0.5, 0.8  # the rest of a batch has improved the models: a second chance
+WARY_GROWTH = 1.5  # beside a separating plane, which is only a guess
+BATCH_SHRINK = 0.8  # the rest of a batch has improved the models, so they get a second chance
 FAST_SHRINK, FASTEST_SHRINK = 0.3, 0.1  # at the models' minimum; and if they are accurate, too
 ACCURATE = 0.2  # the error of models whose minimum can be believed
 BLOCK_COST = 0.12  # for n + 1 blocked steps, which are how a separating plane is learnt
@@ -22,10 +23,8 @@ BLOCK_COST = 0.12  # for n + 1 blocked steps, which are how a separating plane i
 COARSE = 0.1  # of the first step: above it, a full poll pays where the models fail
 AMPLE_BATCH = 0.3  # points for each variable, with which a batch keeps the geometry good itself
 GRID_STEPS = 10  # a grid within so many steps is polled, since the models blur it
-UNSAMPLED = 0.02  # the coverage of a direction about which the models know too little
 VARIABLES_A_POINT = 15  # many variables make a fit dear, so several directions are sampled for one
 SQUARE_A_POINT = 900  # the same for n², which decides beyond 60 variables: a fit costs n³
-CUT_SHORT = 0.7  # a step that a bound cuts to this share tells less than its opposite
 
 
 def _guiding(state: State) -> TrustRegion | None:
@@ -38,7 +37,7 @@ def _lowers_merit(state: State, trials: Trials) -> bool:
     trust = _guiding(state)
     if trust is None or not len(trials):
         return unfiltered(state, trials)
-    needed = 0.0 if trust.attempt.polled else max(ACCEPTED * trust.attempt.promise, 0.0)
+    needed = 0.0 if trust.attempt.polled else max(ACCEPTED * trust.attempt.predicted_decrease, 0.0)
     return bool(trust.merit(state.centre.outputs) - trust.merits(trials).min() > needed)
 
 
@@ -93,17 +92,15 @@ def trust_step(state: State, outcome: Outcome) -> None:
 def _factor(state: State, trust: TrustRegion) -> float:
     attempt = trust.attempt
     if not attempt.polled:
-        if attempt.ratio <= GOOD:
-            return min(max(attempt.length, SHRINK), 1.0)
         growth = WARY_GROWTH if trust.models.separated else GROWTH
-        return min(max(growth * attempt.length, SHRINK), MAX_GROWTH)
+        return radius_factor(attempt.ratio, attempt.length, growth=growth, shrink=1.0)
     if not state.exhausted:
         gentle = (1 - BLOCK_COST / (state.space.n + 1)) ** trust.blocks
         return max(gentle, SHRINK) if attempt.blocked else 1.0
     if attempt.stationary:
         return FASTEST_SHRINK if attempt.length < SHRINK and trust.error < ACCURATE else FAST_SHRINK
     shrink = SHRINK if state.batch_size == 1 else BATCH_SHRINK
-    return min(max(attempt.length, SHRINK), 1.0) * shrink
+    return radius_factor(0.0, attempt.length, shrink=shrink)
 
 
 def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Asking:
@@ -118,20 +115,14 @@ def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Aski
 
 def _improve_geometry(state: State, trust: TrustRegion) -> Generator[Array, Trials, bool]:
     """Sample the directions that the models know too little about; say whether any was."""
-    models, n = trust.models, state.space.n
-    coverage, directions = least_sampled(Site.of(state), models.metric, state.centre.x, state.step)
-    if not (lacking := int((coverage <= UNSAMPLED).sum())):
+    n, known = state.space.n, state.archive.recent()
+    directions, lacking = least_sampled(trust.models, known, state.centre.x, state.step)
+    if not lacking:
         return False
     count = max(
         state.batch_size, min(lacking, max(n // VARIABLES_A_POINT, n * n // SQUARE_A_POINT))
     )
-    pairs = []
-    for direction in directions[:count]:
-        steps = state.step * np.array([direction, -direction])
-        pair = state.snap(models.point(steps))
-        lengths = np.abs(models.step_to(pair) @ direction)
-        cut_short = lengths.min() <= CUT_SHORT * lengths.max()
-        pairs.append(pair[np.argsort(-lengths)] if cut_short else trust.ranked(pair))
+    pairs = [trust.both_ways(direction, state.snap) for direction in directions[:count]]
     points, spent = np.array(pairs).swapaxes(0, 1).reshape(-1, n), state.evaluations
     for first in range(0, len(points), count):
         trials = yield points[first : first + count]

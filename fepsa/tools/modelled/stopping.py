@@ -10,7 +10,8 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.engine.gains import gained, is_rounded, least_gain, poll_cost
-from fepsa.tools.modelled.trust_region import ACCEPTED, DISTRUST, GOOD, TrustRegion, trust_region
+from fepsa.tools.trust_region.radius import ACCEPTED, GOOD
+from fepsa.tools.trust_region.step import DISTRUST, TrustRegion, trust_region
 
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
 STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
@@ -74,7 +75,9 @@ class DescentLog:
             reach = state.step * np.abs(trust.models.metric.axes).max() / state.initial_step
             self.creeping = self.creeping + spent if reach < FINE_STEP else 0
             self.waste += max(trust.error - HARMLESS_ERROR, 0.0) * spent
-            if trust.attempt.ratio > GOOD and trust.attempt.promise > least_gain(state, now.centre):
+            if trust.attempt.ratio > GOOD and trust.attempt.predicted_decrease > least_gain(
+                state, now.centre
+            ):
                 self.waste *= FORGIVEN
             if trust.f_error > self.f_error and state.step < state.initial_step / 2:
                 jumps = state.step < RIPPLE_STEP * state.initial_step or is_rounded(state)
@@ -122,7 +125,7 @@ def _travelling(state: State, trust: TrustRegion | None) -> bool:
     if trust is None or trust.restoring or not state.centre.violation:
         return False
     attempt = trust.attempt
-    return attempt.ratio > ACCEPTED and attempt.promise > least_gain(state, state.centre)
+    return attempt.ratio > ACCEPTED and attempt.predicted_decrease > least_gain(state, state.centre)
 
 
 def _in_known_basin(state: State) -> bool:
@@ -144,7 +147,9 @@ def _cannot_catch_up(state: State, trust: TrustRegion | None, log: DescentLog, b
         return stuck or state.step < FINE_STEP * state.initial_step
     target = best.f if best.violation == 0 else math.inf
     near_minimum = trust.error < ACCURATE and attempt.length < 0.5 and attempt.ratio > 0.5
-    if near_minimum and centre.f - PROMISES * attempt.promise > target - least_gain(state, best):
+    if near_minimum and centre.f - PROMISES * attempt.predicted_decrease > target - least_gain(
+        state, best
+    ):
         return True
     values = [mark.centre.f for mark in log.marks]
     movement = max(values) - min(values) + float(trust.merit(centre.outputs)) - centre.f

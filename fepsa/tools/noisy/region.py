@@ -1,4 +1,4 @@
-"""The trust region of a noisy descent: an ellipsoid, wide enough for the signal to show.
+"""The trust region's shape under noise: an ellipsoid, wide enough for the signal to show.
 
 Its axes follow the curvature of the Lagrangian, so that this rises alike along each.
 """
@@ -11,13 +11,13 @@ from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.numerics.metric import Metric
 from fepsa.numerics.regression import points_needed
-from fepsa.tools.noisy.fit import Fit
+from fepsa.tools.trust_region.regression import Fit
 
 RISE = 8.0  # times the noise, to its edge, for a first fit: a wider one is less of a quadratic
 LEAST_SIGNAL = 1.5  # times the noise: an axis that shows less is not shortened, however bad the fit
 MISFIT = 0.4  # times the noise: the error of the models' form that does no harm
-SHRINK, GROW = 0.3, 2.0  # the most that an axis changes in a generation
-BLIND = 2.0  # times that, while nothing shows in any direction
+SHRINK = 0.3  # the most that an axis is shortened in a generation
+BLIND = 2.0  # times the growth, while nothing shows in any direction
 DAMPING = 0.35  # the power of a ratio of rises; a half would follow each chance in the curvature
 WIDEST = 1e12  # in unit steps, where there is no bound: the unit may be a poor guess
 
@@ -32,8 +32,8 @@ class Shape(NamedTuple):
 
 def shape_of(fit: Fit, weights: Array) -> Shape:
     """Of the weighted sum of the outputs. A granular variable keeps an axis of its own."""
-    quadratics, smooth = fit.models.quadratics, fit.space.grid == 0
-    hessian, directions = quadratics.curvature(weights), np.eye(fit.space.n)
+    quadratics, smooth = fit.models.quadratics, fit.models.space.grid == 0
+    hessian, directions = quadratics.curvature(weights), np.eye(fit.models.space.n)
     block = np.ix_(smooth, smooth)
     directions[block] = np.linalg.eigh(hessian[block])[1].T
     rises = np.abs(np.vecdot(directions @ hessian, directions)) / 2
@@ -46,7 +46,7 @@ def reshaped(fit: Fit, weights: Array, level: float, most: float) -> Array:
     shape = shape_of(fit, weights)
     fitting = (MISFIT * level / max(float(fit.misfit_of(weights)), 1e-300)) ** (1 / 3)
     # More draws afford a smaller region: this power balances a cubic's bias against the variance.
-    rise = RISE * min(points_needed(fit.space.n) / len(fit.scatter), 1.0) ** (1 / 3)
+    rise = RISE * min(points_needed(fit.models.space.n) / len(fit.scatter), 1.0) ** (1 / 3)
     factors = np.minimum((rise * level / np.maximum(shape.rises, 1e-300)) ** DAMPING, fitting)
     needed = np.minimum(np.sqrt(LEAST_SIGNAL * level / np.maximum(shape.signals, 1e-300)), 1.0)
     most *= BLIND if shape.signals.max(initial=0.0) < level else 1.0

@@ -15,8 +15,8 @@ from fepsa.tools.evolution.old_population import population_of
 from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog
-from fepsa.tools.modelled.trust_region import DISTRUST, trust_region
 from fepsa.tools.restarts.starts import descend_from
+from fepsa.tools.trust_region.step import DISTRUST, trust_region
 
 EXPLAINED = 0.3  # the most error of models that count as explaining the best point
 MEMORY = 0.9  # one descent among jumps speaks for the next several

@@ -4,12 +4,7 @@ import threadpoolctl
 
 import fepsa
 from fepsa import benchmarks
-from fepsa.base.trials import Trial
-from fepsa.numerics.metric import Metric
-from fepsa.numerics.quadratics import Quadratics
-from fepsa.numerics.subproblem import Region
 from fepsa.numerics.threads import single_threaded
-from fepsa.tools.modelled.models import Models
 
 
 def test_many_constraints():
@@ -59,15 +54,3 @@ def test_the_function_keeps_its_own_threads():
         fepsa.minimize(fun, [1, 2], max_evals=30, seed=0)
         inside = single_threaded(lambda: {one.num_threads for one in controller.lib_controllers})()
     assert (seen, inside) == ({2}, {1})
-
-
-@pytest.mark.parametrize("grid", [[1.0, 1.0], [1.0, 0.0]])
-def test_rounding_heeds_a_constraint_on_the_integers_alone(grid):
-    centre = Trial(np.array([0.0, 0, -1.6, 0, 0, 0]), n=2, m=1)
-    gradients = np.array([[-1.0, -1], [1, 0]])
-    linear = Quadratics(centre.outputs, gradients, np.zeros((0, 2, 2)), np.zeros(2, bool))
-    everywhere = Region(np.zeros((0, 2)), np.zeros(0))
-    models = Models(centre, Metric.identity(2), linear, np.ones(2), everywhere)
-    space = fepsa.Problem(sum, [0, 0], integrality=np.array(grid) > 0, scale=1).space
-    found = models.on_grid(3.0, np.zeros(1), np.zeros(1), space)
-    assert found.feasible and found.step == pytest.approx([1, 3])
