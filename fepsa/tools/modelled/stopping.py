@@ -16,14 +16,15 @@ from fepsa.tools.trust_region.step import DISTRUST, TrustRegion, trust_region
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
 STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
 HARMLESS_ERROR, MAX_WASTE = 0.15, 6  # errors beyond the first may add up to so many polls
-FORGIVEN = 0.9  # of that sum stays after a step that gained as promised: a valley is no waste
+DISCOUNT = 0.9  # of that sum stays after a step whose actual decrease matches the predicted one
 RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
 SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
 FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
 MAX_CREEP = 30  # polls below that step: several times what it takes to converge
 LARGE_GAIN = 1e3  # least gains: real progress, as opposed to polishing
 BASIN, KNOWN = 0.05, 30  # this near to one of so many last optima, it would only find that again
-ACCURATE, PROMISES = 0.1, 30  # models with this error near their minimum miss by no such factor
+ACCURATE = 0.1  # the largest error of models whose predicted decrease is believed
+SAFETY = 30  # times that prediction: more than is left to gain near their minimum
 WINDOWS_AHEAD = 10  # it cannot catch up if so many more windows like the last would not do
 
 
@@ -75,10 +76,9 @@ class DescentLog:
             reach = state.step * np.abs(trust.models.metric.axes).max() / state.initial_step
             self.creeping = self.creeping + spent if reach < FINE_STEP else 0
             self.waste += max(trust.error - HARMLESS_ERROR, 0.0) * spent
-            if trust.attempt.ratio > GOOD and trust.attempt.predicted_decrease > least_gain(
-                state, now.centre
-            ):
-                self.waste *= FORGIVEN
+            attempt = trust.attempt
+            if attempt.ratio > GOOD and attempt.predicted_decrease > least_gain(state, now.centre):
+                self.waste *= DISCOUNT
             if trust.f_error > self.f_error and state.step < state.initial_step / 2:
                 jumps = state.step < RIPPLE_STEP * state.initial_step or is_rounded(state)
                 self.f_error = trust.f_error if jumps else self.f_error
@@ -147,9 +147,8 @@ def _cannot_catch_up(state: State, trust: TrustRegion | None, log: DescentLog, b
         return stuck or state.step < FINE_STEP * state.initial_step
     target = best.f if best.violation == 0 else math.inf
     near_minimum = trust.error < ACCURATE and attempt.length < 0.5 and attempt.ratio > 0.5
-    if near_minimum and centre.f - PROMISES * attempt.predicted_decrease > target - least_gain(
-        state, best
-    ):
+    lowest = centre.f - SAFETY * attempt.predicted_decrease
+    if near_minimum and lowest > target - least_gain(state, best):
         return True
     values = [mark.centre.f for mark in log.marks]
     movement = max(values) - min(values) + float(trust.merit(centre.outputs)) - centre.f
