@@ -1,4 +1,6 @@
 import functools
+import gc
+import multiprocessing
 import os
 import signal
 
@@ -14,6 +16,11 @@ from fepsa.cli import main
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+gc.set_threshold(50_000)  # at the usual 700, a tenth of the time goes into collecting
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests last to the end, so no collection need visit them
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,6 +29,19 @@ def sigint_interrupts():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture(scope="session")
+def forkserver():
+    """A context whose processes, and Dask's, share one import of the libraries."""
+    import dask
+
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["pytest", "distributed", "fepsa.evaluation.workers"])
+    (first := context.Process()).start()  # before Dask can set another list
+    first.join()
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        yield context
 
 
 @pytest.fixture(params=list(fepsa.strategies.METHODS))
@@ -38,8 +58,11 @@ def front_method(request):
 
 @pytest.fixture
 def solve(method):
+    """The default needs far fewer evaluations than the others, and spends the rest on restarts."""
+    usual = {"method": method, "seed": 0, "max_evals": 200 if method == "fepsa" else 600}
+
     def solve(fun, x0=None, **keywords):
-        return fepsa.minimize(fun, x0, **{"method": method, "seed": 0, "max_evals": 600} | keywords)
+        return fepsa.minimize(fun, x0, **usual | keywords)
 
     return solve
 

@@ -18,6 +18,8 @@ NEED_PEERS += ("benchmark_noise", "benchmark_fronts")
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NEED_PEERS]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
+pytestmark = pytest.mark.filterwarnings("ignore:Too few seeds")
+
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
@@ -25,7 +27,15 @@ def blocks(page, language):
 
 @pytest.fixture
 def run_script(tmp_path, monkeypatch):
-    """In this process, since a new one would spend most of its time on imports."""
+    """In this process, since a new one would spend most of its time on imports.
+
+    A comparison gets at most two seeds; more would only run the same code again.
+    """
+
+    def compare(*arguments, seeds=2, whole=fepsa.compare, **keywords):
+        return whole(*arguments, seeds=min(seeds, 2) if type(seeds) is int else seeds, **keywords)
+
+    monkeypatch.setattr(fepsa, "compare", compare)
 
     def run(script, *arguments):
         monkeypatch.chdir(tmp_path)
@@ -65,7 +75,7 @@ def test_the_code_of_a_page_runs(page, run_script, tmp_path):
 def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
     folder = shutil.copytree(ROOT / "examples/simulator", tmp_path / "simulator")
     assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/programs.md", "toml")
-    assert main(["run", str(folder / "problem.toml"), "--max-evals", "30"]) == 0
+    assert main(["run", str(folder / "problem.toml"), "--max-evals", "12"]) == 0
     assert "layers" in capsys.readouterr().out
 
 

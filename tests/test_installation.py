@@ -16,26 +16,18 @@ def run(*words, **keywords):
     return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, **keywords).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_solves_a_problem(source, tmp_path):
+def test_a_wheel_built_from_git_installs_and_solves_a_problem(tmp_path):
     project, site = tmp_path / "project", tmp_path / "site"
     shutil.copytree(ROOT / "fepsa", project / "fepsa", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, project)
     pip, offline = (sys.executable, "-m", "pip", "-q"), ("--no-deps", "--no-build-isolation")
-    if source == "wheel":
-        run(*pip, "wheel", *offline, "-w", tmp_path, project)
-        (requirement,) = tmp_path.glob("*.whl")
-    else:
-        git = ("git", "-C", project, "-c", "user.name=fepsa", "-c", "user.email=")
-        for words in (
-            ["init", "-q"],
-            ["add", "."],
-            ["commit", "-q", "--no-gpg-sign", "-m", "Copy"],
-        ):
-            run(*git, *words)
-        requirement = f"git+{project.as_uri()}"
-    run(*pip, "install", *offline, "--target", site, requirement)
+    git = ("git", "-C", project, "-c", "user.name=fepsa", "-c", "user.email=")
+    for words in ["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Copy"]:
+        run(*git, *words)
+    run(*pip, "wheel", *offline, "-w", tmp_path, f"git+{project.as_uri()}")
+    (wheel,) = tmp_path.glob("*.whl")
+    run(*pip, "install", *offline, "--no-compile", "--target", site, wheel)
     shutil.rmtree(project)
 
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}

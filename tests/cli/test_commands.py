@@ -106,11 +106,13 @@ def test_a_maximum_keeps_its_sign(fepsa_command, problem_file, tmp_path):
 
 def test_run_reaches_a_dask_scheduler(fepsa_command, problem_file, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    local |= {"processes": False, "protocol": "tcp://"}
     with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
-        code, out, _ = fepsa_command(
-            "run", problem_file(f'scheduler = "{cluster.scheduler_address}"')
-        )
-    assert code == 0 and out == fepsa_command("run", problem_file("workers = 2"))[1]
+        file = problem_file(f'scheduler = "{cluster.scheduler_address}"')
+        code, out, _ = fepsa_command("run", file, "--max-evals", 8)
+        assert cluster.workers[0].state.executed_count >= 8
+    assert code == 0
+    assert out == fepsa_command("run", problem_file("workers = 2"), "--max-evals", 8)[1]
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])

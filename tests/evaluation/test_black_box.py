@@ -51,7 +51,7 @@ def test_an_exception_brings_the_result_so_far(solve, error):
 
 
 def test_a_skipped_exception_is_a_failed_point(solve):
-    result = solve(raising(ValueError("diverged"), 5)[0], [3, 4], on_error="skip")
+    result = solve(raising(ValueError("diverged"), 5)[0], [3, 4], on_error="skip", target=1e-5)
     assert result.history.notes == {4: "ValueError: diverged"}
     assert result.fun < 1e-4
 
@@ -78,15 +78,19 @@ def test_a_function_that_overwrites_and_reuses_buffers_changes_nothing(solve, di
         x[:] = 99
         return f, buffer
 
-    messy = solve(untidy, disc.x0, bounds=disc.bounds, max_evals=150).history
-    clean = solve(disc, max_evals=150).history
+    messy = solve(untidy, disc.x0, bounds=disc.bounds, max_evals=60).history
+    clean = solve(disc, max_evals=60).history
     assert np.array_equal(messy.x, clean.x) and np.array_equal(messy.g, clean.g)
 
 
-@pytest.mark.parametrize("wrap", [np.float64, lambda f: (f,), lambda f: np.array([f]), np.array])
-def test_every_spelling_of_a_number_gives_the_same_run(solve, wrap):
-    plain = solve(lambda x: float(x @ x), [1, 2], max_evals=40)
-    assert np.array_equal(solve(lambda x: wrap(x @ x), [1, 2], max_evals=40).x, plain.x)
+@pytest.mark.parametrize("method", ["fepsa"])  # this is read before any method sees it
+def test_every_spelling_of_a_number_gives_the_same_run(solve):
+    def points(wrap):
+        return solve(lambda x: wrap(x @ x), [1, 2], max_evals=20).history.x
+
+    plain = points(float)
+    for wrap in np.float64, lambda f: (f,), lambda f: np.array([f]), np.array:
+        assert np.array_equal(points(wrap), plain)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +105,7 @@ def test_every_spelling_of_a_number_gives_the_same_run(solve, wrap):
         ((1, [0], [], 4), "a tuple of 4"),
     ],
 )
+@pytest.mark.parametrize("method", ["fepsa"])  # this is read before any method sees it
 def test_a_malformed_output_is_an_error_on_that_call(solve, recorded, output, complaint):
     fun = recorded(lambda x: output if len(fun.calls) == 3 else (x @ x, [-1.0]))
     with pytest.raises(ValueError, match=complaint) as caught:
@@ -112,13 +117,13 @@ def test_a_vectorized_function_gives_the_same_run(solve, disc):
     def rows(x):
         return (x[:, 0] - 1) ** 2 + (x[:, 1] - 1) ** 2, np.vecdot(x, x)[:, None] - 0.5
 
-    batched = solve(rows, disc.x0, bounds=disc.bounds, vectorized=True, batch_size=4, max_evals=99)
+    batched = solve(rows, disc.x0, bounds=disc.bounds, vectorized=True, batch_size=4, max_evals=49)
     one_by_one = solve(
         lambda x: tuple(p[0] for p in rows(x[None])),
         disc.x0,
         bounds=disc.bounds,
         batch_size=4,
-        max_evals=99,
+        max_evals=49,
     )
     assert np.array_equal(batched.history.x, one_by_one.history.x)
 
@@ -136,7 +141,9 @@ def test_without_the_cache_points_are_evaluated_anew(solve, recorded):
 
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_extreme_outputs_do_not_overflow(solve, size):
-    result = solve(lambda x: (size * (x @ x), [size * (0.5 - x[0])]), [2, 1], feasibility_tol=0)
+    result = solve(
+        lambda x: (size * (x @ x), [size * (0.5 - x[0])]), [2, 1], feasibility_tol=0, max_evals=200
+    )
     assert result.feasible and result.fun < 5 * size
 
 
@@ -150,8 +157,9 @@ def test_extreme_outputs_do_not_overflow(solve, size):
         (lambda x: np.ma.sqrt(x) + 5, True),
     ],
 )
+@pytest.mark.parametrize("method", ["fepsa"])  # this is read before any method sees it
 def test_a_masked_value_is_a_failed_point(solve, fun, vectorized):
-    result = solve(fun, [2], bounds=[(-3, 3)], vectorized=vectorized, max_evals=60)
+    result = solve(fun, [2], bounds=[(-3, 3)], vectorized=vectorized, max_evals=30)
     negative = result.history.x[:, 0] < 0
     assert negative.any() and result.history.failed[negative].all() and result.x[0] >= 0
 

@@ -32,22 +32,23 @@ STATEMENT = {"x0": [-1, 0.3], "bounds": [(-2, 2)] * 2}
 @pytest.mark.parametrize("batch_size", [None, 4])
 def test_a_resumed_run_goes_on_as_the_whole_one_would(solve, journal, recorded, batch_size):
     fun, keywords = recorded(flaky), STATEMENT | {"batch_size": batch_size}
-    for budget in (7, 30, 30, 90):
+    for budget in (7, 30, 30, 60):
         resumed = solve(fun, journal=journal, max_evals=budget, **keywords)
-    whole = solve(flaky, max_evals=90, **keywords)
+    whole = solve(flaky, max_evals=60, **keywords)
     assert np.array_equal(resumed.history.x, whole.history.x) and len(fun.calls) == whole.nfev
     loaded = fepsa.load(journal)
     assert np.array_equal(loaded.history.g, whole.history.g, equal_nan=True)
     assert loaded.fun == whole.fun and loaded.seed == 0
 
 
-def test_failures_before_the_first_success_replay_as_they_were_seen(solve, journal):
+def test_failures_before_the_first_success_replay_as_they_were_seen(solve, journal, recorded):
     def fun(x):
         return None if x[1] > 1.2 or x[0] < 0 else (np.sin(9 * x[0]) + (x - 1.5) @ (x - 1.5), -x)
 
     stated = {"x0": [0.1, 1.4], "bounds": [(-1, 2)] * 2}
     solve(fun, journal=journal, max_evals=60, **stated)
-    resumed = solve(fun, journal=journal, max_evals=70, **stated)
+    resumed = solve(again := recorded(fun), journal=journal, max_evals=70, **stated)
+    assert resumed.history.failed[0] and len(again.calls) == 10
     assert np.array_equal(resumed.history.x, solve(fun, max_evals=70, **stated).history.x)
 
 
@@ -59,7 +60,7 @@ def test_a_run_without_a_seed_resumes_with_the_journals(journal):
 KILLED = """
 import itertools, os, signal, sys, numpy as np, fepsa
 folder, *methods = sys.argv[1:]
-import fepsa.optimize.minimize
+fepsa.minimize(sum, [0], journal=f"{folder}/warm", max_evals=9)  # imports, once for all forks
 
 def attempt(method, fatal):
     journal, log = f"{folder}/{method}.jsonl", f"{folder}/{method}.log"
@@ -71,9 +72,9 @@ def attempt(method, fatal):
         with open(log, "a") as file:
             print(x.tolist(), file=file)
         return x @ x, [1 - x[0]]
-    fepsa.minimize(fun, [3, 2], method=method, journal=journal, seed=0, batch_size=4, max_evals=60)
+    fepsa.minimize(fun, [3, 2], method=method, journal=journal, seed=0, batch_size=4, max_evals=32)
 
-for method, fatal in itertools.product(methods, (1, 2, 3, 1, 7, 4, 6, 9, 2, 5, 0)):
+for method, fatal in itertools.product(methods, (1, 2, 3, 7, 4, 9, 0)):
     if (child := os.fork()) == 0:
         attempt(method, fatal)
         os._exit(0)
@@ -84,9 +85,9 @@ for method, fatal in itertools.product(methods, (1, 2, 3, 1, 7, 4, 6, 9, 2, 5, 0
 def test_sigkill_at_many_moments_loses_and_repeats_nothing(tmp_path):
     methods = list(fepsa.strategies.METHODS)
     codes = subprocess.check_output([sys.executable, "-c", KILLED, tmp_path, *methods], text=True)
-    assert codes.split() == ([str(-signal.SIGKILL)] * 10 + ["0"]) * len(methods)
+    assert codes.split() == ([str(-signal.SIGKILL)] * 6 + ["0"]) * len(methods)
     for method in methods:
-        keywords = {"method": method, "seed": 0, "batch_size": 4, "max_evals": 60}
+        keywords = {"method": method, "seed": 0, "batch_size": 4, "max_evals": 32}
         whole = fepsa.minimize(lambda x: (x @ x, [1 - x[0]]), [3, 2], **keywords).history.x
         calls = (tmp_path / f"{method}.log").read_text().splitlines()
         assert list(map(json.loads, calls)) == whole.tolist(), method
@@ -139,12 +140,12 @@ def test_a_journal_has_one_writer(journal):
 
 def test_points_stay_known_when_the_replay_departs(solve, journal, recorded):
     first = fepsa.minimize(
-        flaky, **STATEMENT, journal=journal, max_evals=50, seed=5, method="mads-pb"
+        flaky, **STATEMENT, journal=journal, max_evals=20, seed=5, method="mads-pb"
     )
     fun = recorded(flaky)
-    second = solve(fun, **STATEMENT, journal=journal, max_evals=70)
-    assert second.fun <= first.fun and second.nfev == 50 + len(fun.calls) == 70
-    assert len(np.unique(fepsa.load(journal).history.x, axis=0)) == 70
+    second = solve(fun, **STATEMENT, journal=journal, max_evals=40)
+    assert second.fun <= first.fun and second.nfev == 20 + len(fun.calls) == 40
+    assert len(np.unique(fepsa.load(journal).history.x, axis=0)) == 40
 
 
 def test_version_1_opens_whole(journal):

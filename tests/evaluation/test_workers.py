@@ -4,7 +4,6 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from multiprocessing import get_context
 from types import SimpleNamespace
 
 import dask
@@ -31,8 +30,8 @@ def history(problem, **keywords):
 
 
 @pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
+def processes(forkserver):
+    with ProcessPoolExecutor(2, forkserver) as executor:
         yield executor
 
 
@@ -44,28 +43,35 @@ def test_the_executor_and_the_order_of_results_do_not_matter(method, disc, proce
         time.sleep(abs(x[0] * 1e3) % 1 * 2e-3)
         return disc.fun(x)
 
-    serial = history(disc, method=method).x
+    serial = history(disc, method=method, max_evals=24).x
     with ThreadPoolExecutor(4) as threads:
         kinds = {threads: {False}, threads.map: {False}, processes: set(), Toolbox().map: {True}}
         for workers, in_main_thread in kinds.items():
             callers.clear()
             parallel = history(
-                dawdling, x0=disc.x0, bounds=disc.bounds, method=method, workers=workers
+                dawdling,
+                x0=disc.x0,
+                bounds=disc.bounds,
+                method=method,
+                workers=workers,
+                max_evals=24,
             )
             assert np.array_equal(parallel.x, serial) and set(callers) == in_main_thread
 
 
-def test_local_workers_take_lambdas_and_run_the_constraints(disc):
-    assert np.array_equal(history(disc, workers=2).x, history(disc).x)
-    where = {"type": "ineq", "fun": lambda x: os.getpid()}
-    pids = -history(lambda x: x @ x, x0=[1, 2], constraints=where, workers=2).g
-    assert os.getpid() not in pids and len(np.unique(pids)) <= 2
+def test_local_workers_take_lambdas_and_run_the_constraints(disc, tmp_path):
+    where = {"type": "ineq", "fun": lambda x: (tmp_path / str(os.getpid())).touch() or 1}
+    stated = {"x0": disc.x0, "bounds": disc.bounds, "constraints": where}
+    parallel = history(disc.fun, **stated, workers=2)
+    pids = {int(path.name) for path in tmp_path.iterdir()}
+    assert os.getpid() not in pids and 1 <= len(pids) <= 2
+    assert np.array_equal(parallel.x, history(disc.fun, **stated).x)
 
 
 def test_an_error_in_a_worker_arrives_with_its_traceback():
     with pytest.raises(ZeroDivisionError) as caught:
-        history(lambda x: 1 / int(x[0] != 1), x0=[1, 2], workers=2)
-    assert "In the worker" in caught.value.__notes__[0] and caught.value.result.nfev >= 1
+        history(lambda x: 1 / int(x[0] != 1), x0=[[2], [1]], timeout=60)  # on a single worker
+    assert "In the worker" in caught.value.__notes__[0] and caught.value.result.nfev == 1
 
 
 def test_a_hung_call_and_a_dead_worker_each_cost_one_point():
@@ -82,12 +88,13 @@ def test_a_hung_call_and_a_dead_worker_each_cost_one_point():
     assert len(found) == 12 and found.failed.sum() == 2
 
 
-def test_a_broken_executor_costs_one_point_too():
+def test_a_broken_executor_costs_one_point_too(forkserver):
     def fun(x):
         return os._exit(1) if x[0] == 8 else x @ x
 
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor, pytest.warns(match="died"):
-        found = history(fun, x0=[[1], [8], [2]], bounds=[(-9, 9)], workers=executor, max_evals=12)
+    with ProcessPoolExecutor(2, forkserver) as executor, pytest.warns(match="died"):
+        stated = {"x0": [[1], [8], [2]], "bounds": [(-9, 9)], "batch_size": 2, "max_evals": 12}
+        found = history(fun, workers=executor, **stated)
     assert np.flatnonzero(found.failed).tolist() == [1] and len(found) == 12
 
 
@@ -96,6 +103,7 @@ def test_a_timeout_that_cannot_be_kept_is_refused(disc):
         history(disc, workers=threads, timeout=1)
 
 
+@pytest.mark.usefixtures("forkserver")
 def test_dask_survives_a_killed_worker(disc, tmp_path):
     marker = tmp_path / "killed"
 
@@ -199,6 +207,7 @@ def test_dask_workers_are_used_as_they_come(dask_threads, disc, monkeypatch, asy
     assert result.batch_size in ((3, 6) if asynchronous else (3,))  # 6 if the calls seemed quick
 
 
+@pytest.mark.usefixtures("forkserver")
 def test_dask_blames_only_the_point_that_kills_its_worker(tmp_path):
     def fun(x):
         time.sleep(0.1 if x[0] == 8 else 0.3)

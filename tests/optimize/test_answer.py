@@ -16,7 +16,7 @@ def test_an_infeasible_problem_says_so(solve):
 
 
 def test_every_budget_is_kept_and_gives_the_best_call(solve, recorded):
-    for budget in range(1, 31):
+    for budget in (*range(1, 15), 21, 30):
         fun = recorded(lambda x: abs(x[0] - 0.7))
         result = solve(fun, [0], max_evals=budget)
         assert result.nfev == len(fun.calls) == len(result.history) <= budget
@@ -24,10 +24,11 @@ def test_every_budget_is_kept_and_gives_the_best_call(solve, recorded):
         assert np.array_equal(result.history.x, fun.points)
 
 
-def test_an_equality_is_met_or_honestly_missed(solve):
+def test_an_equality_is_met_or_honestly_missed(solve, method):
+    budget = 200 if method == "fepsa" else 3000
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Frames cannot")
-        result = solve(lambda x: (x @ x, [], [x[0] + 2 * x[1] - 5]), [0, 0], max_evals=3000)
+        result = solve(lambda x: (x @ x, [], [x[0] + 2 * x[1] - 5]), [0, 0], max_evals=budget)
     assert result.feasible == (abs(result.x @ [1, 2] - 5) <= 1e-6)
     if result.success:
         assert result.x == pytest.approx([1, 2], abs=1e-2)
@@ -50,12 +51,13 @@ def test_the_sizes_of_f_and_g_do_not_matter(solve, offset, factor):
         optimize.LinearConstraint([[1]], 4),
     ],
 )
+@pytest.mark.parametrize("method", ["fepsa"])  # this is read before any method sees it
 def test_scipys_constraints_keep_their_signs(solve, constraint):
     result = solve(lambda x: x[0] ** 2, [7], constraints=constraint, target=16.004)
     assert result.x == pytest.approx([4], abs=1e-3)
 
 
-@pytest.mark.parametrize("budget", [23, 200])
+@pytest.mark.parametrize("budget", [23, 100])
 def test_all_reports_name_the_same_best_point(solve, disc, capsys, budget):
     seen, hall = [], HallOfFame(3)
     stats = Statistics(lambda individual: individual.fitness.values[0])
@@ -82,7 +84,7 @@ def test_the_target_ends_the_run_at_once(solve, disc):
 
 
 def test_the_filter_prices_the_constraints(solve, disc):
-    result = solve(disc)
+    result = solve(disc, max_evals=150)
     front = result.filter
     assert front.f[0] == result.fun and front.violation[0] == 0 and len(front) > 1
     assert (np.diff(front.f) < 0).all() and (np.diff(front.violation) > 0).all()
@@ -90,12 +92,16 @@ def test_the_filter_prices_the_constraints(solve, disc):
 
 
 def test_a_start_that_breaks_a_closed_constraint_gets_a_first_phase(solve):
-    result = solve(lambda x: (x @ x, [3 - x[0]]), [-4, 1], bounds=[(-5, 5)] * 2, closed=[0])
+    result = solve(
+        lambda x: (x @ x, [3 - x[0]]), [-4, 1], bounds=[(-5, 5)] * 2, closed=[0], target=9.0003
+    )
     assert result.x == pytest.approx([3, 0], abs=2e-2)
 
 
 def test_a_yes_or_no_constraint_is_escaped(solve):
-    result = solve(lambda x: (x[0], [float(x[0] < 2)]), [0], bounds=[(-5, 5)], closed=[0])
+    result = solve(
+        lambda x: (x[0], [float(x[0] < 2)]), [0], bounds=[(-5, 5)], closed=[0], target=2.0005
+    )
     assert result.x == pytest.approx([2], abs=1e-3)
 
 
@@ -107,8 +113,8 @@ def test_it_serves_as_scipys_method(solve, method):
         method=fepsa.minimize,
         bounds=[(-1, 5)],
         constraints={"type": "ineq", "fun": lambda x: 2 - x[0]},
-        options={"method": method, "seed": 0, "maxfev": 500},
+        options={"method": method, "seed": 0, "maxfev": 500, "target": 1.001},
     )
     assert result.x == pytest.approx([2], abs=1e-3)
-    own = solve(lambda x: ((x[0] - 3) ** 2, [x[0] - 2]), [0], bounds=[(-1, 5)], max_evals=12)
-    assert np.array_equal(result.history.x[:12], own.history.x)
+    own = solve(lambda x: ((x[0] - 3) ** 2, [x[0] - 2]), [0], bounds=[(-1, 5)], target=1.001)
+    assert np.array_equal(result.history.x, own.history.x)

@@ -20,26 +20,28 @@ def test_misspelt_names_get_the_nearest_valid_one(solve, method, disc):
 
 def test_a_seed_repeats_a_run_and_leaves_the_global_state(solve, disc):
     before = random.getstate(), np.random.get_state()[1].tolist()
-    unseeded = solve(disc, seed=None)
-    assert np.array_equal(solve(disc, seed=unseeded.seed).history.x, unseeded.history.x)
+    unseeded = solve(disc, seed=None, max_evals=150)
+    assert np.array_equal(
+        solve(disc, seed=unseeded.seed, max_evals=150).history.x, unseeded.history.x
+    )
     assert before == (random.getstate(), np.random.get_state()[1].tolist())
 
 
 def test_a_toolbox_can_be_used_again(method, disc):
     toolbox = fepsa.strategies.METHODS[method]()
-    first, second = (fepsa.minimize(disc, method=toolbox, seed=1, max_evals=300) for _ in "12")
+    first, second = (fepsa.minimize(disc, method=toolbox, seed=1, max_evals=150) for _ in "12")
     assert np.array_equal(first.history.x, second.history.x)
 
 
 def test_a_larger_budget_only_adds_to_a_run(solve, disc):
     short = solve(disc, max_evals=77).history.x
-    assert np.array_equal(solve(disc, max_evals=200).history.x[:77], short)
+    assert np.array_equal(solve(disc, max_evals=120).history.x[:77], short)
 
 
 @pytest.mark.parametrize("batch_size", [None, 3])
 def test_ask_and_tell_visit_the_points_of_minimize(solve, method, disc, batch_size):
     optimizer = fepsa.Optimizer(
-        disc.x0, bounds=disc.bounds, method=method, seed=0, max_evals=200, batch_size=batch_size
+        disc.x0, bounds=disc.bounds, method=method, seed=0, max_evals=100, batch_size=batch_size
     )
     while not optimizer.done:
         points = optimizer.ask()
@@ -49,7 +51,7 @@ def test_ask_and_tell_visit_the_points_of_minimize(solve, method, disc, batch_si
                 optimizer.tell(*wrong)
         assert np.array_equal(optimizer.ask(), points)
         optimizer.tell(points[::-1], outputs[::-1])
-    expected = solve(disc, max_evals=200, batch_size=batch_size)
+    expected = solve(disc, max_evals=100, batch_size=batch_size)
     assert np.array_equal(optimizer.result().history.x, expected.history.x)
     with pytest.raises(RuntimeError, match="ended"):
         optimizer.ask()

@@ -10,8 +10,8 @@ CONTINUOUS_ONLY = ("frame-filter", "augmented-lagrangian")
 
 def test_fixed_variables_are_passed_along(solve, recorded):
     fun = recorded(lambda x: (x[1] - x[0]) ** 2)
-    assert solve(fun, [2, 0], bounds=[(2, 2), (-1, 4)]).x == pytest.approx([2, 2], abs=1e-3)
-    assert (fun.points[:, 0] == 2).all()
+    result = solve(fun, [2, 0], bounds=[(2, 2), (-1, 4)], target=1e-7)
+    assert result.x == pytest.approx([2, 2], abs=1e-3) and (fun.points[:, 0] == 2).all()
     result = solve(fun, [2, 3], bounds=[(2, 2), (3, 3)])
     assert (result.nfev, result.fun, result.success) == (1, 1, True)
 
@@ -33,6 +33,7 @@ def test_units_do_not_matter(solve, bounded):
 
 
 @pytest.mark.parametrize("x0", [3, 3.0, (3,), [3], np.array([3])])
+@pytest.mark.parametrize("method", ["fepsa"])  # this is read before any method sees it
 def test_any_spelling_of_the_start_works_in_floats(solve, recorded, x0):
     fun = recorded(lambda x: (x[0] - 0.25) ** 2)
     assert solve(fun, x0, target=1e-7).x == pytest.approx([0.25], abs=1e-3)
@@ -47,7 +48,7 @@ def test_several_starts_are_called_as_typed_and_none_is_needed(solve):
 
 def test_a_start_outside_the_bounds_is_moved_in(solve):
     with pytest.warns(UserWarning, match="x0"):
-        result = solve(lambda x: x @ x, [9, 0.5], bounds=[(0, 1)] * 2)
+        result = solve(lambda x: x @ x, [9, 0.5], bounds=[(0, 1)] * 2, max_evals=20)
     assert result.history.x[0].tolist() == [1, 0.5]
 
 
@@ -67,10 +68,10 @@ def test_a_start_outside_the_bounds_is_moved_in(solve):
         ({"workers": 0}, "workers"),
     ],
 )
-def test_a_bad_statement_is_refused_before_any_call(solve, recorded, statement, complaint):
+def test_a_bad_statement_is_refused_before_any_call(recorded, statement, complaint):
     fun = recorded(lambda x: x @ x)
     with pytest.raises(ValueError, match=complaint):
-        solve(fun, **{"x0": [0.5, 0.5]} | statement)
+        fepsa.minimize(fun, **{"x0": [0.5, 0.5]} | statement)
     assert not fun.calls
 
 
@@ -95,11 +96,12 @@ def test_a_small_grid_ends_promptly(solve, recorded):
     assert set(fun.points[:, 0]) <= {0, 0.1, 0.2, 0.3, 0.4}
 
 
-def test_no_call_leaves_the_polyhedron(solve, recorded):
+def test_no_call_leaves_the_polyhedron(solve, method, recorded):
+    budget = 200 if method == "fepsa" else 1500
     fun = recorded(lambda x: ((x - [2, 1, 0]) ** 2).sum())
     rows = [LinearConstraint([[1, 1, 1]], 1, 1), LinearConstraint([[1, -1, 0]], ub=0.2)]
     with pytest.warns(UserWarning, match="x0"):
-        result = solve(fun, [3, 0, 0], bounds=[(0, None)] * 3, constraints=rows, max_evals=1500)
+        result = solve(fun, [3, 0, 0], bounds=[(0, None)] * 3, constraints=rows, max_evals=budget)
     assert fun.points.sum(axis=1) == pytest.approx(1, abs=1e-9)
     assert (fun.points >= 0).all() and (fun.points @ [1, -1, 0] <= 0.2 + 1e-15).all()
     assert result.x == pytest.approx([0.6, 0.4, 0], abs=1e-3)

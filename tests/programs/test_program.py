@@ -16,11 +16,11 @@ def once(program):
 BOWL = 'awk \'{printf "%.17g %.17g", $1 * $1 + $2 * $2, 1 - $1}\' "$1"'
 
 
-def test_every_method_solves_a_program(solve, program):
-    result = solve(
-        program(BOWL, ["objective", "open"]), [3, 2], max_evals=600, workers=2, target=1.2
-    )
-    assert result.success
+def test_every_method_runs_a_program_as_it_runs_a_function(solve, program):
+    external = solve(program(BOWL, ["objective", "open"]), [3, 2], max_evals=16, workers=2).history
+    own = solve(lambda x: ((x * x).sum(), [1 - x[0]]), [3, 2], max_evals=16, batch_size=2).history
+    assert len(own) == 16 and np.array_equal(external.x, own.x)
+    assert np.array_equal(external.f, own.f) and np.array_equal(external.g, own.g)
 
 
 def test_maximize_can_be_set_afterwards(program):

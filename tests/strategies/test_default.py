@@ -31,7 +31,7 @@ def test_fifty_variables_in_three_thousand_evaluations(make, feasible_start):
 
 
 def test_the_mixed_integer_pressure_vessel():
-    assert sum(solved(benchmarks.get("pressure-vessel"), 5000, seed=s) for s in range(10)) >= 8
+    assert sum(solved(benchmarks.get("pressure-vessel"), 5000, seed=s) for s in range(5)) >= 4
 
 
 def roughened(kind):

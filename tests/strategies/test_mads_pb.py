@@ -75,7 +75,7 @@ def test_the_barrier_never_rises_and_points_stay_on_the_mesh(seed, n, pattern, s
         method=strategies.mads_pb(pattern=pattern, secondary=secondary, min_step=1e-4),
         scale=1,
         seed=seed,
-        max_evals=150,
+        max_evals=100,
         callback=lambda best: marks.append((best.nfev, best.state.h_max, best.state.mesh)),
     )
     barriers = [h_max for _, h_max, _ in marks]

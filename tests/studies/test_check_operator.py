@@ -24,7 +24,8 @@ from fepsa import tools
     ],
 )
 def test_our_operators_keep_the_contract(operator, slot, counted):
-    assert fepsa.check_operator(checked := counted(operator), slot) == [] and checked.calls
+    assert fepsa.check_operator(checked := counted(operator), slot, max_evals=80) == []
+    assert checked.calls
 
 
 @pytest.mark.parametrize("search", [tools.speculative_search, tools.filter_neighbour_search])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from PIL import Image
 from scipy import optimize
 
@@ -20,10 +21,10 @@ def drawn(ax):
 
 
 @pytest.mark.parametrize("fun", [lambda x: (x @ x, [1 - x[0]]), lambda x: (1, [1]), lambda x: None])
-def test_any_run_can_be_drawn(ax, fun):
+def test_any_run_can_be_drawn(fun):
     result = fepsa.minimize(fun, [3, 2], method="mads-pb", max_evals=80, seed=0)
     for name in ("convergence", "filter_front", "steps", "gains", "operators", "diversity"):
-        ax.clear()
+        ax = Figure().subplots()
         assert getattr(plots, name)(result, ax=ax) is ax and drawn(ax)
 
 

@@ -67,12 +67,17 @@ def test_every_method_takes_the_defaults_searches(method, disc, search):
 
 
 def test_every_method_takes_restarts(method):
+    def after_a_restart(best):
+        operators.add(best.state.operator)
+        return "fresh_start" in operators and best.fun < 1e-3
+
+    operators = set()
     toolbox = strategies.METHODS[method](min_step=1e-3)
     toolbox.register("restart", tools.share_budget, ways=[tools.Way(tools.fresh_start)])
     problem = fepsa.Problem(
         lambda x: min((x[0] + 3) ** 2 + 1, (x[0] - 2) ** 2), [-3], bounds=[(-5, 5)]
     )
-    result = run(problem, toolbox, max_evals=600)
+    result = run(problem, toolbox, max_evals=600, callback=after_a_restart)
     assert "fresh_start" in result.history.operator and result.fun < 1e-3
 
 

@@ -57,7 +57,7 @@ def test_a_run_finds_its_way_from_behind_a_barrier(search, how):
 
     barrier = NonlinearConstraint(excess, -np.inf, 0, keep_feasible=True)
     stated = {"closed": {"closed": [0]}, "keep_feasible": {"constraints": barrier}}.get(how, {})
-    front = search(fun, [-1, -1], max_evals=130, **stated)
+    front = search(fun, [-1, -1], max_evals=130, callback=lambda front: len(front.x) > 2, **stated)
     assert front.feasible and len(front.x) > 1 and max(map(excess, front.x)) <= 1e-8
 
 

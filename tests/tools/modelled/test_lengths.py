@@ -59,7 +59,8 @@ STATED = {
 @pytest.mark.parametrize("kind", STATED)
 def test_a_problem_is_solved_however_it_is_stated(kind):
     fun, x0, keywords = STATED[kind]
-    result = fepsa.minimize(fun, x0, **{"seed": 0, "max_evals": 600} | keywords)
+    budget = 600 if kind in ("wide bounds", "wider bounds", "stairs", "decades down to 0") else 150
+    result = fepsa.minimize(fun, x0, **{"seed": 0, "max_evals": budget} | keywords)
     assert result.fun < 1e-8 and result.success
 
 
