@@ -72,7 +72,7 @@ class Bundle:
 
     @single_threaded
     def best_step(self, faces: Faces, radius: float, margin: float) -> tuple[Array, float]:
-        """The step of least ``f + |step|² / 2 radius``, `margin` inside, and its promised gain."""
+        """The step of least ``f + |step|² / 2 radius``, `margin` inside, and its predicted gain."""
         centre, (normals, offsets), n = self.planes[0], faces, faces[0].shape[1]
         rows, heights, of_f, of_g = self._cuts()
         # Beside the step: the level of f, and one elastic that lets inconsistent planes give way.

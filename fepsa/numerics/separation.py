@@ -1,4 +1,4 @@
-"""Planes that part the points of which only "no" is known from the rest."""
+"""Separating hyperplanes between failed and successful points."""
 
 import numpy as np
 

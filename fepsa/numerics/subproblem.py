@@ -154,10 +154,10 @@ class _Iterate:
             return lower
         ends = self.models.predict(self.u + SHORTENED * move)
         left = np.linalg.norm(_excess(ends, linear.soft), axis=1)
-        promised = violation_after(linear, move)
-        gain = np.linalg.norm(_excess(self.models.values, linear.soft)) - promised
-        as_promised = abs(left.min() - promised) <= STRAIGHT * gain
-        self.stuck |= bool(as_promised and min(left.min(), promised) > MET)
+        predicted = violation_after(linear, move)
+        gain = np.linalg.norm(_excess(self.models.values, linear.soft)) - predicted
+        as_predicted = abs(left.min() - predicted) <= STRAIGHT * gain
+        self.stuck |= bool(as_predicted and min(left.min(), predicted) > MET)
         return SHORTENED[left.argmin()] * move
 
 

@@ -11,14 +11,16 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.gains import gained, is_rounded, least_gain
 from fepsa.numerics.bundle import Bundle, Plane
 from fepsa.tools.direct.poll import spanning_steps
+from fepsa.tools.trust_region.radius import ACCEPTED, SHRINK, radius_factor
 
 PROBE = 1e-9  # the differences that give a plane its slopes: too short to cross a kink
 SMALLEST, LEAST_MARGIN = 100 * PROBE, 30 * PROBE  # clear of the probes
 BLUR, MARGIN = 1e-4, 3e-4  # of a step's length: off the kink, and yet inside the constraints
 RADIUS, NEAR_START, FAR_START = 0.3, 1e-3, 5  # in first steps; then in radii from the best point
 MOVED, PAID = 0.01, 10  # a best point that another search moved; least gains that earn far starts
-FINISHED = 0.01  # a promise of this share of the least gain is not worth n + 1 evaluations
-SERIOUS, GOOD = 0.05, 0.5  # shares of its promise for which a step moves the centre, and grows
+FINISHED = 0.01  # a predicted decrease of this share of the least gain is not worth a plane
+EXPECTED = 0.7  # of the predicted decrease: planes lie below a convex f, and so overstate it
+GROWTH = 2.0  # a little less than usual, since a step costs n + 1 evaluations
 NULL_SHRINK, MAX_RADIUS = 0.9, 1000  # n + 1 misses may be needed at a corner; in steps' lengths
 
 
@@ -69,24 +71,27 @@ def _advance(state: State, descent: _Descent) -> Generator[Array, Trials, Trials
     """Take one step, add its plane, and move the centre there if the merit fell."""
     bundle, faces, n = descent.bundle, state.space.faces, state.space.n
     while True:
-        step, promise = bundle.best_step(faces, descent.radius, descent.margin + LEAST_MARGIN)
-        if (length := float(np.linalg.norm(step))) > SMALLEST and promise > 0:
+        step, predicted = bundle.best_step(faces, descent.radius, descent.margin + LEAST_MARGIN)
+        if (length := float(np.linalg.norm(step))) > SMALLEST and predicted > 0:
             break
         descent.radius, descent.margin = descent.radius / 4, descent.margin / 10
         if descent.radius < SMALLEST:
             return Trials.empty(n)
     trials, plane = yield from _plane_near(state, bundle.planes[0].x + step, BLUR * length)
-    finished = promise < FINISHED * least_gain(state, state.centre) and trials.violation.min() == 0
+    finished = (
+        predicted < FINISHED * least_gain(state, state.centre) and trials.violation.min() == 0
+    )
     if plane is None or finished or descent.misses > n + 3:
         descent.radius = 0.0
         return trials
-    ratio = bundle.gain(plane) / promise
-    descent.misses, descent.margin = 0 if ratio > SERIOUS else descent.misses + 1, MARGIN * length
+    ratio = bundle.gain(plane) / (EXPECTED * predicted)
+    descent.misses, descent.margin = 0 if ratio > ACCEPTED else descent.misses + 1, MARGIN * length
     bundle.add(plane, as_centre=not descent.misses)
-    if ratio > GOOD:
-        descent.radius = min(2 * descent.radius, MAX_RADIUS * length)
-    elif descent.misses:
-        descent.radius *= NULL_SHRINK if descent.misses <= n + 1 else 0.5
+    shrink = NULL_SHRINK if descent.misses <= n + 1 else SHRINK
+    factor = radius_factor(ratio, growth=GROWTH, shrink=shrink)
+    descent.radius *= factor
+    if factor > 1:
+        descent.radius = min(descent.radius, MAX_RADIUS * length)
     return trials
 
 
