@@ -10,8 +10,8 @@ import numpy as np
 from fepsa.base.trials import Trials
 from fepsa.base.units import Units, round_to_levels
 from fepsa.numerics import EPSILON, Array, all_true
-from fepsa.numerics.lattices import count_points
-from fepsa.numerics.least_distance import least_distance
+from fepsa.numerics.geometry.lattices import count_points
+from fepsa.numerics.subproblems.least_distance import least_distance
 
 ROUNDING = 1e-11  # a point this far beyond a face counts as on it; `Units` pulls it back in
 REACH = 20.0  # how far from the start an unbounded variable is sampled: twice a usual range

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fepsa.numerics import EPSILON, Array
-from fepsa.numerics.linear_programs import Rows
+from fepsa.numerics.subproblems.linear_programs import Rows
 
 MAX_EXPONENT = 400.0  # e to this power spans any range, and still leaves room below overflow
 SHORT_PULL = 1e-6  # of the way to the interior point; a longer one would spoil a point's digits

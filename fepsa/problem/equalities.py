@@ -6,9 +6,9 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.numerics import EPSILON
-from fepsa.numerics.cones import null_basis
-from fepsa.numerics.lattices import kernel_basis, whole_row
-from fepsa.numerics.linear_programs import ABSOLUTE
+from fepsa.numerics.geometry.cones import null_basis
+from fepsa.numerics.geometry.lattices import kernel_basis, whole_row
+from fepsa.numerics.subproblems.linear_programs import ABSOLUTE
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
 

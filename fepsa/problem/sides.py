@@ -11,8 +11,8 @@ from scipy import linalg
 
 from fepsa.base.trials import Array
 from fepsa.numerics import EPSILON
-from fepsa.numerics.least_distance import least_distance
-from fepsa.numerics.linear_programs import ABSOLUTE, Rows, linear_program
+from fepsa.numerics.subproblems.least_distance import least_distance
+from fepsa.numerics.subproblems.linear_programs import ABSOLUTE, Rows, linear_program
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
 

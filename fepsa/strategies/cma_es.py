@@ -7,7 +7,7 @@ from deap.base import Toolbox
 
 from fepsa import tools
 from fepsa.base.errors import whole
-from fepsa.numerics.gaussian import usual_size
+from fepsa.numerics.sampling.gaussian import usual_size
 from fepsa.strategies.common import strategy
 from fepsa.strategies.evolution import population_method
 

@@ -15,7 +15,7 @@ from fepsa.base.errors import choose
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import Operator, name_of, unwrap
-from fepsa.numerics.directions import spans_positively
+from fepsa.numerics.geometry.directions import spans_positively
 from fepsa.optimize.minimize import minimize
 from fepsa.problem.statement import Problem
 from fepsa.strategies import evolution, toolbox_for

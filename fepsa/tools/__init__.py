@@ -1,7 +1,7 @@
 """Operators, in one flat namespace. docs/operators.md describes the slots that they fill."""
 
 from fepsa.engine.operators import in_turn, requires
-from fepsa.numerics.directions import (
+from fepsa.numerics.geometry.directions import (
     coordinate_directions,
     diagonal_directions,
     minimal_directions,

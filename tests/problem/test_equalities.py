@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import fepsa
-from fepsa.numerics.lattices import kernel_basis
+from fepsa.numerics.geometry.lattices import kernel_basis
 
 AIM = np.array([3, 20, 7, 15, 5])
 WHOLE = {"x0": [10] * 5, "bounds": [(0, 50)] * 5, "integrality": [True] * 5, "seed": 0}

@@ -7,7 +7,7 @@ from deap.tools import cxTwoPoint
 
 import fepsa
 from fepsa import benchmarks, strategies, tools
-from fepsa.numerics.differences import SuccessHistory
+from fepsa.numerics.sampling.differences import SuccessHistory
 from fepsa.strategies.evolution import SURVIVAL
 from fepsa.tools.evolution.shade import VARIANTS
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fepsa
 from fepsa.base.trials import Trial
-from fepsa.numerics.unseen import chance_of_unseen
+from fepsa.numerics.sampling.unseen import chance_of_unseen
 from fepsa.optimize.driver import drive
 from fepsa.optimize.errands import side_by_side
 from fepsa.optimize.session import Session

@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import Record
-from fepsa.numerics.gaussian_process import normal_scores, optimistic_scores
+from fepsa.numerics.surrogates.gaussian_process import normal_scores, optimistic_scores
 from fepsa.optimize.choices.descent import Descent
 from fepsa.optimize.choices.ranks import WORST, Rank, rank_of
 from fepsa.problem.variables import Variables

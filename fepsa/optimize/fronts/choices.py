@@ -14,7 +14,7 @@ from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
 from fepsa.evaluation.gateway import Request, Requests
-from fepsa.numerics.fronts import added_volume, leads
+from fepsa.numerics.geometry.fronts import added_volume, leads
 from fepsa.optimize.choices.combinations import Combination, Combinations
 from fepsa.optimize.choices.descent import ENDS
 from fepsa.optimize.errands import Errand, Stop, limit_reached, report, side_by_side

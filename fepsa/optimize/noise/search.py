@@ -4,7 +4,7 @@ import math
 
 from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.status import Status
-from fepsa.numerics.regression import points_needed
+from fepsa.numerics.surrogates.regression import points_needed
 from fepsa.optimize.choices.descent import Descent
 from fepsa.optimize.choices.ranks import Standard
 from fepsa.optimize.choices.search import ExtendedPoll

@@ -12,7 +12,7 @@ import numpy as np
 from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
-from fepsa.numerics.unseen import chance_of_unseen
+from fepsa.numerics.sampling.unseen import chance_of_unseen
 from fepsa.optimize.choices.combinations import Combination, Combinations
 from fepsa.optimize.errands import Errand, evaluate, report, side_by_side
 from fepsa.optimize.session import Course, Session

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fepsa.base.trials import Array, Trial
-from fepsa.numerics.gaussian import Gaussian, usual_size
+from fepsa.numerics.sampling.gaussian import Gaussian, usual_size
 from fepsa.optimize.errands import Errand, evaluate
 from fepsa.studies.niching.leads import Lead
 from fepsa.studies.niching.optima import Optima

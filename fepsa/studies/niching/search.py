@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from fepsa.base.trials import Array, Trials
-from fepsa.numerics.unseen import chance_of_unseen
+from fepsa.numerics.sampling.unseen import chance_of_unseen
 from fepsa.optimize.errands import Errand, report, side_by_side
 from fepsa.optimize.session import Course, Session
 from fepsa.studies.niching.descents import Descents

@@ -6,7 +6,7 @@ from collections.abc import MutableSequence, Sequence
 from typing import Any
 
 from fepsa.base.individual import Fitness
-from fepsa.numerics.directions import coordinate_directions
+from fepsa.numerics.geometry.directions import coordinate_directions
 from fepsa.tools.direct.survivors import by_front
 
 

@@ -13,8 +13,8 @@ from fepsa.base.state import State
 from fepsa.base.status import MESSAGES, Status
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.engine.operators import continuous_only, requires
-from fepsa.numerics.cones import dual_basis, independent_rows
-from fepsa.numerics.directions import led_by, with_opposites
+from fepsa.numerics.geometry.cones import dual_basis, independent_rows
+from fepsa.numerics.geometry.directions import led_by, with_opposites
 from fepsa.tools.direct.bending import Frame
 from fepsa.tools.direct.poll import LastSuccess, conform, pattern_at, spanning_steps
 from fepsa.tools.direct.selection import envelope_width

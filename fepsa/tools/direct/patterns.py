@@ -9,7 +9,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.engine.operators import requires
-from fepsa.numerics import directions as sets
+from fepsa.numerics.geometry import directions as sets
 
 FINEST_LEVEL = 40  # beyond this, integer directions outgrow a float's digits
 

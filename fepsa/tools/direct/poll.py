@@ -14,8 +14,8 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.engine.operators import Operator, in_batches, whole_batches
 from fepsa.numerics import all_true
-from fepsa.numerics.cones import along_faces
-from fepsa.numerics.directions import coordinate_directions
+from fepsa.numerics.geometry.cones import along_faces
+from fepsa.numerics.geometry.directions import coordinate_directions
 
 NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1: faces farther off shape no pattern
 REMEMBERED = 8  # failed polls: those of two centres, while the step size goes up and down

@@ -10,7 +10,7 @@ from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
-from fepsa.numerics.cones import along_faces
+from fepsa.numerics.geometry.cones import along_faces
 from fepsa.tools.evidence.lagrangian import Lagrangian
 from fepsa.tools.evidence.lines import Line
 from fepsa.tools.evidence.output_scale import OutputScale, measure

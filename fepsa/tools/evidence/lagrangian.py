@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.cones import independent_rows
+from fepsa.numerics.geometry.cones import independent_rows
 from fepsa.tools.evidence.lines import WINDOW, Line
 from fepsa.tools.evidence.output_scale import USUAL, OutputScale
 from fepsa.tools.evidence.slopes import central_change

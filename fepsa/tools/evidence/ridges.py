@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.least_distance import nonnegative_least_squares
+from fepsa.numerics.subproblems.least_distance import nonnegative_least_squares
 from fepsa.tools.evidence.lines import Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fepsa.base.trials import Array, Trial
-from fepsa.numerics.multipliers import best_multipliers, fit_multipliers
+from fepsa.numerics.subproblems.multipliers import best_multipliers, fit_multipliers
 from fepsa.tools.evidence.lines import WINDOW, Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 from fepsa.tools.evidence.rays import Probe, Ray

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
-from fepsa.numerics.gaussian import Gaussian
+from fepsa.numerics.sampling.gaussian import Gaussian
 from fepsa.tools.evolution.population import population_of, sizes_of, widest
 from fepsa.tools.evolution.replacement import places_of
 from fepsa.tools.evolution.restart import MAX_GROWTH

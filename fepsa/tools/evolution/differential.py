@@ -7,7 +7,12 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import whole_batches
-from fepsa.numerics.differences import SuccessHistory, binomial_mask, halfway_back, towards_elite
+from fepsa.numerics.sampling.differences import (
+    SuccessHistory,
+    binomial_mask,
+    halfway_back,
+    towards_elite,
+)
 from fepsa.tools.evolution.old_population import mating_pool, population_of
 from fepsa.tools.evolution.screening import log_acquisition
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array
-from fepsa.numerics.gaussian_process import GaussianProcess, Prediction
+from fepsa.numerics.surrogates.gaussian_process import GaussianProcess, Prediction
 from fepsa.numerics.threads import single_threaded
 
 NEIGHBOURS, MAX_NEIGHBOURS = 15, 150  # for each variable, and in all: a fit costs their cube

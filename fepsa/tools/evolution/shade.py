@@ -13,7 +13,7 @@ from fepsa.base.errors import choose, positive, probability
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import requires
-from fepsa.numerics.differences import (
+from fepsa.numerics.sampling.differences import (
     SuccessHistory,
     binomial_mask,
     distinct_others,

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
-from fepsa.numerics.gaussian_process import GaussianProcess, Prediction, tuned
+from fepsa.numerics.surrogates.gaussian_process import GaussianProcess, Prediction, tuned
 from fepsa.tools.fronts.survey import survey_of
 
 FITTED, TUNED = 150, 120  # the most points of a process, and of its tuning: each costs their cube

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array
-from fepsa.numerics.fronts import Box, empty_box
+from fepsa.numerics.geometry.fronts import Box, empty_box
 from fepsa.tools.fronts.survey import BEYOND, Finding, Move, Proposal, Survey, survey_of
 
 BY_MODELS, BY_BLENDS = 0, 1  # each has its own weight in a gap

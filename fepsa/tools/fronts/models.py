@@ -2,7 +2,7 @@
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
-from fepsa.numerics.metric import Metric
+from fepsa.numerics.geometry.metric import Metric
 from fepsa.tools.fronts.survey import survey_of
 from fepsa.tools.trust_region.interpolation import interpolate, least_sampled
 from fepsa.tools.trust_region.models import Aim, Site

@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array
-from fepsa.numerics.fronts import leads
+from fepsa.numerics.geometry.fronts import leads
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.fronts.forecast import FITTED, Forecast
 from fepsa.tools.fronts.survey import Move, Proposal, Survey, survey_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
-from fepsa.numerics.fronts import leads
+from fepsa.numerics.geometry.fronts import leads
 from fepsa.tools.fronts.models import geometry_point, trust_region_at
 from fepsa.tools.fronts.survey import Move, Proposal, survey_of
 from fepsa.tools.trust_region.models import Aim

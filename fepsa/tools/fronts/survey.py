@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.fronts import added_volume
+from fepsa.numerics.geometry.fronts import added_volume
 
 BEYOND = 0.5  # of the front's extent: the reference lies so far past it, so that the ends count
 NEARING = 0.1  # the hypervolume that it is worth to remove the least violation

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.numerics import Array
-from fepsa.numerics.metric import Metric
+from fepsa.numerics.geometry.metric import Metric
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.trust_region.radius import GOOD
 from fepsa.tools.trust_region.step import TrustRegion

@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
-from fepsa.numerics.subproblem import reach
+from fepsa.numerics.subproblems.subproblem import reach
 from fepsa.tools.modelled.metric import next_metric
 from fepsa.tools.trust_region.interpolation import interpolate, least_sampled
 from fepsa.tools.trust_region.models import Site

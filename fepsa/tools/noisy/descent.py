@@ -9,8 +9,8 @@ import numpy as np
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.engine.operators import whole_batches
-from fepsa.numerics.metric import Metric
-from fepsa.numerics.regression import deviation, points_needed, scatter_of_repeats
+from fepsa.numerics.geometry.metric import Metric
+from fepsa.numerics.surrogates.regression import deviation, points_needed, scatter_of_repeats
 from fepsa.tools.noisy.region import RISE, WIDEST, bounded, reshaped
 from fepsa.tools.trust_region.models import Site
 from fepsa.tools.trust_region.radius import radius_factor

@@ -9,8 +9,8 @@ import numpy as np
 
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
-from fepsa.numerics.metric import Metric
-from fepsa.numerics.regression import points_needed
+from fepsa.numerics.geometry.metric import Metric
+from fepsa.numerics.surrogates.regression import points_needed
 from fepsa.tools.trust_region.regression import Fit
 
 RISE = 8.0  # times the noise, to its edge, for a first fit: a wider one is less of a quadratic

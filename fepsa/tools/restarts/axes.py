@@ -8,7 +8,7 @@ from fepsa.base.space import REACH
 from fepsa.base.state import State
 from fepsa.base.trials import Asking, Trial
 from fepsa.engine.gains import least_gain
-from fepsa.numerics.line_minima import next_place
+from fepsa.numerics.surrogates.line_minima import next_place
 
 RESOLUTION = 1e-3  # in first steps: finer detail is left to a descent
 SAME_PLACE = 0.02  # in first steps: a point that moved less along an axis was only polished

@@ -9,7 +9,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.gains import gained, is_rounded, least_gain
-from fepsa.numerics.bundle import Bundle, Plane
+from fepsa.numerics.surrogates.bundle import Bundle, Plane
 from fepsa.tools.direct.poll import spanning_steps
 from fepsa.tools.trust_region.radius import ACCEPTED, SHRINK, radius_factor
 

@@ -9,7 +9,7 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.engine.gains import gained
 from fepsa.engine.operators import ask
-from fepsa.numerics.line_minima import vertex
+from fepsa.numerics.surrogates.line_minima import vertex
 from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.old_population import population_of
 from fepsa.tools.modelled.lengths import relearn

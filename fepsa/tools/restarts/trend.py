@@ -9,8 +9,8 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.gains import least_gain
 from fepsa.engine.operators import whole_batches
-from fepsa.numerics.gaussian import Gaussian, usual_size
-from fepsa.numerics.regression import fit_trend, terms
+from fepsa.numerics.sampling.gaussian import Gaussian, usual_size
+from fepsa.numerics.surrogates.regression import fit_trend, terms
 from fepsa.tools.evolution.cma import GRID_SPREAD
 from fepsa.tools.evolution.old_population import tolerant_order
 from fepsa.tools.restarts.starts import descend_from

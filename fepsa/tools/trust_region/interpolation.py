@@ -3,8 +3,8 @@
 import numpy as np
 
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.quadratics import Curvature, fit
-from fepsa.numerics.restoration import most_binding
+from fepsa.numerics.subproblems.restoration import most_binding
+from fepsa.numerics.surrogates.quadratics import Curvature, fit
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.trust_region.models import Models, Site, separating_planes, slopes_of, yes_or_no
 

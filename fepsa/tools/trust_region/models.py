@@ -8,11 +8,11 @@ import numpy as np
 
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.metric import Metric
-from fepsa.numerics.quadratics import Quadratics
-from fepsa.numerics.restoration import MET
-from fepsa.numerics.separation import separating_plane
-from fepsa.numerics.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
+from fepsa.numerics.geometry.metric import Metric
+from fepsa.numerics.subproblems.restoration import MET
+from fepsa.numerics.subproblems.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
+from fepsa.numerics.surrogates.quadratics import Quadratics
+from fepsa.numerics.surrogates.separation import separating_plane
 from fepsa.numerics.threads import single_threaded
 
 INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible

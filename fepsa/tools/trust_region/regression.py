@@ -8,7 +8,7 @@ import numpy as np
 
 from fepsa.base.confidence import margin_of
 from fepsa.base.trials import Array, Trials
-from fepsa.numerics.regression import Regression, deviation, regress, scatter_of_repeats
+from fepsa.numerics.surrogates.regression import Regression, deviation, regress, scatter_of_repeats
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.trust_region.models import Models, Site, separating_planes, slopes_of, yes_or_no
 

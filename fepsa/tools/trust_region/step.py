@@ -8,7 +8,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.numerics.subproblem import reach
+from fepsa.numerics.subproblems.subproblem import reach
 from fepsa.tools.trust_region.models import Aim, Models
 
 DISTRUST = 0.5  # an error of this share of the change that the slopes allow means a useless model

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import fepsa
 from fepsa import tools
 from fepsa.engine.evolve import prepare
-from fepsa.numerics.differences import distinct_others, exponential_mask
+from fepsa.numerics.sampling.differences import distinct_others, exponential_mask
 from fepsa.strategies.evolution import SURVIVAL
 from fepsa.tools.evolution.replacement import ranking
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fepsa
-from fepsa.numerics.metric import Metric
+from fepsa.numerics.geometry.metric import Metric
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,7 @@ import pytest
 
 import fepsa
 from fepsa.base.trials import Trial, Trials
-from fepsa.numerics.metric import Metric
+from fepsa.numerics.geometry.metric import Metric
 from fepsa.tools.trust_region.interpolation import interpolate, least_sampled
 from fepsa.tools.trust_region.models import Aim, Site
 from fepsa.tools.trust_region.radius import radius_factor

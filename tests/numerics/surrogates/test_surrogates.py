@@ -2,11 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
-from fepsa.numerics.gaussian_process import GaussianProcess, Prediction, optimistic_scores
-from fepsa.numerics.line_minima import next_place, vertex
-from fepsa.numerics.regression import fit_trend
+from fepsa.numerics.surrogates import gaussian_process
+from fepsa.numerics.surrogates.gaussian_process import (
+    GaussianProcess,
+    Prediction,
+    optimistic_scores,
+)
+from fepsa.numerics.surrogates.line_minima import next_place, vertex
+from fepsa.numerics.surrogates.regression import fit_trend
 
 
 def test_a_trend_sees_a_bowl_through_its_ripples():
@@ -31,6 +36,18 @@ def test_a_process_is_surer_beside_its_points_than_far_from_them():
     mean, std = process.predict(np.vstack((points, [[4.0, 4.0]])))
     assert np.abs(mean[:-1] - values).mean() < 0.05
     assert std[-1] > 5 * std[:-1].max()
+
+
+def test_a_tuned_process_finds_the_idle_variable_and_knows_its_error():
+    points, others = np.random.default_rng(0).uniform(-1.7, 1.7, (2, 40, 3))
+    values, truth = (np.sin(2 * x[:, :1]) + x[:, 1:2] / 3 for x in (points, others))
+    lengths, nugget = np.split(np.exp(gaussian_process.tuned(points, values[:, 0], None)), [-1])
+    mean, std = GaussianProcess(points / lengths, values, nugget).predict(others / lengths)
+    assert lengths[0] < lengths[1] < lengths[2]
+    assert np.abs(mean - truth).mean() < 0.02 and (np.abs(mean - truth) < 3 * std).mean() > 0.9
+    posterior = gaussian_process._negative_log_posterior
+    value, slope = (lambda t, k=k: posterior(t, points, values[:, 0])[k] for k in (0, 1))
+    assert optimize.check_grad(value, slope, np.array([0.5, 1, 0, -5])) < 1e-3
 
 
 @pytest.mark.parametrize("z", [-30.0, -5.0, -1.0, 0.0, 2.0, 10.0])

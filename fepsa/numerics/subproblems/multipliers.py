@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from fepsa.numerics import Array
-from fepsa.numerics.linear_programs import Rows, linear_program
+from fepsa.numerics.subproblems.linear_programs import Rows, linear_program
 
 SLACK_WEIGHT = 1e-2  # enough to choose among dependent constraints, and too little to bias a fit
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from fepsa.numerics import least_distance
-from fepsa.numerics.linear_programs import Rows, linear_program
+from fepsa.numerics.subproblems import least_distance
+from fepsa.numerics.subproblems.linear_programs import Rows, linear_program
 
 
 def triangle(width):

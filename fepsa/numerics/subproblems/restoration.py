@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.quadratic_programs import Linear, restoring_step
+from fepsa.numerics.subproblems.quadratic_programs import Linear, restoring_step
 
 FIRST_DAMPING = 0.03  # times the violation: at unit slopes, a move of many radii
 LEAST_DAMPING, MAX_DAMPINGS = 1e-10, 5  # less would be lost to rounding; each lowers it threefold

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.linear_programs import Rows, linear_program
+from fepsa.numerics.subproblems.linear_programs import Rows, linear_program
 
 MAX_DENOMINATOR = 10**6  # of a ratio of coefficients; any float is near a fraction beyond this
 ROUNDING = 1e-14  # of such a ratio, or of a sum

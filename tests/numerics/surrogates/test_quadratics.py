@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fepsa.numerics.quadratics import WORK, Curvature, fit
+from fepsa.numerics.surrogates.quadratics import WORK, Curvature, fit
 
 seeds = st.integers(0, 2**32)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.least_distance import nonnegative_least_squares
+from fepsa.numerics.subproblems.least_distance import nonnegative_least_squares
 
 
 def coordinate_directions(n: int) -> Array:

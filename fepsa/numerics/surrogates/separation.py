@@ -3,7 +3,7 @@
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.least_distance import least_distance
+from fepsa.numerics.subproblems.least_distance import least_distance
 
 BEND = 1e-2  # how far a border may stray from its plane, as the square of the distance in radii
 CHEAP = 10.0  # makes the offset all but free, as in a support vector machine

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fepsa.numerics.regression import deviation, regress, scatter_of_repeats
+from fepsa.numerics.surrogates.regression import deviation, regress, scatter_of_repeats
 
 
 def test_a_cubic_does_not_bias_the_slopes_and_a_line_gets_no_bend():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fepsa.numerics.differences import SuccessHistory, towards_elite
-from fepsa.numerics.gaussian import Gaussian
+from fepsa.numerics.sampling.differences import SuccessHistory, towards_elite
+from fepsa.numerics.sampling.gaussian import Gaussian
 
 
 def test_the_covariance_learns_the_inverse_hessian_of_a_rotated_ellipsoid():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fepsa.numerics import Array
-from fepsa.numerics.least_distance import least_distance
+from fepsa.numerics.subproblems.least_distance import least_distance
 
 FLIPPED = 0.1  # the share of a negative curvature that stays, as a positive one
 MISSED = 1e-5  # a quadratic program that breaks its rows by more has failed

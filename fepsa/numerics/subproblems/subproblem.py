@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.directions import coordinate_directions
-from fepsa.numerics.quadratic_programs import Linear, newton_step
-from fepsa.numerics.quadratics import Quadratics
-from fepsa.numerics.restoration import MET, eased, restoring_move, violation_after
+from fepsa.numerics.geometry.directions import coordinate_directions
+from fepsa.numerics.subproblems.quadratic_programs import Linear, newton_step
+from fepsa.numerics.subproblems.restoration import MET, eased, restoring_move, violation_after
+from fepsa.numerics.surrogates.quadratics import Quadratics
 
 BALL = 3.0  # in radii; with many variables, the box's corners are far beyond what the points show
 BULGE = 1.1  # an iterate may be this far outside the ball, which it sees as a tangent plane

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from fepsa.numerics import Array
-from fepsa.numerics.quadratics import Quadratics
+from fepsa.numerics.surrogates.quadratics import Quadratics
 from fepsa.numerics.threads import single_threaded
 
 SURPLUS = 1.5  # points for each coefficient, below which the Hessian keeps only its diagonal

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from fepsa.numerics import Array
-from fepsa.numerics.directions import with_opposites
+from fepsa.numerics.geometry.directions import with_opposites
 
 MAX_RAYS = 500  # a degenerate cone can have exponentially many edges; the rest are dropped
 RANK = 1e-13  # a pivot this small, against the largest, is rounding

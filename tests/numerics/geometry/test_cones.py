@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from fepsa.numerics.cones import cone_generators
+from fepsa.numerics.geometry.cones import cone_generators
 
 seeds = st.integers(0, 2**32)
 

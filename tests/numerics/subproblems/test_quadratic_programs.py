@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fepsa.numerics.quadratic_programs import Linear, newton_step, restoring_step
+from fepsa.numerics.subproblems.quadratic_programs import Linear, newton_step, restoring_step
 
 seeds = st.integers(0, 2**32)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fepsa.numerics.quadratics import Quadratics
-from fepsa.numerics.subproblem import BALL, MAX_MULTIPLIER, Region, reach, solve
+from fepsa.numerics.subproblems.subproblem import BALL, MAX_MULTIPLIER, Region, reach, solve
+from fepsa.numerics.surrogates.quadratics import Quadratics
 
 
 def solved(values, gradients, m, faces=(), hessians=None):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fepsa.numerics import Array
-from fepsa.numerics.least_distance import least_distance
+from fepsa.numerics.subproblems.least_distance import least_distance
 from fepsa.numerics.threads import single_threaded
 
 MEMORY, MAX_CONCAVITY = 0.9, 100  # old concavity fades; a kink must not pass for a huge one

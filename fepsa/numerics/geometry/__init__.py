@@ -1,0 +1,1 @@
+"""Directions, cones, lattices, metrics and fronts."""

@@ -1,0 +1,1 @@
+"""The distributions from which populations draw, and what random draws may have missed."""

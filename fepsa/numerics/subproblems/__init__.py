@@ -1,0 +1,1 @@
+"""The small linear and quadratic programs that a step or a projection solves."""
