@@ -11,21 +11,22 @@ if TYPE_CHECKING:
     from fepsa.base.status import Status
     from fepsa.evaluation.history import History
     from fepsa.evaluation.journal_format import JournalError
-    from fepsa.optimize.fronts.front import Front
-    from fepsa.optimize.fronts.pareto import pareto
+    from fepsa.goals.front_result import Front
+    from fepsa.goals.result import Result
+    from fepsa.optimize.islands import islands
     from fepsa.optimize.loading import load
     from fepsa.optimize.minimize import minimize
+    from fepsa.optimize.multistart import multistart
     from fepsa.optimize.optimizer import Optimizer
-    from fepsa.optimize.result import Result
+    from fepsa.optimize.pareto import pareto
+    from fepsa.plans.plan import Plan
     from fepsa.problem import Choice, Integer, Problem, Real
     from fepsa.programs.program import Program
     from fepsa.studies import plots
     from fepsa.studies.compare import compare
     from fepsa.studies.comparison import Comparison
     from fepsa.studies.contract import check_operator
-    from fepsa.studies.islands import islands
     from fepsa.studies.lineage import by_generation, by_operator
-    from fepsa.studies.multistart import multistart
     from fepsa.studies.table import Table
     from fepsa.studies.task import Run, Task
 
@@ -40,6 +41,7 @@ __all__ = [
     "JournalError",
     "Optimizer",
     "Outcome",
+    "Plan",
     "Problem",
     "Program",
     "Real",
@@ -78,12 +80,13 @@ _HOMES = {
     **dict.fromkeys(("Fitness", "Individual", "Outcome", "State", "Trial", "Trials"), "base"),
     **dict.fromkeys(("Choice", "Integer", "Problem", "Real"), "problem"),
     "Comparison": "studies.comparison",
-    "Front": "optimize.fronts.front",
+    "Front": "goals.front_result",
     "History": "evaluation.history",
     "JournalError": "evaluation.journal_format",
     "Optimizer": "optimize.optimizer",
+    "Plan": "plans.plan",
     "Program": "programs.program",
-    "Result": "optimize.result",
+    "Result": "goals.result",
     "Status": "base.status",
     "Run": "studies.task",
     "Table": "studies.table",
@@ -92,11 +95,11 @@ _HOMES = {
     "by_operator": "studies.lineage",
     "check_operator": "studies.contract",
     "compare": "studies.compare",
-    "islands": "studies.islands",
+    "islands": "optimize.islands",
     "load": "optimize.loading",
     "minimize": "optimize.minimize",
-    "multistart": "studies.multistart",
-    "pareto": "optimize.fronts.pareto",
+    "multistart": "optimize.multistart",
+    "pareto": "optimize.pareto",
 }
 
 

@@ -15,13 +15,14 @@ Lineage = list[tuple[int, ...]]
 class Origin(NamedTuple):
     """How a point was made. Its parents are rows of the record; -1 stands for unknown.
 
-    `estimating` marks the fresh draws at a chosen point, whose mean is a noisy run's answer.
+    A `series` above 0 numbers the fresh draws that were ordered together at chosen points. The
+    means of the latest series are a noisy run's answer.
     """
 
     operator: str
     generation: int = -1
     parents: tuple[int, ...] = ()
-    estimating: bool = False
+    series: int = 0
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Origin":
         """The same, with the parents under other numbers."""

@@ -9,6 +9,10 @@ from fepsa.numerics import Array
 
 WINDOWS = (200, 60), (1000, 6)  # the archive keeps the lesser a + b n: a dozen fits' worth
 
+Rank = tuple[float, float]
+"""A point's violation and f: the lesser of two ranks is the better point."""
+WORST: Rank = (np.inf, np.inf)
+
 
 class _Columns:
     """Named views of rows laid out as ``[f, violation, further objectives, g, h, id, x]``.
@@ -64,7 +68,7 @@ class Trial(_Columns):
         self.id = int(data.item(-n - 1))
 
     @property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> Rank:
         """``(violation, f)``: the lesser of two ranks is the better point."""
         return self.violation, self.f
 

@@ -17,7 +17,7 @@ from fepsa.base.errors import TargetSignWarning, choose
 from fepsa.cli import check, figures, front, report
 from fepsa.cli.arguments import Exit
 from fepsa.files.problem_file import read_problem_file
-from fepsa.optimize.result import Result
+from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.programs.command import join
 from fepsa.programs.program import Program

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import fepsa
-from fepsa.optimize.fronts.front import Front
-from fepsa.optimize.result import Result
+from fepsa.goals.front_result import Front
+from fepsa.goals.result import Result
 
 
 def check(path: str | None) -> None:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fepsa.optimize.fronts.front import Front, own_signs
-from fepsa.optimize.result import Result
+from fepsa.goals.front_result import Front
+from fepsa.goals.result import Result, own_signs
 from fepsa.problem.named import labelled
 from fepsa.studies.table import Table
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fepsa.optimize.result import Result
+from fepsa.goals.result import Result
 from fepsa.problem.named import labelled
 from fepsa.studies.table import Shown, Table
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fepsa.cli import front, optima
 from fepsa.display.text import printable
-from fepsa.optimize.fronts.front import Front, own_signs
-from fepsa.optimize.result import Result
+from fepsa.goals.front_result import Front
+from fepsa.goals.result import Result, own_signs
 from fepsa.problem.named import labelled
 from fepsa.programs.outputs import Outputs
 from fepsa.studies.table import Table

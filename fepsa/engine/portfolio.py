@@ -29,10 +29,12 @@ class Portfolio(Generic[Arm]):
         0 keeps the shares fixed.
     fading : float
         The weight of an arm's latest slice in its recent gain; 1 forgets all earlier ones.
+    bonus : float
+        For gains whose sizes do count: each weight rises by so many times its recent gain.
     """
 
-    def __init__(self, boost: float = 4.0, fading: float = 1.0) -> None:
-        self._boost, self._fading, self._now = boost, fading, 0.0
+    def __init__(self, boost: float = 4.0, fading: float = 1.0, bonus: float = 0.0) -> None:
+        self._boost, self._fading, self._bonus, self._now = boost, fading, bonus, 0.0
         self._accounts: dict[Arm, _Account] = {}
         self._shares: dict[Arm, float] = {}
 
@@ -81,5 +83,6 @@ class Portfolio(Generic[Arm]):
         fastest = max(rates.values())
         return {
             arm: share * (1 + self._boost * (0 < rates[arm] == fastest))
+            + (self._bonus and self._bonus * rates[arm])
             for arm, share in shares.items()
         }

@@ -10,7 +10,7 @@ from typing import Any
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.blackbox import BlackBox, evaluate_remotely
-from fepsa.evaluation.executors import Answer, Finished, Task, Workers
+from fepsa.evaluation.executors import Answer, Task, Workers
 from fepsa.problem.outputs import failure
 from fepsa.programs.program import Program
 
@@ -41,11 +41,11 @@ class DaskWorkers(Workers):
         """Always, since all tasks are sent at once."""
         return True
 
-    def evaluate(self, x: Array, cutoff: float) -> Finished:
-        """Evaluate the rows of `x`; a vectorized function's in a share for each present thread."""
-        if self.box.vectorized:
+    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> int:
+        """Submit these rows of `x`; a vectorized function's in a share for each present thread."""
+        if self.box.vectorized and len(places) > 1:
             self.count = max(self.count, sum(self._client.nthreads().values()))
-        return super().evaluate(x, cutoff)
+        return super().submit_points(label, x, places, cutoff)
 
     def collect(self) -> Answer | None:
         """Wait a moment for a task to finish."""

@@ -3,7 +3,7 @@
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent import futures
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,9 +15,6 @@ from fepsa.evaluation.blackbox import BlackBox, evaluate_remotely
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.problem.outputs import Reading, Terminated, failure
 from fepsa.programs.program import Program
-
-Finished = Iterator[tuple[list[int], list[Reading]]]
-"""Places in a batch and their readings, as they finish."""
 
 
 class Task(NamedTuple):
@@ -47,28 +44,27 @@ class Workers:
         """Accept tasks. They begin no later than the next `collect`, as far as workers are free."""
         self._waiting += tasks
 
+    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> int:
+        """Submit these rows of `x` as tasks labelled ``(label, places)``, and count the tasks.
+
+        There is one for each point, or for each worker if the function is vectorized.
+        """
+        if self.box.vectorized:
+            shares = np.array_split(places, min(len(places), self.count))
+            tasks = [Task((label, own.tolist()), x[own], cutoff) for own in shares]
+        else:
+            tasks = [Task((label, [place]), x[place : place + 1], cutoff) for place in places]
+        self.submit(tasks)
+        return len(tasks)
+
     def collect(self) -> Answer | None:
         """Wait for a task to finish. None comes now and then where more workers may have joined."""
         raise NotImplementedError
-
-    def evaluate(self, x: Array, cutoff: float) -> Finished:
-        """Evaluate the rows of `x`."""
-        tasks = self._tasks(x, cutoff)
-        self.submit(tasks)
-        for _ in tasks:
-            while (answer := self.collect()) is None:
-                pass
-            yield answer[0].label, answer[1]
 
     def close(self) -> None:
         """End what was started here, simulators too. The user's own workers keep running."""
         if isinstance(self.box.fun, Program):
             self.box.fun.end_running()
-
-    def _tasks(self, x: Array, cutoff: float) -> list[Task]:
-        """A task for each point, or for each worker if the function is vectorized."""
-        parts = min(len(x), self.count) if self.box.vectorized else len(x)
-        return [Task(p.tolist(), x[p], cutoff) for p in np.array_split(np.arange(len(x)), parts)]
 
 
 class InProcess(Workers):
@@ -76,16 +72,8 @@ class InProcess(Workers):
 
     def collect(self) -> Answer:
         """Evaluate the oldest task."""
-        task = self._waiting.popleft()
-        return task, [r for _, readings in self.evaluate(task.x, task.cutoff) for r in readings]
-
-    def evaluate(self, x: Array, cutoff: float) -> Finished:
-        """Evaluate the rows of `x`, each only once the one before has been taken."""
-        if self.box.vectorized:
-            yield list(range(len(x))), self.box.batch(x)
-        else:
-            for place in range(len(x)):
-                yield [place], [self.box(x[place], cutoff)]
+        _, x, cutoff = task = self._waiting.popleft()
+        return task, self.box.batch(x) if self.box.vectorized else [self.box(x[0], cutoff)]
 
 
 class MapWorkers(Workers):
@@ -94,13 +82,19 @@ class MapWorkers(Workers):
     def __init__(self, box: BlackBox, count: int, mapper: Callable[..., Any]) -> None:
         super().__init__(box, count)
         self._map = mapper
+        self._mapped: dict[int, Task] = {}
         self._answers: Any = None
 
-    def evaluate(self, x: Array, cutoff: float) -> Finished:
-        """Evaluate the rows of `x`."""
-        function = partial(_labelled, uuid.uuid4().hex, self.box)
-        self._answers = self._map(function, self._tasks(x, cutoff))
-        yield from self._answers
+    def collect(self) -> Answer:
+        """Wait for the map's next answer. Waiting tasks are mapped once the last map is done."""
+        if not self._mapped:
+            self._mapped = dict(enumerate(self._waiting))
+            self._waiting.clear()
+            numbered = [task._replace(label=number) for number, task in self._mapped.items()]
+            function = partial(_labelled, uuid.uuid4().hex, self.box)
+            self._answers = iter(self._map(function, numbered))
+        number, readings = next(self._answers)
+        return self._mapped.pop(number), readings
 
     def close(self) -> None:
         """Let an executor's map cancel what has not begun."""
@@ -196,5 +190,5 @@ def _evaluate(token: str, box: BlackBox, x: Array, cutoff: float) -> list[Readin
     return evaluate_remotely(box, x, cutoff)
 
 
-def _labelled(token: str, box: BlackBox, task: Task) -> tuple[list[int], list[Reading]]:
+def _labelled(token: str, box: BlackBox, task: Task) -> tuple[int, list[Reading]]:
     return task.label, _evaluate(token, box, task.x, task.cutoff)

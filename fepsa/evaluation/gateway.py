@@ -3,7 +3,6 @@
 import math
 import time
 import warnings
-from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -44,19 +43,19 @@ class Request(NamedTuple):
         x = space.to_user(points)
         return Request(points, x, space.admits(points, x), origins, cutoff)
 
-
-Requests = Generator[Request, Trials, Status]
-"""A run in progress: it yields requests, is sent their trials, and returns why it ended."""
+    def part(self, which: slice) -> "Request":
+        """Some of its points."""
+        points, x, inside, origins, cutoff = self
+        return Request(points[which].copy(), x[which], inside[which], origins[which], cutoff)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When the gateway closes, and the most points that it lets through at once."""
+    """When the gateway closes."""
 
     max_evals: float = math.inf
     max_time: float = math.inf
     target: float = -math.inf
-    round_size: int | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -91,7 +90,6 @@ class Gateway:
         self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units
         self.caching = cache
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
-        self._round: Round | None = None
         self._horizon = _horizon(self.space.units)
         self._maximised = problem.maximize[0]
         self._deadline = time.monotonic() + limits.max_time
@@ -104,20 +102,9 @@ class Gateway:
         self.record.learn(x, readings)
         self._announce(0, keys_of(x))
 
-    def serve(self, requests: Requests) -> Generator[Round, None, Status]:
-        """Yield the rounds that a run needs, to be filled by `deliver`; return why it ended."""
-        try:
-            request = next(requests)
-            while (trials := (yield from self._evaluate(request))) is not None:
-                request = requests.send(trials)
-        except StopIteration as ended:
-            return ended.value
-        return Status.BUDGET if self.status is None else self.status
-
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
         """Accept finished evaluations of a round, in any order, and make them durable."""
         self.record.check(readings)
-        self._round = batch
         for place, reading in zip(places, readings):
             batch.readings[place] = reading
         if self.journal is not None:
@@ -129,34 +116,47 @@ class Gateway:
             )
             self.journal.append(entries, self.record.known)
 
-    def replay(self, batch: Round) -> None:
-        """Open a round, and fill in what the journal holds of it."""
-        self._round = batch
-        if self.journal is not None:
-            batch.readings = [*map(self.journal.replay, batch.keys, count(self.record.size))]
-
-    def close_round(self) -> None:
-        """Enter what has finished of the open round in the record, in the order of asking."""
-        batch, self._round = self._round, None
-        if batch is None or not (readings := list(filter(None, batch.readings))):
+    def enter(self, batch: Round) -> None:
+        """Enter what has finished of a round in the record, in the order of asking."""
+        if not (readings := list(filter(None, batch.readings))):
             return
         x, keys, origins = batch.x, batch.keys, batch.origins
         if len(readings) < len(x):
             done = [place for place, reading in enumerate(batch.readings) if reading]
-            x, keys, origins = _picked(done, x, keys, origins)
+            x, keys, origins = x[done], [keys[p] for p in done], [origins[p] for p in done]
         best = self.record.best
         self.record.append(x, readings, origins)
         if self._cache is not None:
             self._cache.extend(keys)
         self.status = self._verdict(self.record.best != best)
 
-    def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> None:
-        """Enter the journal's unplayed evaluations in the record, but for those in `keep`."""
+    def replay(self, batch: Round) -> None:
+        """Fill in what the journal holds of a round."""
+        assert self.journal is not None
+        batch.readings = [*map(self.journal.replay, batch.keys, count(self.record.size))]
+
+    def arrives_next(self, batch: Round) -> bool:
+        """Whether the journal's next evaluation is the round's one point."""
+        entry = self.journal.upcoming() if self.journal else None
+        return entry is not None and entry.x.tobytes() == batch.keys[0]
+
+    def leaves_journal(self, batch: Round) -> bool:
+        """Whether a round is off the journal's path, and not just in a gap of it."""
+        journal, keys = self.journal, batch.keys
+        if journal is None or not (missing := sum(key not in journal.unplayed for key in keys)):
+            return False
+        other, spent = journal.upcoming(beside=set(keys)), self.record.evaluations
+        passed = other is not None and other.index < spent + len(keys)
+        return passed or spent + missing + journal.left > self.limits.max_evals
+
+    def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> bool:
+        """Record the journal's unplayed evaluations, but for `keep`; say whether there were any."""
         entries = self.journal.drain(keep, self.record.size) if self.journal is not None else []
         if entries:
             first, x = self.record.size, np.array([entry.x for entry in entries])
             self.record.append(x, [e.reading for e in entries], [e.origin for e in entries])
             self._announce(first, keys_of(x))
+        return bool(entries)
 
     def identify(self, x: Array) -> tuple[Array, list[bytes]]:
         """A request's points as they are called, and their keys."""
@@ -170,62 +170,10 @@ class Gateway:
         """The row of each point that need not be evaluated again, or -1."""
         return self._cache.find(keys) if self._cache else [-1] * len(keys)
 
-    def _evaluate(self, request: Request) -> Generator[Round, None, Trials | None]:
-        """The request's trials, or None if the gateway closed first."""
-        (x, keys), inside = self.identify(request.x), request.inside.tolist()
-        rows, new = self._locate(keys, inside)
-        journal = self.journal
-        if journal and journal.unplayed and self._leaves(journal, [keys[p] for p in new]):
-            self.absorb_journal(keep=frozenset(keys))
-            rows, new = self._locate(keys, inside)
-        origins, cutoff = request.origins, request.cutoff
-        if len(new) < len(x):
-            x, keys, origins = _picked(new, x, keys, origins)
-        while keys:
-            room = self.limits.max_evals - self.record.evaluations
-            if self.status is not None or room <= 0:
-                return None
-            size = int(min(room, self.limits.round_size or room, len(keys)))
-            batch = Round(x[:size], keys[:size], origins[:size], cutoff, [None] * size)
-            if journal:
-                self.replay(batch)
-            x, keys, origins = x[size:], keys[size:], origins[size:]
-            if None in batch.readings:
-                yield batch
-            self.close_round()
-        return self.record.trials(rows, request.points)
-
-    def _leaves(self, journal: Journal, keys: list[bytes]) -> bool:
-        """Whether these new points are off the journal's path, and not just in a gap of it."""
-        missing = sum(key not in journal.unplayed for key in keys)
-        if not missing:
-            return False
-        other, spent = journal.upcoming(beside=set(keys)), self.record.evaluations
-        passed = other is not None and other.index < spent + len(keys)
-        return passed or spent + missing + journal.left > self.limits.max_evals
-
-    def _locate(self, keys: list[bytes], inside: list[bool]) -> tuple[list[int], list[int]]:
-        """Each point's row in the record, present or to come, and the places of the new points."""
-        rows = self.find(keys)
-        new: list[int] = []
-        coming: dict[bytes, int] = {}
-        next_row = self.record.size
-        for place, row in enumerate(rows):
-            if not inside[place]:
-                rows[place] = -1
-            elif row < 0:
-                row = coming.setdefault(keys[place], next_row) if self._cache else next_row
-                rows[place] = row
-                if row == next_row:
-                    new.append(place)
-                    next_row += 1
-        return rows, new
-
     def _announce(self, first: int, keys: list[bytes]) -> None:
         if self._cache is not None:
             self._cache.extend(keys)
-        rows = list(range(first, self.record.size))
-        self.arrivals.append(self.record.trials(rows, self.record.x[rows]))
+        self.arrivals.append(self.record.unscaled(list(range(first, self.record.size))))
         self.status = self._verdict(True)
 
     def _verdict(self, improved: bool) -> Status | None:
@@ -263,9 +211,3 @@ def _horizon(units: Units) -> tuple[Array, Array]:
     low, high = units.origin - far, units.origin + far
     low[units.lower > -NO_BOUND], high[units.upper < NO_BOUND] = -np.inf, np.inf
     return low, high
-
-
-def _picked(
-    places: list[int], x: Array, keys: list[bytes], origins: list[Origin]
-) -> tuple[Array, list[bytes], list[Origin]]:
-    return x.take(places, 0), [keys[p] for p in places], [origins[p] for p in places]

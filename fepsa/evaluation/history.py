@@ -8,8 +8,8 @@ import numpy as np
 
 from fepsa.base.ancestry import Ancestry, Origin
 from fepsa.base.feasibility import Feasibility, Norm
-from fepsa.base.trials import Array, Hinted, Trials
-from fepsa.evaluation.estimates import Estimate, Repeats
+from fepsa.base.trials import WORST, Array, Hinted, Rank, Trials
+from fepsa.evaluation.estimates import Estimate, FreshDraws
 from fepsa.evaluation.journal_format import KnownPoint
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
@@ -100,13 +100,13 @@ class Record:
         objectives: int = 1,
     ) -> None:
         self.feasibility, self.norm, self.named = feasibility, norm, named
-        self.repeats = Repeats() if noisy else None
+        self.noisy, self.fresh_draws = noisy, FreshDraws()
         self.size = self.known = 0
         self.header: dict[str, Any] | None = None
         self.carried: list[KnownPoint] = []  # all known points, with those that are no rows here
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
         self.best = -1
-        self.best_rank = (math.inf, math.inf)  # (violation, f)
+        self.best_rank = WORST
         self.ends: dict[int, int] = {}  # by column, each further objective's best feasible row
         self.x = np.empty((0, n))
         self.objectives = objectives
@@ -173,8 +173,8 @@ class Record:
                     self._keep_hint(first + index, reading)
                     if reading.note:
                         self._notes[first + index - self.known] = reading.note
-        if self.repeats:
-            self.repeats.note(first, x, origins, readings)
+        if self.noisy:
+            self.fresh_draws.note(first, x, origins, readings)
         leader = 0 if len(rows) == 1 else int(np.lexsort((rows[:, 0], rows[:, 1]))[0])
         rank = rows.item(leader, 1), rows.item(leader, 0)
         if rank < self.best_rank and rank[0] < math.inf:
@@ -196,11 +196,12 @@ class Record:
     @property
     def answer(self) -> list[int]:
         """The best row; in a noisy run, the latest draws that were made for an estimate."""
-        return (self.repeats and self.repeats.rows) or [self.best]
+        return next(iter(self.fresh_draws.latest()), [self.best])
 
     def estimate(self, rows: list[int] | None = None) -> Estimate:
         """The outputs of draws at one point; by default the `answer`, which must exist."""
-        return Estimate.of(np.delete(self.table[rows or self.answer], 1, axis=1), self.m)
+        outputs = np.delete(self.table[rows or self.answer], 1, axis=1)
+        return Estimate.of(outputs, self.m, self.objectives)
 
     def summary(self, rows: list[int]) -> tuple[float, float]:
         """The f and the largest violation of the rows' mean; NaN for a failed row, or row -1."""
@@ -208,7 +209,8 @@ class Record:
             return math.nan, math.nan
         f, rest = self.table.item(rows[0], 0), self.table[rows[0], 1 + self.objectives :].tolist()
         if len(rows) > 1:
-            f, *rest = self.estimate(rows).means.tolist()
+            means = self.estimate(rows).means.tolist()
+            f, rest = means[0], means[self.objectives :]
         return f, max([0.0, *rest[: self.m], *map(abs, rest[self.m :])])
 
     def trials(self, rows: list[int], points: Array) -> Trials:
@@ -229,6 +231,20 @@ class Record:
         hinted = Hinted(data, points.shape[1], m, self.objectives)
         hinted.hints = np.array([self._hints.get(row, math.inf) for row in rows])
         return hinted
+
+    def unscaled(self, rows: list[int]) -> Trials:
+        """These rows as trials whose x are in the user's units."""
+        return self.trials(rows, self.x[rows])
+
+    def rank_of(self, row: int) -> Rank:
+        """A row's violation and f; the worst of ranks for a failed point."""
+        f, violation = self.table[row, :2].tolist()
+        return (violation, f) if violation < math.inf else WORST
+
+    def best_of(self, rows: list[int]) -> list[int]:
+        """The best of these rows, alone in a list; none if all have failed."""
+        leaders = [rows[k] for k in np.lexsort(self.table[rows, :2].T)[:1]]
+        return [row for row in leaders if self.table.item(row, 1) < math.inf]
 
     def split(self, table: Array) -> tuple[Array, Array, Array]:
         """f, g and h of rows of the table. Several objectives are a column each."""

@@ -83,8 +83,8 @@ def header_line(header: dict[str, Any]) -> str:
 def entry_line(entry: Entry) -> str:
     """The line of an evaluation."""
     origin = entry.origin._asdict()
-    if not entry.origin.estimating:
-        del origin["estimating"]
+    if not entry.origin.series:
+        del origin["series"]
     record = {"i": entry.index} | _encode(entry.x, entry.reading) | origin
     return json.dumps(record, allow_nan=False) + "\n"
 
@@ -118,7 +118,7 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                     KnownPoint(*_decode(record["known"], header), record["checked"] is True)
                 )
             else:
-                entries.append(_decode_entry(record, header, written))
+                entries.append(_decode_entry(record, header, written, entries[-1:]))
                 written += 1
         except JournalError:
             raise
@@ -153,15 +153,19 @@ def _decode(record: dict[str, Any], header: dict[str, Any]) -> tuple[Array, Read
     return x, reading
 
 
-def _decode_entry(record: dict[str, Any], header: dict[str, Any], serial: int) -> Entry:
+def _decode_entry(
+    record: dict[str, Any], header: dict[str, Any], serial: int, previous: list[Entry]
+) -> Entry:
     generation, parents = int(record.get("generation", -1)), map(int, record.get("parents", ()))
     if not -1 <= generation < 2**31:
         raise ValueError
-    operator, estimating = sys.intern(record["operator"]), record.get("estimating") is True
-    if header["version"] < 3:  # those had only the name to tell by
-        estimating = operator == "estimate"
-    origin = Origin(operator, generation, tuple(parents), estimating)
-    return Entry(int(record["i"]), *_decode(record, header), origin, serial)
+    operator, series = sys.intern(record["operator"]), int(record.get("series", 0))
+    x, reading = _decode(record, header)
+    if header["version"] < 3 and operator == "estimate":  # there, a series was an unbroken run
+        same = [entry.origin.series for entry in previous if np.array_equal(entry.x, x)]
+        series = max(same, default=0) or serial + 1
+    origin = Origin(operator, generation, tuple(parents), series)
+    return Entry(int(record["i"]), x, reading, origin, serial)
 
 
 def _checked_header(header: Any, path: Path) -> dict[str, Any]:

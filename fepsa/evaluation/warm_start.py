@@ -31,7 +31,7 @@ class WarmStart:
     def __init__(self, sources: list[list[KnownPoint]], problem: Problem, gateway: Gateway) -> None:
         self._gateway, self._record = gateway, gateway.record
         record, journal = gateway.record, gateway.journal
-        self._noisy = record.repeats is not None
+        self._noisy = record.noisy
         if journal is not None:
             new = [[p for p in one if p.x.tobytes() not in journal.unplayed] for one in sources]
             sources = [journal.known, *new]
@@ -52,20 +52,17 @@ class WarmStart:
             journal.keep(points)
         self._leaders = self._find_leaders() if self._stated.best >= 0 else []
 
-    @property
-    def needed(self) -> bool:
-        """Whether there are unchecked points."""
-        return self._stated.best >= 0
-
-    def requests(self, guide: bool) -> Generator[Request, Trials, None]:
-        """Evaluate the leading unchecked points; then, with `guide`, pass the others on."""
+    def requests(self) -> Generator[Request, Trials, None]:
+        """Evaluate the leading unchecked points; then pass the others on."""
         record, stated, arrivals = self._record, self._stated, self._gateway.arrivals
+        if stated.best < 0:
+            return
         for places in (self._leaders[: record.objectives], self._leaders[record.objectives :]):
             if places and not self._compare()[1]:
                 x, origins = stated.x[places], [Origin("known", 0)] * len(places)
                 trials = yield Request(x, x, np.ones(len(x), dtype=bool), origins)
                 arrivals.append(trials)
-        if guide and stated.shape == record.shape and not (self._noisy or self._compare()[1]):
+        if stated.shape == record.shape and not (self._noisy or self._compare()[1]):
             places = np.flatnonzero(self._are_behind()).tolist()
             trials = stated.trials(places, stated.x[places])
             trials.ids[:] = -2 - np.arange(len(places))  # distinct, and no rows of the record

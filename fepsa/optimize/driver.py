@@ -1,76 +1,55 @@
 """Running a session to its end on the user's function."""
 
 import contextlib
-from collections.abc import Callable, Iterator
 
 from fepsa.base.status import Status
-from fepsa.evaluation.executors import Task, Workers
+from fepsa.evaluation.executors import Workers
 from fepsa.evaluation.gateway import Round
 from fepsa.evaluation.workers import open_workers
+from fepsa.goals.result import Result
 from fepsa.optimize.faults import Faults
-from fepsa.optimize.result import Result
-from fepsa.optimize.session import Course, Session
+from fepsa.optimize.session import Session
 
 
-def drive(session: Session, course: Course, conclude: Callable[[], Result]) -> Result:
-    """Evaluate all that the loop asks for. Any exception leaves with ``error.result``."""
-    settings = session.settings
+def drive(session: Session) -> Result:
+    """Evaluate all that the scheduler submits. Any exception leaves with ``error.result``."""
+    settings, batch_size = session.settings, session.scheduler.batch_size
     try:
         if session.problem.fun is None:
             raise TypeError("fun must be callable or a Problem, got None")
-        workers = open_workers(settings.workers, session.box, settings.timeout, session.batch_size)
+        workers = open_workers(settings.workers, session.box, settings.timeout, batch_size)
         with contextlib.closing(workers):
-            work = _as_they_come if settings.asynchronous else _round_by_round
-            work(session, workers, Faults(session.gateway, settings), session.rounds(course))
+            _evaluate(session, workers, Faults(session.gateway, settings))
     except BaseException as error:
         session.finish(Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED)
         with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
-            error.result = conclude()  # type: ignore[attr-defined]
+            error.result = session.result()  # type: ignore[attr-defined]
         raise
-    return conclude()
+    return session.result()
 
 
-def _round_by_round(
-    session: Session, workers: Workers, faults: Faults, rounds: Iterator[Round]
-) -> None:
-    """Hand out the points of each round, and then again those that may be retried."""
-    for batch in rounds:
-        todo, finished = batch.waiting(), 0
-        while todo:
-            whole = len(todo) == len(batch.x)
-            x = batch.x if whole else batch.x[todo]
-            for places, readings in workers.evaluate(x, batch.cutoff):
-                faults.deliver(batch, places if whole else [todo[p] for p in places], readings)
-                session.progress.show(finished := finished + len(places))
-                # Several workers have more calls under way, which are paid for.
-                if faults.troubled and faults.fatal and not workers.parallel:
-                    break
-            if not faults.troubled:
+def _evaluate(session: Session, workers: Workers, faults: Faults) -> None:
+    """Hand out the points of each new round, and let the run go on whenever a round is back."""
+    under_way = 0
+    left: dict[Round, int] = {}  # the points of each round that have no final reading
+
+    for rounds in session.rounds():
+        for batch in rounds:
+            left[batch] = len(places := batch.waiting())
+            under_way += workers.submit_points(batch, batch.x, places, batch.cutoff)
+        while under_way and (answer := workers.collect()):
+            ((batch, places), _, _), readings = answer
+            under_way -= 1
+            again = faults.deliver(batch, places, readings)
+            left[batch] -= len(places) - len(again)
+            if again:
+                faults.await_shutdown()
+                under_way += workers.submit_points(batch, batch.x, again, batch.cutoff)
+            if faults.troubled:
+                session.scheduler.suspended = faults.fatal
+                if not (under_way and workers.parallel):  # calls under way are paid for
+                    faults.raise_if_fatal()
+            session.progress.show(len(batch.x) - left[batch])
+            if not left[batch]:
+                del left[batch]
                 break
-            faults.raise_if_fatal()
-            faults.await_shutdown()
-            todo = batch.waiting()
-            finished = len(batch.x) - len(todo)
-
-
-def _as_they_come(
-    session: Session, workers: Workers, faults: Faults, launches: Iterator[list[Round]]
-) -> None:
-    """Send out each new point, and let the run go on whenever one is back."""
-    flights, under_way = session.flights, 0
-    assert flights is not None
-    for launched in launches:
-        workers.submit([Task(batch, batch.x, batch.cutoff) for batch in launched])
-        under_way += len(launched)
-        while answer := workers.collect():
-            task, readings = answer
-            faults.deliver(task.label, [0], readings)
-            if faults.raised or not task.label.waiting():
-                under_way -= 1
-                break
-            faults.await_shutdown()
-            workers.submit([task])
-        flights.grounded = faults.fatal
-        if not (under_way and workers.parallel):  # calls under way are paid for
-            faults.raise_if_fatal()
-        session.progress.show()

@@ -28,17 +28,20 @@ class Faults:
         self._shutdown_until = 0.0
         self.troubled = False  # a call has raised or is to be made again; until then, skip checks
 
-    def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
-        """Take finished calls. The places of those that are not final stay waiting."""
+    def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> list[int]:
+        """Take finished calls, and return the places of those that are to be made again."""
+        again = []
         if self._retries or any(map(_ERROR, readings)):
             self.troubled = True
             final = {p: r for p, r in zip(places, readings) if self._is_final(batch, p, r)}
+            again = [place for place in places if (batch, place) in self._attempts]
             places, readings = list(final), list(final.values())
         try:
             self._gateway.deliver(batch, places, readings)
         except OutputError as error:
             self.troubled = True
             self._errors.append((batch, places[0], error))
+        return [] if self.raised else again
 
     @property
     def raised(self) -> bool:

@@ -9,9 +9,10 @@ from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import Record
 from fepsa.evaluation.journal_format import read_journal
 from fepsa.evaluation.known import merged
-from fepsa.optimize.fronts.leaders import Leaders
-from fepsa.optimize.fronts.report import Labels, conclude_front
-from fepsa.optimize.result import Result, conclude
+from fepsa.goals.front_report import Labels, conclude_front
+from fepsa.goals.leaders import Leaders
+from fepsa.goals.report import conclude
+from fepsa.goals.result import Result
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
 

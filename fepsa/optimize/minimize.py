@@ -1,38 +1,25 @@
 """`minimize`: one call that solves a problem."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Unpack
 
-from deap.base import Toolbox
-
-from fepsa.optimize.course import plan
+from fepsa.goals.result import Result
 from fepsa.optimize.driver import drive
-from fepsa.optimize.result import Result
+from fepsa.optimize.keywords import CallKeywords, MethodLike, showing
 from fepsa.optimize.scipy_method import translated
-from fepsa.optimize.session import Session
+from fepsa.optimize.session import session_for
 from fepsa.optimize.settings import read_arguments
-from fepsa.problem.kinds import Kind
 from fepsa.problem.statement import Problem
 
 
+@showing(CallKeywords)
 def minimize(
     fun: Callable[..., Any] | Problem,
     x0: Any = None,
     args: Any = (),
     *,
-    method: str | Toolbox = "fepsa",
-    variables: Mapping[str, Kind] | None = None,
-    bounds: Any = None,
-    constraints: Any = None,
-    noise: bool = False,
-    max_evals: int | None = None,
-    max_time: float | None = None,
-    target: float | None = None,
-    seed: Any = None,
-    options: Mapping[str, Any] | None = None,
-    callback: Callable[..., Any] | None = None,
-    progress: bool | None = None,
-    **keywords: Any,
+    method: MethodLike = "fepsa",
+    **keywords: Unpack[CallKeywords],
 ) -> Result:
     """Minimise f subject to ``g <= 0`` and ``h == 0``, without derivatives.
 
@@ -46,8 +33,8 @@ def minimize(
     x0, args, variables, bounds, constraints
         See `Problem`, whose other keywords, such as `closed`, `integrality`, `granularity`,
         `scale`, `vectorized` and the tolerances, are taken here too.
-    method : str or deap.base.Toolbox
-        A name in `fepsa.strategies.METHODS`, or a toolbox of operators.
+    method : str, deap.base.Toolbox or plan
+        A name in `fepsa.strategies.METHODS`, a toolbox of operators, or a `Plan` of such methods.
     noise : bool
         The outputs are random. The answer is then found by regression, and its outputs are means
         of fresh draws. The run spends its budget, by default 200 (n + 1) evaluations.
@@ -101,19 +88,6 @@ def minimize(
     Result
         An exception, Ctrl-C too, carries the result so far as ``error.result``.
     """
-    keywords |= {
-        "method": method,
-        "variables": variables,
-        "bounds": bounds,
-        "constraints": constraints,
-        "noise": noise,
-        "max_evals": max_evals,
-        "max_time": max_time,
-        "target": target,
-        "seed": seed,
-        "options": options,
-        "callback": callback,
-        "progress": progress,
-    }
-    session = Session(*read_arguments(fun, translated(keywords), x0, args))
-    return drive(session, *plan(session))
+    problem, settings = read_arguments(fun, translated({"method": method, **keywords}), x0, args)
+    problem.refuse_several_objectives()
+    return drive(session_for(problem, settings))

@@ -5,53 +5,55 @@ from typing import Any
 import numpy as np
 from deap.tools import Logbook
 
-from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.display.progress import open_bar
-from fepsa.evaluation.gateway import Gateway
-from fepsa.evaluation.history import Record
-from fepsa.optimize.result import Result, best_point
+from fepsa.engine.scheduler import Scheduler
+from fepsa.goals.goal import Goal
 from fepsa.optimize.settings import Settings
+from fepsa.plans.plan import FEW
 
 FULL_LOG = 1000  # later generations are logged ever more sparsely: a record outweighs a point
 
 
 class Monitor:
-    """Reports each generation. Every report takes its best point from the gateway's record."""
+    """Reports each generation. Every report takes its answer from the goal."""
 
-    COLUMNS = ("fun", "maxcv")  # of the logbook, which `_summary` fills
+    state: State  # that of the latest generation
 
-    def __init__(self, gateway: Gateway, settings: Settings) -> None:
-        self._gateway, self._settings = gateway, settings
-        self.generation = -1
+    def __init__(self, goal: Goal, scheduler: Scheduler, settings: Settings) -> None:
+        self._goal, self._record, self._scheduler = goal, goal.record, scheduler
+        self._settings, self.generation = settings, -1
         self.logbook = Logbook()
         fields = getattr(settings.stats, "fields", [])
-        self.logbook.header = ["gen", "nfev", *self.COLUMNS, "step", *fields]
+        self.logbook.header = ["gen", "nfev", *goal.columns, "step", *fields]
         self._next_log = self._seen = self._logged = 0
         self._stopped = False
 
-    def __call__(self, state: State) -> Status | None:
-        """Report a generation, and say whether the run must end."""
-        if not self._stopped:
-            self.generation += 1
-            self._report(state, log=self.generation >= self._next_log, call=True)
-        return Status.CALLBACK if self._stopped else self._gateway.status
+    def report(self, state: State | None) -> None:
+        """Report a generation of a state; or with None a plan's own points, if there are a few."""
+        if self._stopped or (state is None and self._record.size < self._seen + FEW):
+            return
+        self.generation, self.state = self.generation + 1, state or self.state
+        self._report(log=self.generation >= self._next_log, call=True)
+        if self._stopped:
+            self._scheduler.stop(Status.CALLBACK)
 
-    def finish(self, state: State, call: bool) -> None:
+    def finish(self, call: bool) -> None:
         """Report the evaluations that a limit or an error left in mid-generation."""
-        size = self._gateway.record.size
-        unseen = size > self._seen
+        unseen = self._record.size > self._seen
         self.generation += unseen
-        self._report(state, log=size > self._logged, call=call and unseen)
+        self._report(
+            log=self._record.size > self._logged, call=call and unseen and not self._stopped
+        )
 
-    def _report(self, state: State, log: bool, call: bool) -> None:
-        settings, record = self._settings, self._gateway.record
-        if settings.halloffame is not None:
-            self._honour(settings.halloffame)
+    def _report(self, log: bool, call: bool) -> None:
+        settings, record, state = self._settings, self._record, self.state
+        if (hall := settings.halloffame) is not None:
+            hall.update(self._goal.individuals(self._seen, getattr(hall, "maxsize", None)))
         self._seen = record.size
         if log:
-            (first, second), (value, maxcv) = self.COLUMNS, self._summary()
+            (first, second), (value, maxcv) = self._goal.columns, self._goal.summary()
             row = {"nfev": record.evaluations, first: value, second: maxcv, "step": state.step}
             if settings.stats is not None and len(state.population):
                 row |= settings.stats.compile(state.individuals(state.population))
@@ -59,7 +61,7 @@ class Monitor:
             gap = self.generation // FULL_LOG * 10 if settings.stats is None else 0
             self._next_log, self._logged = self.generation + gap, record.size
         if call and settings.callback is not None:
-            best = self._so_far(state)
+            best = self._goal.so_far()
             best.update(nit=self.generation, step=state.step, state=state)
             try:
                 answer = settings.callback(best)
@@ -67,30 +69,12 @@ class Monitor:
                 answer = True
             self._stopped = isinstance(answer, bool | np.bool_) and bool(answer)
 
-    def _summary(self) -> tuple[float, float]:
-        return self._gateway.record.summary(self._gateway.record.answer)
-
-    def _so_far(self, state: State) -> Result:
-        return best_point(self._gateway.record, state.space.units.origin)
-
-    def _honour(self, halloffame: Any) -> None:
-        record = self._gateway.record
-        pairs = record.table[self._seen : record.size, :2]
-        leaders = np.lexsort(pairs.T)[: getattr(halloffame, "maxsize", None)] + self._seen
-        candidates = []
-        for row in leaders.tolist():
-            f, violation = record.table[row, :2].tolist()
-            # DEAP would put a later tie in front of the point that the result names.
-            if violation < np.inf and (row == record.best or (violation, f) != record.best_rank):
-                candidates.append(Individual(record.x[row].tolist(), (f, violation)))
-        halloffame.update(candidates)
-
 
 class Progress:
-    """Shows the count of evaluations, the best f and its violation."""
+    """Shows the count of evaluations, and the goal's caption."""
 
-    def __init__(self, record: Record, total: int | None, sign: int) -> None:
-        self._record, self._total, self._sign, self._shown = record, total, sign, -1
+    def __init__(self, goal: Goal, total: int | None) -> None:
+        self._goal, self._total = goal, total
         self._bar: Any = None
 
     def open(self, progress: bool | None) -> None:
@@ -98,27 +82,15 @@ class Progress:
         self._bar = open_bar(progress, self._total, "eval")
 
     def show(self, under_way: int = 0) -> None:
-        """Catch up with the record, and with the finished points of the round under way."""
+        """Catch up with the record, and with the finished points of a round that is not in it."""
         if self._bar is None:
             return
-        if text := self._caption():
+        if text := self._goal.caption():
             self._bar.set_postfix_str(text, refresh=False)
-        self._bar.update(self._record.evaluations + under_way - self._bar.n)
+        self._bar.update(self._goal.record.evaluations + under_way - self._bar.n)
 
     def close(self) -> None:
         """Leave the last state on the screen."""
         if self._bar is not None:
             self.show()
             self._bar.close()
-
-    def _caption(self) -> str | None:
-        """The words beside the bar, if they have changed."""
-        if self._shown == (answer := self._record.answer)[-1]:
-            return None
-        self._shown = answer[-1]
-        fun, maxcv = self._record.summary(answer)
-        text = f"f={self._sign * fun:.8g}, violation={maxcv:.2g}"
-        if named := self._record.named:
-            point = list(named.labelled(self._record.x[self._shown]).items())
-            text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
-        return "".join(filter(str.isprintable, text))

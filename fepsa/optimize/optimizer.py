@@ -1,7 +1,7 @@
 """`Optimizer`: the same run, with the user calling the function."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -9,10 +9,9 @@ from fepsa.base.status import Status
 from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Round
 from fepsa.evaluation.journal_format import JournalError
-from fepsa.optimize.course import plan
-from fepsa.optimize.fronts.session import FrontSession
-from fepsa.optimize.result import Result
-from fepsa.optimize.session import Session
+from fepsa.goals.result import Result
+from fepsa.optimize.keywords import MethodLike, RunKeywords, showing
+from fepsa.optimize.session import session_for
 from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 
@@ -28,22 +27,28 @@ class Optimizer:
     Parameters
     ----------
     x0 : array_like, dict or Problem, optional
-    **keywords
+    method, objectives, **keywords
         Those of `minimize`, but for the ones about calling the function.
     """
 
-    def __init__(self, x0: Any = None, **keywords: Any) -> None:
+    @showing(RunKeywords)
+    def __init__(
+        self,
+        x0: Any = None,
+        *,
+        method: MethodLike = "fepsa",
+        objectives: int | None = None,
+        **keywords: Unpack[RunKeywords],
+    ) -> None:
         for name in CALLERS_BUSINESS:
             if name in keywords:
                 raise TypeError(
                     f"{name} has no meaning here: with ask and tell, you make the calls"
                 )
         problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
-        stated, settings = read_arguments(problem, keywords, x0)
-        kind = Session if stated.objectives == 1 else FrontSession
-        session = self._session = kind(stated, settings)
-        course, self._conclude = plan(session)
-        self._rounds, self._named = session.rounds(course), session.problem.variables.named
+        stated = {"method": method, "objectives": objectives, **keywords}
+        session = self._session = session_for(*read_arguments(problem, stated, x0))
+        self._rounds, self._named = session.rounds(), session.problem.variables.named
         self._round: Round | None = None
         self._advance()
 
@@ -96,7 +101,7 @@ class Optimizer:
 
     def result(self) -> Result:
         """The result, at the end or so far."""
-        return self._conclude()
+        return self._session.result()
 
     def close(self) -> None:
         """End the run early, and release its journal."""
@@ -112,13 +117,13 @@ class Optimizer:
     def _advance(self) -> None:
         self._round = None
         try:
-            while (batch := next(self._rounds, None)) is not None:
+            for [batch] in self._rounds:
                 for place in batch.waiting():
                     if reading := self._session.box.barred(batch.x[place]):
                         self._session.gateway.deliver(batch, [place], [reading])
                 if batch.waiting():
+                    self._round = batch
                     break
-            self._round = batch
         except BaseException:
             self._session.finish(Status.ERROR)
             raise

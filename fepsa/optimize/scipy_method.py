@@ -28,7 +28,7 @@ LIFTED = (*RENAMED, *STEP_TOLERANCES, *UNUSED, "maxiter")
 
 def translated(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `minimize`, with what is SciPy's among them or in `options` made ours."""
-    ours = dict(keywords)
+    ours = {"callback": None, "options": None} | keywords
     if "hessp" in ours:  # scipy.optimize.minimize is the caller
         ours = {key: value for key, value in ours.items() if key not in DERIVATIVES}
         if callable(ours["callback"]):

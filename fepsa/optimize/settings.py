@@ -14,6 +14,8 @@ from fepsa.base.errors import choose, number, positive, unknown, whole
 from fepsa.evaluation.workers import is_map
 from fepsa.problem.statement import Problem, conflict
 
+USUAL_BUDGET = 200  # evaluations for each of n + 1, where a run has no end of its own
+
 
 @dataclass(kw_only=True)
 class Settings:
@@ -77,15 +79,8 @@ class Settings:
             if not (getattr(self, name) is None or hasattr(getattr(self, name), method)):
                 raise TypeError(f"{name} must be DEAP's, with a method {method!r}")
 
-    def refuse_noise(self, study: str) -> None:
-        """Raise if a study that judges by single values is given a noisy function."""
-        if self.noise:
-            raise ValueError(f"{study} cannot take noise=True; minimize and Optimizer can")
-
     def refuse_for_fronts(self) -> None:
         """Raise if a setting needs a single objective."""
-        if self.noise:
-            raise ValueError("noise=True needs one objective: a front is made of single values")
         if self.target is not None:
             raise ValueError("target needs one objective; end a front by its budget or a callback")
 

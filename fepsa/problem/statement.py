@@ -153,6 +153,14 @@ class Problem:
                 "takes one; use fepsa.pareto"
             )
 
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """So many points from all over the space, in the user's units and with random choices."""
+        x, unordered = self.space.to_user(self.space.sample(count, rng)), self.variables.unordered
+        x[:, unordered] = rng.integers(
+            self.variables.upper[unordered] + 1, size=x[:, unordered].shape
+        )
+        return x
+
     def rounded(self, x: Array) -> Array:
         """Points after scaling there and back, which may miss by a rounding unit."""
         return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))

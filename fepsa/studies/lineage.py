@@ -8,8 +8,8 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import History
-from fepsa.optimize.fronts.front import Front
-from fepsa.optimize.result import Result
+from fepsa.goals.front_result import Front
+from fepsa.goals.result import Result
 from fepsa.studies.table import Shown, Table
 
 

@@ -110,10 +110,7 @@ class Task:
         self.offset = problem.variables.offset.copy()
         self.variables, self._levels = dict(problem.variables.kinds), problem.variables.levels
         self._granular = bool(self.granularity.any() or self._levels)
-        rng, unordered = np.random.default_rng(run.seed), problem.variables.unordered
-        drawn = problem.space.to_user(problem.space.sample(1, rng))
-        drawn[0, unordered] = rng.integers(self.upper[unordered] + 1)
-        self.x0 = np.vstack((problem.starts, drawn))[0]
+        self.x0 = np.vstack((problem.starts, problem.sample(1, np.random.default_rng(run.seed))))[0]
 
     def __call__(self, x: Any) -> tuple[float, Array, Array]:
         """Evaluate one point."""

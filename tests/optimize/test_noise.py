@@ -158,12 +158,6 @@ def test_ask_and_tell_and_workers_take_repeats():
     assert result.nfev == 100 and result.draws > 4 and bowl(result.x) < 0.1
 
 
-@pytest.mark.parametrize("study", [fepsa.multistart, fepsa.islands])
-def test_studies_of_single_values_refuse_noise(study):
-    with pytest.raises(ValueError, match="cannot take noise=True"):
-        study(pytest.fail, [0], noise=True)
-
-
 @pytest.mark.parametrize(
     ("fun", "expected"),
     [

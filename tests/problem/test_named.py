@@ -214,8 +214,6 @@ def test_compare_and_plots_take_names():
     assert [run.fun for run in fepsa.compare(solvers, [problem], seeds=1).runs] == [3, 3]
     ax = fepsa.plots.region(problem, grid=8)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["tin", "lead"]
-    with pytest.raises(ValueError, match="variable metal: islands cannot"):
-        fepsa.islands(problem)
 
 
 @pytest.mark.parametrize(

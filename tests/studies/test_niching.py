@@ -9,14 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fepsa
+from fepsa.base.optimum import Optimum
 from fepsa.base.trials import Trial
+from fepsa.goals.all_optima import AllOptima
 from fepsa.numerics.sampling.unseen import chance_of_unseen
-from fepsa.optimize.driver import drive
-from fepsa.optimize.errands import side_by_side
-from fepsa.optimize.session import Session
-from fepsa.optimize.settings import read_arguments
-from fepsa.studies.niching.funnels import Funnels
-from fepsa.studies.niching.optima import Optima, Optimum
+from fepsa.plans.multistart.funnels import Funnels
+from fepsa.plans.multistart.optima import Optima
 
 WELLS = {"bounds": [(-2, 2)], "seed": 0}
 BOX = {"bounds": [(-2, 2)] * 2}
@@ -122,18 +120,21 @@ def test_the_bottom_of_a_rugged_funnel_is_found():
 
     weights, frequencies = 0.6 ** np.arange(12), 3 ** np.arange(12)
     turned = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
-    session = Session(*read_arguments(rugged, {"bounds": [(-2, 2)] * 3, "seed": 0}, None))
-    optima, start = Optima(session.problem.space, None, np.inf), np.array([0.2, 1.1, 0.3])
-    optima.add(
-        Optimum(Trial(np.array([rugged(start), 0, -1, *start]), 3, 0), optima.space, None, None)
-    )
-    funnels, leads = Funnels(optima, session.new_rng(), lambda: None), []
+    start, found = np.array([0.2, 1.1, 0.3]), []
 
-    def deepen():
-        leads.append((yield from funnels.deepen()))
+    class Deepen(fepsa.Plan):
+        def search(self):
+            optima = Optima(
+                self.setup.space, AllOptima(self.record, self.goal.problem, None, np.inf)
+            )
+            optima.add(
+                Optimum(Trial(np.array([rugged(start), 0, -1, *start]), 3, 0), optima.space, None)
+            )
+            for _ in range(2):
+                found.append((yield from Funnels(self, optima).deepen()))
 
-    drive(session, side_by_side(session, iter([deepen(), deepen()]), optima), session.result)
-    assert min(rugged(lead.x) for lead in leads if lead) < 1e-6
+    fepsa.minimize(rugged, bounds=[(-2, 2)] * 3, method=Deepen.of("cma-es"), seed=0)
+    assert min(rugged(candidate.x) for candidate in found if candidate) < 1e-6
 
 
 def test_the_chance_of_more_falls_as_nothing_new_is_found():

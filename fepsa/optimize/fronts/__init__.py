@@ -1,1 +1,1 @@
-"""Runs with several objectives: `pareto`, its session and reports, and the `Front` it gives."""
+"""Fronts that earlier releases pickled name their class by a module of this package."""

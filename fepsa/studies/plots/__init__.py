@@ -1,6 +1,6 @@
 """Plots, which need ``fepsa[plot]``. Each takes ``ax=`` and returns it."""
 
-from fepsa.optimize.fronts.picture import front
+from fepsa.goals.front_plot import front
 from fepsa.studies.plots.lineage import diversity, feasible_share, operators, step_size
 from fepsa.studies.plots.plane import animate, region
 from fepsa.studies.plots.profiles import data_profile, performance_profile

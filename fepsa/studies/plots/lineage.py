@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.base.errors import choose
 from fepsa.display.style import axes, legend_beside, line, remark, text
-from fepsa.optimize.result import Result
+from fepsa.goals.result import Result
 from fepsa.studies.lineage import by_operator, course, labelled, widths
 from fepsa.studies.table import printed
 

@@ -8,8 +8,8 @@ import numpy as np
 from fepsa.base.errors import whole
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, text
+from fepsa.goals.result import Result
 from fepsa.optimize.minimize import minimize
-from fepsa.optimize.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.studies.lineage import need_one_objective
 from fepsa.studies.plots.landscape import Landscape, survey, zoomed

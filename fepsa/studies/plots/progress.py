@@ -8,7 +8,7 @@ import numpy as np
 from fepsa.base.errors import choose
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, line, text
-from fepsa.optimize.result import Result
+from fepsa.goals.result import Result
 from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled, need_one_objective
 from fepsa.studies.statistics import quartiles

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fepsa.display.style import axes, legend_beside, line, remark, text
-from fepsa.optimize.result import Result
+from fepsa.goals.result import Result
 from fepsa.studies.lineage import need_one_objective
 
 

@@ -197,7 +197,8 @@ def mean_of(state: State, draws: Trials) -> Trial:
 
 def select_by_repeats(state: State, offspring: Trials) -> Outcome:
     """For the `select` slot: take the models' step, unless its draws are clearly the worse."""
-    new = search_of(state).candidate
+    search = search_of(state)
+    new, search.candidate = search.candidate, None  # a late draw comes here alone, and is no step
     if new is None or is_clearly_worse(state, new):
         return Outcome.FAILED
     _move_to(state, new)

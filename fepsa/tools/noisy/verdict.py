@@ -54,11 +54,6 @@ def settle(state: State) -> Asking:
         state.centre = min(sound, key=lambda one: one.f, default=state.centre)
 
 
-def estimate(state: State, count: int) -> Asking:
-    """Fresh draws at the centre, for the run's answer."""
-    yield from search_of(state).draw(np.repeat(state.centre.x[None], count, axis=0))
-
-
 def _holds(state: State, point: Trial) -> bool:
     """Whether the draws at a point leave it credible that it keeps to the margins."""
     search = search_of(state)

@@ -106,7 +106,6 @@ def test_the_usual_budget_and_a_problems_own_objectives():
         ({"method": strategies.evolution()}, "several_objectives"),
         ({"method": "NSGA-II"}, "did you mean 'nsga2'"),
         ({"target": 0}, "target needs one objective"),
-        ({"noise": True}, "noise=True needs one objective"),
     ],
 )
 def test_pareto_refuses_before_any_call(keywords, cause):

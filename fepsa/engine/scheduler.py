@@ -1,0 +1,255 @@
+"""The scheduler: the only holder of pending points, and the only caller of the gateway.
+
+Serial runs, batches, asynchronous workers and ask/tell differ only in when the values come.
+"""
+
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Generator
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.status import Status
+from fepsa.base.trials import Trials
+from fepsa.engine.orders import Account, Order, Steps
+from fepsa.evaluation.gateway import Gateway, Request, Round
+
+Part = tuple[Order, list[int]]
+"""An order, and the places of those of its points that are in one round."""
+
+
+class Scheduler:
+    """Submits the points of orders, as they are listed, until the workers are full.
+
+    Attributes
+    ----------
+    batch_size : int
+        How many points the workers evaluate at once.
+    round_size : int or None
+        The most points of a round; None takes all that are waiting.
+    asynchronous : bool
+        Each point is a round of its own, and `batch_size` of them are pending. Otherwise there is
+        one round at a time, so the order in which its values arrive cannot change the run.
+    suspended : bool
+        Nothing more is submitted while the driver is about to give up.
+    """
+
+    def __init__(self, gateway: Gateway, asynchronous: bool, ends_when_exhausted: bool) -> None:
+        self.gateway, self.record, self.asynchronous = gateway, gateway.record, asynchronous
+        self.batch_size, self.suspended = 1, False
+        self.round_size: int | None = None
+        self._ends_when_exhausted, self._began = ends_when_exhausted, time.monotonic()
+        self._stopped: Status | None = None
+        self._serials = itertools.count()
+        self._pending: dict[Round, list[Part]] = {}
+        self._unsent: list[Round] = []  # pending, but not yet with the driver
+        self._keys: set[bytes] = set()  # of the pending points
+        self._duplicates: list[tuple[Order, int]] = []  # they wait for an equal, pending point
+
+    @property
+    def status(self) -> Status:
+        """The limit that has been reached, or the reason for which the run was stopped."""
+        if self._stopped is not None:
+            return self._stopped
+        return Status.UNFINISHED if self.gateway.status is None else self.gateway.status
+
+    @property
+    def over(self) -> bool:
+        """Whether nothing more will be submitted."""
+        if (status := self.gateway.status) is None or self._stopped is not None:
+            return self._stopped is not None
+        return self._ends_when_exhausted or status is not Status.EXHAUSTED
+
+    @property
+    def has_room(self) -> bool:
+        """Whether a change of the batch size would take effect now."""
+        return self.asynchronous or not self._pending
+
+    @property
+    def spent(self) -> int:
+        """The evaluations so far, with the pending ones."""
+        return self.record.evaluations + sum(len(batch.x) for batch in self._pending)
+
+    @property
+    def budget(self) -> int:
+        """All the evaluations that there will be; under a time limit, at the pace so far."""
+        limits, elapsed = self.gateway.limits, max(time.monotonic() - self._began, 1e-9)
+        return math.ceil(min(limits.max_evals, (self.spent + 1) * limits.max_time / elapsed))
+
+    def stop(self, status: Status) -> None:
+        """End the run, once the pending points are back."""
+        self._stopped = status
+
+    def order(self, request: Request, account: Account) -> Order:
+        """An order for a request, with the rows of the points that are known already."""
+        x, keys = self.gateway.identify(request.x)
+        rows, serial = self.gateway.find(keys), next(self._serials)
+        return Order(request, x, keys, rows, account, serial, self.record.size)
+
+    def evaluate_all(
+        self, asking: Generator[Request, Trials, Any], account: Account
+    ) -> Steps[None]:
+        """Answer each request of a generator in turn."""
+        with contextlib.suppress(StopIteration):
+            request = next(asking)
+            while True:
+                order = self.order(request, account)
+                while order.missing:
+                    yield [order]
+                request = asking.send(self.record.trials(order.rows, request.points))
+
+    def serve(self, steps: Steps[Status]) -> Generator[list[Round], None, Status]:
+        """Run the steps to their end or to a limit, and return why the run has ended.
+
+        It yields the new rounds, and is resumed when `Gateway.deliver` has filled a round.
+        """
+        ended = None
+        while True:
+            try:
+                orders = next(steps)
+            except StopIteration as stop:
+                ended = stop.value
+                break
+            if self.over:
+                break
+            if orders is None or (
+                (self._submit(orders) or self._look_ahead(orders)) and self._room
+            ):
+                continue
+            if not self._pending:
+                break
+            yield from self._await_round()
+        while self._pending:
+            yield from self._await_round()
+        if self.status in (Status.UNFINISHED, Status.BUDGET, Status.TIME) and ended is not None:
+            return ended
+        return Status.BUDGET if self.status is Status.UNFINISHED else self.status
+
+    def close(self, status: Status) -> None:
+        """End the run at once, and record the finished evaluations of the pending rounds."""
+        self._stopped = status
+        while self._pending:
+            self.gateway.enter(self._pending.popitem()[0])
+        self.gateway.absorb_journal()
+
+    @property
+    def _room(self) -> float:
+        """How many more points may be submitted now."""
+        if self.suspended or (self._pending and not self.asynchronous):
+            return 0
+        capacity = self.batch_size if self.asynchronous else self.round_size or math.inf
+        allowed = self.gateway.limits.max_evals - self.record.evaluations
+        return min(capacity, allowed) - len(self._pending)
+
+    def _submit(self, orders: list[Order]) -> bool:
+        """Make rounds of the waiting points; say whether any order has moved on."""
+        room, parts, moved = self._room, list[Part](), False
+        for order in orders:
+            while (count := int(min(room, order.account.room, len(order.unsent)))) > 0:
+                places, order.unsent, moved = order.unsent[:count], order.unsent[count:], True
+                if new := self._claim(order, places):
+                    parts.append((order, new))
+                    room -= len(new)
+        if self.asynchronous:
+            for order, places in parts:
+                for place in places:
+                    self._open_round([(order, [place])])
+        elif parts:
+            self._open_round(parts)
+        return moved
+
+    def _look_ahead(self, orders: list[Order]) -> bool:
+        """Ask for a point for an idle worker, first of the solver that has the fewest pending."""
+        if not (self.asynchronous and self._room > 0):
+            return False
+        accounts = sorted(dict.fromkeys(o.account for o in orders), key=attrgetter("pending"))
+        return any(one.look_ahead() for one in accounts if one.look_ahead and one.room > 0)
+
+    def _claim(self, order: Order, places: list[int]) -> list[int]:
+        """Those of the places whose points are neither known nor pending. They are charged."""
+        if self.gateway.caching:
+            keys, unknown, places = order.keys, places, []
+            if order.record_size < self.record.size:
+                unknown = order.fill(unknown, self.gateway.find([keys[p] for p in unknown]))
+            for place in unknown:
+                if keys[place] in self._keys:
+                    self._duplicates.append((order, place))
+                else:
+                    self._keys.add(keys[place])
+                    places.append(place)
+        order.account.charge(len(places))
+        return places
+
+    def _open_round(self, parts: list[Part]) -> None:
+        order, places = parts[0]
+        x, keys, origins, cutoff = order.x, order.keys, order.request.origins, order.request.cutoff
+        if len(parts) > 1 or len(places) < len(x):
+            x = np.concatenate([order.x.take(places, 0) for order, places in parts])
+            keys = [order.keys[p] for order, places in parts for p in places]
+            origins = [order.request.origins[p] for order, places in parts for p in places]
+            cutoff = max(order.request.cutoff for order, _ in parts)
+        batch = Round(x, keys, origins, cutoff, [None] * len(x))
+        self._pending[batch] = parts
+        self._unsent.append(batch)
+
+    def _await_round(self) -> Generator[list[Round], None, None]:
+        """Wait for the driver, unless the journal has the values; record a complete round."""
+        journal = self.gateway.journal
+        if not (journal and journal.unplayed and self._replay()):
+            unsent, self._unsent = self._unsent, []
+            yield unsent
+        for batch in self._pending:
+            if None not in batch.readings:
+                self._complete(batch)
+                return
+
+    def _complete(self, batch: Round) -> None:
+        parts, row = self._pending.pop(batch), self.record.size
+        self.gateway.enter(batch)
+        self._keys.difference_update(batch.keys)
+        for order, places in parts:
+            order.complete(places, row)
+            row += len(places)
+        if self._duplicates:
+            self._duplicates = [
+                (order, place)
+                for order, place in self._duplicates
+                if order.fill([place], self.gateway.find([order.keys[place]]))
+            ]
+
+    def _replay(self) -> bool:
+        """Fill a round from the journal; say whether the driver has nothing to do for now.
+
+        An asynchronous run is its seed and the order of arrival, so nothing goes to the workers
+        while the journal can say what arrives next.
+        """
+        gateway, unsent = self.gateway, self._unsent
+        if not (rounds := [*filter(gateway.arrives_next, unsent)] if self.asynchronous else unsent):
+            return self.asynchronous and self._leave_journal([])
+        batch = rounds[0]
+        if (
+            not self.asynchronous
+            and gateway.leaves_journal(batch)
+            and self._leave_journal(batch.keys)
+        ):
+            return True
+        gateway.replay(batch)
+        if complete := None not in batch.readings:
+            self._unsent.remove(batch)
+        return complete
+
+    def _leave_journal(self, keep: list[bytes]) -> bool:
+        """Record the rest of the journal, if any. The orders then get their points back."""
+        if not self.gateway.absorb_journal(frozenset(keep)):
+            return False
+        for order, places in itertools.chain(*self._pending.values()):
+            order.account.charge(-len(places))
+            order.unsent = sorted(order.unsent + places)
+        for order, place in self._duplicates:
+            order.unsent = sorted([*order.unsent, place])
+        self._pending, self._unsent, self._keys, self._duplicates = {}, [], set(), []
+        return True

@@ -1,0 +1,112 @@
+"""The goal of a multi-start: the best point, and every distinct optimum that the user wants."""
+
+import bisect
+import math
+
+import numpy as np
+
+from fepsa.base.optimum import Optimum
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.engine.solver import Solver
+from fepsa.evaluation.history import Record
+from fepsa.goals.best_point import CLOSE, BestPoint
+from fepsa.goals.noise import estimated_fields
+from fepsa.goals.report import describe_variables, point_at
+from fepsa.goals.result import Result
+from fepsa.problem.statement import Problem
+
+
+class AllOptima(BestPoint):
+    """The `keep` best optima, as far as their f is `within` so much of the least.
+
+    Attributes
+    ----------
+    starts : int
+        The local searches that have begun, in all the solvers of the run.
+    """
+
+    several = True
+    ends_when_exhausted = False  # the optima are still to be told apart, though at no cost
+
+    def __init__(self, record: Record, problem: Problem, keep: int | None, within: float) -> None:
+        super().__init__(record, problem)
+        self._keep, self._within, self.starts = keep, within, 0
+        self._ends: list[Optimum] = []  # by rising f
+
+    def add(self, optimum: Optimum) -> None:
+        """Take the end of a local search."""
+        bisect.insort(self._ends, optimum, key=_value)
+
+    def remove(self, optimum: Optimum) -> None:
+        """Forget an end, which has proved to be one with another."""
+        self._ends.remove(optimum)
+
+    @property
+    def cutoff(self) -> float:
+        """The f above which the user does not want an optimum."""
+        return self._cutoff_among(self._ends)
+
+    def worth(self, optimum: Optimum) -> float:
+        """What a new optimum adds: 1 if none is better, and the less, the more of them are."""
+        if not (optimum.hits == 1 and optimum.listed and optimum.trial.f <= self.cutoff):
+            return 0.0
+        better = bisect.bisect_left(self._ends, optimum.trial.f - optimum.tolerance, key=_value)
+        return (1 + better) ** -0.5
+
+    def answers(self) -> list[int]:
+        """The rows of the ends."""
+        return [one.trial.id for one in self._ends]
+
+    def gain(self, before: list[int], rows: list[int]) -> float:
+        """The worth of the new optima among the rows."""
+        new = set(rows).difference(before)
+        return sum(self.worth(one) for one in self._ends if one.trial.id in new)
+
+    def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
+        """The best point, and the ends of local searches that may be wanted."""
+        cutoff, ends = self.cutoff + CLOSE * noise[0], sorted(solver.optima(), key=_value)
+        rows = [one.trial.id for one in ends if one.trial.f <= cutoff]
+        best = super().candidates(solver, noise, 1)
+        lower = not ends or self.record.table[best[0], 0] < ends[0].trial.f - CLOSE * noise[0]
+        return (best * bool(lower) + rows)[:count]
+
+    def result(self, solver: Solver, status: Status, cause: str) -> Result:
+        """That of the best point, with the optima."""
+        result, ends = super().result(solver, status, cause), sorted(solver.optima(), key=_value)
+        cutoff = self._cutoff_among(ends)
+        ends = [one for one in ends if one.trial.f <= cutoff]
+        result.update(
+            optima=[self._entry(one) for one in ends if one.listed][: self._keep],
+            unconfirmed=[self._entry(one) for one in ends if not one.listed],
+            chance_of_more=1 - solver.coverage() if ends else 1.0,
+            starts=self.starts,
+        )
+        if count := len(result.optima):
+            chance = np.clip(result.chance_of_more, 0.01, 0.99)
+            found = f"Found {count} optim{'um' if count == 1 else 'a'}"
+            result.message += f" {found}; the chance that more remain is about {chance:.0%}."
+        return result
+
+    def _cutoff_among(self, ends: list[Optimum]) -> float:
+        selective = self._keep is not None or self._within < math.inf
+        if not (selective and (listed := [one for one in ends if one.listed])):
+            return math.inf
+        full = self._keep is not None and self._keep <= len(listed)
+        last = listed[(self._keep or 0) - 1].trial.f if full else math.inf
+        return min(last, listed[0].trial.f + max(self._within, listed[0].tolerance))
+
+    def _entry(self, optimum: Optimum) -> Result:
+        entry = point_at(self.record, optimum.trial.id)
+        if self.record.noisy:
+            entry.update(estimated_fields(self.record, optimum.draws or [optimum.trial.id]))
+        entry.update(hits=optimum.hits, converged=optimum.confirmed, success=optimum.confirmed)
+        entry.flat = bool(optimum.floor)
+        if optimum.evidence and optimum.evidence.reason:
+            entry.message = optimum.evidence.message
+        describe_variables(entry, self.problem, optimum.space, optimum.evidence)
+        return entry
+
+
+def _value(optimum: Optimum) -> float:
+    return optimum.trial.f

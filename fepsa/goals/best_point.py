@@ -1,0 +1,125 @@
+"""The usual goal: the one best point, and whether it is confirmed as a minimum."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fepsa.base.individual import Individual
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Rank
+from fepsa.engine.gains import NEARER
+from fepsa.engine.solver import Solver
+from fepsa.evaluation.history import Record
+from fepsa.goals.goal import Goal
+from fepsa.goals.noise import nearly_feasible
+from fepsa.goals.report import best_point, conclude, describe_variables
+from fepsa.goals.result import Result
+from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
+from fepsa.tools.evidence.confirmation import confirm
+
+PRECISION = 1e-4  # of f, or of how far it has come if that is less: the gain that matters
+SCATTER = 3  # standard deviations: about the range of a few draws
+CLOSE = 6  # times the noise: a point so near the lowest draw may yet be the best
+TWO_OUTPUTS = (
+    " The function's second output is read as a constraint g <= 0, not as an objective;"
+    " for two objectives, use fepsa.pareto."
+)
+
+
+class BestPoint(Goal):
+    """The feasible point of least f, or else the least infeasible."""
+
+    def __init__(self, record: Record, problem: Problem) -> None:
+        super().__init__(record, problem)
+        self.confirm, self._captioned = confirm, -1
+
+    def improves(self, row: int, earlier: list[int]) -> bool:
+        """Whether it is better by enough than the last of them."""
+        rank_of = self.record.rank_of
+        return not earlier or rank_of(row) < to_beat(self.record, rank_of(earlier[-1]))
+
+    def answers(self) -> list[int]:
+        """The best row."""
+        return [self.record.best] * (self.record.best >= 0)
+
+    def gain(self, before: list[int], rows: list[int]) -> float:
+        """The decrease in the violation or else in f, if it is enough and one of them made it."""
+        record = self.record
+        if not (record.best in rows and self.improves(record.best, before)):
+            return 0.0
+        (violation, f), (new_violation, new_f) = (
+            record.rank_of((before or rows)[0]),
+            record.best_rank,
+        )
+        return violation - new_violation or f - new_f or 1.0
+
+    def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
+        """The best row of each combination of choices that may be the best."""
+        record, rows = self.record, nearly_feasible(self.record, noise)
+        rows = rows[record.table[rows, 0] <= record.table[rows[0], 0] + CLOSE * noise[0]]
+        choices = record.x[rows][:, self.problem.variables.unordered]
+        return rows[np.sort(np.unique(choices, axis=0, return_index=True)[1])][:count].tolist()
+
+    def caption(self) -> str | None:
+        """f, the violation and the choices."""
+        record = self.record
+        if self._captioned == (answer := record.answer)[-1]:
+            return None
+        self._captioned, (fun, maxcv) = answer[-1], record.summary(answer)
+        text = f"f={-fun if self.problem.maximize[0] else fun:.8g}, violation={maxcv:.2g}"
+        if named := record.named:
+            point = list(named.labelled(record.x[answer[-1]]).items())
+            text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
+        return "".join(filter(str.isprintable, text))
+
+    def individuals(self, first: int, most: int | None) -> list[Individual]:
+        """The best of them."""
+        record, individuals = self.record, []
+        for row in (np.lexsort(record.table[first : record.size, :2].T)[:most] + first).tolist():
+            violation, f = rank = record.rank_of(row)
+            # DEAP would put a later tie in front of the point that the result names.
+            if violation < math.inf and (row == record.best or rank != record.best_rank):
+                individuals.append(Individual(record.x[row].tolist(), (f, violation)))
+        return individuals
+
+    def so_far(self) -> Result:
+        """The best point."""
+        return best_point(self.record, self.problem.space.units.origin)
+
+    def result(self, solver: Solver, status: Status, cause: str) -> Result:
+        """It is a success only if evidence covers the point, and the solver has no objection."""
+        record, problem, point = self.record, self.problem, self.so_far()
+        found = [one.evidence for one in solver.states] + [one.evidence for one in solver.optima()]
+        verdicts = [verdict for verdict in found if verdict is not None]
+        covering = [verdict for verdict in verdicts if verdict.covers(point.fun)]
+        evidence = min(
+            covering or verdicts,
+            key=lambda one: (bool(one.reason), not one.describes(point.x), one.f),
+            default=None,
+        )
+        if evidence is not None and evidence.reason is None:
+            evidence = dataclasses.replace(evidence, reason=solver.objection(point.x))
+        result = conclude(record, problem.space.units.origin, status, evidence, cause)
+        if record.shape == (1, 0) and not (result.feasible or problem.nonlinear):
+            result.message += "" if isinstance(problem.fun, Program) else TWO_OUTPUTS
+        states = [state for state in solver.states if len(state.population)]
+        leader = min(states, key=lambda state: state.population.best().rank, default=problem)
+        describe_variables(result, problem, leader.space, evidence if covering else None)
+        return result
+
+
+def scatter_of(record: Record) -> float:
+    """By how much draws of f at one point may differ, once a noisy run has seen that."""
+    return SCATTER * record.estimate().noise[0] if len(record.answer) > 1 else 0.0
+
+
+def to_beat(record: Record, rank: Rank) -> Rank:
+    """The rank that is better than this one by just enough to matter."""
+    violation, f = rank
+    if violation > 0:
+        return NEARER * violation, math.inf
+    first = next(row for row in range(record.size) if record.table.item(row, 1) < math.inf)
+    size = min(abs(f), abs(f - record.table.item(first, 0)))
+    return 0.0, f - max(PRECISION * size, scatter_of(record))

@@ -1,0 +1,98 @@
+"""The result of a run."""
+
+import pprint
+import textwrap
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.evaluation.history import History
+
+SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
+SHOWN += ["g", "g_stderr", "h", "h_stderr", "maxcv"]
+SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
+WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
+
+
+class Result(OptimizeResult):
+    """A ``scipy.optimize.OptimizeResult``, in the user's units.
+
+    Attributes
+    ----------
+    x, fun, g, h
+        The best feasible point evaluated, else the least infeasible, and its outputs. If every
+        point failed, `x` is the first and `fun` is NaN.
+    params : dict
+        With ``variables=``, the same point as `fun` got it. In `x`, an ordered choice of numbers
+        is its number, and any other choice its index.
+    feasible : bool
+    maxcv : float
+        The most by which `x` breaks a constraint.
+    success : bool
+        Whether `x` is feasible, and met the target or was confirmed as a minimum by probes.
+    status : Status
+    message : str
+    nfev, nit : int
+        Evaluations and generations.
+    seed, batch_size : int
+        With the same arguments, these two repeat the run.
+    history : History
+    filter : numpy.recarray
+        The price of the constraints: the undominated points by rising violation, with the
+        fields ``f``, ``violation`` (the method's measure), ``maxcv`` and ``x``.
+    population : list of Individual
+    logbook : deap.tools.Logbook
+    multipliers : ndarray or None
+        For g and then h: ``∇f + multipliers @ ∇(g, h) = 0``, but for the part that active bounds
+        and linear constraints balance. None unless `x` is verified and they fit the slopes there.
+    scale : ndarray
+        The length of each variable near `x`: as given, or else as the evaluations showed it.
+    log_scale, no_effect : ndarray of bool
+        Which variables were searched on a logarithmic scale; which changed no output near `x`.
+    fun_stderr, g_stderr, h_stderr
+        With ``noise=True``, the standard errors of `fun`, `g` and `h`. Those are then the means of
+        ``draws`` fresh evaluations at `x`, and `feasible` holds with the stated ``confidence``.
+    noise : ndarray
+        With ``noise=True``, the standard deviation of one draw of f, g and h at `x`.
+    """
+
+    def __repr__(self) -> str:
+        shown = {key: self[key] for key in SHOWN if self.get(key) is not None}
+        if "optima" in self:
+            shown["optima"] = (
+                f"{len(self.optima)}, with f = {np.array([o.fun for o in self.optima])}"
+            )
+        if "params" in shown:
+            shown["params"] = pprint.pformat(self.params, width=WIDTH, sort_dicts=False)
+            del shown["x"]
+        if len(shown.get("g", ())) == 1:  # DEAP's pair of objectives would be read as (f, g)
+            shown["g"] = f"{self.g} (a constraint, g <= 0)"
+        return listing(shown)
+
+    __str__ = __repr__
+
+
+def listing(fields: dict[str, Any]) -> str:
+    """A result's fields, each beside its label, without those that are None or empty."""
+    shown = {key: value for key, value in fields.items() if value is not None}
+    if "message" in shown:
+        shown["message"] = textwrap.fill(shown["message"], WIDTH)
+    if "status" in shown:
+        shown["status"] = f"{int(shown['status'])} ({Status(shown['status']).name.lower()})"
+    with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
+        lines = [f"{key:>11}: {value}" for key, value in shown.items() if str(value) != "[]"]
+    return "\n".join(line.replace("\n", "\n" + " " * 13) for line in lines)
+
+
+def all_failed(history: History) -> str:
+    """What to say of a run in which no call gave values."""
+    reason = next((f" The first reason: {note}" for note in history.notes.values()), "")
+    return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
+
+
+def own_signs(result: Result, f: Array) -> Array:
+    """Values of the objectives, with those that were maximised no longer negated."""
+    return np.where(result.maximize, 0.0 - f, f)

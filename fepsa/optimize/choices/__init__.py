@@ -1,1 +1,0 @@
-"""Unordered choices: a descent in each combination of them, and which combination is next."""

@@ -1,1 +1,0 @@
-"""Noisy runs: the method first, then regression, then fresh draws at the answer."""

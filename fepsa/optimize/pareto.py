@@ -1,0 +1,56 @@
+"""`pareto`: one call that finds the trade-offs between several objectives."""
+
+from collections.abc import Callable
+from typing import Any, Unpack, cast
+
+from fepsa.base.errors import whole
+from fepsa.goals.front_result import Front
+from fepsa.optimize.driver import drive
+from fepsa.optimize.keywords import CallKeywords, MethodLike, showing
+from fepsa.optimize.session import session_for
+from fepsa.optimize.settings import read_arguments
+from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
+
+
+@showing(CallKeywords)
+def pareto(
+    fun: Callable[..., Any] | Problem,
+    x0: Any = None,
+    args: Any = (),
+    *,
+    objectives: int | None = None,
+    method: MethodLike = "fepsa",
+    **keywords: Unpack[CallKeywords],
+) -> Front:
+    """Minimise several objectives at once, subject to ``g <= 0`` and ``h == 0``.
+
+    Parameters
+    ----------
+    fun : callable or Problem
+        ``fun(x, *args)`` returns ``fs``, ``(fs, g)`` or ``(fs, g, h)``, where ``fs`` is a sequence
+        of the objectives.
+    objectives : int, optional
+        From two to five. By default as many as a `Problem` or a `Program` states, or else two.
+    method : str or deap.base.Toolbox
+        A name in `fepsa.strategies.FRONT_METHODS`, or a toolbox whose ``several_objectives`` is
+        True.
+    max_evals : int, optional
+        The points to evaluate; 200 (n + 1) if there is no `max_time` either.
+    callback : callable, optional
+        Called after each generation with the `Front` so far, which has the run's ``state`` but no
+        history. It stops the run by returning True or raising ``StopIteration``.
+    x0, args, **keywords
+        As for `minimize`, but for `target`.
+
+    Returns
+    -------
+    Front
+        An exception, Ctrl-C too, carries the front so far as ``error.result``.
+    """
+    if objectives is None:
+        objectives = max(fun.objectives, 2) if isinstance(fun, Problem | Program) else 2
+    if whole("objectives", objectives) == 1:
+        raise ValueError("pareto needs at least 2 objectives; for one, use fepsa.minimize")
+    stated = {"objectives": objectives, "method": method, **keywords}
+    return cast(Front, drive(session_for(*read_arguments(fun, stated, x0, args))))

@@ -1,0 +1,1 @@
+"""Plans: methods made of methods. Each starts solvers and gives them evaluations."""

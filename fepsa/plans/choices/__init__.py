@@ -1,0 +1,1 @@
+"""Unordered choices: a solver in each combination of them, and which combination is next."""

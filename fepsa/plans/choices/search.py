@@ -1,0 +1,272 @@
+"""The extended poll: other choices are tried at a leading point, and then with a short search.
+
+After Audet and Dennis, "Pattern Search Algorithms for Mixed Variable Programming". The method never
+sees an unordered choice, so it cannot assume an order. See docs/named.md.
+"""
+
+import math
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from fepsa.base.ancestry import Origin
+from fepsa.base.evidence import Evidence, Unverified
+from fepsa.base.optimum import Optimum
+from fepsa.base.space import Space
+from fepsa.base.status import Status
+from fepsa.base.trials import WORST, Array, Rank, Trial
+from fepsa.engine.orders import Steps
+from fepsa.engine.portfolio import Portfolio
+from fepsa.engine.solver import Setup, Solver
+from fepsa.goals.best_point import scatter_of, to_beat
+from fepsa.goals.goal import Goal
+from fepsa.plans.choices.combinations import Combination, Combinations
+from fepsa.plans.choices.stopping import Beaten
+from fepsa.plans.plan import Method, Plan
+
+# Shares of the budget that no claim needs: for new combinations, the good ones, and further polls.
+WIDEN, DEEPEN, POLL = 1.0, 0.5, 0.3
+DEEPENED = 20  # the best so many combinations share by the inverse square of their places
+GUESSES = 2  # times n + 1: new combinations that are polled for each search, which costs far more
+PATIENCE = 10  # new combinations in a row without a gain, after which a run without a budget ends
+
+Job = Steps[None]
+
+
+class ExtendedPoll(Plan):
+    """Runs its method in each combination of the unordered choices that earns the evaluations."""
+
+    def __init__(self, setup: Setup, goal: Goal, method: Method) -> None:
+        super().__init__(setup, goal, method)
+        self._all = Combinations(goal, self.account.rows, self.rng)
+        self._portfolio = Portfolio[Hashable](fading=0.5)
+        self._n, self._fruitless = setup.space.n, 0
+
+    def search(self) -> Steps[Status]:
+        """Its jobs go side by side where there are workers."""
+        return self.side_by_side(self._jobs(), self._all.progress)
+
+    @property
+    def parts(self) -> list[Solver]:
+        """The solvers of the leading combinations."""
+        return [one.solver for one in self._all.leading() if one.solver]
+
+    def space_near(self, x: Array) -> Space:
+        """The space that the solver of a point's combination has learnt."""
+        solver = self._all.of(x).solver
+        return solver.space_near(x) if solver else self.setup.space
+
+    def optima(self) -> list[Optimum]:
+        """Those of all combinations. If every point of the leading one is known, its best."""
+        optima = [optimum for one in self._all if one.solver for optimum in one.solver.optima()]
+        if any(map(self._is_complete, self._all.leading())) and (best := self.best):
+            space = self.setup.space.at(best.x)
+            optima.append(Optimum(best, space, Evidence.verified(best.f, space.units.scale)))
+        return optima
+
+    def coverage(self) -> float:
+        """That of all the combinations together."""
+        solvers = [one.solver for one in self._all if one.solver]
+        return math.prod(one.coverage() for one in solvers) * (len(solvers) == self._all.count)
+
+    def objection(self, x: Array) -> Unverified | None:
+        """A claim needs a poll at the point, and a finished search in each neighbour."""
+        one, leading = self._all.of(x), self._all.leading()
+        unpolled = one in leading and self._unpolled(one) is not None
+        unfinished = any(map(self._may_gain, self._all.neighbours(one)))
+        return Unverified.UNTRIED_CHOICES if unpolled or unfinished else None
+
+    def _jobs(self) -> Iterator[Job | None]:
+        """The next piece of work; None while that depends on those under way, and at the end."""
+        starts = self.setup.starts
+        owners = [self._all.of(x) for x in starts]
+        for one in dict.fromkeys(owners):
+            yield self._begin(one, starts[[owner is one for owner in owners]])
+        while True:
+            leading = self._all.leading()
+            needed = self._for_claim(leading[0]) if leading and self.goal.confirm else None
+            yield needed or self._shared(leading)
+
+    def _for_claim(self, leader: Combination) -> Job | None:
+        """The leader's search, then its poll, then the searches of its neighbours."""
+        if not leader.busy:
+            (violation, f), solver = self.record.rank_of(leader.row), leader.solver
+            overtaken = not solver or (violation, f + scatter_of(self.record)) < solver.rank
+            if overtaken and not self._is_complete(leader):
+                return self._begin(leader, self.record.x[[leader.row]], like=leader)
+            if (row := self._unpolled(leader)) is not None:
+                return self._poll_neighbours(row)
+        return self._extend(self._all.neighbours(leader), leader)
+
+    def _shared(self, leading: list[Combination]) -> Job | None:
+        """Share the rest between new combinations, the good ones, and polls."""
+        shares: dict[Hashable, float] = {**self._shares_of_the_good(leading)}
+        patient = self.setup.persistent or self._fruitless < PATIENCE
+        if patient and (self._all.has_untried() or any(map(self._lacks_search, self._all))):
+            shares["widen"] = WIDEN
+        leader = leading[self.rng.integers(len(leading))] if leading else None
+        if (row := self._unpolled(leader) if leader and not leader.busy else None) is not None:
+            shares["poll"] = POLL
+        if not shares:
+            return None
+        arm = self._portfolio.choose(shares, self.goal.slices[1] * (self._n + 1))
+        if isinstance(arm, Combination):
+            return self._charged(arm, self._deepen(arm, leading))
+        polling = arm == "poll" and row is not None
+        return self._charged(
+            arm, self._poll_neighbours(row or 0) if polling else self._widen(leader)
+        )
+
+    def _shares_of_the_good(self, leading: list[Combination]) -> dict[Hashable, float]:
+        """By their places. The beaten are restarted, unless the method makes no restarts."""
+        ended = any(one.solver and one.solver.status is not None for one in leading)
+        restarts = self.setup.persistent and not (ended or self.goal.several)
+
+        def has_work(one: Combination) -> bool:
+            if one.busy or self._is_complete(one):
+                return False
+            if one.solver is None:
+                return one in leading
+            return one.solver.status is None if self._goes_on(one, leading) else restarts
+
+        places = {one: place for one, place in self._all.places() if has_work(one)}
+        weights = {one: place**-2.0 for one, place in list(places.items())[:DEEPENED]}
+        return {one: DEEPEN * weight / sum(weights.values()) for one, weight in weights.items()}
+
+    def _goes_on(self, one: Combination, leading: list[Combination]) -> bool:
+        return self.goal.several or one in leading or one.reached is None
+
+    def _charged(self, arm: Hashable, job: Job) -> Job:
+        before = self.goal.answers()
+        _, rows = yield from self.tracked(job)
+        gain = self.goal.gain(before, rows) if rows else 0.0
+        self._portfolio.charge(arm, max(len(rows), 1), gain)
+        if arm == "widen":
+            self._fruitless = 0 if gain else self._fruitless + 1
+
+    def _widen(self, leader: Combination | None) -> Job:
+        """Poll new combinations, and search in one. Before any value, it starts at random."""
+        guesses = self._all.untried(GUESSES * (self._n + 1) if leader and self._n else 1)
+        if guesses and not leader:
+            yield from self._begin(guesses[0], self.setup.starts[:0])
+            return
+        if guesses and leader:
+            yield from self._poll(int(self.rng.choice(self._all.leaders_of(leader))), guesses)
+        yield from self._extend(list(self._all), next(iter(self._all.leading()), None)) or ()
+
+    def _deepen(self, one: Combination, leading: list[Combination]) -> Job:
+        if one.solver is None:
+            return self._begin(one, self.record.x[[one.row]], like=leading[0])
+        if self._goes_on(one, leading):
+            return self._advance(
+                one, self.goal.slices[1], one.reached is None and one not in leading
+            )
+        space = one.solver.space_near(self.record.x[one.row])
+        return self._begin(one, space.to_user(space.sample(1, self.rng)), like=one)
+
+    def _extend(self, polled: list[Combination], leader: Combination | None) -> Job | None:
+        """A search in the most promising of those that lack one, from its best point."""
+        if not (waiting := list(filter(self._lacks_search, polled))):
+            return None
+        one = self._all.most_promising(waiting)
+        return self._begin(one, self.record.x[[one.row]], like=leader)
+
+    def _lacks_search(self, one: Combination) -> bool:
+        """Whether it has had none, or has since been given a clearly better point."""
+        if one.busy or one.row < 0 or self._is_complete(one):
+            return False
+        if one.solver is None:
+            return True
+        reached = min(one.reached or WORST, one.solver.rank)
+        return self.record.rank_of(one.row) < to_beat(self.record, reached)
+
+    def _may_gain(self, one: Combination) -> bool:
+        if self._is_complete(one):
+            return False
+        return one.reached is None or self.record.rank_of(one.row) < to_beat(
+            self.record, one.reached
+        )
+
+    def _is_complete(self, one: Combination) -> bool:
+        return self.goal.ends_when_exhausted and len(one.points) >= self.setup.space.size
+
+    def _unpolled(self, one: Combination) -> int | None:
+        """One of its leading rows at which the neighbours should be tried, if there is any."""
+        newest_first = reversed(self._all.leaders_of(one))
+        return next((row for row in newest_first if self.goal.improves(row, one.polled)), None)
+
+    def _poll_neighbours(self, row: int) -> Job:
+        leader = self._all.of(self.record.x[row])
+        leader.busy = True
+        yield from self._poll(row, self._all.neighbours(leader))
+        leader.busy = False
+        leader.polled.append(row)
+
+    def _poll(self, row: int, others: list[Combination]) -> Job:
+        """Evaluate other combinations at a row's point, and note what each may reach."""
+        leader, idle = self._all.of(self.record.x[row]), [one for one in others if not one.busy]
+        x = np.array([self._all.moved(self.record.x[row], one) for one in others])
+        for one in idle:
+            one.busy = True
+        trials = yield from self.evaluate(x, [Origin("choice_poll", parents=(row,))])
+        for one in idle:
+            one.busy = False
+        for one, trial in zip(others, trials):
+            one.predicted = _predicted(trial, leader)
+
+    def _begin(self, one: Combination, starts: Array, like: Combination | None = None) -> Job:
+        """A short search from points in the user's units, in the lengths that `like` has learnt.
+
+        Where the answer is a set, a combination keeps its solver, which is given the new points.
+        """
+        if one.solver is None or not self.goal.several:
+            model, origin = (
+                like and like.solver,
+                self._all.moved(self.setup.space.units.origin, one),
+            )
+            x = starts[0] if len(starts) else origin
+            space = (model.space_near(x) if model else self.setup.space).at(x)
+            among, first = len(self._all.neighbours(one)), self._all.first_outputs()
+            one.solver = self.spawn(self.methods[0], among, space=space, starts=starts, first=first)
+            one.is_beaten = Beaten(one.solver, self)
+            self._all.searched.add(one)
+        return self._advance(one, self.goal.slices[0], short=True)
+
+    def _advance(self, one: Combination, length: int, short: bool) -> Job:
+        """Go on for so many n + 1 evaluations; if `short`, only until it converges or is beaten."""
+        solver, is_beaten, one.busy = one.solver, one.is_beaten, True
+        assert solver is not None and is_beaten is not None
+        if self.goal.several:
+            self._pass_on(one, solver)
+        end = len(solver.account.rows) + length * (self._n + 1)
+
+        def is_decided() -> bool:
+            return solver.has_converged or (not self.goal.several and is_beaten())
+
+        def pauses() -> bool:
+            self._all.read()
+            spent = len(solver.account.rows) >= end
+            return (short and is_decided()) or spent or self._is_complete(one)
+
+        yield from solver.advance(until=pauses)
+        one.busy = False
+        if is_decided():
+            one.reached = min(one.reached or WORST, solver.rank)
+
+    def _pass_on(self, one: Combination, solver: Solver) -> None:
+        """Give a solver the points of its combination that it has not had."""
+        self._all.read()
+        if news := sorted(
+            set(one.rows[one.passed[0] :]) - set(solver.account.rows[one.passed[1] :])
+        ):
+            solver.receive(self.record.unscaled(news))
+        one.passed = len(one.rows), len(solver.account.rows)
+
+
+def _predicted(trial: Trial, leader: Combination) -> Rank:
+    """To first order, the leader's multipliers tell what slack is worth and a violation costs."""
+    states = leader.solver.states if leader.solver else []
+    multipliers = next((one.multipliers for one in states if one.multipliers is not None), None)
+    if multipliers is None or leader.rank[0] > 0 or trial.violation == math.inf:
+        return WORST
+    return 0.0, trial.f + float(multipliers @ trial.constraints)

@@ -1,0 +1,119 @@
+"""Single local searches of the user's method, or of the default, that can be paused."""
+
+import copy
+import math
+from collections.abc import Callable
+
+import numpy as np
+from deap.base import Toolbox
+
+from fepsa import tools
+from fepsa.base.evidence import Evidence
+from fepsa.base.optimum import Optimum
+from fepsa.base.space import Space
+from fepsa.base.state import State
+from fepsa.base.trials import WORST, Array, Asking, Trial, Trials
+from fepsa.engine.operators import unwrap
+from fepsa.engine.orders import Steps
+from fepsa.engine.solver import Solver
+from fepsa.plans.plan import Method, Plan, map_toolboxes
+from fepsa.tools.direct.start import slope_steps
+
+LEAST_STEP = 100  # times the method's least: a first step must leave room to converge
+
+
+class LocalSearches:
+    """Begins the solvers of a multi-start, so many of which share the workers as `among` says."""
+
+    def __init__(self, plan: Plan, method: Method, modelled: Method, among: float) -> None:
+        self.plan, self._among, self.first_states = plan, among, list[State]()
+        self._usual: list[State] = []  # of the latest search from a start that nothing was known of
+        self.method = self.modelled = map_toolboxes(_made_local, method)
+        if not is_modelled(self.method):
+            self.modelled = map_toolboxes(_made_local, modelled)
+
+    def begin(self, x: Array) -> Solver:
+        """A search of the user's method from a point in the user's units."""
+        solver = self._spawn(self.method, x, self.plan.setup.space, np.empty(0))
+        self._usual, self.first_states = solver.states, self.first_states or solver.states
+        return solver
+
+    def begin_near(self, method: Method, x: Array, step: float, space: Space) -> Solver:
+        """A search that is to stay near its start, in variables that another has learnt."""
+        if is_modelled(method):
+            (method := copy.copy(method)).register("start", near_start)  # type: ignore[union-attr]
+        # The probes take f's size from the first point, and a good start would understate it.
+        first = next((state.first for state in self._usual), np.empty(0))
+        solver = self._spawn(method, x, space, first)
+        for state in solver.states:
+            state.starts = space.project(state.starts)
+            state.step = min(max(step, LEAST_STEP * state.min_step, space.grid.min()), state.step)
+        return solver
+
+    def _spawn(self, method: Method, x: Array, space: Space, first: Array) -> Solver:
+        changes = {"space": space, "starts": x[None], "first": first, "persistent": False}
+        return self.plan.spawn(method, self._among, **changes)
+
+
+def run_until(solver: Solver, pauses: Callable[[Trial], bool]) -> Steps[bool]:
+    """Go on until a generation at whose incumbent it `pauses`; say whether it ended first."""
+    seen = solver.account.generations
+
+    def is_paused() -> bool:
+        nonlocal seen
+        ended, seen = solver.account.generations > seen, solver.account.generations
+        return ended and (lead := incumbent_of(solver)) is not None and pauses(lead)
+
+    return (yield from solver.advance(until=is_paused)) is not None
+
+
+def state_of(solver: Solver) -> State:
+    """The state of a search's best incumbent."""
+    return min(
+        solver.states, key=lambda state: [one.rank for one in state.incumbents[:1]] or [WORST]
+    )
+
+
+def incumbent_of(solver: Solver) -> Trial | None:
+    """A search's best point by its own selection, in the user's units."""
+    state = state_of(solver)
+    return state.space.unscaled(Trials.join(state.incumbents[:1]))[0] if state.incumbents else None
+
+
+def end_of(solver: Solver) -> Optimum | None:
+    """Where a search has ended, if that is feasible, and not only by ``h_min``."""
+    state = state_of(solver)
+    trial = incumbent_of(solver) if state.space.n else solver.best
+    if trial is None or solver.record.table[trial.id, 1] > 0:
+        return None
+    only_point = Evidence.verified(trial.f, state.space.units.scale)
+    return Optimum(trial, state.space, state.evidence if state.space.n else only_point)
+
+
+def is_modelled(method: Method) -> bool:
+    """Whether it is the default's local search, or one made from it."""
+    return isinstance(method, Toolbox) and unwrap(method.done) is tools.descent_is_over
+
+
+def near_start(state: State) -> Asking:
+    """The start and a step along each axis. Steps so short say nothing of the lengths."""
+    if (start := (yield state.starts).best()).f < math.inf:
+        yield slope_steps(state, start.x)
+
+
+def near_population(state: State) -> Array:
+    """A population within a step of the start: one that spans the space would forget it."""
+    points, start = tools.population_start(state), state.starts[0]
+    points[1:] = start + state.step * state.rng.uniform(-1, 1, points[1:].shape)
+    return state.space.project(points)
+
+
+def _made_local(method: Toolbox) -> Toolbox:
+    toolbox = copy.copy(method)
+    if unwrap(getattr(toolbox, "start", near_start)) is tools.population_start:
+        toolbox.register("start", near_population)
+    toolbox.register("restart", tools.no_restart)
+    if is_modelled(toolbox):
+        toolbox.register("done", tools.descent_is_over, patient=True)
+        toolbox.register("restart", tools.share_budget, ways=[])  # it may learn lengths
+    return toolbox

@@ -1,0 +1,163 @@
+"""The search for all optima: five sources of starts, which share the budget by what they find."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fepsa.base.optimum import Optimum
+from fepsa.base.space import Space
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Trials
+from fepsa.engine.orders import Steps
+from fepsa.engine.portfolio import Portfolio
+from fepsa.engine.solver import Setup
+from fepsa.goals.all_optima import AllOptima
+from fepsa.numerics.sampling.unseen import chance_of_unseen
+from fepsa.plans.multistart.basins import Basins
+from fepsa.plans.multistart.candidates import Candidate, Candidates
+from fepsa.plans.multistart.funnels import Funnels
+from fepsa.plans.multistart.local_search import LocalSearches
+from fepsa.plans.multistart.optima import Optima
+from fepsa.plans.plan import Method, Plan
+
+BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
+USUAL_COST = 15  # of a slice, in n + 1 evaluations
+# Each source's share, and its delay in usual costs. Space-filling starts come first, since they do
+# most for a small budget; then cheap points, and last the costly searches.
+SOURCES = {
+    "spread": (0.05, 0),
+    "sample": (0.1, 15),
+    "breed": (0.1, 30),
+    "explore": (0.15, 60),
+    "deepen": (0.3, 100),
+}
+FADING = 0.2  # the newest slice's weight in what a source has lately found, which adds to its share
+
+
+class Multistart(Plan):
+    """Local searches of `method`. Where that stalls short of an optimum, `modelled` takes over.
+
+    With a `count`, the run makes just so many, all from space-filling starts. Optima within
+    `radius` of each other count as one.
+    """
+
+    goal: AllOptima
+
+    def __init__(
+        self,
+        setup: Setup,
+        goal: AllOptima,
+        method: Method,
+        modelled: Method,
+        *,
+        radius: float,
+        count: int | None,
+    ) -> None:
+        super().__init__(setup, goal, method, modelled)
+        self._optima, self._count = Optima(setup.space, goal), count
+        self._searches = LocalSearches(self, method, modelled, among=count or np.inf)
+        self._basins = Basins(self._searches, self._optima, radius, thrifty=not count)
+        self._candidates = Candidates(self, self._optima)
+        self._portfolio = Portfolio[str](boost=0.0, fading=FADING, bonus=1.0)
+        self._given = list(setup.starts)  # the starts that go before any source's
+        self._used: list[Array] = []
+        self._finished = self._spread = self._spread_cost = 0
+
+    def search(self) -> Steps[Status]:
+        """Its local searches, samples and tests go side by side on the workers."""
+        return self.side_by_side(self._jobs(), lambda: self.record.size + len(self._optima))
+
+    def receive(self, trials: Trials) -> None:
+        """Take points as candidate starts. One that beats all its own is the next start."""
+        before, trials = self.rank, trials.take(trials.ids >= 0)
+        self.account.note(trials.ids.astype(int).tolist())
+        self._candidates.add(trials)
+        best, starts = self.best, [*self._given, *self._used]
+        if best and best.rank < before and not any(np.array_equal(best.x, x) for x in starts):
+            self._given.append(best.x)
+
+    @property
+    def states(self) -> list[State]:
+        """That of the first local search; thousands of them would fill the memory."""
+        return self._searches.first_states
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether a local search has come to its end."""
+        return self._finished > 0
+
+    def space_near(self, x: Array) -> Space:
+        """The space that the search of the nearest optimum has learnt."""
+        return self._optima.nearest(x, 1)[0].space if self._optima else self.setup.space
+
+    def optima(self) -> list[Optimum]:
+        """The distinct ends of its local searches."""
+        return list(self._optima)
+
+    def coverage(self) -> float:
+        """The other sources of starts count as so many space-filling ones as they have cost."""
+        if not self.setup.space.n:
+            return float(self._finished > 0)
+        if not self._spread:
+            return 0.0
+        cutoff = self.goal.cutoff
+        wanted = [end for end in self._optima if end.trial.f <= cutoff]
+        searches = self._spread * max(self.evaluations / self._spread_cost, 1.0)
+        share = sum(optimum.hits for optimum in wanted) / self._basins.count
+        return 1 - chance_of_unseen(len(wanted), searches * share) if wanted else 1 - 1 / searches
+
+    def _jobs(self) -> Iterator[Steps[None]]:
+        funnels, candidates = Funnels(self, self._optima), self._candidates
+        finders = candidates.sample, candidates.breed, funnels.explore, funnels.deepen
+        sources = dict(zip(list(SOURCES)[1:], finders))
+        usual, starts = USUAL_COST * (self.setup.space.n + 1), self._spread_starts()
+        for name, (_, delay) in SOURCES.items():
+            self._portfolio.postpone(name, delay * usual)
+        while self._count is None or self.goal.starts < self._count:
+            if self._used and not self.setup.space.n:
+                return
+            only_spread = self._count or self._given or not self._used
+            shares = {name: SOURCES[name][0] for name in (["spread"] if only_spread else SOURCES)}
+            name = self._portfolio.choose(shares, usual)
+            job = (
+                self._follow(sources[name])
+                if name in sources
+                else self._basins.search(next(starts))
+            )
+            yield self._charged(name, job, usual)
+
+    def _charged(self, source: str, job: Steps[Optimum | None], usual: int) -> Steps[None]:
+        optimum, rows = yield from self.tracked(job)
+        self._finished += 1
+        if source == "spread":
+            self._spread, self._spread_cost = (
+                self._spread + 1,
+                self._spread_cost + max(len(rows), 1),
+            )
+        if optimum is not None:
+            self._candidates.add(Trials.join([optimum.trial]), closed=True)
+        cost = max(len(rows), usual)
+        self._portfolio.charge(source, cost, cost * self.goal.worth(optimum) if optimum else 0.0)
+
+    def _follow(self, find: Callable[[], Steps[Candidate | None]]) -> Steps[Optimum | None]:
+        candidate = yield from find()
+        return candidate and (yield from self._basins.search(*candidate))
+
+    def _spread_starts(self) -> Iterator[Array]:
+        """The given starts, and else Latin hypercubes, each with its most isolated points first."""
+        space, block = self.setup.space, self.setup.starts[:0]
+        while True:
+            if self._given:
+                self._used.append(self._given.pop(0))
+            else:
+                if not len(block):
+                    block = space.sample(BLOCK * (space.n + 1), self.rng)
+                used = space.to_scaled(
+                    np.reshape(self._used[-REMEMBERED:], (-1, len(space.positive)))
+                )
+                index = cdist(block, used).min(axis=1, initial=np.inf).argmax()
+                self._used.append(space.to_user(block[index]))
+                block = np.delete(block, index, axis=0)
+            yield self._used[-1]

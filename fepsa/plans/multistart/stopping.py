@@ -1,0 +1,92 @@
+"""The stopping rule of a local search in a multi-start."""
+
+import numpy as np
+
+from fepsa.base.optimum import Optimum
+from fepsa.base.trials import Array, Trial
+from fepsa.engine.solver import Solver
+from fepsa.engine.stopping import cannot_catch_up
+from fepsa.plans.multistart.local_search import state_of
+from fepsa.plans.multistart.optima import Optima
+from fepsa.tools.trust_region.step import DISTRUST, trust_region
+
+APPROACH = 0.1  # of the way from its start: so near to a known optimum, a local search is tested
+CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
+RETEST = 0.25  # of the distance at which a hill was found
+WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+PATIENCE = 4  # windows that a smooth search needs
+
+
+class EarlyStop:
+    """Pauses a local search that nears a known optimum, is slow, or cannot reach a wanted one.
+
+    Attributes
+    ----------
+    heading_for : Optimum or None
+        The known optimum that it has neared.
+    is_slow : bool
+        It has slowed down on rough ground above the best optimum. Only a `thrifty` rule minds.
+    """
+
+    def __init__(
+        self, solver: Solver, optima: Optima, start: Array, radius: float, thrifty: bool
+    ) -> None:
+        self._solver, self._optima, self._radius = solver, optima, radius
+        self._start = optima.space.to_scaled(start)
+        self._limits: dict[Optimum, float] = {}
+        self._levelled: set[Optimum] = set()
+        self._marks: list[tuple[int, float]] = []
+        self.heading_for: Optimum | None = None
+        self.thrifty, self.is_slow = thrifty, False
+
+    def pauses(self, lead: Trial) -> bool:
+        """Whether the local search needs a decision, with this as its best point."""
+        optima = self._optima
+        self.heading_for = self._approached(lead) if optima else None
+        if self.heading_for is not None:
+            return True
+        if not ((change := self._slowed()) and optima):
+            return False
+        f = state_of(self._solver).centre.f
+        wanted = not cannot_catch_up(f, change, optima.goal.cutoff, WINDOWS_AHEAD)
+        behind = cannot_catch_up(f, change, optima.f[0], WINDOWS_AHEAD)
+        self.is_slow = wanted and self.thrifty and behind and self._is_rough()
+        return self.is_slow or not wanted
+
+    def _approached(self, lead: Trial) -> Optimum | None:
+        distances = self._optima.distances(lead.x)
+        known, distance = self._optima[index := int(distances.argmin())], distances.min()
+        if not known.confirmed or lead.rank < (0.0, known.trial.f - known.tolerance):
+            return None
+        if known not in self._limits:
+            self._limits[known] = max(self._first_limit(index), self._radius)
+        if lead.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._levelled:
+            self._levelled.add(known)
+        elif distance >= self._limits[known]:
+            return None
+        self._limits[known] = RETEST * distance
+        return known
+
+    def _first_limit(self, index: int) -> float:
+        """After 1, 2, 4, ... hits one goes all the way, lest the optimum hide a close neighbour."""
+        if self._optima[index].hits.bit_count() <= 1:
+            return 0.0
+        place, others = self._optima.places[index], np.delete(self._optima.places, index, axis=0)
+        gap = np.linalg.norm(others - place, axis=1).min(initial=np.inf)
+        return min(APPROACH * float(np.linalg.norm(self._start - place)), CROWDED * gap)
+
+    def _slowed(self) -> float:
+        """At the end of a window with less change in f than the one before, that one's; else 0."""
+        state, marks = state_of(self._solver), self._marks
+        if marks and state.evaluations < marks[-1][0] + WINDOW * (state.space.n + 1):
+            return 0.0
+        marks.append((state.evaluations, state.centre.f))
+        if len(marks) < 3:
+            return 0.0
+        earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
+        return float(earlier) if 0 < last < earlier else 0.0
+
+    def _is_rough(self) -> bool:
+        state = state_of(self._solver)
+        trust, late = trust_region(state), len(self._marks) > PATIENCE
+        return bool(late and state.feasible and trust and trust.error > DISTRUST)

@@ -1,0 +1,1 @@
+"""Noisy runs: the method first, then regression, then fresh draws at the answers."""

@@ -1,0 +1,84 @@
+"""The first stage of a noisy run: the user's method, for as long as it gains beyond the noise."""
+
+import math
+
+import numpy as np
+
+from fepsa.base.ancestry import Origin
+from fepsa.base.trials import Array, Trials
+from fepsa.engine.orders import Steps
+from fepsa.engine.solver import Solver
+from fepsa.goals.noise import nearly_feasible
+from fepsa.plans.plan import Plan
+
+PERIOD, LONGEST = 0.08, 0.6  # of the budget: between two checks, and for the whole stage
+LEAST_PERIOD = 10  # in n + 1 evaluations: the time that a method needs to show a gain
+CHECKS = 3  # draws at the best point so far: a rough mean, and a sight of the noise
+CLEAR = 4  # times the noise: a gain that chance hardly fakes
+
+
+def fresh_draws(plan: Plan, x: Array, count: int, series: int) -> Steps[Trials]:
+    """So many draws, at these points in turn, for an estimate that selection cannot bias."""
+    return plan.evaluate(np.resize(x, (count, x.shape[-1])), [Origin("estimate", series=series)])
+
+
+class Opening:
+    """Advances a solver on single draws, and measures the noise at the best point as it goes."""
+
+    def __init__(self, plan: Plan, solver: Solver, target: float) -> None:
+        self._plan, self._solver, self._target = plan, solver, target
+        self._scheduler, self._record = plan.scheduler, plan.record
+        self._noise = self._means = np.empty(0)
+        self._checked = 0
+
+    @property
+    def noise(self) -> Array:
+        """The standard deviation of each output; 0 before any repeat."""
+        return self._noise if len(self._noise) else np.zeros(self._record.table.shape[1] - 1)
+
+    def run(self) -> Steps[None]:
+        """It lasts while the solver's best point gains, or the goal needs more than that."""
+        plan, solver = self._plan, self._solver
+        while solver.status is None and not self._meets_target():
+            if (room := self._room()) <= 0 and self._has_a_start():
+                break
+            yield from solver.advance(room if room > 0 else math.inf, until=self._is_due)
+            if self._room() > CHECKS and self._is_due() and not self._meets_target():
+                gained = yield from plan.alongside(
+                    self._check(), solver.advance(self._room() - CHECKS)
+                )
+                if not (gained or plan.goal.several or solver.objection(self._leader())):
+                    return
+        if self._record.best >= 0:
+            yield from self._check()
+
+    def _room(self) -> int:
+        return int(LONGEST * self._scheduler.budget) - self._scheduler.spent
+
+    def _meets_target(self) -> bool:
+        return self._record.best_rank <= (0.0, self._target)
+
+    def _is_due(self) -> bool:
+        period = max(PERIOD * self._scheduler.budget, LEAST_PERIOD * (self._record.x.shape[1] + 1))
+        late = self._scheduler.spent >= self._checked + period or self._room() <= 0
+        return self._meets_target() or (late and self._has_a_start())
+
+    def _has_a_start(self) -> bool:
+        """Whether the best point so far has values, and keeps to the closed constraints."""
+        return self._record.trials([self._record.best], np.empty((1, 0))).violation[0] < math.inf
+
+    def _leader(self) -> Array:
+        return self._record.x[nearly_feasible(self._record, self.noise)[0]]
+
+    def _check(self) -> Steps[bool]:
+        """Repeat the best point so far, and say whether it is clearly better than the last."""
+        record, self._checked = self._record, self._scheduler.spent
+        series = (self._checked + 1) * (record.objectives == 1)  # one point is no front so far
+        draws = yield from fresh_draws(self._plan, self._leader(), CHECKS, series)
+        if len(rows := draws.ids[~draws.failed].astype(int).tolist()) < 2:
+            return True
+        now, before, count = record.estimate(rows), self._means, record.objectives
+        excess = record.feasibility.excess(now.means[None, count:], record.m)[0]
+        self._means = np.append(now.means[:count], excess)
+        self._noise = np.hypot(now.noise, self._noise) / math.sqrt(2) if len(before) else now.noise
+        return not len(before) or bool((before - self._means > CLEAR * self._noise).any())

@@ -1,0 +1,146 @@
+"""A local search by regression from one candidate of a noisy run."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fepsa.base.confidence import margin_of
+from fepsa.base.evidence import Evidence, Unverified
+from fepsa.base.optimum import Optimum
+from fepsa.base.state import State
+from fepsa.base.trials import Array, Trials
+from fepsa.engine.loop import run_operator
+from fepsa.engine.orders import Steps
+from fepsa.engine.solver import Solver
+from fepsa.plans.plan import Plan
+from fepsa.tools.noisy import verdict
+from fepsa.tools.noisy.descent import NoisySearch, begin_search, level_of, search_of
+from fepsa.tools.trust_region.regression import POWER, SURE
+
+HORIZON = 3  # times its last step's predicted decrease: what it may yet gain
+
+
+class Refinement:
+    """It begins at the record's row `start`, and fits all the draws that share its choices.
+
+    Attributes
+    ----------
+    starts : list of int
+        That row, and those of the other candidates that have come to the same point.
+    series : int
+        Of its last draws, once they are ordered.
+    """
+
+    def __init__(self, plan: Plan, opening: Solver, start: int, among: int) -> None:
+        self._plan, self._opening, self._record = plan, opening, plan.record
+        self.starts, self.series, self._read = [start], 0, 0
+        self._start = x = self._record.x[start].copy()
+        space = opening.space_near(x).at(x)
+        self.solver = plan.spawn(plan.methods[1], among, space=space, starts=x[None])
+        draws = self._new_draws()
+        begin_search(self._state, draws, draws.take(draws.ids == start)[0])
+        self._verdict: Unverified | None = Unverified.ENDED_EARLY
+
+    @property
+    def search(self) -> NoisySearch:
+        """Its draws and its models."""
+        return search_of(self._state)
+
+    @property
+    def x(self) -> Array:
+        """Its centre, in the user's units."""
+        return self._state.space.to_user(self._state.centre.x)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Whether its models see no feasible point, and their f at its centre."""
+        fit, centre = self.search.fit, self._state.centre
+        return self.search.restoring, float(fit.outputs_at(centre.x)[0]) if fit else centre.f
+
+    @property
+    def draws(self) -> list[int]:
+        """The rows of its last draws, if two or more have given values."""
+        record, x = self._record, self.x
+        series = record.fresh_draws.of(self.series)
+        return next((rows for rows in series if np.array_equal(record.x[rows[0]], x)), [])
+
+    def generation(self, room: int, last: int) -> Steps[object]:
+        """Sample, fit and step within `room` evaluations, for an answer with `last` draws."""
+        self._take_new_draws()
+        self.search.room, self.search.last, before = room, last, self._state.generation
+        return self.solver.advance(room, until=lambda: self._state.generation > before)
+
+    def settle(self, room: int) -> Steps[None]:
+        """Place its centre for the last draws, and judge it by the models."""
+        self._take_new_draws()
+        self.search.room, plan = room, self._plan
+        yield from plan.scheduler.evaluate_all(
+            run_operator(self._state, verdict.settle), plan.account
+        )
+        self._verdict = verdict.reason_unverified(self._state)
+
+    def reason(self) -> Unverified | None:
+        """What speaks against its centre as a minimum, now that it has its last draws."""
+        if self._verdict is not None:
+            return self._verdict
+        estimate = self._record.estimate(self.draws)
+        allowed = level_of(self._state) + SURE * estimate.errors[0]
+        borne_out = abs(estimate.means[0] - self.rank[1]) <= allowed
+        return None if borne_out else Unverified.PREDICTION_MISSED
+
+    def optimum(self) -> Optimum | None:
+        """Its centre with the mean of its last draws, if those show it to be feasible."""
+        record, space = self._record, self._state.space
+        if not ((draws := self.draws) and record.estimate(draws).is_feasible(record.feasibility)):
+            return None
+        trials = record.unscaled(draws[:1])
+        trials.f[0] = f = record.estimate(draws).means[0]
+        evidence = Evidence.verified(f, space.units.scale)
+        evidence = dataclasses.replace(evidence, reason=self.reason(), x=self.x)
+        hits = sum(end.hits for end in self._opening.optima() if end.trial.id in self.starts)
+        return Optimum(trials[0], space, evidence, hits, draws=draws)
+
+    def overlaps(self, other: "Refinement") -> bool:
+        """Whether the other's centre lies in its region, and so is the same point within noise."""
+        offset = self._state.space.to_scaled(other.x) - self._state.centre.x
+        inside = np.linalg.norm(offset @ self.search.metric.inverse) <= 1
+        return bool(inside and self._shares_choices(other.x[None])[0])
+
+    def is_rivalled_by(self, other: "Refinement") -> bool:
+        """Whether the other may yet prove better."""
+        return other.rank[1] - other._leeway() <= self.rank[1] + self._leeway()
+
+    def is_surely_below(self, target: float, draws: int) -> bool:
+        """Whether so many draws would show it to meet a target."""
+        if (leeway := self._leeway()) == math.inf:
+            return False
+        shown = level_of(self._state) * (margin_of(draws) + POWER / math.sqrt(draws))
+        return self.rank[1] + leeway + shown <= target
+
+    @property
+    def _state(self) -> State:
+        return self.solver.states[0]
+
+    def _leeway(self) -> float:
+        """By how much its optimum may differ from its rank's f."""
+        search = self.search
+        if search.fit is None or search.restoring:
+            return math.inf
+        error = search.fit.regression.error_at(search.fit.models.step_to(self._state.centre.x))
+        return SURE * error * level_of(self._state) + HORIZON * abs(search.predicted_decrease)
+
+    def _shares_choices(self, x: Array) -> Array:
+        return (x == self._start)[:, self._plan.context.problem.variables.unordered].all(axis=1)
+
+    def _new_draws(self) -> Trials:
+        record, first, self._read = self._record, self._read, self._record.size
+        rows = first + np.flatnonzero(self._shares_choices(record.x[first : record.size]))
+        return record.trials(rows.tolist(), self._state.space.to_scaled(record.x[rows]))
+
+    def _take_new_draws(self) -> None:
+        """Those that it has not asked for itself: estimates, late values and other candidates'."""
+        draws = self._new_draws()
+        at_centre = (self._record.x[draws.ids.astype(int)] == self.x).all(axis=1)
+        draws.x[at_centre] = self._state.centre.x  # which scaling may miss by a rounding unit
+        self.search.draws += draws.take(~np.isin(draws.ids, self.search.draws.ids))

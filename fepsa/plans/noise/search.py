@@ -1,0 +1,171 @@
+"""A noisy run: the method, then regression, then fresh draws at the answers. See docs/noise.md."""
+
+import dataclasses
+import math
+from typing import Any
+
+from fepsa.base.evidence import Unverified
+from fepsa.base.optimum import Optimum
+from fepsa.base.status import Status
+from fepsa.base.trials import Array
+from fepsa.engine.orders import Steps
+from fepsa.engine.solver import Setup, Solver
+from fepsa.goals.goal import Goal
+from fepsa.numerics.surrogates.regression import points_needed
+from fepsa.plans.noise.opening import Opening, fresh_draws
+from fepsa.plans.noise.refinement import Refinement
+from fepsa.plans.plan import Method, Plan
+
+# Shares of the budget.
+DECIDED = 0.75  # by then, a single answer has no rival left
+ENDING = 0.02, 0.08  # for settling the answers, and for their fresh draws
+ENDING_ON_EDGE = 0.06, 0.16  # more, where they must show a noisy constraint to hold
+
+INTERIM = 2  # draws after each generation, so that an interrupted run has an estimate too
+FITS = 4  # the points of so many fits are the least that is worth giving a candidate
+DRAWS = 5  # at each candidate, where there is no regression to improve it
+
+
+class Noisy(Plan):
+    """Runs any method on single draws, and makes estimates of the goal's candidates.
+
+    With a toolbox of `regression`, it refines the candidates first. It ends once the estimate is
+    surely below `target`.
+    """
+
+    def __init__(
+        self, setup: Setup, goal: Goal, method: Method, *regression: Method, target: float
+    ) -> None:
+        super().__init__(setup, goal, method, *regression)
+        self._solver, self._target = self.start(method), target
+        self._candidates: list[Refinement] = []  # the best first
+
+    def search(self) -> Steps[Status]:
+        """The three stages."""
+        opening, goal = Opening(self, self._solver, self._target), self.goal
+        yield from opening.run()
+        if self.record.best < 0:
+            return Status.STALLED
+        if len(self.methods) == 1:
+            rows = goal.candidates(self._solver, opening.noise, max(self._left(1.0) // DRAWS, 1))
+            yield from self._draw_to_the_end(self.record.x[rows], self.scheduler.spent + 1)
+            return self.scheduler.status
+        room = self._left(1 - sum(ENDING) if goal.several else DECIDED)
+        most = max(room // (FITS * points_needed(self.setup.space.n)), 1)
+        rows = goal.candidates(self._solver, opening.noise, most)
+        self._candidates = [Refinement(self, self._solver, row, len(rows)) for row in rows]
+        met = (yield from self._refine()) or (yield from self._conclude(None))
+        return Status.TARGET if met else self.scheduler.status
+
+    @property
+    def parts(self) -> list[Solver]:
+        """The best candidate's regression, once there is one."""
+        return [self._candidates[0].solver if self._candidates else self._solver]
+
+    def optima(self) -> list[Optimum]:
+        """The candidates that have their last draws. What the method found is not confirmed."""
+        optima = [optimum for one in self._candidates if (optimum := one.optimum())]
+        refined = {row for one in self._candidates if one.draws for row in one.starts}
+        for end in self._solver.optima():
+            if end.trial.id not in refined:
+                reason = Unverified.TOO_FEW_DRAWS
+                evidence = end.evidence and dataclasses.replace(end.evidence, reason=reason)
+                optima.append(dataclasses.replace(end, evidence=evidence))
+        return optima
+
+    def coverage(self) -> float:
+        """That of the method, if each of its optima has been refined."""
+        unrefined = any(not one.draws and one.trial.f <= self.goal.cutoff for one in self.optima())
+        return 0.0 if unrefined else self._solver.coverage()
+
+    def objection(self, x: Array) -> Unverified | None:
+        """Only the last draws can make a point a success."""
+        for one in self._candidates[:1]:
+            if one.draws and one.draws == self.record.answer:
+                return one.reason() or self._solver.objection(x)
+        return Unverified.ENDED_EARLY
+
+    def fields(self) -> dict[str, Any]:
+        """Those of the method."""
+        return self._solver.fields()
+
+    def _refine(self) -> Steps[bool]:
+        """Give the candidates a generation at a time; say whether the target has been met."""
+        entered, span = len(self._candidates), max(self._left(DECIDED), 1)
+        interim: Steps[Any] = self.together(())
+        may_conclude = True
+        while (room := self._room() // len(self._candidates)) > self.setup.space.n + 3:
+            last = self._last() // self._answers
+            steps = self.together(
+                one.generation(room - 2 * INTERIM, last) for one in self._candidates
+            )
+            yield from self.alongside(interim, steps)
+            yield from steps
+            places = math.ceil(entered * (max(self._left(DECIDED), 0) / span) ** 2)
+            leader = self._drop_the_beaten(max(places, 1))
+            # A second try would be a search for a lucky estimate.
+            in_time = may_conclude and 2 * (draws := self._last()) <= self._room()
+            if in_time and leader.is_surely_below(self._target, draws):
+                if (yield from self._conclude(draws)):
+                    return True
+                may_conclude = False
+                for one in self._candidates:
+                    one.series = 0
+            interim = fresh_draws(self, leader.x, INTERIM, self.scheduler.spent + 1)
+        return False
+
+    def _drop_the_beaten(self, places: int) -> Refinement:
+        """Of several answers, only those go that have reached the same point as a better one."""
+        kept: list[Refinement] = []
+        for one in sorted(self._candidates, key=lambda one: one.rank):
+            if same := next((other for other in kept if other.overlaps(one)), None):
+                same.starts += one.starts
+            elif self.goal.several or not kept or kept[0].is_rivalled_by(one):
+                kept.append(one)
+        self._candidates = kept if self.goal.several else kept[:places]
+        return kept[0]
+
+    def _conclude(self, draws: int | None) -> Steps[bool]:
+        """Settle the answers and draw there, by default to the end; say if the target is met."""
+        answers = self._candidates = self._candidates[: self._answers]
+        room = draws // 2 if draws else self._left(1.0) - self._last()
+        yield from self.together(one.settle(room // len(answers)) for one in answers)
+        series, (leader, *others) = self.scheduler.spent + 1, answers
+        each = (draws or self._left(1.0)) // len(answers)
+        for one in answers:  # the latest series is the run's answer
+            one.series = series + (one is leader)
+        rest = self.together(fresh_draws(self, one.x, each, series) for one in others)
+        own = self._draw_to_the_end(leader.x, leader.series, draws, beside=each * len(others))
+        yield from self.together((rest, own))
+        if not leader.draws:
+            return False
+        estimate = self.record.estimate(leader.draws)
+        return estimate.bounds[0] <= self._target and estimate.is_feasible(self.record.feasibility)
+
+    def _draw_to_the_end(
+        self, x: Array, series: int, draws: int | None = None, beside: int = 0
+    ) -> Steps[None]:
+        """So many draws less those `beside` them; by default until the budget or the time is up."""
+        yield from fresh_draws(self, x, max((draws or self._left(1.0)) - beside, 1), series)
+        while not (draws or self.scheduler.over):
+            yield from fresh_draws(self, x, max(self._left(1.0), 1), series)
+
+    def _left(self, share: float) -> int:
+        """The evaluations until this share of the budget is spent."""
+        return int(share * self.scheduler.budget) - self.scheduler.spent
+
+    def _ending(self) -> tuple[float, float]:
+        on_edge = any(one.search.on_a_noisy_edge for one in self._candidates[: self._answers])
+        return ENDING_ON_EDGE if on_edge else ENDING
+
+    @property
+    def _answers(self) -> int:
+        return len(self._candidates) if self.goal.several else 1
+
+    def _last(self) -> int:
+        """The draws of the estimates; in proportion to the run so far, if it ends at its target."""
+        usual = min(self._ending()[1] * self.scheduler.budget, self.scheduler.spent / 2)
+        return max(int(usual), 2 * self._answers)
+
+    def _room(self) -> int:
+        return self._left(1 - sum(self._ending())) - INTERIM

@@ -1,0 +1,257 @@
+"""A plan: a solver that is made of other solvers."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from deap.base import Toolbox
+
+from fepsa.base.ancestry import Lineage, Origin
+from fepsa.base.evidence import Unverified
+from fepsa.base.optimum import Optimum
+from fepsa.base.space import Space
+from fepsa.base.state import State
+from fepsa.base.status import Status
+from fepsa.base.trials import Array, Trials
+from fepsa.engine.asynchronous import AsynchronousSolver
+from fepsa.engine.orders import Order, Steps, T
+from fepsa.engine.solver import MethodSolver, Setup, Solver
+from fepsa.evaluation.gateway import Request
+from fepsa.goals.goal import Goal
+
+MAX_IDLE = 100  # jobs in a row without anything new, after which the space is used up
+FEW = 8  # a plan's own points between two reports, so that a callback can stop a long poll
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    """A plan with its methods and options: like a toolbox, a ``method=`` that never changes."""
+
+    plan: type["Plan"]
+    methods: tuple[Any, ...]
+    options: Mapping[str, Any]
+
+
+Method: TypeAlias = Toolbox | Composite
+
+
+def toolboxes_of(method: Method) -> list[Toolbox]:
+    """All the toolboxes that a method may run."""
+    if isinstance(method, Composite):
+        return [toolbox for part in method.methods for toolbox in toolboxes_of(part)]
+    return [method]
+
+
+def map_toolboxes(change: Callable[[Any], Method], method: Any) -> Method:
+    """The method with each of its toolboxes changed."""
+    if not isinstance(method, Composite):
+        return change(method)
+    parts = tuple(map_toolboxes(change, part) for part in method.methods)
+    return dataclasses.replace(method, methods=parts)
+
+
+def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
+    """A new solver of a method."""
+    if isinstance(method, Composite):
+        return method.plan(setup, goal, *method.methods, **method.options)
+    several_workers = setup.context.scheduler.asynchronous and setup.width > 1
+    return (AsynchronousSolver if several_workers else MethodSolver)(setup, method)
+
+
+class Plan(Solver):
+    """A method made of methods. Derive from it, write `search`, and give ``method=Yours.of(...)``.
+
+    It works with workers, ask/tell, the journal, choices and noise, and inside other plans.
+
+    Attributes
+    ----------
+    methods : tuple
+        Those given to `of`.
+    rng : numpy.random.Generator
+        The only source of randomness that it may use.
+    """
+
+    def __init__(self, setup: Setup, goal: Goal, *methods: Method) -> None:
+        super().__init__(setup)
+        self.goal, self.methods, self.rng = goal, methods, setup.context.new_rng()
+        self._started: list[Solver] = []
+        self._received: list[Trials] = []
+
+    @classmethod
+    def of(cls, *methods: Any, **options: Any) -> Composite:
+        """This plan over some methods: names, toolboxes or plans. `options` go to the class."""
+        if not methods:
+            raise TypeError(f"{cls.__name__}.of needs at least one method")
+        return Composite(cls, methods, options)
+
+    def search(self) -> Steps[Status | None]:
+        """A generator that starts solvers and advances them. It may return why it has ended."""
+        raise NotImplementedError
+
+    def start(self, method: Method, x0: Any = None) -> Solver:
+        """A new solver, from points in the user's units or else from the plan's own starts.
+
+        It is given all the points that the plan receives, and its evidence counts for the result.
+        """
+        starts = self.setup.starts if x0 is None else np.array(x0, dtype=float, ndmin=2)
+        self._started.append(solver := self.spawn(method, starts=starts))
+        for trials in self._received:
+            solver.receive(trials)
+        return solver
+
+    def spawn(self, method: Method, among: float = 1, **changes: Any) -> Solver:
+        """A new solver with changes to the plan's setup, which the plan looks after by itself."""
+        among *= self.setup.among
+        setup = dataclasses.replace(self.setup, among=among, parent=self.account, **changes)
+        return solver_for(method, setup, self.goal)
+
+    def together(self, jobs: Iterable[Steps[Any]]) -> Steps[None]:
+        """Run all the jobs at once to their ends, such as ``advance(100)`` of each solver."""
+        running = list(jobs)
+        while True:
+            running, orders = _resume(running)
+            if not running:
+                return
+            yield sorted(orders, key=lambda order: order.serial)  # first come, first served
+
+    def alongside(self, job: Steps[T], other: Steps[Any]) -> Steps[T]:
+        """Run a job to its end. Another uses the idle workers, and may be resumed afterwards."""
+        while True:
+            try:
+                orders = next(job)
+            except StopIteration as ended:
+                return ended.value
+            if orders is not None and sum(order.missing for order in orders) < self.setup.width:
+                orders = orders + _resume([other])[1]
+            yield orders
+
+    def tracked(self, job: Steps[T]) -> Steps[tuple[T, list[int]]]:
+        """Run a job, and return its value with the rows of the points that it has waited for."""
+        seen: dict[Order, None] = {}
+        while True:
+            try:
+                orders = next(job)
+            except StopIteration as ended:
+                return ended.value, [row for order in seen for row in order.rows if row >= 0]
+            seen.update(dict.fromkeys(orders or ()))
+            yield orders
+
+    def side_by_side(
+        self, jobs: Iterator[Steps[Any] | None], progress: Callable[[], int]
+    ) -> Steps[Status]:
+        """Run as many jobs at once as keep the workers busy, while a count of `progress` rises.
+
+        The oldest is served first, so that a budget ends few of them halfway. None among the jobs
+        means that there is no other for now.
+        """
+        running: list[Steps[Any]] = []
+        idle = most = 0
+        while True:
+            count, (running, orders) = len(running), _resume(running)
+            if len(running) < count:
+                yield None  # so that a pause comes before the next job begins
+            if (reached := progress()) > most:
+                idle, most = 0, reached
+            width = self.setup.width
+            stalled, full = idle > MAX_IDLE + width, sum(one.missing for one in orders) >= width
+            if not (stalled or full or self.scheduler.over) and (job := next(jobs, None)):
+                running.append(job)
+                idle += 1
+            elif running or self.account.pending or self.scheduler.over:
+                yield orders
+            else:
+                return Status.STALLED if stalled else Status.CONVERGED
+
+    def evaluate(self, x: Array, origins: list[Origin]) -> Steps[Trials]:
+        """The trials at points of the space, in the user's units. One origin may stand for all."""
+        origins = origins * (len(x) // len(origins))
+        return self._answer(Request(x, x, np.ones(len(x), dtype=bool), origins))
+
+    def evaluate_in(
+        self, space: Space, points: Array, name: str, lineage: Lineage
+    ) -> Steps[Trials]:
+        """The trials at the points of a space that are nearest to these scaled ones."""
+        origins = [Origin(name, parents=parents) for parents in lineage]
+        origins *= len(points) // len(origins)
+        return self._answer(Request.of(space, space.project(points), origins, math.inf))
+
+    def receive(self, trials: Trials) -> None:
+        """Take points that were evaluated elsewhere, for the solvers that it starts."""
+        super().receive(trials)
+        self._received.append(trials)
+        for solver in self._started:
+            solver.receive(trials)
+
+    @property
+    def parts(self) -> list[Solver]:
+        """The solvers that the result speaks of."""
+        return self._started
+
+    @property
+    def states(self) -> list[State]:
+        """Those of its parts."""
+        return [state for part in self.parts for state in part.states]
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether it has ended, or a local search of its best part has."""
+        leader = self._leader()
+        return self.status is not None or (leader is not None and leader.has_converged)
+
+    def space_near(self, x: Array) -> Space:
+        """The space that its best part has learnt."""
+        return leader.space_near(x) if (leader := self._leader()) else self.setup.space
+
+    def optima(self) -> list[Optimum]:
+        """Those of its parts."""
+        return [optimum for part in self.parts for optimum in part.optima()]
+
+    def coverage(self) -> float:
+        """The best of its parts'."""
+        return max((part.coverage() for part in self.parts), default=0.0)
+
+    def objection(self, x: Array) -> Unverified | None:
+        """An objection of its parts, unless one of them has none."""
+        reasons = [part.objection(x) for part in self.parts]
+        return reasons[0] if reasons and all(reasons) else None
+
+    def fields(self) -> dict[str, Any]:
+        """Those of its best part."""
+        return leader.fields() if (leader := self._leader()) else {}
+
+    def _leader(self) -> Solver | None:
+        return min(self.parts, key=lambda part: part.rank, default=None)
+
+    def _run(self) -> Steps[Status | None]:
+        steps = self.search()
+        while True:
+            try:
+                orders = next(steps)
+            except StopIteration as ended:
+                return ended.value
+            if orders is not None:
+                yield orders
+            yield None
+
+    def _answer(self, request: Request) -> Steps[Trials]:
+        size = len(request.x) if self.context.problem.vectorized else max(FEW, self.setup.width)
+        pieces = (request.part(slice(k, k + size)) for k in range(0, len(request.x), size))
+        orders = [self.scheduler.order(piece, self.account) for piece in pieces]
+        for place, order in enumerate(orders):
+            while order.missing:
+                yield orders[place : place + self.setup.width]
+            self.context.report(None)
+        return self.record.trials([row for one in orders for row in one.rows], request.points)
+
+
+def _resume(jobs: list[Steps[Any]]) -> tuple[list[Steps[Any]], list[Order]]:
+    """Let each job go on as far as it can; give those that have not ended, and their orders."""
+    running, orders = [], []
+    for job in jobs:
+        if (waiting := next((own for own in job if own is not None), None)) is not None:
+            running.append(job)
+            orders += waiting
+    return running, orders

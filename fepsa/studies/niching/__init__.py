@@ -1,1 +1,0 @@
-"""The parts of `multistart`: where descents begin, and how their ends are told apart."""
