@@ -90,7 +90,8 @@ def recorded():
 class Counted(functools.partial):
     """An operator that counts its calls. As a partial, it keeps the operator's name and checks."""
 
-    calls = 0
+    def __init__(self, operator):
+        self.calls = 0  # with no attribute of its own, a partial around it would bypass it
 
     def __call__(self, *arguments, **keywords):
         self.calls += 1

@@ -70,7 +70,7 @@ def test_local_workers_take_lambdas_and_run_the_constraints(disc, tmp_path):
 
 def test_an_error_in_a_worker_arrives_with_its_traceback():
     with pytest.raises(ZeroDivisionError) as caught:
-        history(lambda x: 1 / int(x[0] != 1), x0=[[2], [1]], timeout=60)  # on a single worker
+        history(lambda x: 1 / int(x[0] != 1), x0=[[2, 0], [1, 0]], timeout=60)  # on a single worker
     assert "In the worker" in caught.value.__notes__[0] and caught.value.result.nfev == 1
 
 
