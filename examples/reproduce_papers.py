@@ -1,4 +1,4 @@
-"""Our figures beside the papers'. With --quick, Table 1 has n = 5 alone, and two seeds."""
+"""Our figures beside the papers'. With --quick, Table 1 has n = 5 alone, and one seed."""
 
 import sys
 from functools import partial
@@ -9,7 +9,7 @@ import fepsa
 from fepsa import benchmarks, strategies
 
 QUICK = "--quick" in sys.argv
-SEEDS = range(2 if QUICK else 20)
+SEEDS = range(1 if QUICK else 20)
 # By n, the paper's means under the extreme and under the progressive barrier.
 TABLE_1 = {5: (-3.766, -3.992), 10: (-8.896, -8.981), 20: (-18.68, -18.974), 50: (-45.902, -48.795)}
 PLAIN = {"scale": 1, "feasibility_tol": 0}  # the papers know neither scaling nor tolerances

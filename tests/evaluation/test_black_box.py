@@ -15,7 +15,9 @@ def test_failed_points_are_never_the_best(solve, bad, start):
 
 
 def test_a_nan_constraint_is_not_feasible(solve):
-    result = solve(lambda x: (x[0], [np.nan if x[0] < 0 else -1.0]), [2], bounds=[(-3, 3)])
+    result = solve(
+        lambda x: (x[0], [np.nan if x[0] < 0 else -1.0]), [2], bounds=[(-3, 3)], target=5e-4
+    )
     assert 0 <= result.x[0] < 1e-3 and result.history.failed.any()
 
 
@@ -142,7 +144,7 @@ def test_without_the_cache_points_are_evaluated_anew(solve, recorded):
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_extreme_outputs_do_not_overflow(solve, size):
     result = solve(
-        lambda x: (size * (x @ x), [size * (0.5 - x[0])]), [2, 1], feasibility_tol=0, max_evals=200
+        lambda x: (size * (x @ x), [size * (0.5 - x[0])]), [2, 1], feasibility_tol=0, max_evals=100
     )
     assert result.feasible and result.fun < 5 * size
 

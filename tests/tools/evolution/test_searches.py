@@ -15,7 +15,8 @@ def test_a_search_alone_descends_a_narrow_valley(search):
     toolbox.register("mutate", lambda state, parents: None)
     toolbox.register("adapt", lambda state, outcome: None)
     toolbox.register("done", lambda state: False)
-    result = fepsa.minimize(valley, bounds=[(-4, 5)] * 2, method=toolbox, max_evals=1500, seed=0)
+    limits = {"max_evals": 1500, "target": 1e-3}
+    result = fepsa.minimize(valley, bounds=[(-4, 5)] * 2, method=toolbox, seed=0, **limits)
     assert result.x == pytest.approx(np.full(2, 0.5), abs=0.1)
 
 
