@@ -1,12 +1,14 @@
 """Checks of arguments, with messages that name the cause."""
 
+import contextlib
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+Keys = tuple[str | int, ...]
 
 
 class UnknownNameError(ValueError, TypeError):
@@ -15,6 +17,31 @@ class UnknownNameError(ValueError, TypeError):
 
 class TargetSignWarning(UserWarning):
     """The target of a maximised objective seems to have been given without its negation."""
+
+
+@contextlib.contextmanager
+def about(*keys: str | int, prefix: str = "") -> Iterator[None]:
+    """Mark an error raised inside with the keys at fault, by which a file's reader finds its line.
+
+    The outermost key comes first. `prefix` is put before the error's message.
+    """
+    try:
+        yield
+    except Exception as error:
+        vars(error)["about"] = (*keys, *keys_of(error))
+        if prefix:
+            error.args = (f"{prefix}: {error}",)
+        raise
+
+
+def about_variable(name: str, *keys: str) -> contextlib.AbstractContextManager[None]:
+    """`about` a variable, which the message then names, or about one of its keys."""
+    return about("variables", name, *keys, prefix=f"variable {name}")
+
+
+def keys_of(error: BaseException) -> Keys:
+    """The keys that `about` has marked an error with."""
+    return vars(error).get("about", ())
 
 
 def unknown(kind: str, name: object, valid: Iterable[str], like: str = "") -> UnknownNameError:

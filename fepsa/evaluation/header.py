@@ -49,7 +49,6 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
         "fingerprint": program and program.fingerprint(),
     }
     calls = [(problem.fun, problem.args), *((c.fun, c.args) for c in problem.nonlinear)]
-    catalogues = variables.named.catalogues if variables.named else {}
     details: dict[str, Any] = {
         "fepsa": __version__,
         "names": list(variables.names),
@@ -59,7 +58,7 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
         "function": None if problem.fun is None else function_digest([problem.name, calls]),
         "choices": {
             variables.names[k]: dict(zip(one.labels, map(function_digest, one.values)))
-            for k, one in catalogues.items()
+            for k, one in variables.catalogues.items()
         },
     }
     details |= {"noise": True} if noisy else {}
@@ -152,8 +151,7 @@ def named_of(header: dict[str, Any]) -> Named | None:
 def _arguments(problem: Problem) -> dict[str, Any]:
     owners = {"args": problem.args} | {f"{c.label}['args']": c.args for c in problem.nonlinear}
     found = {f"{name}[{k}]": value for name, args in owners.items() for k, value in enumerate(args)}
-    names, named = problem.variables.names, problem.variables.named
-    choices = named.catalogues if named else {}
+    names, choices = problem.variables.names, problem.variables.catalogues
     return found | {CHOICE + names[k]: one.values for k, one in choices.items()}
 
 

@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fepsa.base.errors import unknown, whole
+from fepsa.base.errors import Keys, about, unknown, whole
 from fepsa.files import nomad_values as values
 from fepsa.files.nomad_keys import refusal, warning_for
 from fepsa.problem.outputs import MAX_OBJECTIVES
 from fepsa.problem.variables import MAX_VARIABLES
 from fepsa.programs.command import split
 from fepsa.programs.inputs import POINT_FILE
-from fepsa.programs.keys import Keys, about
 from fepsa.programs.outputs import NOMAD_KINDS
 
 BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL")
@@ -83,18 +82,10 @@ class Parameters:
         return self._origins.get(keys) or next(origins, None)
 
     @contextlib.contextmanager
-    def _at(self, number: int, key: str) -> Iterator[None]:
-        with about(number):
-            try:
-                yield
-            except ValueError as error:
-                raise ValueError(f"{key}: {error}") from None
-
-    @contextlib.contextmanager
     def _only(self, key: str, *default: str) -> Iterator[list[str]]:
         """The words of a key that may stand once."""
         (first, words), *others = self._lines.get(key, [(0, list(default))])
-        with self._at(others[0][0] if others else first, key):
+        with about(others[0][0] if others else first, prefix=key):
             if others:
                 raise ValueError(f"it is given on line {first} already")
             yield words
@@ -162,14 +153,14 @@ class Parameters:
         entries: list[dict[str, Any]] = [{} for _ in range(n)]
         for key, name in PER_VARIABLE.items():
             for number, words in self._lines.get(key, ()):
-                with self._at(number, key):
+                with about(number, prefix=key):
                     for index, value in self._reals(words, n).items():
                         if value is not None:
                             entries[index][name] = value
                             self._origins["variables", f"x{index}", name] = number
         kinds: dict[int, str] = {}
         for number, words in self._lines.get("BB_INPUT_TYPE", ()):
-            with self._at(number, "BB_INPUT_TYPE"):
+            with about(number, prefix="BB_INPUT_TYPE"):
                 glued = re.sub(r"\*(?=\w)", "* ", " ".join(words)).split()
                 kinds |= values.by_index(glued, n, lambda w: _type(w.upper(), INPUTS))
         for index, kind in kinds.items():
@@ -179,7 +170,7 @@ class Parameters:
                 entry["lower"] = max(entry.get("lower", 0), 0)
                 entry["upper"] = min(entry.get("upper", 1), 1)
         for number, words in self._lines.get("FIXED_VARIABLE", ()):
-            with self._at(number, "FIXED_VARIABLE"):
+            with about(number, prefix="FIXED_VARIABLE"):
                 self._fix(words, entries, starts)
         return {f"x{index}": entry for index, entry in enumerate(entries)}
 
@@ -224,7 +215,7 @@ class Parameters:
         starts: list[dict[int, Any]] = []
         numbered: dict[int, dict[int, Any]] = {}  # those that are given a range at a time
         for number, words in self._lines.get("X0", ()):
-            with self._at(number, "X0"):
+            with about(number, prefix="X0"):
                 if len(words) == 1:
                     starts += self._points(words[0], n)
                 elif words[0] in ("(", "["):

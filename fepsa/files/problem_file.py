@@ -1,11 +1,10 @@
 """A problem with an external program, and how to run it, from TOML. See docs/programs.md."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fepsa.base.errors import choose
+from fepsa.base.errors import about, choose, keys_of
 from fepsa.evaluation.workers import count_workers
 from fepsa.files import nomad
 from fepsa.files.text import read_text
@@ -13,7 +12,6 @@ from fepsa.files.toml import checked, line_of, parse, plain, refuse_lost_backsla
 from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
-from fepsa.programs.keys import Keys, about, keys_of
 from fepsa.programs.outputs import DIRECTIONS, OUTPUT_KEYS
 from fepsa.programs.program import Program
 from fepsa.strategies import toolbox_for
@@ -53,17 +51,9 @@ def read_problem_file(path: Path) -> ProblemFile:
         table = parameters.as_table() if parameters else parse(text)
         return _interpret(checked(table, KEYS), folder, is_toml=not parameters)
     except (ValueError, TypeError, OSError) as error:
-        keys = keys_of(error) or _named_in(str(error))
+        keys = keys_of(error)
         line = parameters.line_of(keys) if parameters else line_of(text, keys)
         raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
-
-
-def _named_in(message: str) -> Keys:
-    """The keys that a message of `Problem` begins with."""
-    if found := re.match(r"variable (.+?): (?:.*?(scale|offset|granularity|x0|bound))?", message):
-        key = {"x0": "start", "bound": "lower"}.get(found[2], found[2] or "granularity")
-        return "variables", found[1], key
-    return tuple(key for key in TOLERANCES if message.startswith(key))
 
 
 def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFile:
@@ -130,8 +120,7 @@ def _check_formats(program: Program, problem: Problem) -> None:
     """Refuse a number format that a variable's bounds or its grid would not fit."""
     variables = problem.variables
     places = {name: place for place, name in enumerate(variables.names)}
-    choices = variables.named.catalogues if variables.named else {}
-    if choices:
+    if choices := variables.catalogues:
         program.inputs.check(variables)
     for field in program.inputs.fields:
         if (k := places[field.name]) in choices:

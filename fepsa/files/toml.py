@@ -9,8 +9,7 @@ from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fepsa.base.errors import unknown
-from fepsa.programs.keys import Keys, about
+from fepsa.base.errors import Keys, about, unknown
 
 MAX_KEY_PARTS = 32  # ours have three; the parser's time grows with their square
 WORDS = {str: "text", dict: "a table", list: "a list", bool: "true or false", float: "a number"}

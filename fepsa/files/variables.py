@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fepsa.base.errors import number
+from fepsa.base.errors import about, number
 from fepsa.files.starts import read_starts
 from fepsa.files.toml import checked, plain
 from fepsa.problem.kinds import Choice, Integer, Kind, Real
 from fepsa.problem.named import Named
 from fepsa.problem.variables import MAX_VARIABLES, warn_if_grid_misses_bound
-from fepsa.programs.keys import about
 
 NUMBER = int, float
 RANGE_KEYS: dict[str, Any] = dict.fromkeys(("lower", "upper", "start", "granularity"), NUMBER)

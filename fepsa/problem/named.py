@@ -1,15 +1,14 @@
 """Variables by name: the map between the user's dicts and the vectors of a run."""
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real as Number
 from typing import Any
 
 import numpy as np
 
-from fepsa.base.errors import unknown
+from fepsa.base.errors import about_variable, unknown
 from fepsa.base.trials import Array
 from fepsa.problem.catalogue import Catalogue
 from fepsa.problem.kinds import Choice, Kind, Real
@@ -141,12 +140,3 @@ def labelled(named: Named | None, x: Array) -> list[Any]:
 
 def _is_json(value: Any) -> bool:
     return type(value) in (int, str, bool) or (type(value) is float and math.isfinite(value))
-
-
-@contextlib.contextmanager
-def about_variable(name: object) -> Iterator[None]:
-    """Put the variable's name before the message of an error."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise type(error)(f"variable {name}: {error}") from None

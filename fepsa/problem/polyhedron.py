@@ -33,7 +33,7 @@ BLURRED = 1e12  # terms so many times a row's own size leave it only four digits
 def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
     """The space that operators see, and the starts inside it, in the user's units."""
     in_rows = np.any(linear.matrix, axis=0)
-    for index in variables.named.catalogues if variables.named else ():
+    for index in variables.catalogues:
         if in_rows[index]:
             raise ValueError(
                 f"variable {variables.names[index]}: a choice cannot be in a linear constraint; "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fepsa.base.errors import unknown
+from fepsa.base.errors import about_variable, unknown
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
 from fepsa.problem.kinds import Real
@@ -45,7 +45,8 @@ def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
     }
     for complaint, faulty in faults.items():
         for index in np.flatnonzero(faulty)[:1]:
-            raise ValueError(f"variable {variables.names[index]}: {complaint}")
+            with about_variable(variables.names[index], "scale"):
+                raise ValueError(complaint)
     free = lower < variables.upper
     return Scale(given, log & free, (lower >= 0) & free & continuous & ~in_rows)
 

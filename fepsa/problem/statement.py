@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fepsa.base.errors import number, whole
+from fepsa.base.errors import about, number, whole
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
@@ -116,8 +116,8 @@ class Problem:
         stated = [] if self.closed is None else np.atleast_1d(self.closed).tolist()
         closed = {whole("an index in closed", index, 0) for index in stated}
         self.feasibility = Feasibility(
-            number("feasibility_tol", self.feasibility_tol, 0),
-            number("equality_tol", self.equality_tol, 0),
+            self._tolerance("feasibility_tol"),
+            self._tolerance("equality_tol"),
             tuple(sorted(closed.union(declared.closed))),
             declared.declares_equalities or any((c.lower == c.upper).any() for c in self.nonlinear),
         )
@@ -164,6 +164,10 @@ class Problem:
     def rounded(self, x: Array) -> Array:
         """Points after scaling there and back, which may miss by a rounding unit."""
         return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))
+
+    def _tolerance(self, key: str) -> float:
+        with about(key):
+            return number(key, getattr(self, key), 0)
 
     def _declared_objectives(self) -> Goals:
         goals = getattr(self.fun, "goals", None)

@@ -4,16 +4,18 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
-from fepsa.base.errors import number, positive, whole
+from fepsa.base.errors import about, about_variable, number, positive, whole
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid
+from fepsa.problem.catalogue import Catalogue
 from fepsa.problem.kinds import Choice, Integer, Kind, Real
-from fepsa.problem.named import Named, about_variable
+from fepsa.problem.named import Named
 
 MAX_VARIABLES = 2000  # patterns and models are dense; direct search is of no use long before
 
@@ -35,16 +37,19 @@ class Variables:
     named: Named | None = None
 
     @property
+    def catalogues(self) -> dict[int, Catalogue]:
+        """The choices, by their place in x."""
+        return self.named.catalogues if self.named else {}
+
+    @property
     def levels(self) -> dict[int, Array]:
         """The rising values of each ordered choice of numbers, by its place in x."""
-        choices = self.named.catalogues if self.named else {}
-        return {k: np.sort(list(one.places)) for k, one in choices.items() if one.spaced}
+        return {k: np.sort(list(one.places)) for k, one in self.catalogues.items() if one.spaced}
 
     @property
     def unordered(self) -> Array:
         """Which variables are unordered choices, with something to choose."""
-        choices = self.named.catalogues if self.named else {}
-        loose = [k for k, one in choices.items() if not one.ordered and len(one.labels) > 1]
+        loose = [k for k, one in self.catalogues.items() if not one.ordered and len(one.labels) > 1]
         return np.isin(np.arange(len(self.names)), loose)
 
     def on_grid(self, x: Array) -> Array:
@@ -71,20 +76,24 @@ def read_named_variables(kinds: Mapping[str, Kind], x0: Any) -> Variables:
 
 def _read_range(kind: Real | Integer) -> tuple[float, float, float, float]:
     """The two bounds, the step and the offset."""
-    lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
-    upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)
-    offset = 0.0 if kind.offset is None else number("its offset", kind.offset)
-    if np.isinf(offset):
-        raise ValueError("its offset must be finite")
-    if isinstance(kind, Integer):
-        if offset % 1:
+    with about("lower"):
+        lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
+        if isinstance(kind, Real) and kind.log and lower <= 0 and kind.lower is not None:
+            raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
+    with about("upper"):
+        upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)
+    with about("offset"):
+        offset = 0.0 if kind.offset is None else number("its offset", kind.offset)
+        if np.isinf(offset):
+            raise ValueError("its offset must be finite")
+        if isinstance(kind, Integer) and offset % 1:
             raise ValueError(f"its offset must be a whole number, got {kind.offset!r}")
-        return lower, upper, whole("its step", kind.step), offset
-    if kind.log and lower <= 0 and kind.lower is not None:
-        raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
-    if kind.step is None and kind.offset is not None:
-        raise ValueError("an offset needs a step, which a problem file calls granularity")
-    return lower, upper, 0.0 if kind.step is None else positive("its step", kind.step), offset
+        if isinstance(kind, Real) and kind.step is None and kind.offset is not None:
+            raise ValueError("an offset needs a step, which a problem file calls granularity")
+    with about("granularity"):
+        if isinstance(kind, Integer):
+            return lower, upper, whole("its step", kind.step), offset
+        return lower, upper, 0.0 if kind.step is None else positive("its step", kind.step), offset
 
 
 def warn_if_grid_misses_bound(name: str, kind: Real | Integer) -> None:
@@ -126,10 +135,10 @@ def read_variables(
     if len(labels) != n:
         raise ValueError(f"there are {len(labels)} names for {n} variables")
 
-    def refuse(faulty: Any, complaint: str) -> None:
+    def refuse(faulty: Any, complaint: str, key: str = "lower") -> None:
         for index in np.flatnonzero(faulty)[:1]:
-            details = complaint.format(lower=lower[index], upper=upper[index])
-            raise ValueError(f"variable {labels[index]}: {details}")
+            with about_variable(labels[index], key):
+                raise ValueError(complaint.format(lower=lower[index], upper=upper[index]))
 
     refuse(np.isnan(lower) | np.isnan(upper), "a bound is NaN; use None for no bound")
     refuse(lower > upper, "the lower bound {lower:g} is above the upper bound {upper:g}")
@@ -137,17 +146,20 @@ def read_variables(
     if starts is None:
         refuse(np.isinf(lower) | np.isinf(upper), "without x0, both bounds must be finite")
         starts = np.empty((0, n))
-    refuse(~np.isfinite(starts).all(axis=0), "x0 is NaN or infinite")
+    refuse(~np.isfinite(starts).all(axis=0), "x0 is NaN or infinite", "start")
 
+    refuse_grid = partial(refuse, key="granularity")
     grid = per_variable("granularity", granularity, n)
-    refuse(~(np.isfinite(grid) & (grid >= 0)), "the granularity must be 0 or a positive number")
+    refuse_grid(
+        ~(np.isfinite(grid) & (grid >= 0)), "the granularity must be 0 or a positive number"
+    )
     integer = _read_integrality(integrality, n)
-    refuse(integer & (grid % 1 != 0), "an integer's granularity must be whole")
+    refuse_grid(integer & (grid % 1 != 0), "an integer's granularity must be whole")
     grid = np.where(integer & (grid == 0), 1.0, grid)
     offset = per_variable("offset", offset, n)
     inner_lower = _up_to_grid(lower, grid, offset)
     inner_upper = -_up_to_grid(-upper, grid, -offset) + 0.0
-    refuse(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
+    refuse_grid(inner_lower > inner_upper, "no value of its grid lies in [{lower:g}, {upper:g}]")
     return Variables(starts, inner_lower, inner_upper, grid, offset, labels)
 
 

@@ -15,8 +15,8 @@ from collections.abc import Collection, Iterable, Iterator, Set
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fepsa.base.errors import about
 from fepsa.programs.command import Command, is_code, is_outside, normalised
-from fepsa.programs.keys import about
 from fepsa.programs.processes import SCRATCH_PREFIX, SPAWNING
 
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fepsa.base.errors import about
 from fepsa.problem.outputs import OutputError
 from fepsa.problem.variables import Variables
 from fepsa.programs.folder import as_list, inside
-from fepsa.programs.keys import about
 from fepsa.programs.processes import SCRATCH_PREFIX
 from fepsa.programs.templates import Field, Template, Value, as_value, in_full
 
@@ -70,11 +70,10 @@ class Inputs:
 
     def check(self, variables: Variables) -> None:
         """Refuse variables by name that are not ours, and choices that could not be written."""
-        assert variables.named is not None
         if self.fields and set(self.names) != set(variables.names):
             name = min(set(self.names) ^ set(variables.names))
             raise ValueError(f"variable {name}: it must be in both variables= and the names=")
-        for place, choice in variables.named.catalogues.items():
+        for place, choice in variables.catalogues.items():
             name = variables.names[place]
             with about("variables", name):
                 for value in map(as_value, choice.values):

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fepsa.base.errors import choose, number, unknown
+from fepsa.base.errors import about, choose, number, unknown
 from fepsa.problem.outputs import MAX_OBJECTIVES, Goals, Reading, UnreadableOutput, failure
 from fepsa.programs.folder import inside
-from fepsa.programs.keys import about
 from fepsa.programs.numbers import (
     keyed_number,
     matched_number,

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fepsa.base.errors import positive
+from fepsa.base.errors import about, positive
 from fepsa.base.feasibility import Feasibility
 from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
 from fepsa.programs import processes, shared_files
@@ -17,7 +17,6 @@ from fepsa.programs.call import Call, OutputLimits, end_of
 from fepsa.programs.command import Command
 from fepsa.programs.folder import Contents, Folder
 from fepsa.programs.inputs import Inputs, Rendered, output_path
-from fepsa.programs.keys import about
 from fepsa.programs.outputs import Outputs
 from fepsa.programs.processes import Job
 from fepsa.programs.templates import DoesNotFitError

@@ -219,6 +219,8 @@ LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '
         ("seed = 1", "keep_failed = 'box.sh/failed'", "line 5: .* is no folder"),
         ("upper = 9", "upper = 0", "line 9: variable layers: the lower bound"),
         ("upper = 9", "upper = 9, scale = 'lg'", "line 9: variable layers: its scale must be"),
+        ("upper = 9", "upper = 9, granularity = 0.5", "line 9: variable layers: an integer's"),
+        ("seed = 1", "equality_tol = -1", "line 5: equality_tol must be at least"),
         ("upper = 9", "uper = 9", "line 9: unknown key"),
         ("box.sh", "box.sh {{width}} {{layer}}", "line 2: the command: .* mean 'layers'"),
         ("box.sh", "box.sh {{width}}", "line 9: no template has {{layers}}"),
