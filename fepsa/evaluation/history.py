@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import WORST, Array, Hinted, Rank, Trials
 from fepsa.evaluation.estimates import Estimate, FreshDraws
 from fepsa.evaluation.journal_format import KnownPoint
+from fepsa.evaluation.output_table import OutputTable, grown
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
+
+_OUTPUTS = attrgetter("outputs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +30,8 @@ class History:
         With several objectives, a column for each.
     g, h : ndarray, shapes (k, m) and (k, p)
         NaN where a failed call gave no value.
+    outputs : dict of ndarray
+        Each named output in its own units and sign, with a row for each evaluation.
     failed : ndarray of bool, shape (k,)
     violation : ndarray, shape (k,)
         The method's measure of violation: 0 where feasible, infinite where failed.
@@ -57,6 +63,7 @@ class History:
     # For a later run's ``known=``: the problem's identity, and the points that this run began with.
     header: dict[str, Any] | None = None
     known: tuple[KnownPoint, ...] = ()
+    outputs: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(vars(self).get("generation", ())) != len(self) or "parents" not in vars(self):
@@ -64,7 +71,7 @@ class History:
             vars(self).update(generation=unknown, parents=unknown[:, None].copy())
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields)
+        vars(self).update({"outputs": {}} | fields)
         self.__post_init__()  # a result may have been pickled without its ancestry
 
     def __len__(self) -> int:
@@ -111,6 +118,7 @@ class Record:
         self.x = np.empty((0, n))
         self.objectives = objectives
         self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
+        self.outputs = OutputTable()
         self._ancestry = Ancestry()
         self._notes: dict[int, str] = {}
         self._all_finite = True
@@ -152,9 +160,11 @@ class Record:
         if self.size > len(self.x):
             # A modest factor, because the old and the new table coexist for a moment.
             room = self.size * 5 // 4 + 64
-            self.x, self.table = _grown(self.x, first, room), _grown(self.table, first, room)
+            self.x, self.table = grown(self.x, first, room), grown(self.table, first, room)
         self.x[first : self.size] = x
         self._ancestry.extend(origins)
+        if self.outputs.columns or any(map(_OUTPUTS, readings)):
+            self.outputs.extend(first, readings)
         rows = self.table[first : self.size]
         m, width = self.m, rows.shape[1] - 1
         form = width, self.objectives
@@ -272,6 +282,7 @@ class Record:
             named=self.named,
             header=self.header,
             known=tuple(self.carried),
+            outputs=self.outputs.part(slice(self.known, self.size)),
         )
 
     def learn(self, x: Array, readings: list[Reading]) -> None:
@@ -279,9 +290,3 @@ class Record:
         self.check(readings)
         self.known = len(x)
         self.append(x, readings, [Origin("known")] * len(x))
-
-
-def _grown(table: Array, used: int, room: int) -> Array:
-    larger = np.empty((room, table.shape[1]))
-    larger[:used] = table[:used]
-    return larger

@@ -140,14 +140,32 @@ def _encode(x: Array, reading: Reading) -> dict[str, Any]:
     values, first = spelled(reading.values), reading.objectives
     f, split = values[0] if first == 1 else values[:first], first + reading.m
     record = {"x": x.tolist(), "f": f, "g": values[first:split], "h": values[split:]}
+    if reading.outputs is not None:
+        record["outputs"] = {name: _encode_output(one) for name, one in reading.outputs.items()}
     return record | ({"note": reading.note} if reading.note else {})
+
+
+def _encode_output(value: Any) -> Any:
+    if isinstance(value, str):  # set apart, or the text "nan" would come back as a number
+        return {"text": value}
+    if not np.ndim(value):
+        return spelled([value])[0]
+    return value.tolist() if np.isfinite(value).all() else list(map(_encode_output, value))
+
+
+def _decode_output(value: Any) -> Any:
+    if isinstance(value, dict):
+        return str(value["text"])
+    return np.array(value, dtype=float) if isinstance(value, list) else float(value)
 
 
 def _decode(record: dict[str, Any], header: dict[str, Any]) -> tuple[Array, Reading]:
     x = np.array(record["x"], dtype=float).reshape(len(header["problem"]["lower"]))
     f = record["f"] if isinstance(record["f"], list) else [record["f"]]
     values = [float(value) for value in (*f, *record["g"], *record["h"])]
-    reading = Reading(values, len(record["g"]), str(record.get("note", "")), None, len(f))
+    if (outputs := record.get("outputs")) is not None:
+        outputs = {sys.intern(name): _decode_output(one) for name, one in outputs.items()}
+    reading = Reading(values, len(record["g"]), str(record.get("note", "")), None, len(f), outputs)
     if len(f) != header["problem"].get("objectives", 1) and not reading.failed:
         raise ValueError
     return x, reading

@@ -12,6 +12,9 @@ from fepsa.base.trials import Array
 MAX_OBJECTIVES = 5  # beyond it nearly every point is undominated, and a front says little
 _PLAIN = frozenset((float, np.float64, int))
 
+Outputs = dict[str, Any]
+"""What a call gave, by name and in its own units: floats, arrays of floats, or text."""
+
 
 class OutputError(ValueError, TypeError):
     """The function returned something other than f, (f,), (f, g) or (f, g, h)."""
@@ -33,13 +36,17 @@ class Goals(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What one call gave: the objectives, the m entries of g and then h; or why it gave none."""
+    """What one call gave: the objectives, the m entries of g and then h; or why it gave none.
+
+    If the function names its outputs, they are kept beside the values that were made of them.
+    """
 
     values: list[float]
     m: int = 0
     note: str = ""
     error: BaseException | None = None
     objectives: int = 1
+    outputs: Outputs | None = None
 
     @property
     def failed(self) -> bool:
@@ -109,7 +116,8 @@ def read_batch(output: Any, count: int, objectives: int = 1) -> list[Reading]:
     if f.shape[1] != objectives:
         wanted = "one number" if objectives == 1 else f"a row of {objectives} objectives"
         raise OutputError(f"expected f as {wanted} for each of {count} points, got {f.shape}")
-    rows, rest = np.concatenate((f, g, h), axis=1).tolist(), (g.shape[1], "", None, objectives)
+    rows = np.concatenate((f, g, h), axis=1).tolist()
+    rest = g.shape[1], "", None, objectives, None
     return [tuple.__new__(Reading, (row, *rest)) for row in rows]  # twice as fast as Reading()
 
 
