@@ -88,6 +88,24 @@ class History:
         """The best feasible f after each evaluation; infinite before the first feasible point."""
         return np.minimum.accumulate(np.where(self.violation == 0, self.f.T, np.inf).T)
 
+    def to_frame(self) -> Any:
+        """A ``pandas.DataFrame`` with a row for each evaluation. It needs pandas.
+
+        The variables come first, by their names. An array of several columns, such as g, gives
+        ``g0``, ``g1`` and so on; ``parent`` is the main parent's row.
+        """
+        import pandas
+
+        names = self.header["run"]["names"] if self.header else range(self.x.shape[1])
+        columns: dict[str, Any] = {}
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray) and name not in ("x", "parents"):
+                several = ((f"{name}{k}", column) for k, column in enumerate(values.T))
+                columns.update(several if values.ndim > 1 else {name: values})
+        variables = pandas.DataFrame(self.params or self.x, columns=names)
+        rest = pandas.DataFrame(columns | {"parent": self.parents[:, 0]})
+        return pandas.concat((variables, rest), axis=1)
+
 
 def largest_violation(g: Array, h: Array) -> Array:
     """The most by which any one constraint is broken, along the last axis: SciPy's ``maxcv``."""

@@ -58,6 +58,14 @@ class Table:
         """CSV with exact floats. Text that a spreadsheet would run gets a leading apostrophe."""
         return as_csv([self.columns, *self.rows])
 
+    def to_frame(self) -> Any:
+        """A ``pandas.DataFrame`` of the exact figures, with the notes in its ``attrs``."""
+        import pandas
+
+        frame = pandas.DataFrame(self.rows, columns=self.columns)
+        frame.attrs["notes"] = self.notes
+        return frame
+
     def to_markdown(self) -> str:
         """A Markdown table."""
         head, *body = self._cells(_for_markdown, _number_for_markdown)
