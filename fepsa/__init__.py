@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from fepsa.studies.comparison import Comparison
     from fepsa.studies.contract import check_operator
     from fepsa.studies.lineage import by_generation, by_operator
+    from fepsa.studies.run import Run
+    from fepsa.studies.study_file import load_study
     from fepsa.studies.table import Table
-    from fepsa.studies.task import Run, Task
+    from fepsa.studies.task import Task
 
 __all__ = [
     "Choice",
@@ -61,6 +63,7 @@ __all__ = [
     "compare",
     "islands",
     "load",
+    "load_study",
     "minimize",
     "multistart",
     "pareto",
@@ -88,7 +91,7 @@ _HOMES = {
     "Program": "programs.program",
     "Result": "goals.result",
     "Status": "base.status",
-    "Run": "studies.task",
+    "Run": "studies.run",
     "Table": "studies.table",
     "Task": "studies.task",
     "by_generation": "studies.lineage",
@@ -97,6 +100,7 @@ _HOMES = {
     "compare": "studies.compare",
     "islands": "optimize.islands",
     "load": "optimize.loading",
+    "load_study": "studies.study_file",
     "minimize": "optimize.minimize",
     "multistart": "optimize.multistart",
     "pareto": "optimize.pareto",

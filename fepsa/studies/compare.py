@@ -4,44 +4,57 @@ import contextlib
 import itertools
 import math
 import os
-from collections.abc import Generator, Iterable, Mapping
-from dataclasses import asdict, dataclass
-from functools import partial
+import platform
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 from deap.base import Toolbox
 
-from fepsa import benchmarks
-from fepsa.base.errors import number, positive, whole
-from fepsa.base.feasibility import Feasibility
+from fepsa import benchmarks, strategies
+from fepsa.base.errors import choose, number, positive, whole
 from fepsa.base.signatures import signature
 from fepsa.display.progress import open_bar
 from fepsa.engine.operators import name_of
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
+from fepsa.optimize.keywords import MethodLike
+from fepsa.plans.plan import Composite, map_toolboxes
 from fepsa.problem.statement import Problem
-from fepsa.strategies import toolbox_for
-from fepsa.studies.comparison import Comparison, target_for
+from fepsa.studies.comparison import Comparison, read_tolerances, target_for
+from fepsa.studies.run import Run
 from fepsa.studies.study_file import StudyFile
-from fepsa.studies.task import Run, Task, play
+from fepsa.studies.task import Rules, Task, play
+from fepsa.version import __version__
 
 MAX_RUNS = 1_000_000  # all are held in memory, and at ten a second they take over a day
 
 Key = tuple[str, str, int]
+Entrant: TypeAlias = MethodLike | Callable[[Task], Any]
+ProblemLike: TypeAlias = str | Problem | Callable[..., Any]
+Function: TypeAlias = Callable[..., Any]
 
 
 def compare(
-    methods: Iterable[Any] | Mapping[str, Any],
-    problems: Iterable[Any] | Mapping[str, Any],
+    methods: Entrant | Iterable[Entrant] | Mapping[str, Entrant],
+    problems: ProblemLike | Iterable[Any] | Mapping[str, Any],
     *,
     seeds: int | Iterable[int] = 5,
     max_evals: int | None = None,
     evals_per_dimension: int | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float | None = None,
+    atol: float | None = None,
     feasibility_tol: float | None = None,
     equality_tol: float | None = None,
     stop_at_target: bool = False,
+    restart: bool = False,
+    noise: bool = False,
+    noise_free: Function | Mapping[str, Function] | None = None,
+    draws: int = 100,
+    keep_history: bool = False,
     workers: int | None = None,
     timeout: float | None = None,
     journal: str | os.PathLike[str] | None = None,
@@ -52,20 +65,32 @@ def compare(
     Parameters
     ----------
     methods : list, or dict by label
-        Names, toolboxes, or outside solvers as callables that take a `Task`.
+        Names, toolboxes, plans, or outside solvers as callables that take a `Task`.
     problems : list, or dict by label
-        Names in `fepsa.benchmarks`, `Problem` objects, or functions that make one.
+        Names in `fepsa.benchmarks`, `Problem` objects, or functions that make one. With several
+        objectives, a run's f is the share of the best known hypervolume that its front lacks.
     seeds : int or sequence of int
         The seeds, or how many.
     max_evals, evals_per_dimension : int, optional
         Each run's budget, outright or as a multiple of n + 1. By default 200 (n + 1).
-    tolerance : float
-        A run succeeds at a feasible ``f <= best + tolerance * max(1, abs(best))``, where best is
-        the problem's own or else the lowest that any run found.
+    tolerance, atol : float, optional
+        A run succeeds at a feasible f within ``tolerance * max(1, abs(best))`` or within `atol` of
+        best: the problem's own, or else the lowest that any run found. If neither is given,
+        `tolerance` is 1e-4.
     feasibility_tol, equality_tol : float, optional
         What counts as feasible, if not the problems' own tolerances. Each method is told.
     stop_at_target : bool
         End a run at its success, on problems that state their best.
+    restart : bool
+        Start any method that stops anew from a random point, until the budget ends.
+    noise : bool
+        The outputs are random. Each call is a fresh draw, and a run is judged by its answer alone.
+    noise_free : callable, or dict by the problems' labels
+        The function without its noise, which judges the answers. It implies `noise`.
+    draws : int
+        Without such a function, so many fresh draws judge an answer. They are not charged.
+    keep_history : bool
+        Keep every evaluation as `Run.history`, for `Comparison.behaviour` and the figures.
     workers : int, optional
         Processes to run in; -1 is one for each core.
     timeout : float, optional
@@ -77,49 +102,110 @@ def compare(
         As for `minimize`.
     """
     solvers, makers = _labelled("method", methods), _labelled("problem", problems)
-    _check(solvers, makers)
+    fronts = _check(solvers, makers)
     if max_evals is not None and evals_per_dimension is not None:
         raise ValueError("give max_evals or evals_per_dimension, not both")
-    rules = _Rules(
+    exact = _noise_free(noise_free, makers)
+    noise, (tolerance, atol) = bool(noise or exact), read_tolerances(tolerance, atol)
+    if noise and stop_at_target:
+        raise ValueError("stop_at_target cannot go with noise: a draw may meet a target by chance")
+    rules = Rules(
         None if max_evals is None else whole("max_evals", max_evals),
         whole("evals_per_dimension", 200 if evals_per_dimension is None else evals_per_dimension),
-        number("tolerance", tolerance, 0) if stop_at_target else None,
+        tolerance if stop_at_target else None,
         None if feasibility_tol is None else number("feasibility_tol", feasibility_tol, 0),
         None if equality_tol is None else number("equality_tol", equality_tol, 0),
+        atol if stop_at_target and atol else None,
+        bool(restart),
+        whole("draws", draws, 2) if noise else 0,
     )
-    tolerance = number("tolerance", tolerance, 0)
+    study = _Study(solvers, makers, exact, rules, bool(keep_history))
+    versions = {"fepsa": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "deap")}
+    settings = {
+        "tolerance": tolerance,
+        "atol": atol,
+        "noise_free": list(exact),
+        "versions": versions,
+    }
     seeds = _seeds(seeds, MAX_RUNS // (len(makers) * len(solvers)))
     keys = [(m, p, s) for p, m, s in itertools.product(makers, solvers, seeds)]
     count = 1 if workers is None else count_workers(whole("workers", workers, -1))
     timeout = None if timeout is None else positive("timeout", timeout)
     with contextlib.ExitStack() as stack:
-        file = None if journal is None else StudyFile(journal, asdict(rules))
+        file = None if journal is None else StudyFile(journal, rules, settings)
         stored = stack.enter_context(contextlib.closing(file)).runs if file else []
-        runs = {(run.method, run.problem, run.seed): run for run in stored if not run.error}
+        if file and (keep_history or fronts):
+            file.need_the_latest_version()
+        usable = (run for run in stored if not run.error and (run.history or not keep_history))
+        runs = {(run.method, run.problem, run.seed): run for run in usable}
         todo = [key for key in keys if key not in runs]
         shown = open_bar(progress, len(todo), "run")
         bar = stack.enter_context(contextlib.nullcontext() if shown is None else shown)
-        finished = _run_all(partial(_run, solvers, makers, rules), todo, count, timeout)
+        finished = _run_all(study.run, todo, count, timeout)
         for run in stack.enter_context(contextlib.closing(finished)):
             runs[run.method, run.problem, run.seed] = run
             if file:
                 file.append(run)
             if bar is not None:
                 bar.update()
-    return Comparison([runs[key] for key in keys], tolerance)
+    return Comparison([runs[key] for key in keys], tolerance, atol, vars(rules) | settings)
 
 
 @dataclass(frozen=True)
-class _Rules:
-    max_evals: int | None
-    evals_per_dimension: int
-    stop_within: float | None
-    feasibility_tol: float | None
-    equality_tol: float | None
+class _Study:
+    """All that a worker needs for any run."""
+
+    solvers: dict[str, Any]
+    makers: dict[str, Any]
+    noise_free: dict[str, Function]
+    rules: Rules
+    keep_history: bool
+
+    def run(self, method: str, name: str, seed: int) -> Run:
+        run, maker, rules = Run(method, name, seed), self.makers[name], self.rules
+        try:
+            problem = benchmarks.get(maker) if isinstance(maker, str) else maker
+            problem = problem if isinstance(problem, Problem) else problem()
+            run.n, run.objectives = problem.n, problem.objectives
+            run.best, run.best_front = _best_known(problem)
+        except Exception as error:
+            run.error = f"the problem could not be made: {type(error).__name__}: {error}"
+            return run
+        run.max_evals = rules.max_evals or rules.evals_per_dimension * (problem.n + 1)
+        enough = -math.inf
+        if run.best is not None and rules.stop_within is not None:
+            enough = target_for(run.best, rules.stop_within, rules.stop_atol or 0.0)
+        solver = self.solvers[method]
+        task = Task(problem, run, rules, enough, self.keep_history)
+        play(solver, task, self.noise_free.get(name))
+        return run
+
+
+def _best_known(problem: Problem) -> tuple[float | None, list[list[float]] | None]:
+    """The best f that a problem states, or its best front."""
+    if problem.best is None or problem.objectives == 1:
+        return None if problem.best is None else float(problem.best), None
+    front = np.array(problem.best, dtype=float, ndmin=2)
+    if front.shape[1:] != (problem.objectives,) or not np.isfinite(front).all():
+        raise ValueError(f"best must be a front: rows of {problem.objectives} finite objectives")
+    return None, front.tolist()
+
+
+def _noise_free(given: Any, makers: dict[str, Any]) -> dict[str, Function]:
+    if given is not None and not isinstance(given, Mapping):
+        if len(makers) > 1:
+            raise ValueError("with several problems, noise_free must be a dict by their labels")
+        given = dict.fromkeys(makers, given)
+    for label, function in (given or {}).items():
+        choose("problem", label, makers)
+        if not callable(function):
+            raise TypeError(f"noise_free must hold functions, got {function!r}")
+    return dict(given or {})
 
 
 def _labelled(kind: str, entries: Any) -> dict[str, Any]:
-    if isinstance(entries, str | Problem | Toolbox) or callable(entries):
+    if isinstance(entries, str | Problem | Toolbox | Composite) or callable(entries):
         entries = [entries]
     labelled = {}
     pairs = entries.items() if isinstance(entries, Mapping) else ((None, e) for e in entries)
@@ -136,22 +222,32 @@ def _labelled(kind: str, entries: Any) -> dict[str, Any]:
     return labelled
 
 
-def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> None:
+def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> bool:
+    """Refuse what cannot run, and say whether a problem is known to have several objectives."""
+    kinds = set()
+    for maker in makers.values():
+        problem = benchmarks.get(maker) if isinstance(maker, str) else maker
+        if isinstance(problem, Problem):
+            _best_known(problem)
+            kinds.add(problem.objectives > 1)
+        elif not callable(maker):
+            raise TypeError(f"a problem must be a name, a Problem or a function, got {maker!r}")
     for label, solver in solvers.items():
         if not callable(solver):
-            toolbox_for(solver)
+            map_toolboxes(lambda one: _checked(one, kinds), solver)
         elif not _takes_one_argument(solver):
             raise TypeError(
                 f"the method {label!r} must be a name, a toolbox, or a function of one fepsa.Task; "
                 "call a strategy to get its toolbox, and wrap an outside solver in such a function"
             )
-    for maker in makers.values():
-        if isinstance(maker, str):
-            benchmarks.get(maker)
-        elif isinstance(maker, Problem):
-            maker.refuse_several_objectives()
-        elif not callable(maker):
-            raise TypeError(f"a problem must be a name, a Problem or a function, got {maker!r}")
+    return True in kinds
+
+
+def _checked(method: Any, kinds: set[bool]) -> Toolbox:
+    """A method's toolbox for each kind of problem; for its own, if no problem is made yet."""
+    named = isinstance(method, str) and strategies.plain(method) in strategies.FRONT_METHODS
+    own = named or bool(getattr(method, "several_objectives", False))
+    return [strategies.toolbox_for(method, None, several) for several in kinds or [own]].pop()
 
 
 def _takes_one_argument(function: Any) -> bool:
@@ -183,32 +279,3 @@ def _run_all(
     with contextlib.closing(Pool(run, count, timeout)) as pool:
         for index, answer in pool.run(keys):
             yield Run(*keys[index], error=answer.why) if isinstance(answer, Lost) else answer
-
-
-def _run(
-    solvers: dict[str, Any],
-    makers: dict[str, Any],
-    rules: _Rules,
-    method: str,
-    name: str,
-    seed: int,
-) -> Run:
-    run, maker = Run(method, name, seed), makers[name]
-    try:
-        problem = benchmarks.get(maker) if isinstance(maker, str) else maker
-        problem = problem if isinstance(problem, Problem) else problem()
-        run.n, run.best = problem.n, None if problem.best is None else float(problem.best)
-    except Exception as error:
-        run.error = f"the problem could not be made: {type(error).__name__}: {error}"
-        return run
-    run.max_evals = rules.max_evals or rules.evals_per_dimension * (problem.n + 1)
-    own = problem.feasibility
-    judge = Feasibility(
-        own.g_tol if rules.feasibility_tol is None else rules.feasibility_tol,
-        own.h_tol if rules.equality_tol is None else rules.equality_tol,
-    )
-    enough = -math.inf
-    if run.best is not None and rules.stop_within is not None:
-        enough = target_for(run.best, rules.stop_within)
-    play(solvers[method], Task(problem, run, judge, enough))
-    return run

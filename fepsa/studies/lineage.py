@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import moocore
 import numpy as np
 
 from fepsa.base.trials import Array
+from fepsa.evaluation.gateway import NO_BOUND
 from fepsa.evaluation.history import History
 from fepsa.goals.front_result import Front
 from fepsa.goals.result import Result
@@ -28,7 +30,10 @@ def by_operator(results: Result | Sequence[Result]) -> Table:
     several = isinstance(runs[0], Front)
     for result in runs:
         history = result.history
-        merits = _front_merits(result) if isinstance(result, Front) else _merits(history)
+        if isinstance(result, Front):
+            merits = {"on front": result.in_history() & result.feasible}
+        else:
+            merits = _merits(history)
         for key, values in (_counts(history) | merits).items():
             for name in dict.fromkeys(history.operator):
                 totals[name][key] += values[history.operator == name].sum().item()
@@ -52,9 +57,9 @@ def by_generation(result: Result) -> Table:
 
     The columns are the ``evaluations`` and the ``best f`` at its end; the per cent of its points
     that were ``feasible``; their ``diversity``, the root mean square distance from their mean; and
-    the ``step size``, their median distance from their main parents. Distances are in widths of
-    the box that the run explored, over the root of n, so 1 is its diagonal. A `Front` has no
-    best f.
+    the ``step size``, their median distance from their main parents. Distances are shares of the
+    diagonal of the bounds; a variable without them is measured by the range that the run explored.
+    A `Front` has no best f.
     """
     (history,) = histories([result])
     columns = course(history, widths([history]))
@@ -93,18 +98,46 @@ def labelled(runs: Any) -> dict[str, list[History]]:
 
 
 def widths(runs: Sequence[History]) -> Array:
-    """Each variable's range over all the runs' points."""
+    """Each variable's range: between its bounds, or without them over all the runs' points."""
     if len({history.x.shape[1] for history in runs}) > 1:
         raise ValueError("the runs must be of one problem, but their numbers of variables differ")
     points = np.vstack([history.x for history in runs])
-    return np.ptp(points, axis=0) if len(points) else np.zeros(points.shape[1])
+    points = points[np.isfinite(points).all(axis=1)]
+    explored = np.ptp(points, axis=0) if len(points) else np.zeros(points.shape[1])
+    problems = [history.header["problem"] for history in runs if history.header]
+    bounds = np.array([own[side] for own in problems for side in ("lower", "upper")], dtype=float)
+    if not len(bounds):
+        return explored
+    bounded = (np.abs(bounds) < NO_BOUND).all(axis=0)
+    return np.where(bounded, np.ptp(np.where(bounded, bounds, 0.0), axis=0), explored)
+
+
+def scaled(history: History, width: Array) -> Array:
+    """The points in units in which a box of these widths has a diagonal of 1."""
+    return history.x[:, width > 0] / width[width > 0] / np.sqrt(max((width > 0).sum(), 1))
+
+
+def ranks(history: History) -> Array:
+    """Each point's place by violation and then by f, or by its front among the objectives."""
+    f = np.nan_to_num(history.f, nan=np.inf)
+    f = moocore.pareto_rank(f) if f.ndim > 1 else f
+    pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, f)))
+    return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+
+
+def beats(history: History, others: Array) -> Array:
+    """Which points are better than those in the rows `others`, where -1 stands for none."""
+    f, violation = np.column_stack([history.f]), history.violation
+    dominates = (f <= f[others]).all(axis=1) & (f < f[others]).any(axis=1) & ~history.failed
+    level = (violation == 0) if history.f.ndim > 1 else (violation == violation[others])
+    return (others >= 0) & ((dominates & level) | (violation < violation[others]))
 
 
 def course(history: History, width: Array) -> dict[str, Array]:
     """The columns of `by_generation`, with distances in these widths."""
     if (history.generation < 0).all() and len(history):
         raise ValueError("this run was stored without its generations; run it again")
-    x = history.x[:, width > 0] / width[width > 0] / np.sqrt(max((width > 0).sum(), 1))
+    x = scaled(history, width)
     parents, best = history.parents[:, 0], history.best_so_far()
     moves = np.linalg.norm(x - x[parents], axis=1)
     order = np.argsort(history.generation, kind="stable")
@@ -131,20 +164,12 @@ def _counts(history: History) -> dict[str, Array]:
         "evaluations": np.ones(len(history), dtype=int),
         "feasible": history.violation == 0,
         "children": history.parents[:, 0] >= 0,
+        "beat": beats(history, history.parents[:, 0]),
     }
 
 
-def _front_merits(front: Front) -> dict[str, Array]:
-    f, violation, parents = front.history.f, front.history.violation, front.history.parents[:, 0]
-    dominates = (f <= f[parents]).all(axis=1) & (f < f[parents]).any(axis=1) & (violation == 0)
-    beat = (parents >= 0) & (dominates | (violation < violation[parents]))
-    return {"beat": beat, "on front": front.in_history() & front.feasible}
-
-
 def _merits(history: History) -> dict[str, Array]:
-    pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, history.f)))
-    rank = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
-    parents, best = history.parents[:, 0], history.best_so_far()
+    rank, parents, best = ranks(history), history.parents[:, 0], history.best_so_far()
     leader = np.minimum.accumulate(rank)
     gain, known = np.zeros(len(history)), 1 + np.flatnonzero(best[:-1] < np.inf)
     gain[known] = best[known - 1] - best[known]
@@ -153,7 +178,6 @@ def _merits(history: History) -> dict[str, Array]:
     while row >= 0 and not ancestors[row]:
         ancestors[row], row = True, parents[row]
     return {
-        "beat": (parents >= 0) & (rank < rank[parents]),
         "new bests": np.diff(leader, prepend=leader[:1]) < 0,
         "gain": gain,
         "ancestors": ancestors,

@@ -1,39 +1,93 @@
 """The file that lets a comparison resume: a header, then a line of JSON for each run."""
 
-import dataclasses
+import base64
+import contextlib
+import io
 import json
 import math
 import os
 import warnings
+import zipfile
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
+
+from fepsa.evaluation.history import History
 from fepsa.evaluation.journal_format import JournalError
 from fepsa.evaluation.locking import open_locked
-from fepsa.studies.task import Run
+from fepsa.studies.comparison import Comparison, read_tolerances
+from fepsa.studies.run import Run
+from fepsa.studies.task import Rules
 
-FORMAT, VERSION = "fepsa-study", 2
+FORMAT, VERSION = "fepsa-study", 3
+# The version that brought each later field of a run. A file keeps its version as it grows.
+SINCE = {"outside": 2, "margin": 3, "objectives": 3, "archive": 3, "best_front": 3, "history": 3}
+DAMAGE = (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+def load_study(
+    path: str | os.PathLike[str], *, tolerance: float | None = None, atol: float | None = None
+) -> Comparison:
+    """The comparison in a study file, without its methods or problems. It may still be running.
+
+    `tolerance` and `atol` are as for `compare`, and by default those of its latest call.
+    """
+    with open(path, "rb") as file:
+        contents = _Contents(file, path)
+    if not contents.runs:
+        raise JournalError(f"the study {path} holds no run yet")
+    settings = contents.settings
+    if tolerance is None and atol is None:
+        tolerance = settings.get("tolerance", contents.rules.stop_within)
+        atol = settings.get("atol")
+    latest = {(run.method, run.problem, run.seed): run for run in contents.runs}
+    tolerances = read_tolerances(tolerance, atol)
+    return Comparison(list(latest.values()), *tolerances, vars(contents.rules) | settings)
 
 
 class StudyFile:
     """Holds the file's lock from opening to `close`. `runs` are those that it held then."""
 
-    def __init__(self, path: str | os.PathLike[str], rules: dict[str, Any]) -> None:
+    def __init__(self, path: str | os.PathLike[str], rules: Rules, settings: dict[str, Any]):
         self._path = Path(path)
-        self._header = {"format": FORMAT, "version": VERSION, "rules": rules}
         self._file = open_locked(self._path, "study")
-        try:
-            self.runs = self._read()
-        except BaseException:
-            self.close()
-            raise
+        with contextlib.ExitStack() as on_error:
+            on_error.callback(self.close)
+            if not self._file.seek(0, os.SEEK_END):
+                self._write({"format": FORMAT, "version": VERSION, "rules": vars(rules)})
+            self._file.seek(0)
+            contents = _Contents(self._file, path)
+            if contents.rules != rules:
+                raise JournalError(
+                    f"the study {path} was run under {vars(contents.rules)}, not {vars(rules)}; "
+                    "give this one a new file"
+                )
+            if contents.torn:
+                warnings.warn(f"the last line of the study {path} is torn; dropped", stacklevel=2)
+                self._file.truncate(self._file.tell() - contents.torn)
+            self.runs, self._version = contents.runs, contents.version
+            if self._version >= 3 and contents.settings != settings:
+                self._write({"settings": settings})
+            on_error.pop_all()
+
+    def need_the_latest_version(self) -> None:
+        """Refuse to add fronts or histories to a file whose format has no place for them."""
+        if self._version < VERSION:
+            raise JournalError(
+                f"the study {self._path} has an older format, without fronts or histories; "
+                "give this one a new file"
+            )
 
     def append(self, run: Run) -> None:
         """Write one finished run to the disk."""
-        record = dataclasses.asdict(run) | {"maxcv": run.maxcv if run.maxcv < math.inf else None}
-        if self._header["version"] == 1:  # a file keeps its version
-            del record["outside"]
-        self._write(record)
+        if run.objectives > 1:
+            self.need_the_latest_version()
+        record = {key: own for key, own in vars(run).items() if SINCE.get(key, 1) <= self._version}
+        if run.history is not None:
+            record["history"] = _packed(run.history)
+        self._write(record | {"maxcv": run.maxcv if run.maxcv < math.inf else None})
 
     def close(self) -> None:
         """Release the file."""
@@ -44,46 +98,60 @@ class StudyFile:
         self._file.flush()
         os.fsync(self._file.fileno())
 
-    def _read(self) -> list[Run]:
-        self._file.seek(0)
-        first = self._file.readline(1 << 20)
-        if not first:
-            self._write(self._header)
-            return []
-        self._check(first)
-        *lines, torn = self._file.read().split(b"\n")
-        runs = [self._decode(line, k) for k, line in enumerate(lines, 2) if line.strip()]
-        if torn:
-            warnings.warn(f"the last line of the study {self._path} is torn; dropped", stacklevel=2)
-            self._file.truncate(self._file.tell() - len(torn))
-        return runs
 
-    def _check(self, line: bytes) -> None:
+class _Contents:
+    """What a study file holds. `torn` counts the bytes of an unfinished last line."""
+
+    def __init__(self, file: IO[bytes], path: str | os.PathLike[str]) -> None:
         try:
-            header = json.loads(line)
-            ours, newer, rules = (
-                header["format"] == FORMAT,
-                header["version"] > VERSION,
-                header["rules"],
-            )
-        except (ValueError, TypeError, KeyError):
+            header = json.loads(file.readline(1 << 20))
+            ours, self.version = header["format"] == FORMAT, header["version"]
+            self.rules = Rules(**header["rules"] if self.version <= VERSION else {})
+        except DAMAGE:
             ours = False
         if not ours:
-            raise JournalError(f"{self._path} is not a fepsa study")
-        if newer:
-            raise JournalError(f"the study {self._path} has a newer format; upgrade fepsa")
-        if rules != self._header["rules"]:
-            raise JournalError(
-                f"the study {self._path} was run under {rules}, not {self._header['rules']}; "
-                "give this one a new file"
-            )
-        self._header = header
+            raise JournalError(f"{path} is not a fepsa study")
+        if self.version > VERSION:
+            raise JournalError(f"the study {path} has a newer format; upgrade fepsa")
+        self.runs: list[Run] = []
+        self.settings: dict[str, Any] = {}
+        self.torn = 0
+        for number, line in enumerate(file, 2):
+            try:
+                if not line.endswith(b"\n"):
+                    self.torn = len(line)
+                elif line.strip():
+                    self._take(json.loads(line))
+            except DAMAGE:
+                raise JournalError(f"line {number} of the study {path} is damaged") from None
 
-    def _decode(self, line: bytes, number: int) -> Run:
-        try:
-            record = json.loads(line)
-            record["gains"] = [(count, f) for count, f in record["gains"]]
-            record["maxcv"] = math.inf if record["maxcv"] is None else record["maxcv"]
-            return Run(**record)
-        except (ValueError, TypeError, KeyError):
-            raise JournalError(f"line {number} of the study {self._path} is damaged") from None
+    def _take(self, record: dict[str, Any]) -> None:
+        if "settings" in record:
+            self.settings = dict(record["settings"])
+            return
+        record["gains"] = [(count, f) for count, f in record["gains"]]
+        record["maxcv"] = math.inf if record["maxcv"] is None else record["maxcv"]
+        if record.get("history"):
+            record["history"] = _unpacked(record["history"])
+        self.runs.append(Run(**record))
+
+
+def _packed(history: History) -> dict[str, Any]:
+    """The arrays in NumPy's own format, which is exact and a third of their size as text."""
+    arrays = {key: own for key, own in vars(history).items() if isinstance(own, np.ndarray)}
+    plain: Any = {
+        key: own.astype(str) if own.dtype == object else own for key, own in arrays.items()
+    }
+    np.savez_compressed(buffer := io.BytesIO(), **plain)
+    text = base64.b64encode(buffer.getvalue()).decode()
+    return {"npz": text, "notes": list(history.notes.items()), "header": history.header}
+
+
+def _unpacked(record: dict[str, Any]) -> History:
+    with np.load(io.BytesIO(base64.b64decode(record["npz"])), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    for key, values in arrays.items():
+        if values.dtype.kind == "U":  # one object for each name, not one for each row
+            names, places = np.unique(values, return_inverse=True)
+            arrays[key] = names.astype(object)[places]
+    return History(**arrays, notes=dict(record["notes"]), header=record["header"])

@@ -23,6 +23,8 @@ MEASURES = {
     "success %": Measure("Per cent of runs that met the target.", sign=-1),
     "feasible %": Measure("Per cent of runs that found a feasible point.", sign=-1),
     "ERT": Measure("Expected evaluations to the target: infinite if no run met it.", "evaluations"),
+    "hypervolume": Measure("Median hypervolume of the fronts.", "hypervolume", -1, 4),
+    "IGD+": Measure("Median IGD+ of the fronts: infinite if infeasible.", "IGD+"),
 }
 
 

@@ -1,26 +1,32 @@
 """One solver's run on one problem, with the evaluations counted and judged from outside."""
 
+import contextlib
 import dataclasses
 import math
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy.optimize import LinearConstraint
 
+from fepsa.base.ancestry import Origin
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.trials import Array
 from fepsa.base.units import round_to_grid, round_to_levels
 from fepsa.evaluation.blackbox import BlackBox
+from fepsa.evaluation.header import describe
+from fepsa.evaluation.history import History, Record
 from fepsa.optimize.minimize import minimize
+from fepsa.optimize.pareto import pareto
 from fepsa.problem.outputs import Reading, failure
 from fepsa.problem.statement import Problem
+from fepsa.studies.answers import assess, best_on_average
+from fepsa.studies.run import Run, undominated
 from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.direct.violation import maximum_violation
 
@@ -28,45 +34,18 @@ ROUNDING = 1e-9  # relative; SciPy's solvers overstep a bound by far less, and d
 MAX_REPEATS = 50  # budgets' worth of known points in a row, after which a solver is going round
 
 
-@dataclass
-class Run:
-    """What one method did on one problem with one seed.
+@dataclass(frozen=True)
+class Rules:
+    """What all runs of a study share, as `fepsa.compare` describes it."""
 
-    Attributes
-    ----------
-    best : float or None
-        The problem's best known f, if it states one.
-    gains : list of (int, float)
-        The count of evaluations at each new best feasible point, and its f.
-    maxcv : float
-        The least violation of any point; 0 if one was feasible.
-    error : str
-        Why the run crashed; empty if it did not.
-    outside : int
-        How many of the `nfev` points lay beyond the bounds.
-    """
-
-    method: str
-    problem: str
-    seed: int
-    n: int = 0
-    max_evals: int = 0
-    best: float | None = None
-    nfev: int = 0
-    gains: list[tuple[int, float]] = field(default_factory=list)
-    maxcv: float = math.inf
-    seconds: float = 0.0
-    error: str = ""
-    outside: int = 0
-
-    @property
-    def fun(self) -> float:
-        """The best feasible f; infinite if there was none."""
-        return self.gains[-1][1] if self.gains else math.inf
-
-    def evaluations_to(self, target: float) -> float:
-        """How many evaluations it took to reach a feasible f this low; infinite if it did not."""
-        return next((count for count, f in self.gains if f <= target), math.inf)
+    max_evals: int | None = None
+    evals_per_dimension: int = 200
+    stop_within: float | None = None
+    feasibility_tol: float | None = None
+    equality_tol: float | None = None
+    stop_atol: float | None = None
+    restart: bool = False
+    draws: int = 0  # at the answer of a noisy run; 0 without noise
 
 
 class _Finished(BaseException):
@@ -79,8 +58,8 @@ class Task:
     ``task(x)`` gives ``(f, g, h)``, with all constraints but the bounds among g and h, and NaN
     where the call failed. One evaluation is one distinct x, after rounding to the grid. A point
     beyond the bounds never counts as a gain, and gets the outputs of the nearest one within them.
-    The task ends the solver when it is `done`, and ignores what the solver returns. Meanwhile, the
-    global generators of ``random`` and ``numpy.random`` are seeded from `seed`.
+    The task ends the solver when it is `done`. Meanwhile, the global generators of ``random`` and
+    ``numpy.random`` are seeded from `seed`.
 
     Attributes
     ----------
@@ -94,15 +73,35 @@ class Task:
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     max_evals, seed : int
+    objectives : int
+        With more than one, f is an array of them.
+    noise : bool
+        Whether the outputs are random. Each call is then a fresh draw, and an evaluation.
+    answer : array_like, shape (n,) or (k, n), optional
+        Under noise, the solver sets this to the point, or the front's points, that it is to be
+        judged by. Otherwise those with the best means of their draws serve.
     """
 
-    def __init__(self, problem: Problem, run: Run, judge: Feasibility, enough: float) -> None:
-        problem.refuse_several_objectives()
+    def __init__(
+        self, problem: Problem, run: Run, rules: Rules, enough: float, keep_history: bool
+    ) -> None:
+        own = problem.feasibility
+        judge = Feasibility(
+            own.g_tol if rules.feasibility_tol is None else rules.feasibility_tol,
+            own.h_tol if rules.equality_tol is None else rules.equality_tol,
+        )
         self._problem, self._run, self._judge, self._enough = problem, run, judge, enough
+        self._rules, self._keep_history = rules, keep_history
         self._box = BlackBox(problem, maximum_violation)
         self._seen: dict[bytes, Reading] = {}
+        self._calls: list[tuple[Array, Reading, float]] = []  # each with its distance off bounds
+        self._answers: list[Array] = []
+        self._archive: list[list[float]] = []
+        self._history: History | None = None  # as one of our methods tells it
         self._widths, self._repeats, self._over = (0, 0), 0, False
         self._lock = threading.Lock()  # a solver's threads share one count
+        self.objectives, self.noise = problem.objectives, rules.draws > 0
+        self.answer: Any = None
         self.max_evals, self.seed = run.max_evals, run.seed
         self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
         self.lower, self.upper = problem.variables.lower.copy(), problem.variables.upper.copy()
@@ -112,15 +111,16 @@ class Task:
         self._granular = bool(self.granularity.any() or self._levels)
         self.x0 = np.vstack((problem.starts, problem.sample(1, np.random.default_rng(run.seed))))[0]
 
-    def __call__(self, x: Any) -> tuple[float, Array, Array]:
+    def __call__(self, x: Any) -> tuple[Any, Array, Array]:
         """Evaluate one point."""
-        named = self._problem.variables.named
-        x = named.vectors(x, "the point") if named and isinstance(x, Mapping) else x
-        x = np.array(x, dtype=float)
+        x = self._vector(x)
         if x.size != self._problem.n:
             raise ValueError(f"a task takes one point of length {self._problem.n}, got {x.shape}")
         with self._lock:
-            return self._outputs(*self._evaluate(x.ravel()))
+            reading = self._completed(*self._evaluate(x.ravel()))
+        values, count = np.array(reading.values), self.objectives
+        f = reading.values[0] if count == 1 else values[:count]
+        return f, values[count : count + reading.m], values[count + reading.m :]
 
     @property
     def done(self) -> bool:
@@ -151,10 +151,19 @@ class Task:
             reading = self._box(nearest) if finite else failure("x is not finite")
             if reading.error is not None:
                 raise reading.error
-            self._seen[key] = reading
-            if inside and not reading.failed and reading.values[0] < run.fun:
-                self._score(*self._outputs(nearest, reading))
+            if not self.noise:
+                self._seen[key] = reading
+            if self.noise or self._keep_history:
+                self._calls.append((nearest, reading, 0.0 if inside else abs(x - nearest).max()))
+            if inside and not (self.noise or reading.failed) and reading.values[0] < run.fun:
+                self._score(*self._judged(self._completed(nearest, reading)))
+            return nearest, reading
         return nearest, self._seen[key]
+
+    def _vector(self, x: Any) -> Array:
+        named = self._problem.variables.named
+        x = named.vectors(x, "the point") if named and isinstance(x, Mapping) else x
+        return np.array(x, dtype=float)
 
     def _rounded(self, x: Array) -> Array:
         return round_to_levels(round_to_grid(x, self.granularity, self.offset), self._levels)
@@ -164,40 +173,113 @@ class Task:
         size = np.minimum(np.maximum(np.abs(nearest), 1.0), variables.upper - variables.lower)
         return bool((np.abs(x - nearest) <= ROUNDING * size).all())
 
-    def _outputs(self, x: Array, reading: Reading) -> tuple[float, Array, Array]:
-        if reading.failed and (reading.note or len(reading.values) == 1):
-            return math.nan, np.full(self._widths[0], np.nan), np.full(self._widths[1], np.nan)
-        linear, (f, *rest) = self._problem.linear, reading.values
-        rows, equal = linear.matrix @ x, linear.lower == linear.upper
-        sides = np.append((rows - linear.upper)[~equal], (linear.lower - rows)[~equal])
-        g = np.append(rest[: reading.m], sides[np.isfinite(sides)])
-        h = np.append(rest[reading.m :], (rows - linear.upper)[equal])
+    def _completed(self, x: Array, reading: Reading) -> Reading:
+        """The reading with the linear constraints among g and h; all NaN if it has no values."""
+        count, values = self.objectives, reading.values
+        if reading.failed and (reading.note or len(values) <= count):
+            blank = [math.nan] * (count + sum(self._widths))
+            return reading._replace(values=blank, m=self._widths[0], objectives=count)
+        g, h = values[count : count + reading.m], values[count + reading.m :]
+        if len((linear := self._problem.linear).matrix):
+            rows, equal = linear.matrix @ x, linear.lower == linear.upper
+            sides = np.append((rows - linear.upper)[~equal], (linear.lower - rows)[~equal])
+            g += sides[np.isfinite(sides)].tolist()
+            h += (rows - linear.upper)[equal].tolist()
         self._widths = len(g), len(h)
-        return f, g, h
+        return reading._replace(values=values[:count] + g + h, m=len(g))
 
-    def _score(self, f: float, g: Array, h: Array) -> None:
+    def _judged(self, reading: Reading) -> tuple[list[float], float]:
+        """The objectives and the violation."""
+        excess = self._judge.excess(np.array([reading.values[self.objectives :]]), reading.m)
+        return reading.values[: self.objectives], float(excess.max(initial=0.0))
+
+    def _score(self, f: list[float], violation: float) -> None:
         run = self._run
-        violation = float(self._judge.excess(np.append(g, h)[None], len(g)).max(initial=0.0))
         run.maxcv = min(run.maxcv, violation)
-        if violation == 0:
-            run.gains.append((run.nfev, f))
+        if violation == 0 and self.objectives == 1:
+            run.gains.append((run.nfev, f[0]))
+        elif violation == 0:
+            self._archive.append([run.nfev, *f])
+
+    def _record(self) -> History:
+        """The evaluations, with the same measure of violation for every method."""
+        history, beyond = self._history, np.zeros(1)
+        if history is None:
+            n, count = self._problem.n, len(self._calls)
+            record = Record(n, self._judge, maximum_violation, None, False, self.objectives)
+            if count:
+                record.check(readings := [self._completed(x, own) for x, own, _ in self._calls])
+                points = np.array([x for x, _, _ in self._calls])
+                record.append(points, readings, [Origin("solver")] * count)
+            history, beyond = record.history(), np.array([call[2] for call in self._calls])
+        excess = self._judge.excess(np.hstack((history.g, history.h)), history.g.shape[1])
+        violation = np.maximum(excess.max(axis=1, initial=0.0), beyond)
+        return dataclasses.replace(
+            history,
+            violation=np.where(history.failed, math.inf, violation),
+            header=describe(self._problem, self.noise, thorough=False),
+            named=None,  # the user's objects need not be fit to leave a worker
+        )
+
+    def _take_answer(self) -> None:
+        """Note the solver's `answer`, rounded and clipped like any other point."""
+        if self.noise and self.answer is not None:
+            points, variables = np.atleast_2d(self._vector(self.answer)), self._problem.variables
+            several = self.objectives > 1 or len(points) == 1
+            if not (points.shape[1:] == self.x0.shape and several and np.isfinite(points).all()):
+                raise ValueError(f"task.answer is not a point of the problem: {self.answer!r}")
+            points = np.clip([self._rounded(x) for x in points], variables.lower, variables.upper)
+            self._answers, self.answer = [*self._answers, points + 0.0], None
+
+    def _judge_answer(self, noise_free: Callable[..., Any] | None) -> None:
+        """Score a noisy run, by calls that it is not charged for and never sees."""
+        box, draws = self._box, self._rules.draws
+        if noise_free is not None:
+            exact = dataclasses.replace(self._problem, fun=noise_free)
+            box, draws = BlackBox(exact, maximum_violation), 1
+
+        def draw(x: Array) -> Reading:
+            if (reading := box(x)).error is not None:
+                raise reading.error
+            return self._completed(x, reading)
+
+        points = [x for answer in self._answers for x in answer]
+        if len(self._answers) != 1:
+            points = list(best_on_average(self._record(), self._judge, points))
+        for x in points:
+            f, violation, margin = assess(partial(draw, x), draws, self._judge)
+            self._score(f.tolist(), violation)
+            self._run.margin = margin if self.objectives == 1 else 0.0
 
 
-def play(method: Any, task: Task) -> None:
+def play(method: Any, task: Task, noise_free: Callable[..., Any] | None) -> None:
     """Let a solver, or one of our methods, run to its end. A crash is noted, not raised."""
-    began, run = time.process_time(), task._run
-    try:
-        with lent_random(np.random.default_rng(run.seed)), _signal_unprinted():
-            (method if callable(method) else partial(_minimize, method))(task)
+    began, run, rng = time.process_time(), task._run, np.random.default_rng(task.seed)
+    with _crash_noted(run), lent_random(rng), _signal_unprinted():
+        if callable(method):
+            _call_solver(method, task, rng)
+        else:
+            _optimize(method, task)
         if not run.nfev:
             run.error = "the solver returned without a call of the task"
-    except (_Finished, Exception, SystemExit) as error:
-        if not task._over:  # compiled solvers turn our signal into errors of their own
-            run.error = f"{type(error).__name__}: {error}"
     run.seconds = time.process_time() - began
+    with _crash_noted(run), lent_random(rng):
+        run.history = task._record() if task._keep_history else None
+        if task.noise and run.nfev:
+            task._judge_answer(noise_free)
+    if task._archive:  # with the count as one more objective, no later point dominates an earlier
+        run.archive = undominated(np.array(task._archive)).tolist()
 
 
-@contextmanager
+@contextlib.contextmanager
+def _crash_noted(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        run.error = run.error or f"{type(error).__name__}: {error}"
+
+
+@contextlib.contextmanager
 def _signal_unprinted() -> Iterator[None]:
     """Cython prints each exception that a callback cannot pass on, through both of these hooks."""
     uncaught, unraisable = sys.excepthook, sys.unraisablehook
@@ -209,7 +291,23 @@ def _signal_unprinted() -> Iterator[None]:
         sys.excepthook, sys.unraisablehook = uncaught, unraisable
 
 
-def _minimize(method: Any, task: Task) -> None:
+def _call_solver(solver: Callable[[Task], Any], task: Task, rng: np.random.Generator) -> None:
+    """Run an outside solver; with restarts, again from a random point whenever it returns."""
+    while True:
+        before = task._run.nfev, task._repeats
+        try:
+            solver(task)
+        except (_Finished, Exception, SystemExit):
+            if not task._over:  # compiled solvers turn our signal into errors of their own
+                raise
+        task._take_answer()
+        if task.done or not task._rules.restart or before == (task._run.nfev, task._repeats):
+            return
+        task.x0, task.seed = task._problem.sample(1, rng)[0], int(rng.integers(2**31 - 1))
+        task.max_evals = task._run.max_evals - task._run.nfev
+
+
+def _optimize(method: Any, task: Task) -> None:
     """Run one of our methods, with all of the problem's functions behind one counted call."""
     linear, named = task._problem.linear, task._problem.variables.named
     rows = (
@@ -225,4 +323,15 @@ def _minimize(method: Any, task: Task) -> None:
         equality_tol=task.equality_tol,
         vectorized=False,
     )
-    minimize(problem, method=method, max_evals=task.max_evals, seed=task.seed, progress=False)
+    search: Callable[..., Any] = minimize if task.objectives == 1 else pareto
+    result = None
+    keywords: dict[str, Any] = {"max_evals": task.max_evals, "seed": task.seed, "noise": task.noise}
+    try:
+        result = search(problem, method=method, progress=False, **keywords)
+        task._answers = [np.atleast_2d(result.x)]
+    except (_Finished, Exception, SystemExit) as error:
+        result = getattr(error, "result", None)
+        if not task._over:
+            raise
+    finally:
+        task._history = getattr(result, "history", None)

@@ -1,0 +1,67 @@
+"""How the methods of a comparison searched, whatever they found."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fepsa.base.trials import Array
+from fepsa.evaluation.history import History
+from fepsa.studies.lineage import beats, ranks, scaled, widths
+from fepsa.studies.run import Run
+from fepsa.studies.table import Shown, Table
+
+COLUMNS = ["diversity", "step length", "infeasible %", "successful %", "exploring %"]
+WINDOW = 20  # consecutive points whose spread is the diversity, with or without a population
+NEAR = 0.01  # of the diagonal: a point so near an earlier one refines, and any other explores
+SAMPLE = 200  # points of a run whose nearest earlier one is sought, or the cost would be quadratic
+NOTES = (
+    "Each figure is a mean of runs. Distances are shares of the diagonal of the problem's bounds. "
+    f"Diversity is the mean spread of {WINDOW} consecutive points. The step length is the mean "
+    "distance of a point from its main parent, or without one from the best earlier point, and a "
+    "successful point beats that one. A point explores if no earlier one is within "
+    f"{NEAR} of it, and else it refines.",
+)
+
+
+def behaviour_table(runs: list[Run]) -> Table:
+    """A row for each method, from the runs' kept histories."""
+    kept = [(run, run.history) for run in runs if run.history]
+    if not kept:
+        raise ValueError("behaviour needs the runs' points; give compare keep_history=True")
+    problems = dict.fromkeys(run.problem for run, _ in kept)
+    width = {name: widths([own for run, own in kept if run.problem == name]) for name in problems}
+    figures: dict[str, list[list[float]]] = {run.method: [] for run in runs}
+    for run, history in kept:
+        if len(history) > 1:
+            figures[run.method].append(_figures(history, width[run.problem]))
+    rows = [
+        [method, *map(Shown, np.mean(own or [[np.nan] * len(COLUMNS)], axis=0))]
+        for method, own in figures.items()
+    ]
+    return Table(["method", *COLUMNS], rows, NOTES)
+
+
+def _figures(history: History, width: Array) -> list[float]:
+    x = np.nan_to_num(scaled(history, width))  # an outside solver may ask for NaN
+    parents = np.where(history.parents[:, 0] >= 0, history.parents[:, 0], _leaders(history))
+    size = min(WINDOW, len(x))
+    windows = x[: len(x) // size * size].reshape(len(x) // size, size, x.shape[1])
+    return [
+        np.sqrt(windows.var(axis=1).sum(axis=1)).mean(),
+        np.linalg.norm(x - x[parents], axis=1)[1:].mean(),
+        100 * np.mean(history.violation > 0),
+        100 * beats(history, parents)[1:].mean(),
+        100 * np.mean(_gaps(x) > NEAR),
+    ]
+
+
+def _leaders(history: History) -> Array:
+    """The row of the best point before each; -1 before the first."""
+    rank = ranks(history)
+    improves = np.diff(np.minimum.accumulate(rank), prepend=len(rank)) < 0
+    return np.append(-1, np.maximum.accumulate(np.where(improves, np.arange(len(rank)), 0))[:-1])
+
+
+def _gaps(x: Array) -> Array:
+    """The distances from a sample of the points to the nearest earlier ones."""
+    rows = 1 + np.random.default_rng(0).permutation(len(x) - 1)[:SAMPLE]
+    return np.array([cdist(x[row, None], x[:row]).min() for row in rows])

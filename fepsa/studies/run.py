@@ -1,0 +1,80 @@
+"""The record of one run in a comparison."""
+
+import math
+from dataclasses import dataclass, field
+
+import moocore
+import numpy as np
+
+from fepsa.base.trials import Array
+from fepsa.evaluation.history import History
+
+
+@dataclass
+class Run:
+    """What one method did on one problem with one seed.
+
+    Attributes
+    ----------
+    best : float or None
+        The problem's best known f, if it states one.
+    gains : list of (int, float)
+        The count of evaluations at each new best feasible point, and its f. Under noise there is
+        only the run's answer, at its last evaluation. With several objectives, a `Comparison`
+        puts here the share of the best known hypervolume that the run still lacked.
+    maxcv : float
+        The least violation of any point, or under noise of the answer; 0 if it was feasible.
+    error : str
+        Why the run crashed; empty if it did not.
+    outside : int
+        How many of the `nfev` points lay beyond the bounds.
+    margin : float
+        Where `fun` is a mean of fresh draws, by how much the true f may exceed it at 95 %.
+    archive : list of list
+        With several objectives, each feasible point that no earlier one dominated: its count of
+        evaluations, and then its objectives.
+    best_front : list of list, or None
+        The problem's best known front, if it states one.
+    history : History or None
+        With ``keep_history=True``, every evaluation. For all methods alike, ``violation`` is the
+        most by which a constraint or a bound is broken. The points of an outside solver have the
+        operator ``"solver"``, and -1 for their parents and generation.
+    """
+
+    method: str
+    problem: str
+    seed: int
+    n: int = 0
+    max_evals: int = 0
+    best: float | None = None
+    nfev: int = 0
+    gains: list[tuple[int, float]] = field(default_factory=list)
+    maxcv: float = math.inf
+    seconds: float = 0.0
+    error: str = ""
+    outside: int = 0
+    # A run that was pickled without the fields below reads their defaults from the class.
+    margin: float = 0.0
+    objectives: int = 1
+    archive: list[list[float]] | None = field(default=None, repr=False)
+    best_front: list[list[float]] | None = field(default=None, repr=False)
+    history: History | None = field(default=None, compare=False)
+
+    @property
+    def fun(self) -> float:
+        """The best feasible f; infinite if there was none."""
+        return self.gains[-1][1] if self.gains else math.inf
+
+    @property
+    def front(self) -> Array:
+        """With several objectives, the final front: a row for each undominated feasible point."""
+        return undominated(np.reshape(self.archive or [], (-1, 1 + self.objectives))[:, 1:])
+
+    def evaluations_to(self, target: float) -> float:
+        """How many evaluations it took to reach a feasible f this low; infinite if it did not."""
+        return next((count for count, f in self.gains if f + self.margin <= target), math.inf)
+
+
+def undominated(rows: Array) -> Array:
+    """The rows that no other dominates, each once and in their order."""
+    return rows[moocore.is_nondominated(rows)] if len(rows) > 1 else rows
