@@ -96,14 +96,10 @@ def with_implied_equalities(sides: Sides, point: Array) -> Sides:
     if cone.equal.all():
         return sides
     # Directions have no length, so every row that one of them leaves can have a slack of 1.
-    (m, n), slacks = cone.rows.shape, np.eye(len(cone.rows))[:, ~cone.equal]
-    k = slacks.shape[1]
-    limited = np.hstack((np.zeros((2 * k, n)), np.vstack((np.eye(k), -np.eye(k)))))
-    program = Rows(
-        np.vstack((np.hstack((cone.balanced(), slacks)), limited)),
-        np.repeat((0.0, 1.0, 0.0), (m, k, k)),
-        np.append(cone.equal, np.zeros(2 * k, dtype=bool)),
-    )
+    slacks = np.eye(len(cone.rows))[:, ~cone.equal]
+    n, k = len(point), slacks.shape[1]
+    program = Rows(np.hstack((cone.balanced(), slacks)), np.zeros(len(slacks)), cone.equal)
+    program = program.within(np.repeat((-np.inf, 0.0), (n, k)), np.repeat((np.inf, 1.0), (n, k)))
     if (found := linear_program(np.repeat((0.0, -1.0), (n, k)), program)) is None:
         return sides
     implied = np.zeros(len(met), dtype=bool)
@@ -131,11 +127,7 @@ def deepest_point(sides: Sides, x: Array, lengths: Array) -> tuple[Array, float]
     """
     n, moves = len(x), sides.moves_from(x).scaled(np.zeros(len(x)), lengths)
     rows = np.column_stack((moves.rows, ~moves.equal & moves.rows.any(axis=1)))
-    program = Rows(
-        np.vstack((rows, np.eye(n + 1), -np.eye(n + 1))),
-        np.concatenate((moves.limits, np.full(n, LOCAL), [1.0], np.full(n, LOCAL), [0.0])),
-        np.append(moves.equal, np.zeros(2 * n + 2, dtype=bool)),
-    )
+    program = replace(moves, rows=rows).within([-LOCAL] * n + [0.0], [LOCAL] * n + [1.0])
     if (found := linear_program(-np.eye(n + 1)[n], program, balance=False)) is None:
         return x, 0.0
     centre = x + lengths * found[:n]
@@ -202,11 +194,7 @@ def _shortest_move(moves: Rows, steps: Array, whole: Array) -> Array | None:
     """The move of least 1-norm that the rows allow, in `steps` of which some must be whole."""
     n = len(steps)
     # The move is steps up less steps down, so that their sum is its length.
-    program = Rows(
-        np.vstack((np.hstack((moves.rows * steps, -moves.rows * steps)), -np.eye(2 * n))),
-        np.append(moves.limits, np.zeros(2 * n)),
-        np.append(moves.equal, np.zeros(2 * n, dtype=bool)),
-    )
+    program = replace(moves, rows=np.hstack((moves.rows * steps, -moves.rows * steps))).within(0.0)
     found = linear_program(np.tile(steps, 2), program, whole=np.tile(whole, 2))
     return None if found is None else steps * (found[:n] - found[n:])
 

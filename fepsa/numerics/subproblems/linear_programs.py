@@ -35,6 +35,16 @@ class Rows:
         limits = (self.limits - self.rows @ origin) / lengths
         return replace(self, rows=rows / lengths[:, None], limits=limits)
 
+    def within(self, lower: Any, upper: Any = np.inf) -> "Rows":
+        """These rows, and after them one for each finite bound on a variable."""
+        n = self.rows.shape[1]
+        limits = np.append(np.full(n, upper), 0.0 - np.full(n, lower))
+        finite, axes = limits < np.inf, np.vstack((np.eye(n), -np.eye(n)))
+        equal = np.append(self.equal, np.zeros(finite.sum(), dtype=bool))
+        return Rows(
+            np.vstack((self.rows, axes[finite])), np.append(self.limits, limits[finite]), equal
+        )
+
     def balanced(self) -> Array:
         """The rows at unit length, in units of the variables that make their entries alike."""
         return self.scaled(np.zeros(self.rows.shape[1]), _column_scales(self.rows)).rows

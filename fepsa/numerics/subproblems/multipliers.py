@@ -22,8 +22,7 @@ def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
     rows = np.hstack((-g[:, useful] / sizes[useful], -np.eye(k)))
     spent = np.append(slacks[useful] / sizes[useful] / gap, np.zeros(k))
     cost = np.append(np.full(useful.sum(), 1e-9), np.ones(k))  # of equals, the smaller multipliers
-    limits = np.concatenate((f, [1.0], np.zeros(len(cost))))
-    region = Rows(np.vstack((rows, spent, -np.eye(len(cost)))), limits, np.zeros(len(limits), bool))
+    region = Rows(np.vstack((rows, spent)), np.append(f, 1.0), np.zeros(k + 1, bool)).within(0.0)
     if (found := linear_program(cost, region, balance=False)) is not None:
         multipliers[useful] = found[:-k].clip(0.0) / sizes[useful]
     return multipliers
