@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from fepsa.files.text import read_text
+from fepsa.programs.text import read_text
 
 T = TypeVar("T")
 

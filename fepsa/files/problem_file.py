@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from fepsa.base.errors import about, choose, keys_of
 from fepsa.evaluation.workers import count_workers
 from fepsa.files import nomad
-from fepsa.files.text import read_text
 from fepsa.files.toml import checked, line_of, parse, plain, refuse_lost_backslashes
 from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
 from fepsa.programs.outputs import DIRECTIONS, OUTPUT_KEYS
 from fepsa.programs.program import Program
+from fepsa.programs.text import read_text
 from fepsa.strategies import toolbox_for
 
 SETTINGS: dict[str, Any] = {"method": str, "options": dict, "journal": str, "on_error": str}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fepsa.base.errors import unknown
-from fepsa.files.text import read_text
+from fepsa.programs.text import read_text
 
 HEADER_ROWS = 50  # a title block is shorter
 MAX_NAME = 200  # characters of a column's name with its unit

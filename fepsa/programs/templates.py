@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fepsa.base.errors import unknown
-from fepsa.programs.text import encoding_of
+from fepsa.programs.text import encoding_of, read_bytes
 
 MAX_BYTES = 256 << 20  # a template is held in memory, and sent to each worker
 MAX_DIGITS = 17  # tell any two floats apart
@@ -77,13 +77,7 @@ class Template:
     @classmethod
     def read(cls, path: Path, names: Sequence[str]) -> "Template":
         """A file's template. All but the placeholders is written back byte for byte."""
-        try:
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
-        except OSError as error:
-            raise type(error)(f"cannot read the template {path}: {error.strerror}") from None
-        if len(data) > MAX_BYTES:
-            raise ValueError(f"the template {path} is larger than {MAX_BYTES >> 20} MiB")
+        data = read_bytes(path, MAX_BYTES, f"the template {path}")
         encoding = encoding_of(data)
         return cls(data.decode(encoding, "surrogateescape"), names, str(path), encoding)
 

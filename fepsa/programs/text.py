@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from pathlib import Path
 
+MAX_BYTES = 16 << 20  # of a problem file, or of one with its starts
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -10,6 +12,31 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+
+
+def read_bytes(path: Path, limit: int, title: str) -> bytes:
+    """A file's contents, unless they exceed the limit. `title` names it in an error."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise type(error)(f"cannot read {title}: {error.strerror}") from None
+    if len(data) > limit:
+        raise ValueError(f"{title} is larger than the limit of {limit >> 20} MiB")
+    return data
+
+
+def read_text(path: Path, errors: str = "strict") -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with plain line ends."""
+    data = read_bytes(path, MAX_BYTES, str(path))
+    try:
+        return with_plain_lines(data.decode(encoding_of(data), errors))
+    except UnicodeDecodeError as error:
+        number = data[: error.start].count(b"\n") + 1
+        raise ValueError(
+            f"{path}, line {number}: the byte {data[error.start]:#x} is not Unicode text, and the "
+            "file does not say which code page it uses; save it as UTF-8"
+        ) from None
 
 
 def encoding_of(data: bytes) -> str:
