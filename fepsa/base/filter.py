@@ -62,7 +62,7 @@ class Filter:
         """Add each unfiltered point that violates at most `h_max`; say whether there was one."""
         pairs = trials.pairs()
         added = False
-        for index in _contenders(trials):
+        for index in _candidates(trials):
             f, violation = pairs[index]
             if violation <= h_max and self.accepts(f, violation):
                 self.add(trials[index])
@@ -78,7 +78,7 @@ class Filter:
         return len(self.infeasible) + (self.feasible is not None)
 
 
-def _contenders(trials: Trials) -> range | list[int]:
+def _candidates(trials: Trials) -> range | list[int]:
     """The points worth offering to the filter: of a large batch, only its own front."""
     if len(trials) < MANY:
         return range(len(trials))

@@ -1,1 +1,1 @@
-"""The one way to the black box: the gateway, its history and journal, workers and programs."""
+"""Calling the black box: the gateway, its history and journal, known points and workers."""

@@ -82,7 +82,7 @@ class Pool:
             wait([worker.pipe for worker in busy], min(max(time_left, 0.0), POLL))
             for worker in busy:
                 if finished := self._receive(worker):
-                    self._workers.sort(key=lambda other: other is worker)  # others' turn next
+                    self._workers.sort(key=lambda other: other is worker)  # the others go first
                     return finished
 
     def close(self) -> None:
@@ -177,7 +177,7 @@ def _work(pipe: Connection, parent: int) -> None:
     if POSIX:
         os.setsid()  # by its session, what it starts is found even after its death
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent handles Ctrl-C
-    threading.Thread(target=_watch_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     loaded: list[Callable[..., Any]] = []
     with contextlib.suppress(EOFError, OSError):
         pipe.send_bytes(b"")
@@ -187,7 +187,7 @@ def _work(pipe: Connection, parent: int) -> None:
     _exit_with_children()
 
 
-def _watch_parent(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """Exit when the parent is gone, so that no orphan is left if it was killed."""
     while os.getppid() == parent:
         time.sleep(POLL)

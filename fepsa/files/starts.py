@@ -73,7 +73,7 @@ def read_starts(
 
 
 def _label(path: Path, line: int, cell: str, labels: Sequence[str]) -> str:
-    """The label that a cell spells, in any letter case if that leaves no doubt."""
+    """The label that a cell spells, in any letter case if that is unambiguous."""
     for spelling in (_clean, _key):
         if len(found := [label for label in labels if spelling(label) == spelling(cell)]) == 1:
             return found[0]

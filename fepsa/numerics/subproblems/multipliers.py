@@ -28,8 +28,8 @@ def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
     return multipliers
 
 
-def fit_multipliers(f: Array, c: Array, one_way: Array, signed: Array, slacks: Array) -> Array:
-    """The λ that brings ``f + c @ λ`` nearest to 0, or in the `one_way` rows to 0 or more.
+def fit_multipliers(f: Array, c: Array, one_sided: Array, signed: Array, slacks: Array) -> Array:
+    """The λ that brings ``f + c @ λ`` nearest to 0, or in the `one_sided` rows to 0 or more.
 
     The `signed` entries of λ are not negative. Of equal fits, that with the least ``λ * slacks``.
     """
@@ -37,7 +37,7 @@ def fit_multipliers(f: Array, c: Array, one_way: Array, signed: Array, slacks: A
     rows = np.vstack((c, SLACK_WEIGHT * np.diag(slacks)))
     sizes = np.linalg.norm(rows, axis=0)
     sizes[sizes == 0] = 1.0
-    surplus = -np.eye(k + m, k)[:, one_way]
-    lower = np.append(np.where(signed, 0.0, -np.inf), np.zeros(one_way.sum()))
+    surplus = -np.eye(k + m, k)[:, one_sided]
+    lower = np.append(np.where(signed, 0.0, -np.inf), np.zeros(one_sided.sum()))
     system, target = np.hstack((rows / sizes, surplus)), np.append(-f, np.zeros(m))
     return lsq_linear(system, target, (lower, np.inf), "bvls").x[:m].clip(lower[:m]) / sizes

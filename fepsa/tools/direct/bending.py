@@ -57,8 +57,8 @@ class Frame:
                 break
             # Interpolation falls short on a concave constraint, so each retry goes twice as far.
             alphas = [self._least_alpha(frame[k], self.inner) * 2**attempt for k in todo]
-            way_out = (1 - np.minimum(alphas, 1.0))[:, None] * (frame.x[todo] - self.inner.x)
-            frame.data[todo] = (yield self.inner.x + way_out).data
+            offsets = (1 - np.minimum(alphas, 1.0))[:, None] * (frame.x[todo] - self.inner.x)
+            frame.data[todo] = (yield self.inner.x + offsets).data
         return frame
 
     def _least_alpha(self, outer: Trial, inner: Trial) -> float:

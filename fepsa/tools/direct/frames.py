@@ -124,9 +124,9 @@ def bent_frame(
         for batch in _batches(state, len(points)):
             straight = yield points[batch]
             # Bending costs evaluations, and seldom turns a higher f into a lower one.
-            unpromising = (straight.violation > ceiling) & (straight.f >= centre.f)
-            postponed.append(straight.take(unpromising))
-            if (yield from frame.succeeds(straight.take(~unpromising))):
+            worse = (straight.violation > ceiling) & (straight.f >= centre.f)
+            postponed.append(straight.take(worse))
+            if (yield from frame.succeeds(straight.take(~worse))):
                 return
         rest = Trials.join(postponed)
         for batch in _batches(state, len(rest)):

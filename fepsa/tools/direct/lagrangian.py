@@ -14,7 +14,7 @@ from fepsa.tools.direct.selection import filter_selection, judged_by
 from fepsa.tools.direct.step_rules import grow_after_long_moves
 
 LIFT = 4.0  # a subproblem starts this far above its tolerance δ, since its minimum has moved
-HOPELESS = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so
+LEAST_DELTA = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so
 LAST_POLL = 4.1  # in steps, once shrunk: the points this near are the last polls', and show slopes
 SETTLED = 1e-4  # of the first step: below it, slopes hardly change and noise would decide them
 RESCALING = 10.0  # the most that an outer step changes a slope by: a near-zero one misleads
@@ -163,7 +163,7 @@ def update_multipliers(
     estimate = np.maximum(merit.lam + merit.weights * c / merit.mu, merit.floor)  # (2.2)
     finest = merit.delta <= state.min_step
     # At the finest step, rounding decides c; the estimate from before is the better one.
-    if finest and (state.centre.violation == 0 or merit.delta < HOPELESS * state.min_step):
+    if finest and (state.centre.violation == 0 or merit.delta < LEAST_DELTA * state.min_step):
         state.multipliers = merit.lam * merit.to_user
         state.step = 0.0
         return

@@ -29,20 +29,20 @@ def both_incumbents(state: State) -> Trials:
 @dataclass
 class _Alternation:
     step: float = 0.0
-    turn: int = 0
+    failures: int = 0
 
 
 def alternate_incumbents(state: State) -> Trials:
     """One incumbent, and the other whenever a poll has failed (GPS filter, section 7.1)."""
     memory = state.memory(_Alternation)
-    memory.turn += state.step < memory.step
+    memory.failures += state.step < memory.step
     memory.step = state.step
     incumbents = state.incumbents
-    return Trials.join([incumbents[memory.turn % len(incumbents)]])
+    return Trials.join([incumbents[memory.failures % len(incumbents)]])
 
 
 def primary_and_secondary(state: State, *, trigger: float = 0.1) -> Trials:
     """MADS-PB's Definition 2.7: the infeasible incumbent leads if its f is lower by `trigger`."""
     centres = state.incumbents
-    promising = len(centres) == 2 and centres[0].f - trigger > centres[1].f
-    return Trials.join(centres[::-1] if promising else centres)
+    infeasible_leads = len(centres) == 2 and centres[0].f - trigger > centres[1].f
+    return Trials.join(centres[::-1] if infeasible_leads else centres)

@@ -59,9 +59,9 @@ class Lagrangian:
             share = math.sqrt(self.scale.aims[0] / (USUAL * self.scale.sizes[0]))
             lengths = share * np.array([line.length for line in lines])
         directions = np.reshape([line.open_sides[0][0].direction for line in lines], (-1, space.n))
-        axes, one_way = lengths[:, None] * directions, np.array([len(e) == 1 for e in ends], bool)
-        free = ~one_way
-        for index in np.flatnonzero(one_way):
+        axes, one_sided = lengths[:, None] * directions, np.array([len(e) == 1 for e in ends], bool)
+        free = ~one_sided
+        for index in np.flatnonzero(one_sided):
             trials = yield centre.x + np.outer((1, INSIDE), axes[index])
             near, far = (-self.decrease(centre, trial) for trial in trials)
             free[index] = BENT * near < far < math.inf
@@ -73,7 +73,7 @@ class Lagrangian:
             sizes = np.linalg.norm(changes, axis=0) + 1e-300
             self._normals = np.linalg.pinv(changes / sizes, INDEPENDENT) / sizes[:, None] @ steps
             steps = null_space((changes / sizes).T, INDEPENDENT).T @ steps
-        if len(steps) > 1 and len(inward := axes[taken][one_way[taken]]):
+        if len(steps) > 1 and len(inward := axes[taken][one_sided[taken]]):
             point = yield from self._on_constraints(centre.x + INSIDE * inward.sum(axis=0))
         return (point if self.decrease(centre, point) > -math.inf else centre), steps
 
@@ -97,7 +97,7 @@ class Lagrangian:
         A step that raises it by `rise` has a curvature of 1. The mixed differences cost half
         unless they are `central`. None if a point fails.
         """
-        if (axial := (yield from self._both_ways(point, steps))) is None:
+        if (axial := (yield from self._odd_and_even(point, steps))) is None:
             return None
         odd, even = axial
         gradient, diagonal = odd @ self._weights / (2 * rise), even @ self._weights / rise
@@ -149,7 +149,7 @@ class Lagrangian:
         """Whether random sums of steps of equal rise show the Hessian to be nearly diagonal."""
         rng, shape = self._state.rng, (SAMPLES, len(steps))
         mixes = rng.choice((-1, 1), shape) * rng.uniform(0.5, 1.0, shape)
-        if (parts := (yield from self._both_ways(point, mixes @ steps))) is None:
+        if (parts := (yield from self._odd_and_even(point, mixes @ steps))) is None:
             return False
         excess = parts[1] @ self._weights / rise - (mixes**2).sum(axis=1)
         return bool((np.abs(excess) < COUPLING).all())
@@ -161,7 +161,7 @@ class Lagrangian:
         nearing = rates > ROUNDING * np.abs(move).max()
         return float((gaps[nearing] / rates[nearing]).min(initial=math.inf))
 
-    def _both_ways(self, point: Trial, steps: Array) -> Generator[Array, Trials, Parts | None]:
+    def _odd_and_even(self, point: Trial, steps: Array) -> Generator[Array, Trials, Parts | None]:
         """The odd and the even part of the outputs' changes along each step."""
         trials = yield point.x + np.vstack((steps, -steps))
         if not self._usable(changes := trials.outputs - point.outputs):

@@ -63,7 +63,7 @@ class Line:
         return [(ray, end) for ray, end in sides if end and not (ray.spacing or ray.ends_at(end))]
 
     @property
-    def one_way(self) -> Probe | None:
+    def one_sided(self) -> Probe | None:
         """The fine probe, if there is room for a wider one on just its side."""
         free = [end for ray, end in self.open_sides if self.wider * end.length < ray.most]
         return free[0] if len(free) == 1 and not self.kink else None

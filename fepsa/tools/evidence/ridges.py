@@ -25,12 +25,12 @@ def descends_along_ridge(
     may also lead away from a face, so the lines that are free one way join in.
     """
     kinked = [(probe, 1.0) for line in lines for probe in line.kink]
-    one_way = [(probe, line.wider) for line in lines if (probe := line.one_way)]
-    if not kinked or (k := len(kinked) // 2 + len(one_way)) < 2:
+    one_sided = [(probe, line.wider) for line in lines if (probe := line.one_sided)]
+    if not kinked or (k := len(kinked) // 2 + len(one_sided)) < 2:
         return False
-    axes = np.array([times * (p.trial.x - centre.x) / k for p, times in kinked[::2] + one_way])
-    reach = np.abs([times * p.changes for p, times in kinked + one_way]).max(axis=0) + 1e-300
-    bounded, counted = np.arange(k) >= k - len(one_way), np.flatnonzero(binding(centre, reach))
+    axes = np.array([times * (p.trial.x - centre.x) / k for p, times in kinked[::2] + one_sided])
+    reach = np.abs([times * p.changes for p, times in kinked + one_sided]).max(axis=0) + 1e-300
+    bounded, counted = np.arange(k) >= k - len(one_sided), np.flatnonzero(binding(centre, reach))
     signed = np.append(counted, counted[counted > centre.m])  # an equality is two inequalities
     sizes = np.where(np.arange(len(signed)) < len(counted), 1, -1) * reach[signed] / k
     rounding = k * (scale.resolution / reach)[counted].max()

@@ -62,18 +62,18 @@ def multipliers_from(
     # Where f bends more than it slopes, its slope is known only to be small beside the bend.
     sizes = np.array([max(abs(probe.changes[0]) for probe in ends) for ends in sides])
     sizes = np.maximum(sizes, scale.aims[0] / WINDOW)
-    slopes, one_way = changes / sizes[:, None], np.array([len(ends) == 1 for ends in sides])
+    slopes, one_sided = changes / sizes[:, None], np.array([len(ends) == 1 for ends in sides])
     signed = np.arange(len(active)) < centre.m
     slacks = np.where(signed, np.maximum(-centre.constraints, 0.0), 0.0) / scale.tolerance
     found = fit_multipliers(
-        slopes[:, 0], slopes[:, 1:][:, active], one_way, signed[active], slacks[active]
+        slopes[:, 0], slopes[:, 1:][:, active], one_sided, signed[active], slacks[active]
     )
     multipliers[active] = found
     left = slopes[:, 0] + slopes[:, 1:] @ multipliers
     allowed = MISFIT * (1 + np.abs(slopes[:, 1:]) @ np.abs(multipliers))
     # Along a line in which f only bends, a verified point may be a probe's length off the minimum.
     allowed += np.abs(sizes - np.abs(changes[:, 0])) / sizes
-    return multipliers, bool((np.where(one_way, -left, np.abs(left)) <= allowed).all())
+    return multipliers, bool((np.where(one_sided, -left, np.abs(left)) <= allowed).all())
 
 
 def central_change(ends: list[Probe]) -> Array:

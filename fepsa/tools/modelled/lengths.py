@@ -19,7 +19,7 @@ from fepsa.tools.evidence.rays import Probe, Probing, Ray, side_by_side, variabl
 FAINT, GROSS = 1e-3, 1e3  # shares at which a length is checked; between them, it costs no probe
 WRONG = 30  # a length is replaced only if off by this factor: the metric takes up the rest
 LEAP = 1e4  # the most that a length changes from one probe to the next
-WARY_LEAP = 100  # the same beyond a length of 1, where a function may overflow
+SHORT_LEAP = 100  # the same beyond a length of 1, where a function may overflow
 BENT = 2  # a change that is off the straight line by this factor shows a length of its own
 ROUNDING = 100 * EPSILON  # of an output: a smaller change is no change
 MAX_PROBES = 10  # for each variable and each way: enough for twenty decades
@@ -134,7 +134,7 @@ def _lengthen(
     An output may be large by an offset, so its size stops counting where the change bends. A
     variable that changes nothing may have no effect here, so it is tried only up to about `one`.
     """
-    levels, power = np.maximum(sizes, others) + 1e-300, 2.0  # the wary guess: a square
+    levels, power = np.maximum(sizes, others) + 1e-300, 2.0  # the cautious guess: a square
     too_long = min([math.inf, *(p.length / BENT for p in ray.probes if p.length > probe.length)])
     longest = min(ray.most, too_long)
     for _ in range(MAX_PROBES):
@@ -145,7 +145,7 @@ def _lengthen(
             length = probe.length * min((USUAL / effect) ** (1 / power), LEAP)
         elif (length := min(probe.length * LEAP, WRONG * max(guess, USUAL * one))) <= probe.length:
             return guess
-        longer = yield from ray.probe(min(length, longest, max(WARY_LEAP * probe.length, one)))
+        longer = yield from ray.probe(min(length, longest, max(SHORT_LEAP * probe.length, one)))
         if longer.failed:
             break
         lead = (np.abs(longer.changes) / levels).argmax()

@@ -14,7 +14,7 @@ from fepsa.tools.trust_region.interpolation import least_sampled
 from fepsa.tools.trust_region.radius import ACCEPTED, GROWTH, SHRINK, radius_factor
 from fepsa.tools.trust_region.step import DISTRUST, TrustRegion, trust_region
 
-WARY_GROWTH = 1.5  # beside a separating plane, which is only a guess
+SLOW_GROWTH = 1.5  # beside a separating plane, which is only a guess
 BATCH_SHRINK = 0.8  # the rest of a batch has improved the models, so they get a second chance
 FAST_SHRINK, FASTEST_SHRINK = 0.3, 0.1  # at the models' minimum; and if they are accurate, too
 ACCURATE = 0.2  # the error of models whose minimum can be believed
@@ -92,7 +92,7 @@ def trust_step(state: State, outcome: Outcome) -> None:
 def _factor(state: State, trust: TrustRegion) -> float:
     attempt = trust.attempt
     if not attempt.polled:
-        growth = WARY_GROWTH if trust.models.separated else GROWTH
+        growth = SLOW_GROWTH if trust.models.separated else GROWTH
         return radius_factor(attempt.ratio, attempt.length, growth=growth, shrink=1.0)
     if not state.exhausted:
         gentle = (1 - BLOCK_COST / (state.space.n + 1)) ** trust.blocks
