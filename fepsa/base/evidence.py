@@ -92,9 +92,9 @@ class Evidence:
     least_f: float = -math.inf
 
     @staticmethod
-    def verified(f: float, lengths: Array, multipliers: Array | None = None) -> "Evidence":
+    def verified(f: float, lengths: Array) -> "Evidence":
         """The verdict on a point that needs no probes, as when its whole space is known."""
-        return Evidence(f, 0.0, None, lengths, np.zeros(len(lengths), dtype=bool), multipliers)
+        return Evidence(f, 0.0, None, lengths, np.zeros(len(lengths), dtype=bool))
 
     @property
     def message(self) -> str:

@@ -10,9 +10,7 @@ from fepsa.numerics.subproblems.least_distance import nonnegative_least_squares
 
 def coordinate_directions(n: int) -> Array:
     """The 2n directions along the axes."""
-    directions = np.zeros((2 * n, n))
-    directions.flat[: n * n : n + 1], directions.flat[n * n :: n + 1] = 1.0, -1.0
-    return directions
+    return with_opposites(np.eye(n))
 
 
 def diagonal_directions(n: int) -> Array:

@@ -39,14 +39,14 @@ class SuccessHistory:
 
 
 def towards_elite(
-    rng: np.random.Generator, targets: Array, size: int, archived: int = 0, elite: float = ELITE
+    rng: np.random.Generator, targets: Array, size: int, archived: int = 0
 ) -> tuple[Array, Array, Array]:
     """The indices of current-to-pbest/1: for each target a leader, and the ends of a difference.
 
     The `size` members, at least three, are ranked best first. The difference's second end may be
     one of the `archived` points that follow them. Its ends differ, and neither is the target.
     """
-    leaders = rng.integers(max(2, round(elite * size)), size=len(targets))
+    leaders = rng.integers(max(2, round(ELITE * size)), size=len(targets))
     first = (targets + rng.integers(1, size, size=len(targets))) % size
     second = rng.integers(size + archived - 2, size=len(targets))
     second += second >= np.minimum(targets, first)
