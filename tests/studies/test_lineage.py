@@ -83,3 +83,10 @@ def test_a_run_without_points_or_generations():
         fepsa.by_generation(stored)
     with pytest.raises(TypeError, match="expected what minimize returns"):
         plots.diversity(fepsa.Comparison([]))
+
+
+@pytest.mark.parametrize("method", ["fepsa-classic", "gps-filter"])
+def test_a_polled_point_is_the_child_of_the_point_that_it_was_polled_around(disc, method):
+    history = fepsa.minimize(disc, method=method, max_evals=60, seed=0).history
+    moves = history.x[1:] - history.x[history.parents[1:, 0]]
+    assert ((np.abs(moves) > 1e-12).sum(axis=1) == 1).all()

@@ -115,7 +115,7 @@ def poll(
         The pattern conforms to faces this near; by default to those within a step.
     """
     success, failed = state.memory(LastSuccess), state.memory(_failed_polls)
-    polls: dict[bytes, tuple[Array, Array]] = {}
+    polls: dict[bytes, tuple[Trial, Array]] = {}
     for place, centre in enumerate(parents):
         if place and secondary:
             directions = secondary(state, centre)
@@ -131,15 +131,16 @@ def poll(
             points[~inside] = state.snap(points[~inside], centre.x)
         if state.batch_size > 1:  # a point outside the space costs only its place in a batch
             points = points[state.space.contains(points)]
-        polls[key] = centre.x, points
+        polls[key] = centre, points
     points = np.concatenate([parents.x[:0], *(own for _, own in polls.values())])
+    state.lineage = [(centre.id,) for centre, own in polls.values() for _ in range(len(own))]
     if opportunistic:
         winner = yield from in_batches(state, points)
     else:
         winner = _best_accepted(state, (yield points))
-    for key, (origin, own) in polls.items():
+    for key, (centre, own) in polls.items():
         if winner is not None and (winner := winner - len(own)) < 0:
-            success.note(origin, own[winner])
+            success.note(centre.x, own[winner])
             return
         failed.append(key)
     state.exhausted = True
@@ -195,6 +196,7 @@ def pattern_mutation(
     catalogue.tried.update(zip(members, tried))
     who, which = np.divmod(pairs, size)
     origins = parents.x[list(members.values())][who]
+    state.name_parents(np.array(list(members), dtype=int)[who])
     trials = yield origins + state.step * directions[which]
     if len(trials) and state.toolbox.accepts(state, trials.take(best := trials.order()[:1])):
         state.memory(LastSuccess).note(origins[best[0]], trials.x[best[0]])

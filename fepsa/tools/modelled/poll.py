@@ -108,6 +108,7 @@ def _full_poll(state: State, parents: Trials, trust: TrustRegion | None) -> Aski
     for parent in parents:
         points = parent.x + state.step * (yield from directions_at(state, parent, axes=axes))
         points = points[state.space.contains(points)]
+        state.name_parents(parent)
         if (yield from in_batches(state, trust.ranked(points) if trust else points)) is not None:
             return
     state.exhausted = True
