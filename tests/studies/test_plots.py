@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from PIL import Image
 from scipy import optimize
 
 import fepsa
@@ -127,10 +126,3 @@ def test_a_chosen_view_keeps_the_calls_inside_the_bounds(ax, recorded):
         plots.region(fepsa.Problem(fun, bounds=[(0, 1), (2, 2)]))
     with pytest.raises(ValueError, match="2 variables, not 4"):
         plots.region(benchmarks.get("hs71"))
-
-
-def test_the_animation_has_a_frame_for_each_generation(ax, disc, tmp_path):
-    movie = plots.animate(disc, frames=3, grid=20, ax=ax, method="fepsa-classic", seed=0)
-    movie.save(tmp_path / "run.gif", writer="pillow")
-    with Image.open(tmp_path / "run.gif") as image:
-        assert image.n_frames == 3

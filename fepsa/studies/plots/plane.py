@@ -1,6 +1,7 @@
 """Views of a problem in two variables. They call its function on a grid, so it must be cheap."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from fepsa.base.errors import whole
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, text
+from fepsa.evaluation.history import History
 from fepsa.goals.result import Result
-from fepsa.optimize.minimize import minimize
 from fepsa.problem.statement import Problem
 from fepsa.studies.lineage import need_one_objective
 from fepsa.studies.plots.landscape import Landscape, survey, zoomed
 
 LEVELS = 10  # contours of f; each carries its value, so more would crowd
+MAP = (1.1, 0, 0.16, 0.22)  # beside the axes, beneath the legend
 INFEASIBLE, POINTS = "0.86", "#0072B2"
 
 
@@ -31,59 +33,26 @@ def region(
     The view closes in on a feasible region that is too small to be seen, and a map beside it shows
     where. ``zoom=False`` keeps the whole, and ``zoom=[(left, right), (bottom, top)]`` chooses.
     """
-    _need_two(problem)
+    need_two(problem)
     if result is not None:
         need_one_objective(result.history, "region")
-    ax = _background(problem, result, grid, _read_zoom(zoom), ax)
+    runs = [] if result is None else [result.history]
+    background = Background(problem, runs, whole("grid", grid, 2), read_zoom(zoom))
+    on_map = background.draw(ax := axes(ax, "", ""), MAP)
+    if on_map is not None:
+        on_map.set_data(*background.seen.T)
     if result is not None:
-        layers = _layers(ax, "evaluated")
-        _show(layers, result.history.x, np.array(result.population), result.x)
+        members = np.reshape(result.population, (-1, 2))
+        ax.plot(*result.history.x.T, "+", color=POINTS, markersize=5, label="evaluated")
+        ax.plot(*members.T, "o", color="k", fillstyle="none", markersize=7, label="population")
+        ax.plot(*result.x, "*", color="#D55E00", mec="k", markersize=14, label="best")
     if ax.get_legend_handles_labels()[0]:
         legend_beside(ax)
     return ax
 
 
-def animate(
-    problem: Problem,
-    *,
-    frames: int = 40,
-    grid: int = 80,
-    zoom: Any = True,
-    ax: Any = None,
-    **keywords: Any,
-) -> Any:
-    """Run `minimize` with these keywords, and animate its first `frames` generations.
-
-    Returns matplotlib's ``FuncAnimation``, which has ``save("run.gif")``. For `zoom`, see `region`.
-    """
-    from matplotlib.animation import FuncAnimation
-
-    _need_two(problem)
-    zoom = _read_zoom(zoom)
-    scenes: list[tuple[int, Array, Array]] = []
-
-    def record(best: Result) -> bool:
-        state = best.state
-        scenes.append((best.nfev, state.space.to_user(state.population.x), best.x))
-        return len(scenes) >= frames
-
-    result = minimize(problem, callback=record, **keywords)
-    ax = _background(problem, result, grid, zoom, ax)
-    points, layers = result.history.x, _layers(ax, "polled")
-    legend_beside(ax)
-
-    def draw(generation: int) -> list[Any]:
-        end, population, best = scenes[generation]
-        _show(
-            layers, points[scenes[generation - 1][0] if generation else 0 : end], population, best
-        )
-        ax.set_title(f"generation {generation}, {end} evaluations")
-        return layers
-
-    return FuncAnimation(ax.figure, draw, len(scenes), interval=300)
-
-
-def _need_two(problem: Problem) -> None:
+def need_two(problem: Problem) -> None:
+    """Refuse a problem that has not one objective and two free variables."""
     if problem.objectives > 1:
         raise ValueError(f"this view needs a problem with one objective, not {problem.objectives}")
     if problem.n != 2:
@@ -92,7 +61,7 @@ def _need_two(problem: Problem) -> None:
         raise ValueError("this view needs 2 variables that are free, but the bounds fix one")
 
 
-def _read_zoom(zoom: Any) -> bool | Array:
+def read_zoom(zoom: Any) -> bool | Array:
     """A flag, or the lower and the upper corner of the view."""
     if isinstance(zoom, bool):
         return zoom
@@ -103,25 +72,38 @@ def _read_zoom(zoom: Any) -> bool | Array:
     raise ValueError(f"zoom must be True, False or [(left, right), (bottom, top)], got {zoom!r}")
 
 
-def _background(problem: Problem, result: Result | None, grid: int, zoom: Any, ax: Any) -> Any:
-    seen = problem.starts if result is None else result.history.x
-    low, high = _window(problem, seen)
-    corners = (low, high) if isinstance(zoom, bool) else zoom
-    view = survey(problem, corners[0], corners[1], whole("grid", grid, 2))
-    if zoom is True:
-        found = np.empty((0, 2)) if result is None else seen[result.history.violation == 0]
-        view = zoomed(problem, view, found)
-    ax = axes(ax, *map(text, problem.variables.names))
-    ax.grid(False)
-    _draw_constraints(ax, view)
-    _draw_contours(ax, view)
-    named = problem.variables.named
-    for place, choice in named.catalogues.items() if named else ():
-        (ax.xaxis, ax.yaxis)[place].set_ticks(list(choice.places), list(map(text, choice.labels)))
-    ax.set(xlim=(view.low[0], view.high[0]), ylim=(view.low[1], view.high[1]))
-    if (view.low > low).any() or (view.high < high).any():
-        _draw_map(ax, low, high, view, seen)
-    return ax
+def limits(low: Array, high: Array) -> dict[str, Any]:
+    """The keywords of axes with these corners."""
+    return {"xlim": (low[0], high[0]), "ylim": (low[1], high[1])}
+
+
+class Background:
+    """The contours and the constraints around some runs, evaluated once for any number of axes."""
+
+    def __init__(self, problem: Problem, runs: Sequence[History], grid: int, zoom: Any) -> None:
+        self.variables = problem.variables
+        self.seen = np.vstack([history.x for history in runs] or [problem.starts])
+        self.window = _window(problem, self.seen)
+        low, high = self.window if isinstance(zoom, bool) else zoom
+        self.view = survey(problem, low, high, grid)
+        if zoom is True:
+            found = [history.x[history.violation == 0] for history in runs]
+            self.view = zoomed(problem, self.view, np.vstack([np.empty((0, 2)), *found]))
+
+    def draw(self, ax: Any, map_at: tuple[float, ...]) -> Any:
+        """Draw it. If the view is only a part, add a map, and return that map's line of points."""
+        view, (low, high) = self.view, self.window
+        axes(ax, *map(text, self.variables.names)).grid(False)
+        _draw_constraints(ax, view)
+        _draw_contours(ax, view)
+        named = self.variables.named
+        for place, choice in named.catalogues.items() if named else ():
+            labels = list(map(text, choice.labels))
+            (ax.xaxis, ax.yaxis)[place].set_ticks(list(choice.places), labels)
+        ax.set(**limits(view.low, view.high))
+        if (view.low > low).any() or (view.high < high).any():
+            return _draw_map(ax.inset_axes(map_at, **limits(low, high)), view, map_at[0] > 1)
+        return None
 
 
 def _draw_constraints(ax: Any, view: Landscape) -> None:
@@ -163,15 +145,17 @@ def _draw_contours(ax: Any, view: Landscape) -> None:
     ax.clabel(lines, fmt="%.15g", fontsize="x-small", colors="0.2", manual=places)
 
 
-def _draw_map(ax: Any, low: Array, high: Array, view: Landscape, seen: Array) -> None:
-    """The whole window in small, beside the axes, with the view as a box."""
-    inset = ax.inset_axes((1.1, 0, 0.16, 0.22), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    inset.plot(*seen.T, ".", color=POINTS, markersize=2)
+def _draw_map(inset: Any, view: Landscape, has_room: bool) -> Any:
+    """The whole window in small, with the view as a box."""
+    (points,) = inset.plot([], [], ".", color=POINTS, markersize=2)
     x, y = np.array([view.low, view.high]).T
     inset.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], "k", linewidth=1.2, clip_on=False)
-    inset.set_title("whole", fontsize="x-small")
+    inset.set_title("whole", fontsize="x-small", pad=2)
     inset.tick_params(labelsize="x-small")
     inset.locator_params(nbins=2)
+    if not has_room:
+        inset.set(xticks=[], yticks=[])
+    return points
 
 
 def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
@@ -183,16 +167,3 @@ def _window(problem: Problem, seen: Array) -> tuple[Array, Array]:
     margin = np.where(high > low, 0.3 * (high - low), 10 * problem.space.units.lengths(high))
     low, high = low - margin, high + margin
     return np.where(np.isfinite(lower), lower, low), np.where(np.isfinite(upper), upper, high)
-
-
-def _layers(ax: Any, label: str) -> list[Any]:
-    return [
-        *ax.plot([], [], "+", color=POINTS, markersize=5, label=label),
-        *ax.plot([], [], "o", color="k", fillstyle="none", markersize=7, label="population"),
-        *ax.plot([], [], "*", color="#D55E00", mec="k", markersize=14, label="best"),
-    ]
-
-
-def _show(layers: list[Any], *point_sets: Array) -> None:
-    for layer, points in zip(layers, point_sets):
-        layer.set_data(*np.reshape(points, (-1, 2)).T)
