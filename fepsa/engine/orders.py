@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
 from fepsa.base.trials import Array
@@ -26,7 +26,7 @@ class Account:
     """
 
     def __init__(self, parent: "Account | None" = None) -> None:
-        self._chain: tuple[Account, ...] = (self, *(parent._chain if parent else ()))
+        self._parent = parent
         self.spent = self.pending = self.generations = 0
         self.limit = math.inf
         self.rows = array("i")
@@ -35,24 +35,28 @@ class Account:
     @property
     def room(self) -> float:
         """How many more points it may submit."""
-        return min([one.limit - one.spent for one in self._chain])
+        room = self.limit - self.spent
+        return room if self._parent is None else min(room, self._parent.room)
 
     def charge(self, count: int) -> None:
         """Count points that have been submitted."""
-        for one in self._chain:
-            one.spent += count
-            one.pending += count
+        self.spent += count
+        self.pending += count
+        if self._parent:
+            self._parent.charge(count)
 
-    def note(self, rows: Iterable[int], pending: int = 0) -> None:
+    def note(self, rows: Sequence[int], pending: int = 0) -> None:
         """Take rows, of which so many were `pending`."""
-        for one in self._chain:
-            one.rows.extend(rows)
-            one.pending -= pending
+        self.rows.extend(rows)
+        self.pending -= pending
+        if self._parent:
+            self._parent.note(rows, pending)
 
     def count_generation(self) -> None:
         """Count a generation that has ended."""
-        for one in self._chain:
-            one.generations += 1
+        self.generations += 1
+        if self._parent:
+            self._parent.count_generation()
 
 
 class Order:
@@ -83,9 +87,9 @@ class Order:
         self.request, self.x, self.keys, self.account = request, x, keys, account
         self.serial, self.record_size = serial, record_size
         self.rows = [-1] * len(keys)
-        self.unsent = [place for place, inside in enumerate(request.inside.tolist()) if inside]
+        self.unsent: list[int] = request.inside.nonzero()[0].tolist()
         self.missing = len(self.unsent)
-        if max(known, default=-1) >= 0:
+        if known.count(-1) < len(known):
             self.unsent = self.fill(self.unsent, [known[place] for place in self.unsent])
 
     def fill(self, places: list[int], rows: list[int]) -> list[int]:

@@ -107,24 +107,19 @@ class Scheduler:
 
         It yields the new rounds, and is resumed when `Gateway.deliver` has filled a round.
         """
-        ended = None
-        while True:
-            try:
-                orders = next(steps)
-            except StopIteration as stop:
-                ended = stop.value
-                break
-            if self.over:
-                break
-            if orders is None or (
-                (self._submit(orders) or self._look_ahead(orders)) and self._room
-            ):
-                continue
-            if not self._pending:
-                break
-            yield from self._await_round()
-        while self._pending:
-            yield from self._await_round()
+        ended, running = None, True
+        while running or self._pending:
+            if running:
+                try:
+                    running = self._fill_workers(steps)
+                except StopIteration as stop:
+                    ended, running = stop.value, False
+            if self._pending:
+                journal = self.gateway.journal
+                if not (journal and journal.unplayed and self._replay()):
+                    unsent, self._unsent = self._unsent, []
+                    yield unsent
+                self._record_a_round()
         if self.status in (Status.UNFINISHED, Status.BUDGET, Status.TIME) and ended is not None:
             return ended
         return Status.BUDGET if self.status is Status.UNFINISHED else self.status
@@ -136,24 +131,33 @@ class Scheduler:
             self.gateway.enter(self._pending.popitem()[0])
         self.gateway.absorb_journal()
 
-    @property
-    def _room(self) -> float:
-        """How many more points may be submitted now."""
-        if self.suspended or (self._pending and not self.asynchronous):
-            return 0
-        capacity = self.batch_size if self.asynchronous else self.round_size or math.inf
-        allowed = self.gateway.limits.max_evals - self.record.evaluations
-        return min(capacity, allowed) - len(self._pending)
+    def _fill_workers(self, steps: Steps[Status]) -> bool:
+        """Resume the steps and submit their points while there is room; say if the run goes on."""
+        while True:
+            orders = next(steps)
+            if self.over:
+                return False
+            if orders is None:
+                continue
+            if self.suspended or (self._pending and not self.asynchronous):
+                return bool(self._pending)
+            capacity = self.batch_size if self.asynchronous else self.round_size or math.inf
+            allowed = self.gateway.limits.max_evals - self.record.evaluations
+            room = min(capacity, allowed) - len(self._pending)
+            if room <= 0 or not (self._submit(orders, room) or self._look_ahead(orders)):
+                return bool(self._pending)
+            if self._pending and not self.asynchronous:
+                return True
 
-    def _submit(self, orders: list[Order]) -> bool:
+    def _submit(self, orders: list[Order], room: float) -> bool:
         """Make rounds of the waiting points; say whether any order has moved on."""
-        room, parts, moved = self._room, list[Part](), False
+        parts, moved = [], False
         for order in orders:
-            while (count := int(min(room, order.account.room, len(order.unsent)))) > 0:
-                places, order.unsent, moved = order.unsent[:count], order.unsent[count:], True
+            while order.unsent and (count := min(room, order.account.room, len(order.unsent))) > 0:
+                places, order.unsent = order.unsent[: int(count)], order.unsent[int(count) :]
                 if new := self._claim(order, places):
                     parts.append((order, new))
-                    room -= len(new)
+                room, moved = room - len(new), True
         if self.asynchronous:
             for order, places in parts:
                 for place in places:
@@ -164,7 +168,7 @@ class Scheduler:
 
     def _look_ahead(self, orders: list[Order]) -> bool:
         """Ask for a point for an idle worker, first of the solver that has the fewest pending."""
-        if not (self.asynchronous and self._room > 0):
+        if not self.asynchronous:
             return False
         accounts = sorted(dict.fromkeys(o.account for o in orders), key=attrgetter("pending"))
         return any(one.look_ahead() for one in accounts if one.look_ahead and one.room > 0)
@@ -196,18 +200,13 @@ class Scheduler:
         self._pending[batch] = parts
         self._unsent.append(batch)
 
-    def _await_round(self) -> Generator[list[Round], None, None]:
-        """Wait for the driver, unless the journal has the values; record a complete round."""
-        journal = self.gateway.journal
-        if not (journal and journal.unplayed and self._replay()):
-            unsent, self._unsent = self._unsent, []
-            yield unsent
+    def _record_a_round(self) -> None:
+        """Record the round that has all its readings, if any, and give its orders their rows."""
         for batch in self._pending:
-            if None not in batch.readings:
-                self._complete(batch)
-                return
-
-    def _complete(self, batch: Round) -> None:
+            if all(batch.readings):
+                break
+        else:
+            return
         parts, row = self._pending.pop(batch), self.record.size
         self.gateway.enter(batch)
         self._keys.difference_update(batch.keys)

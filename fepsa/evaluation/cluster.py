@@ -41,11 +41,11 @@ class DaskWorkers(Workers):
         """Always, since all tasks are sent at once."""
         return True
 
-    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> int:
+    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> None:
         """Submit these rows of `x`; a vectorized function's in a share for each present thread."""
         if self.box.vectorized and len(places) > 1:
             self.count = max(self.count, sum(self._client.nthreads().values()))
-        return super().submit_points(label, x, places, cutoff)
+        super().submit_points(label, x, places, cutoff)
 
     def collect(self) -> Answer | None:
         """Wait a moment for a task to finish."""

@@ -3,7 +3,7 @@
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +26,8 @@ class Task(NamedTuple):
 
 
 Answer = tuple[Task, list[Reading]]
+Finished = Iterator[tuple[Any, list[int], list[Reading]] | None]
+"""A label, places among its points and their readings; None where more workers may have joined."""
 
 
 class Workers:
@@ -44,18 +46,20 @@ class Workers:
         """Accept tasks. They begin no later than the next `collect`, as far as workers are free."""
         self._waiting += tasks
 
-    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> int:
-        """Submit these rows of `x` as tasks labelled ``(label, places)``, and count the tasks.
+    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> None:
+        """Accept these rows of `x`: a task for each, or for each worker if `fun` is vectorized."""
+        parts = min(len(places), self.count) if self.box.vectorized else len(places)
+        shares = np.array_split(places, parts)
+        self.submit([Task((label, own.tolist()), x[own], cutoff) for own in shares])
 
-        There is one for each point, or for each worker if the function is vectorized.
-        """
-        if self.box.vectorized:
-            shares = np.array_split(places, min(len(places), self.count))
-            tasks = [Task((label, own.tolist()), x[own], cutoff) for own in shares]
-        else:
-            tasks = [Task((label, [place]), x[place : place + 1], cutoff) for place in places]
-        self.submit(tasks)
-        return len(tasks)
+    def finished(self) -> Finished:
+        """Wait for the points as they finish, for as long as the caller knows of any under way."""
+        while True:
+            if (answer := self.collect()) is None:
+                yield None
+            else:
+                (label, places), readings = answer[0].label, answer[1]
+                yield label, places, readings
 
     def collect(self) -> Answer | None:
         """Wait for a task to finish. None comes now and then where more workers may have joined."""
@@ -70,10 +74,20 @@ class Workers:
 class InProcess(Workers):
     """Evaluates in this process."""
 
-    def collect(self) -> Answer:
-        """Evaluate the oldest task."""
-        _, x, cutoff = task = self._waiting.popleft()
-        return task, self.box.batch(x) if self.box.vectorized else [self.box(x[0], cutoff)]
+    def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> None:
+        """Accept these rows of `x` as one task."""
+        self._waiting.append(Task((label, places), x, cutoff))
+
+    def finished(self) -> Finished:
+        """Evaluate each point only once the one before has been taken."""
+        box = self.box
+        while True:
+            (label, places), x, cutoff = self._waiting.popleft()
+            if box.vectorized:
+                yield label, places, box.batch(x[places])
+            else:
+                for place in places:
+                    yield label, [place], [box(x[place], cutoff)]
 
 
 class MapWorkers(Workers):

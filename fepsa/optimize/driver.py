@@ -30,26 +30,29 @@ def drive(session: Session) -> Result:
 
 def _evaluate(session: Session, workers: Workers, faults: Faults) -> None:
     """Hand out the points of each new round, and let the run go on whenever a round is back."""
-    under_way = 0
+    finished, progress = workers.finished(), session.progress
     left: dict[Round, int] = {}  # the points of each round that have no final reading
-
+    under_way = 0
     for rounds in session.rounds():
         for batch in rounds:
             left[batch] = len(places := batch.waiting())
-            under_way += workers.submit_points(batch, batch.x, places, batch.cutoff)
-        while under_way and (answer := workers.collect()):
-            ((batch, places), _, _), readings = answer
-            under_way -= 1
-            again = faults.deliver(batch, places, readings)
-            left[batch] -= len(places) - len(again)
-            if again:
+            under_way += len(places)
+            workers.submit_points(batch, batch.x, places, batch.cutoff)
+        while under_way and (answer := next(finished)):
+            batch, places, readings = answer
+            count = len(places)
+            if again := faults.deliver(batch, places, readings):
                 faults.await_shutdown()
-                under_way += workers.submit_points(batch, batch.x, again, batch.cutoff)
+                workers.submit_points(batch, batch.x, again, batch.cutoff)
+                count -= len(again)
+            under_way -= count
+            left[batch] = waiting = left[batch] - count
             if faults.troubled:
                 session.scheduler.suspended = faults.fatal
                 if not (under_way and workers.parallel):  # calls under way are paid for
                     faults.raise_if_fatal()
-            session.progress.show(len(batch.x) - left[batch])
-            if not left[batch]:
+            if progress.shown:
+                progress.show(len(batch.x) - waiting)
+            if not waiting:
                 del left[batch]
                 break

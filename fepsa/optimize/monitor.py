@@ -76,10 +76,12 @@ class Progress:
     def __init__(self, goal: Goal, total: int | None) -> None:
         self._goal, self._total = goal, total
         self._bar: Any = None
+        self.shown = False
 
     def open(self, progress: bool | None) -> None:
         """Begin to show, if the user wants it."""
         self._bar = open_bar(progress, self._total, "eval")
+        self.shown = self._bar is not None
 
     def show(self, under_way: int = 0) -> None:
         """Catch up with the record, and with the finished points of a round that is not in it."""
