@@ -1,4 +1,4 @@
-"""Where each point came from: its operator, its generation and its parents."""
+"""Where each point came from: its method and operator, its generation and its parents."""
 
 from array import array
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ class Origin(NamedTuple):
     generation: int = -1
     parents: tuple[int, ...] = ()
     series: int = 0
+    method: str = ""
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Origin":
         """The same, with the parents under other numbers."""
@@ -33,22 +34,27 @@ class Ancestry:
     """The origins of a record's rows, by column, since a tuple would outweigh its point."""
 
     def __init__(self) -> None:
-        self._operators: list[str] = []
+        self._operators, self._methods = list[str](), list[str]()
         self._generations, self._counts, self._parents = array("i"), array("i"), array("i")
 
     def extend(self, origins: list[Origin]) -> None:
         """Add a row for each origin."""
-        for operator, generation, parents, _ in origins:
+        for operator, generation, parents, _, method in origins:
             self._operators.append(operator)
+            self._methods.append(method)
             self._generations.append(generation)
             self._counts.append(len(parents))
             self._parents.extend(parents)
 
-    def columns(self, first: int) -> tuple[Array, Array, Array]:
-        """Operators, generations and parents from a row on, with rows counted from there."""
+    def columns(self, first: int) -> dict[str, Array]:
+        """Those of a `History` that begins at a row, with rows counted from there."""
         counts = np.array(self._counts)
         parents = np.full((len(counts), counts.max(initial=1)), -1, dtype=np.intc)
         named = np.arange(parents.shape[1]) < counts[:, None]
         parents[named] = np.maximum(np.array(self._parents) - first, -1)
-        operators = np.array(self._operators[first:], dtype=object)
-        return operators, np.array(self._generations[first:]), parents[first:]
+        return {
+            "method": np.array(self._methods[first:], dtype=object),
+            "operator": np.array(self._operators[first:], dtype=object),
+            "generation": np.array(self._generations[first:]),
+            "parents": parents[first:],
+        }

@@ -12,7 +12,7 @@ from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Hinted, Trials
 from fepsa.engine.guide import Guide
-from fepsa.engine.operators import Operator, as_points, ask, name_of
+from fepsa.engine.operators import Operator, as_points, ask, method_name, name_of
 from fepsa.evaluation.gateway import Request
 
 MAX_IDLE = 500  # generations without a new point, after which a method has nothing left to try
@@ -108,13 +108,15 @@ def _origins(state: State, count: int) -> list[Origin]:
     begun = len(state.population.data) > 0
     name, generation = state.operator, state.generation + begun
     lineage = state.lineage or [(state.centre.id,) if begun else ()]
+    method = method_name(state.toolbox)
     if state.proposers:
-        return [Origin(own, generation, parents) for own, parents in zip(state.proposers, lineage)]
+        named = zip(state.proposers, lineage)
+        return [Origin(own, generation, parents, method=method) for own, parents in named]
     if len(lineage) == 1:
-        return [Origin(name, generation, lineage[0])] * count
+        return [Origin(name, generation, lineage[0], method=method)] * count
     if len(lineage) != count:
         raise ValueError(f"{name} named the parents of {len(lineage)} points, but gave {count}")
-    return [Origin(name, generation, parents) for parents in lineage]
+    return [Origin(name, generation, parents, method=method) for parents in lineage]
 
 
 def _note(state: State, trials: Trials) -> None:

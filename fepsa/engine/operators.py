@@ -79,6 +79,11 @@ def name_of(operator: Operator) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
+def method_name(toolbox: Any) -> str:
+    """The name under which a toolbox's points appear in the history."""
+    return str(getattr(toolbox, "name", "toolbox"))
+
+
 def requires(check: Callable[..., str | None]) -> Callable[[F], F]:
     """Give an operator a check that runs before the first evaluation.
 

@@ -37,6 +37,9 @@ class History:
         The method's measure of violation: 0 where feasible, infinite where failed.
     operator : ndarray of str, shape (k,)
         The operator that proposed each point.
+    method : ndarray of str, shape (k,)
+        The method that asked for each point: in a hybrid or on islands, which part. It is empty
+        for a point that was stored without one.
     notes : dict
         Why a point failed, by its index, where that is known.
     parents : ndarray of int, shape (k, r)
@@ -64,11 +67,14 @@ class History:
     header: dict[str, Any] | None = None
     known: tuple[KnownPoint, ...] = ()
     outputs: dict[str, Array] = field(default_factory=dict)
+    method: Array = field(default_factory=lambda: np.empty(0, dtype=object))
 
     def __post_init__(self) -> None:
         if len(vars(self).get("generation", ())) != len(self) or "parents" not in vars(self):
             unknown = np.full(len(self), -1, dtype=np.intc)
             vars(self).update(generation=unknown, parents=unknown[:, None].copy())
+        if len(vars(self).get("method", ())) != len(self) or "method" not in vars(self):
+            vars(self).update(method=np.full(len(self), "", dtype=object))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update({"outputs": {}} | fields)
@@ -284,7 +290,6 @@ class Record:
         """The rows that this run paid for, as read-only views."""
         x, table = self.x[self.known : self.size], self.table[self.known : self.size]
         x.flags.writeable = table.flags.writeable = False
-        operator, generation, parents = self._ancestry.columns(self.known)
         f, g, h = self.split(table)
         return History(
             x=x,
@@ -293,10 +298,8 @@ class Record:
             h=h,
             failed=table[:, 1] == math.inf,
             violation=table[:, 1],
-            operator=operator,
             notes={index: note for index, note in self._notes.items() if index >= 0},
-            parents=parents,
-            generation=generation,
+            **self._ancestry.columns(self.known),
             named=self.named,
             header=self.header,
             known=tuple(self.carried),

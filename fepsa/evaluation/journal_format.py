@@ -178,11 +178,12 @@ def _decode_entry(
     if not -1 <= generation < 2**31:
         raise ValueError
     operator, series = sys.intern(record["operator"]), int(record.get("series", 0))
+    method = sys.intern(record.get("method", ""))
     x, reading = _decode(record, header)
     if header["version"] < 3 and operator == "estimate":  # there, a series was an unbroken run
         same = [entry.origin.series for entry in previous if np.array_equal(entry.x, x)]
         series = max(same, default=0) or serial + 1
-    origin = Origin(operator, generation, tuple(parents), series)
+    origin = Origin(operator, generation, tuple(parents), series, method)
     return Entry(int(record["i"]), x, reading, origin, serial)
 
 

@@ -59,7 +59,7 @@ class WarmStart:
             return
         for places in (self._leaders[: record.objectives], self._leaders[record.objectives :]):
             if places and not self._compare()[1]:
-                x, origins = stated.x[places], [Origin("known", 0)] * len(places)
+                x, origins = stated.x[places], [Origin("known", 0, method="known")] * len(places)
                 trials = yield Request(x, x, np.ones(len(x), dtype=bool), origins)
                 arrivals.append(trials)
         if stated.shape == record.shape and not (self._noisy or self._compare()[1]):

@@ -9,7 +9,7 @@ from fepsa.base.feasibility import Norm
 from fepsa.optimize.settings import Settings
 from fepsa.plans.choices.search import ExtendedPoll
 from fepsa.plans.noise.search import Noisy
-from fepsa.plans.plan import Composite, Method, map_toolboxes, toolboxes_of
+from fepsa.plans.plan import Composite, Method, map_toolboxes, numbered, toolboxes_of
 from fepsa.problem.statement import Problem
 from fepsa.strategies.regression import regression
 from fepsa.tools.direct.violation import squared_violation
@@ -20,7 +20,8 @@ def read_method(method: Any, options: Mapping[str, Any] | None, problem: Problem
     if isinstance(method, Composite) and options:
         raise ValueError("options go with a method's name; a plan is configured already")
     several = problem.objectives > 1
-    return map_toolboxes(lambda one: strategies.toolbox_for(one, options, several), method)
+    read = map_toolboxes(lambda one: strategies.toolbox_for(one, options, several), method)
+    return numbered(read)
 
 
 def among_choices(method: Method, problem: Problem) -> Method:

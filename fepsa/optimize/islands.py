@@ -16,6 +16,7 @@ from fepsa.optimize.keywords import CallKeywords, MethodLike, showing
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.plans.islands import Islands, Migration
+from fepsa.plans.plan import numbered
 from fepsa.problem.statement import Problem
 
 
@@ -67,7 +68,7 @@ def islands(
     ]
     parts = [among_choices(part, problem) for part in parts]
     plan = Islands.of(*parts, interval=whole("interval", interval), migrate=migrate)
-    return drive(Session(problem, settings, BestPoint, plan))
+    return drive(Session(problem, settings, BestPoint, numbered(plan)))
 
 
 def _ring(migrants: int, demes: list[list[Individual]]) -> None:

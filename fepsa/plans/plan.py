@@ -1,7 +1,9 @@
 """A plan: a solver that is made of other solvers."""
 
+import copy
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -17,6 +19,7 @@ from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trials
 from fepsa.engine.asynchronous import AsynchronousSolver
+from fepsa.engine.operators import method_name
 from fepsa.engine.orders import Order, Steps, T
 from fepsa.engine.solver import MethodSolver, Setup, Solver
 from fepsa.evaluation.gateway import Request
@@ -51,6 +54,19 @@ def map_toolboxes(change: Callable[[Any], Method], method: Any) -> Method:
         return change(method)
     parts = tuple(map_toolboxes(change, part) for part in method.methods)
     return dataclasses.replace(method, methods=parts)
+
+
+def numbered(method: Method) -> Method:
+    """The method with "#1", "#2" and so on after names that several of its toolboxes have."""
+    counts, seen = Counter(map(method_name, toolboxes_of(method))), Counter[str]()
+
+    def renamed(toolbox: Toolbox) -> Toolbox:
+        if counts[name := method_name(toolbox)] > 1:
+            seen[name] += 1
+            (toolbox := copy.copy(toolbox)).name = f"{name}#{seen[name]}"
+        return toolbox
+
+    return map_toolboxes(renamed, method)
 
 
 def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
@@ -237,6 +253,8 @@ class Plan(Solver):
             yield None
 
     def _answer(self, request: Request) -> Steps[Trials]:
+        origins = [origin._replace(method=type(self).__name__) for origin in request.origins]
+        request = request._replace(origins=origins)
         size = len(request.x) if self.context.problem.vectorized else max(FEW, self.setup.width)
         pieces = (request.part(slice(k, k + size)) for k in range(0, len(request.x), size))
         orders = [self.scheduler.order(piece, self.account) for piece in pieces]

@@ -56,4 +56,5 @@ def augmented_lagrangian(
     toolbox.register("select", tools.merit_selection, constants=chosen)
     toolbox.register("adapt", tools.update_multipliers, **step_factors(grow, shrink))
     toolbox.register("mesh", tools.pattern_mesh if literal else tools.subdivided_mesh)
+    toolbox.name = "augmented-lagrangian"
     return toolbox

@@ -31,18 +31,21 @@ SEARCHES: dict[str, Callable[..., Any]] = {
     "nelder-mead": tools.nelder_mead_search,
     "quadratic": tools.model_search,
 }
+SHORT_NAMES = {"differential-evolution": "de", "fepsa-pareto": "fepsa"}  # as ``method=`` has them
 
 
 def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
-    """Make a strategy answer a misspelt option with the nearest valid one."""
-    valid = signature(fill).parameters
+    """Make a strategy answer a misspelt option with the nearest valid one, and name its toolbox."""
+    valid, own = signature(fill).parameters, fill.__name__.replace("_", "-")
 
     @functools.wraps(fill)
     def checked(*args: P.args, **options: P.kwargs) -> Toolbox:
         for name in options:
             if name not in valid:
                 raise unknown(f"option of {fill.__name__}", name, valid)
-        return fill(*args, **options)
+        toolbox = fill(*args, **options)
+        toolbox.name = SHORT_NAMES.get(own, own)
+        return toolbox
 
     return checked
 

@@ -16,4 +16,5 @@ def regression(norm: Norm) -> Toolbox:
     toolbox.register("select", descent.select_by_repeats)
     toolbox.register("adapt", descent.adapt_region)
     toolbox.register("done", lambda state: False)  # more draws always tell more
+    toolbox.name = "regression"
     return toolbox

@@ -95,6 +95,20 @@ def test_what_was_stored_without_ancestry_has_none():
     for history in (pickled.history, fepsa.load(DATA / "journal-v2.jsonl").history):
         assert history.parents.tolist() == [[-1]] * len(history)
         assert history.generation.tolist() == [-1] * len(history)
+        assert history.method.tolist() == [""] * len(history)
+
+
+def test_the_history_names_the_method_that_asked(solve, method, disc):
+    assert set(solve(disc, max_evals=8).history.method) == {method}
+
+
+def test_equal_methods_are_numbered_and_the_journal_keeps_their_names(disc, tmp_path):
+    own, journal = fepsa.strategies.gps_filter(), tmp_path / "run.jsonl"
+    own.name = "mine"
+    methods = [own, "mads-pb", own]
+    history = fepsa.islands(disc, methods=methods, max_evals=30, journal=journal, seed=0).history
+    assert set(history.method) == {"mine#1", "mads-pb", "mine#2"} and own.name == "mine"
+    assert fepsa.load(journal).history.method.tolist() == history.method.tolist()
 
 
 def test_parents_that_do_not_match_the_points_are_refused(disc):
