@@ -87,7 +87,8 @@ def _scatter(
     """How much each output differs between points that are one `nudge` apart.
 
     Scatter shows on both sides of the centre, unlike a jump beside it. It also shows a little way
-    off, unlike a cusp or an isolated value at the centre itself.
+    off, unlike a cusp or an isolated value at the centre itself. Once it has shown in both
+    places, the largest difference counts, since a single one may be small by chance.
     """
     beside = yield space.project(centre.x + np.outer((1, -1), nudge))
     moved = ~beside.failed & (beside.x != centre.x).any(axis=1)  # a corner may block one side
@@ -99,7 +100,8 @@ def _scatter(
         usable = apart & ~aside.failed.reshape(2, 2).any(axis=1)
         if len(pairs := aside.outputs.reshape(2, 2, -1)[usable]):
             elsewhere = np.ptp(pairs, axis=1).max(axis=0)
-            scatter = np.where(elsewhere < FADED * scatter, elsewhere, scatter)
+            faded = elsewhere < FADED * scatter
+            scatter = np.where(faded, elsewhere, np.maximum(scatter, elsewhere))
     return scatter
 
 
