@@ -81,7 +81,11 @@ def multistart(
         options = {**frugal, **(options or {})}
     if count is None and not settings.persistent:
         count = STARTS * (problem.space.n + int(problem.variables.unordered.sum()) + 1)
-    local, modelled = read_method(method, options, problem), strategies.fepsa()
-    modelled.register("violation", norm_of(local))
-    plan = among_choices(Multistart.of(local, modelled, radius=radius, count=count), problem)
+    local = read_method(method, options, problem)
+    modelled, cma_es = strategies.fepsa(), strategies.cma_es(restarts=0)
+    for toolbox in (modelled, cma_es):
+        toolbox.register("violation", norm_of(local))
+    plan = among_choices(
+        Multistart.of(local, modelled, cma_es, radius=radius, count=count), problem
+    )
     return drive(Session(problem, settings, partial(AllOptima, keep=keep, within=within), plan))

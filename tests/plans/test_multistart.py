@@ -13,10 +13,7 @@ def places(result):
 
 
 @pytest.mark.parametrize("batch_size", [1, 4])
-def test_every_method_finds_himmelblaus_four_minima(method, batch_size, request):
-    if method == "de":
-        cause = "the budget pays for only three populations, which find two of the minima"
-        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError, reason=cause))
+def test_every_method_finds_himmelblaus_four_minima(method, batch_size):
     budget = 500 if method == "fepsa" else 2000
     result = fepsa.multistart(
         benchmarks.get("himmelblau"), method=method, max_evals=budget, seed=0, batch_size=batch_size

@@ -131,7 +131,7 @@ def test_the_bottom_of_a_rugged_funnel_is_found():
                 Optimum(Trial(np.array([rugged(start), 0, -1, *start]), 3, 0), optima.space, None)
             )
             for _ in range(2):
-                found.append((yield from Funnels(self, optima).deepen()))
+                found.append((yield from Funnels(self, optima, *self.methods).deepen()))
 
     fepsa.minimize(rugged, bounds=[(-2, 2)] * 3, method=Deepen.of("cma-es"), seed=0)
     assert min(rugged(candidate.x) for candidate in found if candidate) < 1e-6

@@ -43,7 +43,7 @@ class Basins:
         """The optimum, new or known, to which a point in the user's units leads; if any.
 
         A `step` keeps the search near that point. Where the user's method stalls short of an
-        optimum, the default's local search takes over.
+        optimum, or its population has contracted, the default's local search takes over.
         """
         searches, optima, method = self._searches, self._optima, self._searches.method
         self.count, optima.goal.starts = self.count + 1, optima.goal.starts + 1
@@ -58,7 +58,7 @@ class Basins:
             end, lead = end_of(solver), incumbent_of(solver)
             if lead is None or (ended and ((end and end.confirmed) or is_modelled(method))):
                 return end and (yield from self._enter(end, hits))
-            if ended:
+            if ended or (rule.has_contracted and not rule.heading_for):
                 method, space = searches.modelled, state_of(solver).space
                 solver = searches.begin_near(method, lead.x, FINISHING_STEP, space)
                 rule = EarlyStop(solver, optima, x, self._radius, thrifty)

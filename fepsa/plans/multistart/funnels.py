@@ -3,16 +3,21 @@
 CMA-ES follows the funnel's trend, and its best point becomes the start of a local search.
 """
 
+import copy
 from collections import deque
+from typing import Any
 
 import numpy as np
+from deap.base import Toolbox
 from scipy.spatial.distance import cdist
 
 from fepsa.base.trials import Array, Trial
+from fepsa.engine.operators import Operator
 from fepsa.engine.orders import Steps
 from fepsa.engine.stopping import cannot_catch_up
-from fepsa.numerics.sampling.gaussian import Gaussian, usual_size
+from fepsa.numerics.sampling.gaussian import usual_size
 from fepsa.plans.multistart.candidates import Candidate
+from fepsa.plans.multistart.local_search import run_until
 from fepsa.plans.multistart.optima import Optima
 from fepsa.plans.plan import Plan
 
@@ -26,14 +31,16 @@ STRAYED = 0.3  # of the gap: so near to a better optimum, it has entered that on
 NARROWED, HORIZON = 0.1, 3  # once so narrow, it ends if so many ranges of f would not reach its aim
 SETTLED = 1e-3  # of the tolerance: a range of f that leaves the local search nothing rugged
 RECENT = 5  # generations over which the range of f is taken
-GENERATIONS = 60  # for each of n + 4, at most: several times what it takes to converge
 
 
 class Funnels:
     """Runs of CMA-ES that keep away from better optima."""
 
-    def __init__(self, plan: Plan, optima: Optima) -> None:
+    def __init__(self, plan: Plan, optima: Optima, cma_es: Toolbox) -> None:
         self._plan, self._optima, self._space, self._rng = plan, optima, optima.space, plan.rng
+        self._cma_es = copy.copy(cma_es)
+        for slot in ("start", "vary"):
+            self._cma_es.register(slot, _named_funnel(getattr(cma_es, slot)))
 
     def deepen(self) -> Steps[Candidate | None]:
         """Search around the optimum farthest from any better: the lowest known of its funnel."""
@@ -51,8 +58,8 @@ class Funnels:
         size = int(usual_size(n) * min(GROWTH ** min(origin.searches, MAX_GROWTH), MAX_GROWTH))
         origin.searches += 1
         spread = gap / n**0.5 * 10 ** self._rng.uniform(*SPREAD)
-        gaussian = Gaussian(places[index], np.maximum(spread, self._space.grid / 2), size)
-        return (yield from self._follow(gaussian, places[better[index]], gap, origin.trial))
+        rivals = places[better[index]]
+        return (yield from self._follow(places[index], spread, size, rivals, gap, origin.trial))
 
     def explore(self) -> Steps[Candidate | None]:
         """Search from a point far from the best optima, for a funnel that is not yet known."""
@@ -61,28 +68,45 @@ class Funnels:
             return None
         leaders, starts = optima.places[: optima.leaders], space.sample(FRESH_STARTS, self._rng)
         gaps = cdist(starts, leaders).min(axis=1)
-        gaussian = Gaussian(starts[gaps.argmax()], np.maximum(FRESH_SPREAD, space.grid / 2))
-        usual = optima[len(optima) // 2].trial
-        return (yield from self._follow(gaussian, leaders, gaps.max(), usual))
+        start, size, aim = (
+            starts[gaps.argmax()],
+            usual_size(space.n),
+            optima[len(optima) // 2].trial,
+        )
+        return (yield from self._follow(start, FRESH_SPREAD, size, leaders, gaps.max(), aim))
 
     def _follow(
-        self, gaussian: Gaussian, rivals: Array, gap: float, aim: Trial
+        self, start: Array, step: float, size: int, rivals: Array, gap: float, aim: Trial
     ) -> Steps[Candidate | None]:
         """Go on until f has settled, unless the search nears a rival or cannot reach its aim."""
-        space, narrow, ranges = self._space, NARROWED * gaussian.sigma, deque([np.inf], RECENT)
-        for _ in range(GENERATIONS * (space.n + 4)):
-            points = gaussian.sample(self._rng)
-            trials = yield from self._plan.evaluate_in(space, points, "funnel", [()])
-            order = trials.order()
-            gaussian.update(np.where(space.grid > 0, points, trials.x)[order])
-            best, median = trials[order[0]], trials[order[len(order) // 2]]
-            ranges.append(abs(median.f - best.f) if best.f < np.inf else 0.0)
-            if (np.linalg.norm(rivals - gaussian.mean, axis=1) < STRAYED * gap).any():
-                return None
-            if gaussian.sigma < narrow and cannot_catch_up(best.f, max(ranges), aim.f, HORIZON):
-                return None
-            if max(ranges) <= SETTLED * self._optima[0].tolerance or gaussian.degenerate:
-                break
-        if best.f == np.inf:
+        (toolbox := copy.copy(self._cma_es)).register("setup", self._cma_es.setup, size=size)
+        starts, ranges = self._space.to_user(start[None]), deque([np.inf], RECENT)
+        solver = self._plan.spawn(toolbox, np.inf, starts=starts, persistent=False)
+        [state], dropped = solver.states, False
+        state.step = step
+
+        def pauses(_: Trial) -> bool:
+            nonlocal dropped
+            members = state.population
+            if not state.generation:
+                return False
+            ranges.append(abs(members.f[len(members) // 2] - (f := members.f[0])))
+            mean = members.x[: len(members) // 2 + 1].mean(axis=0)
+            dropped = (np.linalg.norm(rivals - mean, axis=1) < STRAYED * gap).any() or (
+                state.step < NARROWED * step and cannot_catch_up(f, max(ranges), aim.f, HORIZON)
+            )
+            return dropped or max(ranges) <= SETTLED * self._optima[0].tolerance
+
+        yield from run_until(solver, pauses)
+        if dropped or not len(state.population):
             return None
-        return Candidate(space.to_user(best.x), float(gaussian.spreads.max()))
+        return Candidate(self._space.to_user(state.population.x[0]), state.step)
+
+
+def _named_funnel(operator: Operator) -> Operator:
+    """The same operator, whose points the history calls "funnel"."""
+
+    def funnel(*arguments: Any) -> Any:
+        return operator(*arguments)
+
+    return funnel

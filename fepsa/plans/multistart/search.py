@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from deap.base import Toolbox
 from scipy.spatial.distance import cdist
 
 from fepsa.base.optimum import Optimum
@@ -28,10 +29,10 @@ USUAL_COST = 15  # of a slice, in n + 1 evaluations
 # most for a small budget; then cheap points, and last the costly searches.
 SOURCES = {
     "spread": (0.05, 0),
-    "sample": (0.1, 15),
-    "breed": (0.1, 30),
-    "explore": (0.15, 60),
-    "deepen": (0.3, 100),
+    "sample": (0.1, 10),
+    "breed": (0.1, 35),
+    "explore": (0.15, 75),
+    "deepen": (0.3, 115),
 }
 FADING = 0.2  # the newest slice's weight in what a source has lately found, which adds to its share
 
@@ -39,8 +40,8 @@ FADING = 0.2  # the newest slice's weight in what a source has lately found, whi
 class Multistart(Plan):
     """Local searches of `method`. Where that stalls short of an optimum, `modelled` takes over.
 
-    With a `count`, the run makes just so many, all from space-filling starts. Optima within
-    `radius` of each other count as one.
+    `cma_es` searches the funnels. With a `count`, the run makes just so many local searches, all
+    from space-filling starts. Optima within `radius` of each other count as one.
     """
 
     goal: AllOptima
@@ -51,15 +52,17 @@ class Multistart(Plan):
         goal: AllOptima,
         method: Method,
         modelled: Method,
+        cma_es: Toolbox,
         *,
         radius: float,
         count: int | None,
     ) -> None:
-        super().__init__(setup, goal, method, modelled)
+        super().__init__(setup, goal, method, modelled, cma_es)
         self._optima, self._count = Optima(setup.space, goal), count
         self._searches = LocalSearches(self, method, modelled, among=count or np.inf)
         self._basins = Basins(self._searches, self._optima, radius, thrifty=not count)
         self._candidates = Candidates(self, self._optima)
+        self._funnels = Funnels(self, self._optima, cma_es)
         self._portfolio = Portfolio[str](boost=0.0, fading=FADING, bonus=1.0)
         self._given = list(setup.starts)  # the starts that go before any source's
         self._used: list[Array] = []
@@ -109,7 +112,7 @@ class Multistart(Plan):
         return 1 - chance_of_unseen(len(wanted), searches * share) if wanted else 1 - 1 / searches
 
     def _jobs(self) -> Iterator[Steps[None]]:
-        funnels, candidates = Funnels(self, self._optima), self._candidates
+        funnels, candidates = self._funnels, self._candidates
         finders = candidates.sample, candidates.breed, funnels.explore, funnels.deepen
         sources = dict(zip(list(SOURCES)[1:], finders))
         usual, starts = USUAL_COST * (self.setup.space.n + 1), self._spread_starts()
@@ -118,7 +121,8 @@ class Multistart(Plan):
         while self._count is None or self.goal.starts < self._count:
             if self._used and not self.setup.space.n:
                 return
-            only_spread = self._count or self._given or not self._used
+            # The other sources keep away from the known optima, and so wait for the first.
+            only_spread = self._count or self._given or not self._finished
             shares = {name: SOURCES[name][0] for name in (["spread"] if only_spread else SOURCES)}
             name = self._portfolio.choose(shares, usual)
             job = (

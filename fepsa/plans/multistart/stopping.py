@@ -14,6 +14,7 @@ APPROACH = 0.1  # of the way from its start: so near to a known optimum, a local
 CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
 RETEST = 0.25  # of the distance at which a hill was found
 WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
+CONTRACTED = 0.1  # in unit steps: so narrow a population has chosen its basin
 PATIENCE = 4  # windows that a smooth search needs
 
 
@@ -24,6 +25,8 @@ class EarlyStop:
     ----------
     heading_for : Optimum or None
         The known optimum that it has neared.
+    has_contracted : bool
+        It is a population that has gathered in one basin, where models finish at far less cost.
     is_slow : bool
         It has slowed down on rough ground above the best optimum. Only a `thrifty` rule minds.
     """
@@ -37,17 +40,18 @@ class EarlyStop:
         self._levelled: set[Optimum] = set()
         self._marks: list[tuple[int, float]] = []
         self.heading_for: Optimum | None = None
-        self.thrifty, self.is_slow = thrifty, False
+        self.thrifty, self.is_slow, self.has_contracted = thrifty, False, False
 
     def pauses(self, lead: Trial) -> bool:
         """Whether the local search needs a decision, with this as its best point."""
-        optima = self._optima
+        optima, state = self._optima, state_of(self._solver)
+        self.has_contracted = hasattr(state.toolbox, "vary") and state.step < CONTRACTED
         self.heading_for = self._approached(lead) if optima else None
-        if self.heading_for is not None:
+        if self.heading_for is not None or self.has_contracted:
             return True
         if not ((change := self._slowed()) and optima):
             return False
-        f = state_of(self._solver).centre.f
+        f = state.centre.f
         wanted = not cannot_catch_up(f, change, optima.goal.cutoff, WINDOWS_AHEAD)
         behind = cannot_catch_up(f, change, optima.f[0], WINDOWS_AHEAD)
         self.is_slow = wanted and self.thrifty and behind and self._is_rough()
