@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fepsa import benchmarks, strategies, tools
     from fepsa.base import Fitness, Individual, Outcome, State, Trial, Trials
     from fepsa.base.status import Status
+    from fepsa.benchmarks.adapters import as_problem
     from fepsa.evaluation.history import History
     from fepsa.evaluation.journal_format import JournalError
     from fepsa.goals.front_result import Front
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fepsa.studies.lineage import by_generation, by_operator
     from fepsa.studies.run import Run
     from fepsa.studies.study_file import load_study
+    from fepsa.studies.sweep import sweep
     from fepsa.studies.table import Table
     from fepsa.studies.task import Task
 
@@ -56,6 +58,7 @@ __all__ = [
     "Trial",
     "Trials",
     "__version__",
+    "as_problem",
     "benchmarks",
     "by_generation",
     "by_operator",
@@ -69,6 +72,7 @@ __all__ = [
     "pareto",
     "plots",
     "strategies",
+    "sweep",
     "tools",
 ]
 
@@ -94,6 +98,7 @@ _HOMES = {
     "Run": "studies.run",
     "Table": "studies.table",
     "Task": "studies.task",
+    "as_problem": "benchmarks.adapters",
     "by_generation": "studies.lineage",
     "by_operator": "studies.lineage",
     "check_operator": "studies.contract",
@@ -104,6 +109,7 @@ _HOMES = {
     "minimize": "optimize.minimize",
     "multistart": "optimize.multistart",
     "pareto": "optimize.pareto",
+    "sweep": "studies.sweep",
 }
 
 

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import History
 from fepsa.studies.lineage import beats, ranks, scaled, widths
-from fepsa.studies.run import Run
+from fepsa.studies.run import Run, undominated
 from fepsa.studies.table import Shown, Table
 
 COLUMNS = ["diversity", "step length", "infeasible %", "successful %", "exploring %"]
@@ -42,23 +42,29 @@ def behaviour_table(runs: list[Run]) -> Table:
 
 def _figures(history: History, width: Array) -> list[float]:
     x = np.nan_to_num(scaled(history, width))  # an outside solver may ask for NaN
-    parents = np.where(history.parents[:, 0] >= 0, history.parents[:, 0], _leaders(history))
+    parents, new_bests = history.parents[:, 0], _new_bests(history)
+    successful = np.where(parents >= 0, beats(history, parents), new_bests)
+    leaders = np.maximum.accumulate(new_bests * np.arange(len(x)))
+    parents = np.where(parents >= 0, parents, np.roll(leaders, 1))
     size = min(WINDOW, len(x))
     windows = x[: len(x) // size * size].reshape(len(x) // size, size, x.shape[1])
     return [
         np.sqrt(windows.var(axis=1).sum(axis=1)).mean(),
         np.linalg.norm(x - x[parents], axis=1)[1:].mean(),
         100 * np.mean(history.violation > 0),
-        100 * beats(history, parents)[1:].mean(),
+        100 * successful[1:].mean(),
         100 * np.mean(_gaps(x) > NEAR),
     ]
 
 
-def _leaders(history: History) -> Array:
-    """The row of the best point before each; -1 before the first."""
-    rank = ranks(history)
-    improves = np.diff(np.minimum.accumulate(rank), prepend=len(rank)) < 0
-    return np.append(-1, np.maximum.accumulate(np.where(improves, np.arange(len(rank)), 0))[:-1])
+def _new_bests(history: History) -> Array:
+    """Which points beat all the earlier ones, or with several objectives join their front."""
+    if history.f.ndim == 1:
+        return np.diff(np.minimum.accumulate(ranks(history)), prepend=len(history)) < 0
+    violation, rows = history.violation, np.flatnonzero(history.violation == 0)
+    new = violation < np.minimum.accumulate(np.append(np.inf, violation[:-1]))
+    new[undominated(np.column_stack((rows, history.f[rows])))[:, 0].astype(int)] = True
+    return new
 
 
 def _gaps(x: Array) -> Array:

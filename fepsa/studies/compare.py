@@ -5,6 +5,7 @@ import itertools
 import math
 import os
 import platform
+import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -17,6 +18,7 @@ from deap.base import Toolbox
 from fepsa import benchmarks, strategies
 from fepsa.base.errors import choose, number, positive, whole
 from fepsa.base.signatures import signature
+from fepsa.benchmarks.adapters import as_problem, end_run, is_observed, reader_of
 from fepsa.display.progress import open_bar
 from fepsa.engine.operators import name_of
 from fepsa.evaluation.pool import Lost, Pool
@@ -67,8 +69,9 @@ def compare(
     methods : list, or dict by label
         Names, toolboxes, plans, or outside solvers as callables that take a `Task`.
     problems : list, or dict by label
-        Names in `fepsa.benchmarks`, `Problem` objects, or functions that make one. With several
-        objectives, a run's f is the share of the best known hypervolume that its front lacks.
+        Names in `fepsa.benchmarks`, `Problem` objects, those that `as_problem` takes, or functions
+        that make one for each run. With several objectives, a run's f is the share of the best
+        known hypervolume that its front lacks.
     seeds : int or sequence of int
         The seeds, or how many.
     max_evals, evals_per_dimension : int, optional
@@ -122,14 +125,15 @@ def compare(
     study = _Study(solvers, makers, exact, rules, bool(keep_history))
     versions = {"fepsa": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "deap")}
-    settings = {
-        "tolerance": tolerance,
-        "atol": atol,
-        "noise_free": list(exact),
-        "versions": versions,
-    }
+    settings = {"tolerance": tolerance, "atol": atol, "versions": versions}
     seeds = _seeds(seeds, MAX_RUNS // (len(makers) * len(solvers)))
     keys = [(m, p, s) for p, m, s in itertools.product(makers, solvers, seeds)]
+    if len(keys) > len(makers) and any(map(is_observed, makers.values())):
+        warnings.warn(
+            "COCO's observer will record all the runs on a problem as one; give a function that "
+            "makes an observed problem for each run",
+            stacklevel=2,
+        )
     count = 1 if workers is None else count_workers(whole("workers", workers, -1))
     timeout = None if timeout is None else positive("timeout", timeout)
     with contextlib.ExitStack() as stack:
@@ -137,8 +141,7 @@ def compare(
         stored = stack.enter_context(contextlib.closing(file)).runs if file else []
         if file and (keep_history or fronts):
             file.need_the_latest_version()
-        usable = (run for run in stored if not run.error and (run.history or not keep_history))
-        runs = {(run.method, run.problem, run.seed): run for run in usable}
+        runs = {(run.method, run.problem, run.seed): run for run in filter(study.can_use, stored)}
         todo = [key for key in keys if key not in runs]
         shown = open_bar(progress, len(todo), "run")
         bar = stack.enter_context(contextlib.nullcontext() if shown is None else shown)
@@ -162,11 +165,23 @@ class _Study:
     rules: Rules
     keep_history: bool
 
+    def draws(self, problem: str) -> int:
+        return 1 if problem in self.noise_free else self.rules.draws
+
+    def can_use(self, stored: Run) -> bool:
+        """Whether a run in the study file need not be made again."""
+        complete = stored.history is not None or not self.keep_history
+        return complete and not stored.error and stored.draws == self.draws(stored.problem)
+
     def run(self, method: str, name: str, seed: int) -> Run:
-        run, maker, rules = Run(method, name, seed), self.makers[name], self.rules
+        run, maker, rules = (
+            Run(method, name, seed, draws=self.draws(name)),
+            self.makers[name],
+            self.rules,
+        )
         try:
             problem = benchmarks.get(maker) if isinstance(maker, str) else maker
-            problem = problem if isinstance(problem, Problem) else problem()
+            problem = problem if isinstance(problem, Problem) else as_problem(problem())
             run.n, run.objectives = problem.n, problem.objectives
             run.best, run.best_front = _best_known(problem)
         except Exception as error:
@@ -179,6 +194,7 @@ class _Study:
         solver = self.solvers[method]
         task = Task(problem, run, rules, enough, self.keep_history)
         play(solver, task, self.noise_free.get(name))
+        end_run(problem, last=callable(maker))
         return run
 
 
@@ -205,15 +221,21 @@ def _noise_free(given: Any, makers: dict[str, Any]) -> dict[str, Function]:
 
 
 def _labelled(kind: str, entries: Any) -> dict[str, Any]:
-    if isinstance(entries, str | Problem | Toolbox | Composite) or callable(entries):
+    if (
+        isinstance(entries, str | Problem | Toolbox | Composite)
+        or callable(entries)
+        or reader_of(entries)
+    ):
         entries = [entries]
     labelled = {}
     pairs = entries.items() if isinstance(entries, Mapping) else ((None, e) for e in entries)
     for place, (label, entry) in enumerate(pairs, 1):
+        entry = as_problem(entry) if reader_of(entry) else entry  # before its suite moves on
         if label is None:
             label = entry if isinstance(entry, str) else getattr(entry, "name", "")
-            named = callable(entry) and name_of(entry) != "<lambda>"
-            label = label or (name_of(entry) if named else f"{kind} {place}")
+            if not label and callable(entry) and name_of(entry) != "<lambda>":
+                label = name_of(entry)
+            label = label or f"{kind} {place}"
         if str(label) in labelled:
             raise ValueError(f"two {kind}s are called {label!r}; give a dict with distinct labels")
         labelled[str(label)] = entry

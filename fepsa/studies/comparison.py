@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import os
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from fepsa.base.errors import choose, number
 from fepsa.base.trials import Array
 from fepsa.studies.behaviour import behaviour_table
 from fepsa.studies.indicators import REFERENCE, Indicators
+from fepsa.studies.iohprofiler import write_folder
 from fepsa.studies.run import Run
 from fepsa.studies.significance import Ranking, Scores, friedman_table, pair_tests
 from fepsa.studies.statistics import quartiles
@@ -230,6 +233,14 @@ class Comparison:
         """
         return behaviour_table(self._runs_on(problems))
 
+    def to_iohprofiler(self, folder: str | os.PathLike[str]) -> None:
+        """Write the runs to a new or empty folder, for IOHanalyzer and iohinspector.
+
+        Problems are numbered from 1 in their order. ``raw_y`` is the best feasible f above the
+        problem's best, and infinite before a feasible point.
+        """
+        write_folder(Path(folder), self.runs, self.best)
+
     def to_csv(self) -> str:
         """`table` as CSV."""
         return self.table().to_csv()
@@ -328,11 +339,9 @@ class Comparison:
             counts = ", ".join(f"{method} {count}" for method, count in early.items())
             advice = "" if self.settings.get("restart") else " Restarts would spend the rest."
             yield f"Runs that stopped short of the target with evaluations left: {counts}.{advice}"
-        if draws := self.settings.get("draws"):
-            exact = set(self.problems).intersection(self.settings.get("noise_free", ()))
-            ways = ["by the noise-free function"] * bool(exact)
-            if len(exact) < len(self.problems):
-                ways.append(f"by {draws} fresh draws, which must show a success at 95 % confidence")
+        if counts_of_draws := sorted({run.draws for run in self.runs} - {0}):
+            fresh = "by {} fresh draws, which must show feasibility and success at 95 % confidence"
+            ways = (fresh.format(k) if k > 1 else "without the noise" for k in counts_of_draws)
             yield f"Under noise a run is judged at its answer: {', or else '.join(ways)}."
         if self.fronts:
             yield (

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import moocore
 import numpy as np
 
 from fepsa.base.trials import Array
@@ -118,10 +117,8 @@ def scaled(history: History, width: Array) -> Array:
 
 
 def ranks(history: History) -> Array:
-    """Each point's place by violation and then by f, or by its front among the objectives."""
-    f = np.nan_to_num(history.f, nan=np.inf)
-    f = moocore.pareto_rank(f) if f.ndim > 1 else f
-    pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, f)))
+    """Each point's place by violation, and then by f."""
+    pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, history.f)))
     return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
 

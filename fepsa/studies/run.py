@@ -28,9 +28,11 @@ class Run:
         Why the run crashed; empty if it did not.
     outside : int
         How many of the `nfev` points lay beyond the bounds.
+    draws : int
+        Under noise, the calls that judged its answer: 1 of a noise-free function, or else more.
     margin : float
         Where `fun` is a mean of fresh draws, by how much the true f may exceed it at 95 %.
-    archive : list of list
+    archive : list of list, or None
         With several objectives, each feasible point that no earlier one dominated: its count of
         evaluations, and then its objectives.
     best_front : list of list, or None
@@ -54,6 +56,7 @@ class Run:
     error: str = ""
     outside: int = 0
     # A run that was pickled without the fields below reads their defaults from the class.
+    draws: int = 0
     margin: float = 0.0
     objectives: int = 1
     archive: list[list[float]] | None = field(default=None, repr=False)

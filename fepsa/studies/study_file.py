@@ -7,13 +7,13 @@ import json
 import math
 import os
 import warnings
-import zipfile
 import zlib
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from fepsa.base.trials import Array
 from fepsa.evaluation.history import History
 from fepsa.evaluation.journal_format import JournalError
 from fepsa.evaluation.locking import open_locked
@@ -23,8 +23,9 @@ from fepsa.studies.task import Rules
 
 FORMAT, VERSION = "fepsa-study", 3
 # The version that brought each later field of a run. A file keeps its version as it grows.
-SINCE = {"outside": 2, "margin": 3, "objectives": 3, "archive": 3, "best_front": 3, "history": 3}
-DAMAGE = (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
+SINCE = dict.fromkeys(("draws", "margin", "objectives", "archive", "best_front", "history"), 3)
+SINCE["outside"] = 2
+DAMAGE = (ValueError, TypeError, LookupError, EOFError, zlib.error)
 
 
 def load_study(
@@ -137,21 +138,35 @@ class _Contents:
 
 
 def _packed(history: History) -> dict[str, Any]:
-    """The arrays in NumPy's own format, which is exact and a third of their size as text."""
-    arrays = {key: own for key, own in vars(history).items() if isinstance(own, np.ndarray)}
-    plain: Any = {
-        key: own.astype(str) if own.dtype == object else own for key, own in arrays.items()
-    }
-    np.savez_compressed(buffer := io.BytesIO(), **plain)
-    text = base64.b64encode(buffer.getvalue()).decode()
-    return {"npz": text, "notes": list(history.notes.items()), "header": history.header}
+    columns = {key: own for key, own in vars(history).items() if isinstance(own, np.ndarray)}
+    rest = {"notes": list(history.notes.items()), "header": history.header}
+    return {"columns": _encoded(columns), "outputs": _encoded(history.outputs), **rest}
 
 
 def _unpacked(record: dict[str, Any]) -> History:
-    with np.load(io.BytesIO(base64.b64decode(record["npz"])), allow_pickle=False) as stored:
-        arrays = dict(stored)
+    columns, outputs = _decoded(record["columns"]), _decoded(record["outputs"])
+    return History(**columns, outputs=outputs, notes=dict(record["notes"]), header=record["header"])
+
+
+def _encoded(arrays: dict[str, Array]) -> dict[str, Any]:
+    """In NumPy's own format, which is exact and small. Objects are indices into a list of JSON."""
+    encoded = {}
     for key, values in arrays.items():
-        if values.dtype.kind == "U":  # one object for each name, not one for each row
-            names, places = np.unique(values, return_inverse=True)
-            arrays[key] = names.astype(object)[places]
-    return History(**arrays, notes=dict(record["notes"]), header=record["header"])
+        texts = np.empty(0)
+        if values.dtype == object:
+            each = [json.dumps(value, default=np.ndarray.tolist) for value in values]
+            texts, values = np.unique(each, return_inverse=True)
+        np.save(buffer := io.BytesIO(), values, allow_pickle=False)
+        data = base64.b64encode(zlib.compress(buffer.getvalue())).decode()
+        encoded[key] = {"npy": data, "objects": texts.tolist()}
+    return encoded
+
+
+def _decoded(encoded: dict[str, Any]) -> dict[str, Any]:
+    arrays = {}
+    for key, own in dict(encoded).items():
+        data = zlib.decompress(base64.b64decode(own["npy"]))
+        arrays[key] = np.load(io.BytesIO(data), allow_pickle=False)
+        if own["objects"]:
+            arrays[key] = np.fromiter(map(json.loads, own["objects"]), object)[arrays[key]]
+    return arrays

@@ -233,10 +233,10 @@ class Task:
 
     def _judge_answer(self, noise_free: Callable[..., Any] | None) -> None:
         """Score a noisy run, by calls that it is not charged for and never sees."""
-        box, draws = self._box, self._rules.draws
+        box, draws = self._box, self._run.draws
         if noise_free is not None:
             exact = dataclasses.replace(self._problem, fun=noise_free)
-            box, draws = BlackBox(exact, maximum_violation), 1
+            box = BlackBox(exact, maximum_violation)
 
         def draw(x: Array) -> Reading:
             if (reading := box(x)).error is not None:

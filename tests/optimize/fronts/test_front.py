@@ -119,7 +119,6 @@ def test_pareto_refuses_before_any_call(keywords, cause):
         lambda problem, method: fepsa.minimize(problem, method=method),
         lambda problem, method: fepsa.multistart(problem, method=method),
         lambda problem, method: fepsa.islands(problem, methods=[method] * 2),
-        lambda problem, method: fepsa.compare([method], [problem]),
     ],
 )
 def test_searches_of_one_objective_point_to_pareto(run):
