@@ -14,12 +14,15 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import WORST, Array, Rank, Trial, Trials
+from fepsa.engine.budget import Budget
 from fepsa.engine.evolve import Loop, prepare
 from fepsa.engine.operators import Operator, unwrap
 from fepsa.engine.orders import Account, Order, Steps
 from fepsa.engine.scheduler import Scheduler
 from fepsa.evaluation.gateway import Request
 from fepsa.problem.statement import Problem
+
+LEAST_STEP = 100  # times the method's least: a first step must leave room to converge
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Setup:
         Outputs by whose size its probes measure gains, if not those of its own start.
     parent : Account or None
         That of the plan which started it.
+    step : float
+        The longest first step, if it is to stay near its start.
+    budget : Budget, int or None
+        What it may divide if it is a plan: one that it shares, or so many evaluations of its own.
     """
 
     context: Context
@@ -66,6 +73,8 @@ class Setup:
     among: float = 1
     first: Array = field(default_factory=lambda: np.empty(0))
     parent: Account | None = None
+    step: float = math.inf
+    budget: Budget | int | None = None
 
     @property
     def width(self) -> int:
@@ -79,6 +88,9 @@ class Setup:
         state.persistent, state.objectives = self.persistent, problem.objectives
         state.first = self.first
         prepare(state)
+        if self.step < state.step and self.space.n:
+            least = max(LEAST_STEP * state.min_step, self.space.grid.min())
+            state.step = min(max(self.step, least), state.step)
         return state
 
 
@@ -96,6 +108,7 @@ class Solver:
         self.scheduler = setup.context.scheduler
         self.record = self.scheduler.record
         self.status: Status | None = None
+        self.watch: Callable[[Steps[Any]], Steps[Any]] | None = None  # sees each `advance`
         self._steps = self._run()
         self._best, self._ranked = list[int](), 0
 
@@ -107,6 +120,10 @@ class Solver:
         It also pauses if `until` is true after a request or a generation. That leaves no worker
         idle, whereas a count waits for its last values.
         """
+        steps = self._resume(evaluations, until)
+        return self.watch(steps) if self.watch else steps
+
+    def _resume(self, evaluations: float, until: Callable[[], Any] | None) -> Steps[Status | None]:
         account = self.account
         account.limit = account.spent + evaluations
         while self.status is None:
@@ -146,6 +163,12 @@ class Solver:
     def rank(self) -> Rank:
         """The violation and f of its best point: the lesser of two ranks is the better."""
         return best.rank if (best := self.best) else WORST
+
+    @property
+    def population(self) -> Trials:
+        """Its members in their order, or a pattern search's incumbents, in the user's units."""
+        rows = [int(row) for state in self.states for row in state.population.ids if row >= 0]
+        return self.record.unscaled(list(dict.fromkeys(rows)))
 
     @property
     def states(self) -> list[State]:

@@ -9,7 +9,7 @@ from fepsa.base.feasibility import Norm
 from fepsa.optimize.settings import Settings
 from fepsa.plans.choices.search import ExtendedPoll
 from fepsa.plans.noise.search import Noisy
-from fepsa.plans.plan import Composite, Method, map_toolboxes, numbered, toolboxes_of
+from fepsa.plans.plan import Composite, Method, check_plans, map_toolboxes, numbered, toolboxes_of
 from fepsa.problem.statement import Problem
 from fepsa.strategies.regression import regression
 from fepsa.tools.direct.violation import squared_violation
@@ -21,6 +21,7 @@ def read_method(method: Any, options: Mapping[str, Any] | None, problem: Problem
         raise ValueError("options go with a method's name; a plan is configured already")
     several = problem.objectives > 1
     read = map_toolboxes(lambda one: strategies.toolbox_for(one, options, several), method)
+    check_plans(read, problem)
     return numbered(read)
 
 

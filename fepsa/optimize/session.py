@@ -155,8 +155,9 @@ class Session:
 
     def _run_details(self) -> dict[str, object]:
         settings, norm = self.settings, unwrap(self.box.norm)
+        named = isinstance(settings.method, str | Composite)
         return {
-            "method": settings.method if isinstance(settings.method, str) else "toolbox",
+            "method": str(settings.method) if named else "toolbox",
             "seed": self.seed,
             "batch_size": self.scheduler.batch_size,
             "growth": self._sizes.growth,

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -14,16 +14,20 @@ from deap.base import Toolbox
 from fepsa.base.ancestry import Lineage, Origin
 from fepsa.base.evidence import Unverified
 from fepsa.base.optimum import Optimum
+from fepsa.base.signatures import signature
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
-from fepsa.base.trials import Array, Trials
+from fepsa.base.trials import Array, Trial, Trials
 from fepsa.engine.asynchronous import AsynchronousSolver
+from fepsa.engine.budget import Budget
 from fepsa.engine.operators import method_name
 from fepsa.engine.orders import Order, Steps, T
 from fepsa.engine.solver import MethodSolver, Setup, Solver
 from fepsa.evaluation.gateway import Request
 from fepsa.goals.goal import Goal
+from fepsa.plans.guard import Guard
+from fepsa.problem.statement import Problem
 
 MAX_IDLE = 100  # jobs in a row without anything new, after which the space is used up
 FEW = 8  # a plan's own points between two reports, so that a callback can stop a long poll
@@ -36,6 +40,15 @@ class Composite:
     plan: type["Plan"]
     methods: tuple[Any, ...]
     options: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        """Such as "Chain(de, mads-pb)"."""
+        parts = (part if isinstance(part, str) else method_name(part) for part in self.methods)
+        return f"{self.plan.__name__}({', '.join(parts)})"
+
+    def __repr__(self) -> str:
+        return self.name
 
 
 Method: TypeAlias = Toolbox | Composite
@@ -69,6 +82,14 @@ def numbered(method: Method) -> Method:
     return map_toolboxes(renamed, method)
 
 
+def check_plans(method: Method, problem: Problem) -> None:
+    """Let each plan in a method refuse the problem, since a nested one may begin late."""
+    if isinstance(method, Composite):
+        method.plan.check(problem, *method.methods, **method.options)
+        for part in method.methods:
+            check_plans(part, problem)
+
+
 def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
     """A new solver of a method."""
     if isinstance(method, Composite):
@@ -80,7 +101,9 @@ def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
 class Plan(Solver):
     """A method made of methods. Derive from it, write `search`, and give ``method=Yours.of(...)``.
 
-    It works with workers, ask/tell, the journal, choices and noise, and inside other plans.
+    It works with workers, ask/tell, the journal, choices and noise, and inside other plans. A
+    search needs `start`, `together`, `drop` and the attributes below; see docs/hybrids.md. The
+    other members serve fepsa's own plans, and may change.
 
     Attributes
     ----------
@@ -88,39 +111,101 @@ class Plan(Solver):
         Those given to `of`.
     rng : numpy.random.Generator
         The only source of randomness that it may use.
+    best : Trial or None
+        The best point of all its solvers, in the user's units.
+    evaluations : int
+        Those of all its solvers.
+    budget
+        ``budget.left`` is the number of evaluations that remain for it; infinite without a limit.
     """
 
-    def __init__(self, setup: Setup, goal: Goal, *methods: Method) -> None:
+    def __init__(self, setup: Setup, goal: Goal, *methods: Method, **options: Any) -> None:
         super().__init__(setup)
         self.goal, self.methods, self.rng = goal, methods, setup.context.new_rng()
+        self.budget, self._options = self._read_budget(), options
+        self._guard = Guard(type(self).__name__, self.record)
         self._started: list[Solver] = []
+        self._dropped: list[Solver] = []  # only the one that speaks for the best point
         self._received: list[Trials] = []
 
     @classmethod
     def of(cls, *methods: Any, **options: Any) -> Composite:
-        """This plan over some methods: names, toolboxes or plans. `options` go to the class."""
+        """This plan over some methods: names, toolboxes or plans. `options` go to `search`."""
         if not methods:
-            raise TypeError(f"{cls.__name__}.of needs at least one method")
+            raise TypeError(f"{cls.__name__} needs at least one method")
+        for method in methods:
+            if not isinstance(method, str | Toolbox | Composite):
+                raise TypeError(
+                    f"each method of {cls.__name__} must be an argument of its own: a name, a "
+                    f"toolbox or a plan; got {method!r}"
+                )
+        if cls.search is Plan.search:
+            raise TypeError(f"{cls.__name__} has no search; derive from fepsa.Plan, and write one")
+        if cls.__init__ is Plan.__init__:
+            try:
+                signature(cls.search).bind(None, **options)
+            except TypeError as error:
+                raise TypeError(f"the options do not fit {cls.__name__}.search: {error}") from None
         return Composite(cls, methods, options)
 
-    def search(self) -> Steps[Status | None]:
+    @classmethod
+    def check(cls, problem: Problem, *methods: Method, **options: Any) -> None:
+        """Raise before the first evaluation, if the plan cannot work on this problem."""
+
+    def search(self, *_: Any, **options: Any) -> Steps[Status | None]:
         """A generator that starts solvers and advances them. It may return why it has ended."""
         raise NotImplementedError
 
-    def start(self, method: Method, x0: Any = None) -> Solver:
-        """A new solver, from points in the user's units or else from the plan's own starts.
+    def start(self, method: Method, x0: Any = None, **changes: Any) -> Solver:
+        """A new solver of one of `methods`, whose evidence counts for the result.
 
-        It is given all the points that the plan receives, and its evidence counts for the result.
+        Parameters
+        ----------
+        x0 : Trial or array_like, optional
+            One or more points in the user's units. By default it begins as the run does: from the
+            user's starts and known points.
+        step : float, optional
+            The longest first step, where 1 is about a tenth of a range.
+        budget : int, optional
+            If the method is a plan, the evaluations that its shares refer to; by default, all that
+            are left.
         """
-        starts = self.setup.starts if x0 is None else np.array(x0, dtype=float, ndmin=2)
-        self._started.append(solver := self.spawn(method, starts=starts))
-        for trials in self._received:
+        if not isinstance(method, Toolbox | Composite):
+            raise TypeError(
+                f"start takes one of self.methods, got {method!r}; "
+                f"give names to {type(self).__name__}.of"
+            )
+        starts = self.setup.starts if x0 is None else self._read_starts(x0)
+        # The probes take f's size from the first point, and a good start would understate it.
+        earlier = (state.first for one in self._started + self._dropped for state in one.states)
+        first = next(filter(len, earlier), self.setup.first)
+        self._started.append(solver := self.spawn(method, starts=starts, first=first, **changes))
+        solver.watch = self._guard.watch
+        for trials in self._received if x0 is None else ():
             solver.receive(trials)
         return solver
+
+    def drop(self, solver: Solver) -> None:
+        """Free the memory of a started solver that will not be advanced again."""
+        if solver in self._started:
+            self._started.remove(solver)
+            rivals = solver, *self._dropped
+            self._dropped = [min(rivals, key=lambda one: (not self.confirms(one), one.rank))]
+
+    def confirms(self, solver: Solver) -> bool:
+        """Whether a solver has evidence that the plan's best point is a minimum."""
+        violation, f = self.rank
+        verdicts = [state.evidence for state in solver.states]
+        return not violation and any(one and one.confirms(f) for one in verdicts)
+
+    def leaders(self, solver: Solver) -> list[int]:
+        """The row of a solver's best point, or the rows of its front."""
+        return self.goal.leaders_among(solver.account.rows.tolist())
 
     def spawn(self, method: Method, among: float = 1, **changes: Any) -> Solver:
         """A new solver with changes to the plan's setup, which the plan looks after by itself."""
         among *= self.setup.among
+        changes.setdefault("budget", self.budget if changes.get("persistent", True) else None)
         setup = dataclasses.replace(self.setup, among=among, parent=self.account, **changes)
         return solver_for(method, setup, self.goal)
 
@@ -135,6 +220,7 @@ class Plan(Solver):
 
     def alongside(self, job: Steps[T], other: Steps[Any]) -> Steps[T]:
         """Run a job to its end. Another uses the idle workers, and may be resumed afterwards."""
+        self._guard.unstarted.clear()  # the other job need never begin
         while True:
             try:
                 orders = next(job)
@@ -204,7 +290,7 @@ class Plan(Solver):
     @property
     def parts(self) -> list[Solver]:
         """The solvers that the result speaks of."""
-        return self._started
+        return self._started + self._dropped
 
     @property
     def states(self) -> list[State]:
@@ -242,15 +328,59 @@ class Plan(Solver):
         return min(self.parts, key=lambda part: part.rank, default=None)
 
     def _run(self) -> Steps[Status | None]:
-        steps = self.search()
+        steps = self._search()
         while True:
             try:
                 orders = next(steps)
             except StopIteration as ended:
-                return ended.value
+                return self._read_status(ended.value)
+            finally:  # a forgotten `yield from` is the likely cause of any other error, too
+                self._guard.check()
             if orders is not None:
                 yield orders
             yield None
+
+    def _search(self) -> Steps[Any]:
+        if not isinstance(steps := self.search(**self._options), Generator):
+            raise TypeError(
+                f"{type(self).__name__}.search must be a generator; "
+                "run a solver with 'yield from solver.advance(...)'"
+            )
+        return (yield from steps)
+
+    def _read_status(self, status: Any) -> Status | None:
+        """What `search` has returned. A status that needs no evidence must be the run's own."""
+        if not isinstance(status, Status | None):
+            raise TypeError(f"{type(self).__name__}.search must return a Status, got {status!r}")
+        # Under noise an estimate meets the target, and a space without variables has one point.
+        own = {Status.TARGET: self.record.noisy, Status.EXHAUSTED: not self.setup.space.n}
+        founded = status is None or own.get(status, True) or status is self.scheduler.status
+        return status if founded else None
+
+    def _read_budget(self) -> Budget:
+        given, scheduler = self.setup.budget, self.scheduler
+        if isinstance(given, Budget):
+            return given
+        if self.setup.parent is None and (self.setup.persistent or self.record.noisy):
+            return Budget(scheduler, lambda: scheduler.budget)
+        return Budget(self.account, lambda: given or math.inf)
+
+    def _read_starts(self, x0: Any) -> Array:
+        x = np.array(x0.x if isinstance(x0, Trial | Trials) else x0, dtype=float, ndmin=2)
+        units, where = self.setup.space.units, f"{type(self).__name__}.search"
+        if x.shape[1:] != units.lower.shape:
+            raise ValueError(
+                f"{where} gave starts of shape {x.shape} for {len(units.lower)} variables"
+            )
+        free = units.lower < units.upper  # the space itself sets the others
+        inside = np.isfinite(x) & (x >= units.lower) & (x <= units.upper)
+        for row, column in np.argwhere(free & ~inside):
+            raise ValueError(
+                f"{where} gave a start with {self.context.problem.variables.names[column]} = "
+                f"{x[row, column]:g}, outside its bounds [{units.lower[column]:g}, "
+                f"{units.upper[column]:g}]; starts are in the user's units"
+            )
+        return x
 
     def _answer(self, request: Request) -> Steps[Trials]:
         origins = [origin._replace(method=type(self).__name__) for origin in request.origins]

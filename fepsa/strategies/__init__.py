@@ -1,4 +1,4 @@
-"""The methods. Each is a function that fills a ``deap.base.Toolbox``."""
+"""The methods. Each is a function that fills a ``deap.base.Toolbox``, or combines others."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,6 +15,7 @@ from fepsa.strategies.fepsa_classic import fepsa_classic
 from fepsa.strategies.fepsa_pareto import fepsa_pareto
 from fepsa.strategies.frame_filter import frame_filter
 from fepsa.strategies.gps_filter import gps_filter
+from fepsa.strategies.hybrids import chain, memetic, portfolio, restarted
 from fepsa.strategies.mads_pb import mads_pb
 from fepsa.strategies.nsga2 import nsga2
 
@@ -22,6 +23,7 @@ __all__ = [
     "FRONT_METHODS",
     "METHODS",
     "augmented_lagrangian",
+    "chain",
     "cma_es",
     "differential_evolution",
     "evolution",
@@ -31,7 +33,10 @@ __all__ = [
     "frame_filter",
     "gps_filter",
     "mads_pb",
+    "memetic",
     "nsga2",
+    "portfolio",
+    "restarted",
 ]
 
 METHODS: dict[str, Callable[..., Toolbox]] = {

@@ -19,8 +19,6 @@ from fepsa.engine.solver import Solver
 from fepsa.plans.plan import Method, Plan, map_toolboxes
 from fepsa.tools.direct.start import slope_steps
 
-LEAST_STEP = 100  # times the method's least: a first step must leave room to converge
-
 
 class LocalSearches:
     """Begins the solvers of a multi-start, so many of which share the workers as `among` says."""
@@ -28,9 +26,9 @@ class LocalSearches:
     def __init__(self, plan: Plan, method: Method, modelled: Method, among: float) -> None:
         self.plan, self._among, self.first_states = plan, among, list[State]()
         self._usual: list[State] = []  # of the latest search from a start that nothing was known of
-        self.method = self.modelled = map_toolboxes(_made_local, method)
+        self.method = self.modelled = map_toolboxes(made_local, method)
         if not is_modelled(self.method):
-            self.modelled = map_toolboxes(_made_local, modelled)
+            self.modelled = map_toolboxes(made_local, modelled)
 
     def begin(self, x: Array) -> Solver:
         """A search of the user's method from a point in the user's units."""
@@ -40,19 +38,18 @@ class LocalSearches:
 
     def begin_near(self, method: Method, x: Array, step: float, space: Space) -> Solver:
         """A search that is to stay near its start, in variables that another has learnt."""
-        if is_modelled(method):
-            (method := copy.copy(method)).register("start", near_start)  # type: ignore[union-attr]
         # The probes take f's size from the first point, and a good start would understate it.
         first = next((state.first for state in self._usual), np.empty(0))
-        solver = self._spawn(method, x, space, first)
+        solver = self._spawn(map_toolboxes(started_near, method), x, space, first, step)
         for state in solver.states:
             state.starts = space.project(state.starts)
-            state.step = min(max(step, LEAST_STEP * state.min_step, space.grid.min()), state.step)
         return solver
 
-    def _spawn(self, method: Method, x: Array, space: Space, first: Array) -> Solver:
+    def _spawn(
+        self, method: Method, x: Array, space: Space, first: Array, step: float = math.inf
+    ) -> Solver:
         changes = {"space": space, "starts": x[None], "first": first, "persistent": False}
-        return self.plan.spawn(method, self._among, **changes)
+        return self.plan.spawn(method, self._among, step=step, **changes)
 
 
 def run_until(solver: Solver, pauses: Callable[[Trial], bool]) -> Steps[bool]:
@@ -108,7 +105,15 @@ def near_population(state: State) -> Array:
     return state.space.project(points)
 
 
-def _made_local(method: Toolbox) -> Toolbox:
+def started_near(method: Toolbox) -> Toolbox:
+    """The method, for a first step that is too short to learn lengths from."""
+    if is_modelled(method):
+        (method := copy.copy(method)).register("start", near_start)
+    return method
+
+
+def made_local(method: Toolbox) -> Toolbox:
+    """The method without its restarts, and with any first population near its start."""
     toolbox = copy.copy(method)
     if unwrap(getattr(toolbox, "start", near_start)) is tools.population_start:
         toolbox.register("start", near_population)

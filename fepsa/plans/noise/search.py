@@ -12,7 +12,7 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Setup, Solver
 from fepsa.goals.goal import Goal
 from fepsa.numerics.surrogates.regression import points_needed
-from fepsa.plans.noise.opening import Opening, fresh_draws
+from fepsa.plans.noise.opening import LONGEST, Opening, fresh_draws
 from fepsa.plans.noise.refinement import Refinement
 from fepsa.plans.plan import Method, Plan
 
@@ -37,7 +37,7 @@ class Noisy(Plan):
         self, setup: Setup, goal: Goal, method: Method, *regression: Method, target: float
     ) -> None:
         super().__init__(setup, goal, method, *regression)
-        self._solver, self._target = self.start(method), target
+        self._solver, self._target = self.start(method, budget=self.budget.part(LONGEST)), target
         self._candidates: list[Refinement] = []  # the best first
 
     def search(self) -> Steps[Status]:
