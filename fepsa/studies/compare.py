@@ -17,6 +17,7 @@ from deap.base import Toolbox
 
 from fepsa import benchmarks, strategies
 from fepsa.base.errors import choose, number, positive, whole
+from fepsa.base.feasibility import Feasibility
 from fepsa.base.signatures import signature
 from fepsa.benchmarks.adapters import as_problem, end_run, is_observed, reader_of
 from fepsa.display.progress import open_bar
@@ -28,8 +29,8 @@ from fepsa.plans.plan import Composite, map_toolboxes
 from fepsa.problem.statement import Problem
 from fepsa.studies.comparison import Comparison, read_tolerances, target_for
 from fepsa.studies.run import Run
-from fepsa.studies.study_file import StudyFile
-from fepsa.studies.task import Rules, Task, play
+from fepsa.studies.study_file import Rules, StudyFile
+from fepsa.studies.task import Task, play
 from fepsa.version import __version__
 
 MAX_RUNS = 1_000_000  # all are held in memory, and at ten a second they take over a day
@@ -191,9 +192,13 @@ class _Study:
         enough = -math.inf
         if run.best is not None and rules.stop_within is not None:
             enough = target_for(run.best, rules.stop_within, rules.stop_atol or 0.0)
-        solver = self.solvers[method]
-        task = Task(problem, run, rules, enough, self.keep_history)
-        play(solver, task, self.noise_free.get(name))
+        own = problem.feasibility
+        judge = Feasibility(
+            own.g_tol if rules.feasibility_tol is None else rules.feasibility_tol,
+            own.h_tol if rules.equality_tol is None else rules.equality_tol,
+        )
+        task = Task(problem, run, judge, enough, self.keep_history)
+        play(self.solvers[method], task, rules.restart, self.noise_free.get(name))
         end_run(problem, last=callable(maker))
         return run
 

@@ -8,6 +8,7 @@ import math
 import os
 import warnings
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,13 +20,26 @@ from fepsa.evaluation.journal_format import JournalError
 from fepsa.evaluation.locking import open_locked
 from fepsa.studies.comparison import Comparison, read_tolerances
 from fepsa.studies.run import Run
-from fepsa.studies.task import Rules
 
 FORMAT, VERSION = "fepsa-study", 3
 # The version that brought each later field of a run. A file keeps its version as it grows.
 SINCE = dict.fromkeys(("draws", "margin", "objectives", "archive", "best_front", "history"), 3)
 SINCE["outside"] = 2
 DAMAGE = (ValueError, TypeError, LookupError, EOFError, zlib.error)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What all runs of a study share, as `fepsa.compare` describes it."""
+
+    max_evals: int | None = None
+    evals_per_dimension: int = 200
+    stop_within: float | None = None
+    feasibility_tol: float | None = None
+    equality_tol: float | None = None
+    stop_atol: float | None = None
+    restart: bool = False
+    draws: int = 0  # at the answer of a noisy run; 0 without noise
 
 
 def load_study(

@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
@@ -32,20 +31,6 @@ from fepsa.tools.direct.violation import maximum_violation
 
 ROUNDING = 1e-9  # relative; SciPy's solvers overstep a bound by far less, and do not mean to
 MAX_REPEATS = 50  # budgets' worth of known points in a row, after which a solver is going round
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What all runs of a study share, as `fepsa.compare` describes it."""
-
-    max_evals: int | None = None
-    evals_per_dimension: int = 200
-    stop_within: float | None = None
-    feasibility_tol: float | None = None
-    equality_tol: float | None = None
-    stop_atol: float | None = None
-    restart: bool = False
-    draws: int = 0  # at the answer of a noisy run; 0 without noise
 
 
 class _Finished(BaseException):
@@ -83,15 +68,15 @@ class Task:
     """
 
     def __init__(
-        self, problem: Problem, run: Run, rules: Rules, enough: float, keep_history: bool
+        self,
+        problem: Problem,
+        run: Run,
+        judge: Feasibility,
+        enough: float,
+        keep_history: bool = False,
     ) -> None:
-        own = problem.feasibility
-        judge = Feasibility(
-            own.g_tol if rules.feasibility_tol is None else rules.feasibility_tol,
-            own.h_tol if rules.equality_tol is None else rules.equality_tol,
-        )
         self._problem, self._run, self._judge, self._enough = problem, run, judge, enough
-        self._rules, self._keep_history = rules, keep_history
+        self._keep_history = keep_history
         self._box = BlackBox(problem, maximum_violation)
         self._seen: dict[bytes, Reading] = {}
         self._calls: list[tuple[Array, Reading, float]] = []  # each with its distance off bounds
@@ -100,7 +85,7 @@ class Task:
         self._history: History | None = None  # as one of our methods tells it
         self._widths, self._repeats, self._over = (0, 0), 0, False
         self._lock = threading.Lock()  # a solver's threads share one count
-        self.objectives, self.noise = problem.objectives, rules.draws > 0
+        self.objectives, self.noise = problem.objectives, run.draws > 0
         self.answer: Any = None
         self.max_evals, self.seed = run.max_evals, run.seed
         self.feasibility_tol, self.equality_tol = judge.g_tol, judge.h_tol
@@ -252,12 +237,12 @@ class Task:
             self._run.margin = margin if self.objectives == 1 else 0.0
 
 
-def play(method: Any, task: Task, noise_free: Callable[..., Any] | None) -> None:
+def play(method: Any, task: Task, restart: bool, noise_free: Callable[..., Any] | None) -> None:
     """Let a solver, or one of our methods, run to its end. A crash is noted, not raised."""
     began, run, rng = time.process_time(), task._run, np.random.default_rng(task.seed)
     with _crash_noted(run), lent_random(rng), _signal_unprinted():
         if callable(method):
-            _call_solver(method, task, rng)
+            _call_solver(method, task, restart, rng)
         else:
             _optimize(method, task)
         if not run.nfev:
@@ -291,7 +276,9 @@ def _signal_unprinted() -> Iterator[None]:
         sys.excepthook, sys.unraisablehook = uncaught, unraisable
 
 
-def _call_solver(solver: Callable[[Task], Any], task: Task, rng: np.random.Generator) -> None:
+def _call_solver(
+    solver: Callable[[Task], Any], task: Task, restart: bool, rng: np.random.Generator
+) -> None:
     """Run an outside solver; with restarts, again from a random point whenever it returns."""
     while True:
         before = task._run.nfev, task._repeats
@@ -301,7 +288,7 @@ def _call_solver(solver: Callable[[Task], Any], task: Task, rng: np.random.Gener
             if not task._over:  # compiled solvers turn our signal into errors of their own
                 raise
         task._take_answer()
-        if task.done or not task._rules.restart or before == (task._run.nfev, task._repeats):
+        if task.done or not restart or before == (task._run.nfev, task._repeats):
             return
         task.x0, task.seed = task._problem.sample(1, rng)[0], int(rng.integers(2**31 - 1))
         task.max_evals = task._run.max_evals - task._run.nfev
