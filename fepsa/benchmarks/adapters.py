@@ -12,7 +12,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.problem.kinds import Choice, Integer, Kind, Real
-from fepsa.problem.outputs import Goals
+from fepsa.problem.roles import Roles
 from fepsa.problem.statement import Problem
 
 PYMOO_EQUALITY_TOL = 1e-4  # pymoo's own, by which the optima of its problems hold
@@ -125,7 +125,7 @@ class _IohFunction:
     def __init__(self, source: Any) -> None:
         maximize = source.meta_data.optimization_type.name == "MAX"
         self.source, self.sign = source, -1.0 if maximize else 1.0
-        self.goals, self.whole = Goals((), (maximize,)), source.bounds.lb.dtype.kind == "i"
+        self.roles, self.whole = Roles((), (maximize,)), source.bounds.lb.dtype.kind == "i"
 
     def __call__(self, x: Array) -> tuple[float, list[float]]:
         f = self.source((x.astype(int) if self.whole else x).tolist())

@@ -60,16 +60,17 @@ def _lines(text: str, whole: bool) -> list[str]:
 
 
 def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str, str]]:
-    reader, tolerances = program.reader, problem.feasibility
-    maximised = list(itertools.compress(reader.objectives, program.goals.maximize))
+    reader, roles, tolerances = program.reader, problem.roles, problem.feasibility
+    maximised = list(itertools.compress(roles.objectives, roles.maximize))
+    values = {reader.names[place]: value for place, value in call.values.items()}
     violated = set()
-    for row in reader.g + reader.h:
-        excess = row.excess(call.values.get(row.place, row.limit))
-        if abs(excess) > tolerances.h_tol if row in reader.h else excess > tolerances.g_tol:
-            violated.add(row.place)
-    for place, output in enumerate(reader.declared):
-        value = f"{call.values[place]:.10g}" if place in call.values else "not found"
+    for limit in roles.limits:
+        excess = limit.excess(values.get(limit.name, limit.value))
+        if abs(excess) > tolerances.h_tol if limit in roles.h else excess > tolerances.g_tol:
+            violated.add(limit.name)
+    for place, (name, output) in enumerate(zip(reader.names, reader.declared)):
+        value = f"{values[name]:.10g}" if name in values else "not found"
         role = [output.kind] * (output.kind in ("objective", "ignored"))
-        role += ["maximised"] * (place in maximised)
-        remarks = [*role, *limits_of(reader, place), *["violated"] * (place in violated)]
+        role += ["maximised"] * (name in maximised)
+        remarks = [*role, *limits_of(roles, name), *["violated"] * (name in violated)]
         yield reader.label(place), f"{value} ({', '.join(remarks)})"

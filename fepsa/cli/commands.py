@@ -162,8 +162,7 @@ def _minimize(arguments: Namespace, problem: Problem, keywords: dict[str, Any]) 
     method = keywords.get("method", "fepsa")
     result.update(names=problem.variables.names, method=method, best=problem.best)
     result.setdefault("maximize", problem.maximize[0])
-    outputs = problem.fun.reader if isinstance(problem.fun, Program) else None
-    print((report.as_json if arguments.json else report.as_text)(result, outputs))
+    print((report.as_json if arguments.json else report.as_text)(result))
     front.write(table, result)
     if code is Exit.INTERRUPTED:
         print(_how_to_resume(arguments, keywords), file=sys.stderr)

@@ -23,10 +23,11 @@ def facts(front: Front) -> dict[str, str]:
     return ranges | ({"points": str(len(front.x))} if front.feasible else {})
 
 
-def as_text(front: Front, outputs: dict[str, list[float]]) -> str:
-    """Points from end to end, with the program's named `outputs` that are constraints."""
+def as_text(front: Front) -> str:
+    """Points from end to end, with the named outputs that have limits."""
     places = np.linspace(0, len(front.x) - 1, min(SHOWN, len(front.x))).round().astype(int)
-    outputs = {name: own for name, own in outputs.items() if name not in front.objective_names}
+    limited = [name for name in front.history.roles.names if name not in front.objective_names]
+    outputs = {name: front.outputs[name] for name in limited if front.outputs[name].ndim == 1}
     values = own_signs(front, front.fun).tolist()
     rows = [
         [*values[k], *labelled(front.named, front.x[k]), *(own[k] for own in outputs.values())]

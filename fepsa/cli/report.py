@@ -10,16 +10,16 @@ import numpy as np
 from fepsa.cli import front, optima
 from fepsa.display.text import printable
 from fepsa.goals.front_result import Front
-from fepsa.goals.result import Result, own_signs
+from fepsa.goals.result import Result, own_signs, shown_output, spreadsheet
 from fepsa.problem.named import labelled
-from fepsa.programs.outputs import Outputs
+from fepsa.problem.roles import Roles
 from fepsa.studies.table import Table
 
 
-def as_text(result: Result, outputs: Outputs | None = None) -> str:
-    """A summary for the terminal, with a program's named outputs in their own units."""
+def as_text(result: Result) -> str:
+    """A summary for the terminal, with the named outputs in their own units."""
     if isinstance(result, Front):
-        return _front_as_text(result, outputs)
+        return _front_as_text(result)
     objective = _with_error(float(own_signs(result, result.fun)), result.get("fun_stderr"))
     objective += " (maximised)" * result.maximize
     if result.get("best") is not None:
@@ -28,23 +28,22 @@ def as_text(result: Result, outputs: Outputs | None = None) -> str:
     if not math.isnan(result.fun):
         facts = {"objective": objective, "feasible": _feasible(result)} | facts
         point = point_pairs(result.names, labelled(result.history.named, result.x))
-    limited = [
-        (outputs.label(place), f"{value:.10g} ({', '.join(limits_of(outputs, place))})")
-        for place, value in _constrained(result, outputs).items()
-        if outputs
-    ]
-    blocks = [list(facts.items()), point, limited]
+    roles, outputs = result.history.roles, []
+    for name, value in result.outputs.items() if point else ():
+        limits = ", ".join(limits_of(roles, name))
+        outputs.append((name, shown_output(value) + f" ({limits})" * bool(limits)))
+    blocks = [list(facts.items()), point, outputs]
     width = max(len(label) for block in blocks for label, _ in block)
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
     shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
 
 
-def _front_as_text(result: Front, outputs: Outputs | None) -> str:
+def _front_as_text(result: Front) -> str:
     facts, tables = _run_facts(result), []
     if len(result.x):
         facts = front.facts(result) | {"feasible": _feasible(result)} | facts
-        tables = [front.as_text(result, _named_outputs(result, outputs))]
+        tables = [front.as_text(result)]
     return "\n\n".join([printable(result.message), "\n".join(pairs([*facts.items()])), *tables])
 
 
@@ -75,27 +74,12 @@ def pairs(block: list[tuple[str, str]], width: int = 0) -> list[str]:
     return [printable(f"{label:{width}}  {value}") for label, value in block]
 
 
-def limits_of(outputs: Outputs, place: int) -> list[str]:
+def limits_of(roles: Roles, name: str) -> list[str]:
     """What an output must keep to, in words."""
-    rows = [row for row in outputs.g + outputs.h if row.place == place]
-    signs = {1.0: "at most", -1.0: "at least"}
-    return [f"{'equals' if r in outputs.h else signs[r.sign]} {r.limit:.10g}" for r in rows]
+    return [str(limit) for limit in roles.limits if limit.name == name]
 
 
-def _constrained(result: Result, outputs: Outputs | None) -> dict[int, Any]:
-    """By place, the named outputs that are constraints: a value, or one for each of a front's."""
-    if outputs is None or np.isnan(result.fun).all():
-        return {}
-    entries = sorted(zip(outputs.g + outputs.h, [*result.g.T, *result.h.T]), key=lambda e: e[0])
-    return {row.place: row.value(v) for row, v in entries if outputs.declared[row.place].name}
-
-
-def _named_outputs(result: Result, outputs: Outputs | None) -> dict[str, Any]:
-    values = _constrained(result, outputs)
-    return {outputs.label(place): _plain(v) for place, v in values.items() if outputs}
-
-
-def as_json(result: Result, outputs: Outputs | None = None) -> str:
+def as_json(result: Result) -> str:
     """The result in strict JSON, where a value that is not finite is null."""
     keys: tuple[str, ...] = ("x", "fun", "g", "h", "maxcv", "multipliers")
     keys += ("fun_stderr", "g_stderr", "h_stderr", "noise", "draws", "confidence")
@@ -106,8 +90,8 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
     if result.get("params"):
         params = [*map(result.history.named.as_json, np.atleast_2d(result.x))]
         fields["params"] = params if isinstance(result, Front) else params[0]
-    if values := _named_outputs(result, outputs):
-        fields["outputs"] = values
+    if result.outputs:
+        fields["outputs"] = {name: _plain(value) for name, value in result.outputs.items()}
     if isinstance(result, Front):
         fields |= {key: result[key] for key in ("objective_names", "maximize")}
         fields["hypervolume"] = _plain(result.hypervolume())
@@ -118,15 +102,10 @@ def as_json(result: Result, outputs: Outputs | None = None) -> str:
 def history_table(result: Result) -> Table:
     """A row for each evaluation. They are counted from 1, as parents too."""
     history = result.history
-    outputs = [
-        *result.get("objective_names", ["f"]),
-        *(f"{name}{k}" for name in "gh" for k in range(getattr(history, name).shape[1])),
-    ]
-    numbers = np.column_stack((own_signs(result, history.f), history.g, history.h))
+    header, cells = spreadsheet(result, history, history.f)
     states = np.where(
         history.failed, "failed", np.where(history.violation, "infeasible", "feasible")
     )
-    cells = ([*labelled(history.named, x), *row] for x, row in zip(history.x, numbers.tolist()))
     rows = [
         [k + 1, *values, str(states[k]), history.operator[k], history.notes.get(k, "")]
         for k, values in enumerate(cells)
@@ -138,7 +117,7 @@ def history_table(result: Result) -> Table:
         last.append("front")
         for row, on_front in zip(rows, result.in_history() & result.feasible):
             row.append("yes" if on_front else "no")
-    return Table(["evaluation", *result.names, *outputs, *last], rows)
+    return Table(["evaluation", *header, *last], rows)
 
 
 def _plain(value: Any) -> Any:
@@ -146,4 +125,4 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list):
         return [_plain(entry) for entry in value]
-    return value if value is not None and math.isfinite(value) else None
+    return None if isinstance(value, float) and not math.isfinite(value) else value

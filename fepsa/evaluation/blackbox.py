@@ -10,14 +10,7 @@ from fepsa.base.feasibility import Norm
 from fepsa.base.trials import Array
 from fepsa.evaluation.pool import portable
 from fepsa.problem.constraints import Nonlinear
-from fepsa.problem.outputs import (
-    Reading,
-    failure,
-    read_batch,
-    read_output,
-    read_rows,
-    read_vector,
-)
+from fepsa.problem.outputs import Reading, failure, read_rows, read_vector
 from fepsa.problem.statement import Problem
 
 
@@ -27,6 +20,7 @@ class BlackBox:
     def __init__(self, problem: Problem, norm: Norm) -> None:
         self.fun: Any = problem.fun
         self.named, self.objectives = problem.variables.named, problem.objectives
+        self.roles = problem.roles
         self.args, self.constraints = problem.args, problem.nonlinear
         self._in_order = sorted(self.constraints, key=lambda c: not np.any(c.keep_feasible))
         self.vectorized, self.feasibility, self.norm = problem.vectorized, problem.feasibility, norm
@@ -41,7 +35,7 @@ class BlackBox:
             parts = self._constraints_at(x, cutoff)
             if isinstance(parts, Reading):
                 return parts
-            return _extended(self._call(x), *parts)
+            return self._call(x).extended(*parts)
         except Exception as error:
             return _raised(error)
 
@@ -59,9 +53,10 @@ class BlackBox:
                 if not len(rows):
                     return readings
             output = self.fun(self._many(points[rows]), *self.args)
-            found = read_batch(output, len(rows), self.objectives)
+            found = self.roles.read_batch(output, len(rows), self.objectives)
             for c in self.constraints:
-                found = list(map(_extended, found, *(part.tolist() for part in c.split(values[c]))))
+                g, h = c.split(values[c])
+                found = list(map(Reading.extended, found, g.tolist(), h.tolist()))
         except Exception as error:
             return [_raised(error)] * len(points)
         for row, reading in zip(rows.tolist(), found):
@@ -76,11 +71,13 @@ class BlackBox:
 
     def completed(self, x: Array, output: Any) -> Reading:
         """An output of `fun` that came from elsewhere, with the separate constraints added."""
-        reading, parts = read_output(output, self.objectives), self._constraints_at(x, np.inf)
-        return parts if isinstance(parts, Reading) else _extended(reading, *parts)
+        reading, parts = self.roles.read(output, self.objectives), self._constraints_at(x, np.inf)
+        if reading.error and reading.outputs is not None:
+            raise reading.error
+        return parts if isinstance(parts, Reading) else reading.extended(*parts)
 
     def _call(self, x: Array) -> Reading:
-        return read_output(self.fun(self._one(x), *self.args), self.objectives)
+        return self.roles.read(self.fun(self._one(x), *self.args), self.objectives)
 
     def _one(self, x: Array) -> Any:
         """A point as a function gets it, to do with as it likes."""
@@ -128,16 +125,11 @@ def _joined(parts: Collection[tuple[Array, Array]]) -> tuple[list[float], list[f
 def _barred(constraint: Nonlinear, values: Array) -> Reading:
     """A failure with this constraint's g alone, which shows the way to where it holds."""
     reading = failure(f"not called: {constraint.label} is broken, and has keep_feasible")
-    return _extended(reading, constraint.split(values)[0].tolist(), [])
+    return reading.extended(constraint.split(values)[0].tolist(), [])
 
 
 def _raised(error: Exception) -> Reading:
     return failure(f"{type(error).__name__}: {error}", error)
-
-
-def _extended(reading: Reading, g: list[float], h: list[float]) -> Reading:
-    values, split = reading.values, reading.objectives + reading.m
-    return reading._replace(values=values[:split] + g + values[split:] + h, m=reading.m + len(g))
 
 
 def _rebuilt(payload: bytes) -> BlackBox:

@@ -16,6 +16,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from fepsa.evaluation.digest import MAX_DEPTH, Walk, captured, codes_in
+from fepsa.evaluation.restatement import program_without_roles
 from fepsa.programs.program import Program
 
 # Every run takes this digest, so it gives up on data that would take more than a moment.
@@ -30,10 +31,13 @@ LIBRARIES = ("<frozen", *(os.path.join(folder, "") for folder in INSTALLED))
 LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
-def function_digest(functions: Any) -> str | None:
-    """Sixteen hex digits, or None if some part cannot be read or there is too much to read."""
+def function_digest(functions: Any, judged: Program | None = None) -> str | None:
+    """Sixteen hex digits, or None if some part cannot be read or there is too much to read.
+
+    The roles of the `judged` program's outputs do not count, since the problem states them.
+    """
     try:
-        return _DeepWalk().digest(functions, 0).hex()[:16]
+        return _DeepWalk(judged).digest(functions, 0).hex()[:16]
     except Exception:  # reading an arbitrary object runs its code
         return None
 
@@ -41,8 +45,9 @@ def function_digest(functions: Any) -> str | None:
 class _DeepWalk(Walk):
     """Follows code, globals and classes too, except into installed libraries."""
 
-    def __init__(self) -> None:
+    def __init__(self, judged: Program | None) -> None:
         super().__init__()
+        self._judged = judged
         self._objects = self._bytes = 0
 
     def digest(self, value: Any, depth: int) -> bytes:
@@ -62,7 +67,9 @@ class _DeepWalk(Walk):
             return _of_class(value)
         if isinstance(value, Program):
             paths = Path(value.command[0]), *value._folder.named_paths()
-            return chain([value.fingerprint()], *map(_stamps, paths))
+            whole = value.fingerprint()
+            own = program_without_roles(whole) if value is self._judged else whole
+            return chain([own], *map(_stamps, paths))
         if isinstance(value, property):
             return [value.fget]
         if isinstance(value, staticmethod | classmethod) or hasattr(type(value), "cache_info"):

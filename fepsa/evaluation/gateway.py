@@ -152,6 +152,10 @@ class Gateway:
     def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> bool:
         """Record the journal's unplayed evaluations, but for `keep`; say whether there were any."""
         entries = self.journal.drain(keep, self.record.size) if self.journal is not None else []
+        return self.absorb(entries)
+
+    def absorb(self, entries: list[Entry]) -> bool:
+        """Record evaluations from the journal that no solver has asked for, if there are any."""
         if entries:
             first, x = self.record.size, np.array([entry.x for entry in entries])
             self.record.append(x, [e.reading for e in entries], [e.origin for e in entries])

@@ -13,6 +13,7 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.evaluation.digest import digest, portable_digest
 from fepsa.evaluation.function_digest import function_digest
 from fepsa.evaluation.journal_format import JournalError, spelled
+from fepsa.evaluation.restatement import without_roles
 from fepsa.problem.named import Named
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
@@ -45,17 +46,18 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
         ],
         "closed": problem.feasibility.closed,
         "program": program and program.identity(),
-        "maximize": bool(program and program.maximize),
+        "maximize": problem.maximize[0],
         "fingerprint": program and program.fingerprint(),
     }
     calls = [(problem.fun, problem.args), *((c.fun, c.args) for c in problem.nonlinear)]
+    function = function_digest([problem.name, calls], program)
     details: dict[str, Any] = {
         "fepsa": __version__,
         "names": list(variables.names),
         "feasibility_tol": str(problem.feasibility.g_tol),
         "equality_tol": str(problem.feasibility.h_tol),
         "scale": _scale(problem),
-        "function": None if problem.fun is None else function_digest([problem.name, calls]),
+        "function": None if problem.fun is None else function,
         "choices": {
             variables.names[k]: dict(zip(one.labels, map(function_digest, one.values)))
             for k, one in variables.catalogues.items()
@@ -70,6 +72,10 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
         portable = {label: portable_digest(value) for label, value in arguments.items()}
         if portable != identity["arguments"]:
             identity["portable"] = {"python": PYTHON, "arguments": portable}
+    if problem.roles:
+        identity["roles"] = vars(problem.roles)
+    if program and program.roles != problem.roles:  # for a journal that has no roles of its own
+        identity["fingerprint"] = program.fingerprint() | {"roles": "set by keywords"}
     if variables.offset.any():
         identity["offset"] = variables.offset.tolist()
     if variables.named:
@@ -84,8 +90,13 @@ def difference(stored: Header, given: Header, resuming: bool) -> str:
     """Why the values under the stored header cannot be those of the given problem, if so.
 
     Only what both headers record is compared. `resuming` also demands the same search space.
+    Named outputs can be judged anew, so their roles and the bounds may differ.
     """
     theirs, ours = OPTIONAL | stored["problem"], OPTIONAL | given["problem"]
+    if "roles" in ours and ("roles" in theirs or (resuming and not theirs["program"])):
+        theirs, ours = without_roles(theirs), without_roles(ours)
+    elif resuming and "roles" in theirs:
+        return "its function returns named outputs, and this run has no objective="
     if "portable" in theirs and "portable" in ours and theirs["portable"]["python"] != PYTHON:
         theirs["arguments"], ours["arguments"] = (
             p["portable"]["arguments"] for p in (theirs, ours)

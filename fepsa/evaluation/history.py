@@ -15,6 +15,7 @@ from fepsa.evaluation.journal_format import KnownPoint
 from fepsa.evaluation.output_table import OutputTable, grown
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
+from fepsa.problem.roles import Roles
 
 _OUTPUTS = attrgetter("outputs")
 
@@ -89,6 +90,11 @@ class History:
     @property
     def params(self) -> list[dict[str, Any]] | None:
         return None if self.named is None else list(map(self.named.params, self.x))
+
+    @property
+    def roles(self) -> Roles:
+        """What the named outputs meant in this run."""
+        return Roles.restored(self.header and self.header["problem"].get("roles"))
 
     def best_so_far(self) -> Array:
         """The best feasible f after each evaluation; infinite before the first feasible point."""

@@ -20,8 +20,11 @@ from fepsa.evaluation.journal_format import (
     header_line,
     known_line,
     parse,
+    restated,
+    usable,
 )
 from fepsa.evaluation.locking import open_locked, reattached
+from fepsa.evaluation.restatement import RESTATED, Restatement
 from fepsa.problem.outputs import Reading
 
 
@@ -30,6 +33,11 @@ class Journal:
 
     Its failures are forgotten with `retry_failed`, and if it holds nothing else: then the cause
     was hardly in the points.
+
+    Attributes
+    ----------
+    remark : str
+        What `begin` has judged anew, if anything.
     """
 
     def __init__(self, path: str | os.PathLike[str], retry_failed: bool = False) -> None:
@@ -43,13 +51,9 @@ class Journal:
         except BaseException:
             self._file.close()
             raise
-        self.header = self._stored
-        good = [entry for entry in entries if not entry.reading.failed]
-        self._forgetting = len(good) < len(entries) and (retry_failed or not good)
-        self._entries = deque(good if self._forgetting else entries)
+        self.header, self.remark, self._retry_failed = self._stored, "", retry_failed
+        self._entries, self._forgetting = deque(entries), False
         self.unplayed: dict[bytes, deque[Entry]] = {}
-        for entry in self._entries:
-            self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
         self._serials: dict[int, int] = {}  # of the entry behind each row of the run's record
         self._unwritten = ""  # the lines of known points, which go out with the next entries
         self._writing = self._lost = False
@@ -78,9 +82,19 @@ class Journal:
                 f"scale={run['scale']}: its evaluations are kept, but the search will differ",
                 stacklevel=2,
             )
-        problem |= stored["problem"]  # its digests stay those of the Python that began it
-        if not same_function(stored, header):
+        # Its digests stay those of the Python that began it.
+        own = (*RESTATED, "program", "fingerprint") if "roles" in problem else ()
+        problem |= {key: value for key, value in stored["problem"].items() if key not in own}
+        if not (same := same_function(stored, header)):
             run["function"] = None  # its values may now come from two
+        self._restate(
+            Restatement(stored["problem"], problem), same or not header["run"]["function"]
+        )
+        good = [entry for entry in self._entries if not entry.reading.failed]
+        self._forgetting = len(good) < len(self._entries) and (self._retry_failed or not good)
+        self._entries = deque(good) if self._forgetting else self._entries
+        for entry in self._entries:
+            self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
 
     def keep(self, known: list[KnownPoint]) -> None:
         """Have the run's known points written with its first entries, unless they are there."""
@@ -121,9 +135,14 @@ class Journal:
         """Give out the unplayed entries, but for the points in `keep`, as rows from `first` on."""
         queues = [self.unplayed.pop(key) for key in list(self.unplayed) if key not in keep]
         entries = sorted((entry for queue in queues for entry in queue), key=lambda e: e.index)
-        self._serials.update(enumerate((entry.serial for entry in entries), first))
-        rows = {serial: row for row, serial in self._serials.items()}
-        return [entry._replace(origin=entry.origin.renumbered(rows)) for entry in entries]
+        return self._as_rows(entries, first)
+
+    def earlier(self, first: int) -> list[Entry]:
+        """Give out, likewise, the entries from before the problem was last restated."""
+        entries = [entry for entry in self._entries if entry.index < 0]
+        for row, entry in enumerate(entries, first):
+            self.replay(entry.x.tobytes(), row)
+        return self._as_rows(entries, first)
 
     def append(self, entries: Iterable[Entry], known: int = 0) -> None:
         """Write the entries, after the header if that is new; return when they are on disk.
@@ -149,6 +168,34 @@ class Journal:
     def close(self) -> None:
         """Release the file and its lock."""
         self._file.close()
+
+    def _restate(self, step: Restatement, same_function: bool) -> None:
+        """Keep what can serve the problem as it is now stated. The file keeps the rest."""
+        if not step.new:
+            return
+        if reason := step.obstacle(stored := list(self._entries)):
+            raise JournalError(
+                f"the journal {self.path} cannot be judged anew: {reason}. "
+                "If the function has changed, give this run a new journal"
+            )
+        entries, known = restated(stored, self.known, step)
+        entries, self.known = usable(self.header, step.complete(entries), step.complete(known))
+        self._entries = deque(entries)
+        if step.changes and stored:
+            lost = len(stored) - len(entries)
+            self.remark = (
+                f"With the new {' and '.join(step.changes)}, "
+                f"{len(entries)} evaluations in the journal were judged anew"
+                + f"; {lost} more are outside the bounds or lack an output" * bool(lost)
+                + ". They are taken to hold, though fun may have changed" * (not same_function)
+                + "."
+            )
+            warnings.warn(f"{self.path}: {self.remark}", stacklevel=2)
+
+    def _as_rows(self, entries: list[Entry], first: int) -> list[Entry]:
+        self._serials.update(enumerate((entry.serial for entry in entries), first))
+        rows = {serial: row for row, serial in self._serials.items()}
+        return [entry._replace(origin=entry.origin.renumbered(rows)) for entry in entries]
 
     def _stay_in_place(self) -> None:
         """Make sure that the file being written is still the one at the journal's path."""

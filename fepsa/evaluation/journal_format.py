@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from itertools import compress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -13,7 +14,9 @@ import numpy as np
 
 from fepsa.base.ancestry import Origin
 from fepsa.base.trials import Array
+from fepsa.evaluation.restatement import Restatement, within_bounds, without_roles
 from fepsa.problem.outputs import Reading
+from fepsa.problem.roles import Roles
 
 FORMAT, VERSION = "fepsa-journal", 3
 MAX_BYTES = 4 << 30
@@ -27,7 +30,8 @@ class JournalError(ValueError):
 class Entry(NamedTuple):
     """One evaluation. `index` is its place in the run's history, `serial` that in the file.
 
-    A stored entry names its parents by serial, since a later run may give them other places.
+    A stored entry names its parents by serial, since a later run may give them other places. Its
+    index is negative if the problem has been restated since.
     """
 
     index: int  # type: ignore[assignment]
@@ -109,8 +113,11 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                 pass
             elif "format" in (record := json.loads(line)):
                 earlier, header = header["problem"], _checked_header(record, path)
-                if not earlier.items() <= header["problem"].items():
+                later = header["problem"]
+                kept = without_roles if "roles" in later else dict
+                if not kept(earlier).items() <= kept(later).items():
                     raise JournalError(f"line {number} of {path} begins another problem's journal")
+                entries, known = restated(entries, known, Restatement(earlier, later))
                 if header.pop("forget_failures", False):
                     entries = [entry for entry in entries if not entry.reading.failed]
             elif "known" in record:
@@ -134,6 +141,39 @@ def parse(file: IO[bytes], path: Path) -> Contents:
     return Contents(
         header or {}, sorted(entries, key=lambda entry: entry.index), known, end, written
     )
+
+
+def restated(
+    entries: list[Entry], known: list[KnownPoint], step: Restatement
+) -> tuple[list[Entry], list[KnownPoint]]:
+    """The evaluations and the known points, judged anew.
+
+    No run will ask for them in their order again. Nor do they hold an estimate of its answer.
+    """
+    if step.changes:
+        entries = [
+            entry._replace(index=index, origin=entry.origin._replace(series=0))
+            for index, entry in enumerate(sorted(entries, key=lambda e: e.index), -len(entries))
+        ]
+    return step.judge_all(entries), step.judge_all(known)
+
+
+def usable(
+    header: dict[str, Any], entries: list[Entry], known: list[KnownPoint]
+) -> tuple[list[Entry], list[KnownPoint]]:
+    """Those that lie within the header's bounds, which may have been restated.
+
+    A point that one statement left out may have been evaluated again. It counts once.
+    """
+    if "roles" not in (problem := header["problem"]):
+        return entries, known
+    entries = list(compress(entries, within_bounds(problem, [entry.x for entry in entries])))
+    known = list(compress(known, within_bounds(problem, [point.x for point in known])))
+    if header["run"].get("noise"):
+        return entries, known
+    earlier = {entry.x.tobytes(): entry for entry in entries if entry.index < 0}
+    known = [point for point in known if not (point.checked and point.x.tobytes() in earlier)]
+    return [*earlier.values(), *(entry for entry in entries if entry.index >= 0)], known
 
 
 def _encode(x: Array, reading: Reading) -> dict[str, Any]:
@@ -197,4 +237,5 @@ def _checked_header(header: Any, path: Path) -> dict[str, Any]:
         )
     if not (isinstance(header["problem"]["lower"], list) and isinstance(header["run"], dict)):
         raise TypeError
+    Roles.restored(header["problem"].get("roles"))
     return header

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fepsa.evaluation.blackbox import BlackBox
 from fepsa.evaluation.header import Header, column_order, difference, named_of, same_function
 from fepsa.evaluation.history import History
 from fepsa.evaluation.journal_format import JournalError, KnownPoint, read_journal
+from fepsa.evaluation.restatement import Restatement
 from fepsa.problem.named import Named
-from fepsa.problem.outputs import OutputError, Reading, read_batch, read_output
+from fepsa.problem.outputs import OutputError, Reading, read_batch
 from fepsa.problem.statement import Problem
 
 
@@ -75,32 +77,65 @@ def _read(known: Any, label: str, problem: Problem, header: Header) -> list[Know
         own = [KnownPoint(entry.x, entry.reading, True) for entry in contents.entries]
         source = _Source(contents.known + own, contents.header, named_of(contents.header))
     elif _is_a_run(known):
-        source = _of_history(getattr(known, "history", known), label, problem.objectives)
+        source = _of_history(getattr(known, "history", known), label, problem)
     else:
-        source = _Source(_of_arrays(known, label, problem.objectives))
+        source = _Source(_of_arrays(known, label, problem))
     if source.header:
-        _check_objectives(label, source.header["problem"].get("objectives", 1), problem.objectives)
-        if reason := difference(source.header, header, resuming=False):
-            kind = JournalError if is_journal else ValueError
-            raise kind(f"{label} holds the values of another problem: {reason}")
+        kind = JournalError if is_journal else ValueError
+        source = source._replace(points=_judged(source, label, header, kind))
     if not source.points:
         return []
     x = _in_our_columns(source, label, problem, header)
     same = source.header is not None and same_function(source.header, header)
-    return [
+    points = [
         KnownPoint(ours, point.reading, same and point.checked)
         for ours, point, inside in zip(x, source.points, _inside(x, problem))
         if inside
     ]
+    if problem.nonlinear and not source.header:  # named outputs are those of `fun` alone
+        box = BlackBox(problem, np.max)
+        points = [
+            one._replace(reading=box.completed(one.x, one.reading)) if one.reading.outputs else one
+            for one in points
+        ]
+    return points
 
 
-def _of_history(history: History, label: str, objectives: int) -> _Source:
-    _check_objectives(label, math.prod(history.f.shape[1:]), objectives)
-    own = _of_arrays((history.x, history.f, history.g, history.h), label, objectives)
+def _judged(source: _Source, label: str, header: Header, kind: type[Exception]) -> list[KnownPoint]:
+    """The points under this problem's roles, unless they are another problem's."""
+    assert source.header is not None
+    theirs, ours = source.header["problem"], header["problem"]
+    step = Restatement(theirs, ours)
+    if not (step.old and step.new):
+        _check_objectives(label, theirs.get("objectives", 1), ours.get("objectives", 1))
+    if reason := difference(source.header, header, resuming=False):
+        raise kind(f"{label} holds the values of another problem: {reason}")
+    if not (step.old or step.new):
+        return source.points
+    if not (step.new and (step.old or any(point.reading.outputs for point in source.points))):
+        return [point._replace(checked=False) for point in source.points]  # only one side has roles
+    if reason := step.obstacle(source.points):
+        raise kind(f"{label} cannot be judged anew: {reason}")
+    return step.complete(step.judge_all(source.points))
+
+
+def _of_history(history: History, label: str, problem: Problem) -> _Source:
+    objectives, own = math.prod(history.f.shape[1:]), []
+    if not history.header:
+        _check_objectives(label, objectives, problem.objectives)
+    parts = history.f, history.g, history.h
+    readings = read_batch(parts, len(history), objectives) if len(history) else []
+    for row, (x, reading) in enumerate(zip(history.x, readings)):
+        outputs = {name: column[row] for name, column in history.outputs.items()}
+        # A call that gave no outputs has NaN for them all; a failed one, for its constraints too.
+        given = any(np.any(value == value) for value in outputs.values())
+        if given and not (reading.failed and problem.nonlinear):
+            reading = reading._replace(outputs=outputs)
+        own.append(KnownPoint(x, reading, True))
     return _Source([*history.known, *own], history.header, history.named)
 
 
-def _of_arrays(known: Any, label: str, objectives: int) -> list[KnownPoint]:
+def _of_arrays(known: Any, label: str, problem: Problem) -> list[KnownPoint]:
     parts = known if isinstance(known, tuple | list) else ()
     if not (2 <= len(parts) <= 4 and all(isinstance(part, Sized) for part in parts[:2])):
         raise TypeError(
@@ -113,9 +148,11 @@ def _of_arrays(known: Any, label: str, objectives: int) -> list[KnownPoint]:
     readings: list[Reading]
     try:
         if len(columns) == 1 or not len(x):
-            readings = [read_output(output, objectives) for output in columns[0]]
+            readings = [problem.roles.read(output, problem.objectives) for output in columns[0]]
         else:
-            readings = read_batch(tuple(columns), len(x), objectives)
+            readings = read_batch(tuple(columns), len(x), problem.objectives)
+        if lack := next((one.error for one in readings if one.outputs and one.error), None):
+            raise lack
     except OutputError as error:
         raise OutputError(f"{label}: {error}") from None
     rows = x if isinstance(x, list | tuple) else np.asarray(x)

@@ -44,6 +44,32 @@ class OutputTable:
         return parts
 
 
+def column_of(values: list[Any]) -> Array:
+    """The column of one output's values."""
+    table = OutputTable()
+    table.extend(0, [Reading([], outputs={"": value}) for value in values])
+    return table.columns[""]
+
+
+def as_columns(outputs: dict[str, Array], beside: dict[str, Any]) -> dict[str, list[Any]]:
+    """The outputs as further columns of a spreadsheet. A vector has one for each entry.
+
+    One that is there already is left out, and one that merely shares a name is marked.
+    """
+    columns = {}
+    for name, column in outputs.items():
+        if column.ndim == 1:
+            columns[name] = [str(v.tolist()) if np.ndim(v) else v for v in column.tolist()]
+        else:
+            entries = column.reshape(len(column), math.prod(column.shape[1:])).T.tolist()
+            columns |= {f"{name}[{k}]": own for k, own in enumerate(entries)}
+    return {
+        f"{name} (output)" if name in beside else name: column
+        for name, column in columns.items()
+        if name not in beside or not all(a == b or b != b for a, b in zip(column, beside[name]))
+    }
+
+
 def grown(table: Array, used: int, room: int) -> Array:
     """A longer table that begins with the rows in use."""
     larger = np.empty((room, *table.shape[1:]), table.dtype)

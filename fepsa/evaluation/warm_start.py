@@ -31,7 +31,7 @@ class WarmStart:
     def __init__(self, sources: list[list[KnownPoint]], problem: Problem, gateway: Gateway) -> None:
         self._gateway, self._record = gateway, gateway.record
         record, journal = gateway.record, gateway.journal
-        self._noisy = record.noisy
+        self._noisy, self._names = record.noisy, problem.roles.names
         if journal is not None:
             new = [[p for p in one if p.x.tobytes() not in journal.unplayed] for one in sources]
             sources = [journal.known, *new]
@@ -114,7 +114,9 @@ class WarmStart:
         for place, row in pairs:
             if row is None or self._noisy:
                 continue
-            then, now = _outputs(stated, place), _outputs(record, row)
+            # Named outputs are compared as they are, since g has lost its digits near a limit.
+            names = [name for name in self._names if name in stated.outputs.columns]
+            then, now = _outputs(stated, place, names), _outputs(record, row, names)
             if not (then.keys() == now.keys() and all(_agree(then[k], now[k]) for k in then)):
                 x = stated.x[place]
                 where = record.named.labelled(x) if record.named else f"x = {_shown(x)}"
@@ -128,7 +130,10 @@ def _feasible(record: Record) -> tuple[Array, Array]:
     return rows, record.split(record.table[rows])[0]
 
 
-def _outputs(record: Record, row: int) -> dict[str, Array]:
+def _outputs(record: Record, row: int, names: list[str]) -> dict[str, Array]:
+    if names:
+        outputs = record.outputs.at([row])
+        return {name: np.asarray(outputs.get(name, np.nan), dtype=float) for name in names}
     parts = zip("fgh", record.split(record.table[[row]]))
     return {name: values[0] for name, values in parts if values.size}
 

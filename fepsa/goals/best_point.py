@@ -16,7 +16,6 @@ from fepsa.goals.noise import nearly_feasible
 from fepsa.goals.report import best_point, conclude, describe_variables
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
-from fepsa.programs.program import Program
 from fepsa.tools.evidence.confirmation import confirm
 
 PRECISION = 1e-4  # of f, or of how far it has come if that is less: the gain that matters
@@ -68,7 +67,8 @@ class BestPoint(Goal):
         if self._captioned == (answer := record.answer)[-1]:
             return None
         self._captioned, (fun, maxcv) = answer[-1], record.summary(answer)
-        text = f"f={-fun if self.problem.maximize[0] else fun:.8g}, violation={maxcv:.2g}"
+        [name] = self.problem.roles.objectives or ["f"]
+        text = f"{name}={-fun if self.problem.maximize[0] else fun:.8g}, violation={maxcv:.2g}"
         if named := record.named:
             point = list(named.labelled(record.x[answer[-1]]).items())
             text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
@@ -103,7 +103,7 @@ class BestPoint(Goal):
             evidence = dataclasses.replace(evidence, reason=solver.objection(point.x))
         result = conclude(record, problem.space.units.origin, status, evidence, cause)
         if record.shape == (1, 0) and not (result.feasible or problem.nonlinear):
-            result.message += "" if isinstance(problem.fun, Program) else TWO_OUTPUTS
+            result.message += "" if problem.roles else TWO_OUTPUTS
         states = [state for state in solver.states if len(state.population)]
         leader = min(states, key=lambda state: state.population.best().rank, default=problem)
         describe_variables(result, problem, leader.space, evidence if covering else None)

@@ -10,6 +10,7 @@ from deap.tools import Logbook
 from fepsa.base.confidence import CONFIDENCE
 from fepsa.base.status import MESSAGES, Status
 from fepsa.evaluation.history import History, Record, largest_violation
+from fepsa.evaluation.output_table import column_of
 from fepsa.goals.front_result import Front
 from fepsa.goals.leaders import Leaders
 from fepsa.goals.noise import estimated_fields
@@ -40,6 +41,7 @@ def front_so_far(leaders: Leaders, labels: Labels) -> Front:
     fun, g, h = record.split(record.table[rows])
     maxcv = float(largest_violation(g, h).max()) if len(rows) else np.nan
     front = Front(x=record.x[rows], fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
+    front.outputs = record.outputs.part(rows)
     if record.noisy and len(rows):
         front.update(_estimated(record, record.fresh_draws.latest() or rows[:, None].tolist()))
     front.update({key: list(own) for key, own in labels._asdict().items()})
@@ -68,6 +70,8 @@ def _estimated(record: Record, draws: list[list[int]]) -> dict[str, Any]:
     points.sort(key=lambda point: point["fun"])
     leading = moocore.is_nondominated(np.array([point["fun"] for point in points]))
     fields = {key: np.array([point[key] for point in points])[leading] for key in nearest}
+    outputs = fields["outputs"]
+    fields["outputs"] = {name: column_of([one[name] for one in outputs]) for name in outputs[0]}
     whole = {"feasible": points[0]["feasible"], "maxcv": float(fields["maxcv"].max())}
     return fields | whole | {"confidence": CONFIDENCE}
 

@@ -10,8 +10,7 @@ import numpy as np
 from fepsa.base.trials import Array
 from fepsa.display.text import as_csv, printable
 from fepsa.evaluation.cache import keys_of
-from fepsa.goals.result import Result, listing, own_signs
-from fepsa.problem.named import labelled
+from fepsa.goals.result import Result, listing, spreadsheet
 
 MARGIN = 0.1  # of an objective's range, beyond its worst value, so that the ends count too
 
@@ -27,8 +26,10 @@ class Front(Result):
     x : ndarray, shape (k, n)
         Without a feasible point, the one that violates least; no row if every call failed.
     fun : ndarray, shape (k, objectives)
-        As they were minimised: an objective that a `Program` maximises is negated.
+        As they were minimised: a maximised objective is negated.
     g, h : ndarray, shapes (k, m) and (k, p)
+    outputs : dict of ndarray
+        The named outputs, if any, in their own units and signs.
     params : list of dict
         With ``variables=``, the same points as `fun` got them.
     feasible : bool
@@ -67,16 +68,14 @@ class Front(Result):
         return float(moocore.hypervolume(inside, ref=point)) if len(inside) else 0.0
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """A row for each point: the variables, the objectives, g, h, and whether it is feasible.
+        """A row for each point: the variables, the objectives, g, h, named outputs and its state.
 
         The text is returned, and written to `path` if there is one. Floats are exact, and text
         that a spreadsheet would run gets a leading apostrophe.
         """
-        constraints = [f"{name}{k}" for name in "gh" for k in range(self[name].shape[1])]
-        outputs = np.hstack((own_signs(self, self.fun), self.g, self.h)).tolist()
+        header, rows = spreadsheet(self, self, self.fun)
         state = "feasible" if self.feasible else "infeasible"
-        rows = ([*labelled(self.named, x), *own, state] for x, own in zip(self.x, outputs))
-        text = as_csv([[*self.names, *self.objective_names, *constraints, "state"], *rows])
+        text = as_csv([[*header, "state"], *([*row, state] for row in rows)])
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
         return text

@@ -39,6 +39,7 @@ def estimated_fields(record: Record, rows: list[int]) -> dict[str, Any]:
         "fun": estimate.means[f].tolist(),
         "g": estimate.means[g],
         "h": estimate.means[h],
+        "outputs": record.outputs.at(rows),
         "maxcv": maxcv,
         "feasible": estimate.is_feasible(record.feasibility),
         "fun_stderr": estimate.errors[f].tolist(),

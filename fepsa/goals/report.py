@@ -23,6 +23,7 @@ def point_at(record: Record, row: int) -> Result:
     _, [g], [h] = record.split(record.table[[row]])
     (fun, maxcv), feasible = record.summary([row]), bool(record.table[row, 1] == 0)
     point = Result(x=record.x[row].copy(), fun=fun, g=g, h=h, feasible=feasible, maxcv=maxcv)
+    point.outputs = record.outputs.at([row])
     if record.named:
         point.params = record.named.params(point.x)
     return point
@@ -37,6 +38,7 @@ def best_point(record: Record, fallback: Array) -> Result:
     else:
         none = np.empty(0)
         point = Result(x=fallback.copy(), fun=np.nan, g=none, h=none, feasible=False, maxcv=np.nan)
+        point.outputs = {}
         if record.named:
             point.params = record.named.params(fallback) if np.isfinite(fallback).all() else {}
     point.nfev = record.evaluations

@@ -9,10 +9,13 @@ from scipy.optimize import OptimizeResult
 
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
+from fepsa.display.text import printable
 from fepsa.evaluation.history import History
+from fepsa.evaluation.output_table import as_columns
+from fepsa.problem.named import labelled
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
-SHOWN += ["g", "g_stderr", "h", "h_stderr", "maxcv"]
+SHOWN += ["outputs", "g", "g_stderr", "h", "h_stderr", "maxcv"]
 SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
 WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
 
@@ -28,6 +31,9 @@ class Result(OptimizeResult):
     params : dict
         With ``variables=``, the same point as `fun` got it. In `x`, an ordered choice of numbers
         is its number, and any other choice its index.
+    outputs : dict
+        If `fun` names its outputs, all of them at `x`, in their own units and signs. `fun` is then
+        the objective, negated if it is maximised, and `g` and `h` are relative to their limits.
     feasible : bool
     maxcv : float
         The most by which `x` breaks a constraint.
@@ -68,6 +74,10 @@ class Result(OptimizeResult):
         if "params" in shown:
             shown["params"] = pprint.pformat(self.params, width=WIDTH, sort_dicts=False)
             del shown["x"]
+        if outputs := shown.pop("outputs", None):  # they say what g and h do, in the user's units
+            lines = (printable(f"{name} = {shown_output(one)}") for name, one in outputs.items())
+            shown = {("outputs" if key == "g" else key): value for key, value in shown.items()}
+            shown |= {"outputs": "\n".join(lines), "h": None, "multipliers": None}
         if len(shown.get("g", ())) == 1:  # DEAP's pair of objectives would be read as (f, g)
             shown["g"] = f"{self.g} (a constraint, g <= 0)"
         return listing(shown)
@@ -85,6 +95,24 @@ def listing(fields: dict[str, Any]) -> str:
     with np.printoptions(threshold=12, edgeitems=3, linewidth=WIDTH):
         lines = [f"{key:>11}: {value}" for key, value in shown.items() if str(value) != "[]"]
     return "\n".join(line.replace("\n", "\n" + " " * 13) for line in lines)
+
+
+def shown_output(value: Any) -> str:
+    """An output on one line: a number, text, or the ends of a vector."""
+    if isinstance(value, np.ndarray):
+        entries = [f"{entry:.6g}" for entry in value.ravel()[:7]]
+        return f"[{', '.join(entries[:6])}{f', ... ({value.size} in all)' * (value.size > 6)}]"
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
+def spreadsheet(result: Result, points: Any, f: Array) -> tuple[list[str], list[list[Any]]]:
+    """The header and the rows of a front's or a history's variables, f, g, h and named outputs."""
+    header = [*result.names, *result.get("objective_names", ["f"])]
+    header += [f"{name}{k}" for name in "gh" for k in range(getattr(points, name).shape[1])]
+    numbers = np.column_stack((own_signs(result, f), points.g, points.h)).tolist()
+    rows = [[*labelled(points.named, x), *own] for x, own in zip(points.x, numbers)]
+    outputs = as_columns(getattr(points, "outputs", {}), dict(zip(header, zip(*rows))))
+    return [*header, *outputs], [[*row, *more] for row, *more in zip(rows, *outputs.values())]
 
 
 def all_failed(history: History) -> str:

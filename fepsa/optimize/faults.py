@@ -94,5 +94,5 @@ class Faults:
                 self._unread.append((batch, place, error))
         elif malformed or not self._skipping:
             self._errors.append((batch, place, error))
-            return False
+            return reading.outputs is not None  # they are paid for, whatever they lack
         return True

@@ -22,6 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class RunKeywords(TypedDict, total=False):
     """Of the problem and of the run, whoever calls the function."""
 
+    objective: str | Sequence[str] | None
+    limits: Mapping[str, tuple[float | None, float | None]] | None
+    maximize: bool | str | Sequence[bool] | Sequence[str] | None
     variables: Mapping[str, Kind] | None
     bounds: Any  # pairs, or SciPy's Bounds
     constraints: Any  # SciPy's constraints and dicts, alone or in a list
@@ -47,7 +50,7 @@ class RunKeywords(TypedDict, total=False):
     batch_size: int | None
     journal: str | os.PathLike[str] | None
     retry_failed: bool
-    known: Any  # a path, a result or a tuple of arrays, alone or in a list
+    known: Any  # a path, a result, a DataFrame or a tuple of arrays, alone or in a list
     cache: bool
 
 

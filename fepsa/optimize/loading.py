@@ -7,7 +7,7 @@ import numpy as np
 from fepsa.base.status import Status
 from fepsa.evaluation.header import feasibility_of, named_of
 from fepsa.evaluation.history import Record
-from fepsa.evaluation.journal_format import read_journal
+from fepsa.evaluation.journal_format import read_journal, usable
 from fepsa.evaluation.known import merged
 from fepsa.goals.front_report import Labels, conclude_front
 from fepsa.goals.leaders import Leaders
@@ -23,6 +23,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     evaluations only, so the status is ``UNFINISHED`` and there is no population or logbook.
     """
     header, entries, known, *_ = read_journal(path)
+    entries, known = usable(header, entries, known)
     run, problem = header["run"], header["problem"]
     n, objectives = len(problem["lower"]), problem.get("objectives", 1)
     norm, noisy = NORMS.get(run["norm"], squared_violation), run.get("noise") is True

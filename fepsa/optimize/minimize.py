@@ -29,7 +29,9 @@ def minimize(
     Parameters
     ----------
     fun : callable or Problem
-        ``fun(x, *args)`` returns ``f``, ``(f, g)`` or ``(f, g, h)``.
+        ``fun(x, *args)`` returns ``f``, ``(f, g)`` or ``(f, g, h)``, or a dict of outputs.
+    objective, limits, maximize
+        What a dict's outputs mean, as in ``objective="mass", limits={"stress": (None, 250)}``.
     x0, args, variables, bounds, constraints
         See `Problem`, whose other keywords, such as `closed`, `integrality`, `granularity`,
         `scale`, `vectorized` and the tolerances, are taken here too.
@@ -68,10 +70,11 @@ def minimize(
         Give each worker its next point as soon as it has finished one. The run then depends on
         the order in which the values arrive.
     journal : path
-        Append each evaluation to this file, and resume from it if it exists.
+        Append each evaluation to this file, and resume from it if it exists. Named outputs are
+        judged anew if the objective, the limits or the bounds have changed.
     retry_failed : bool
         Forget the journal's failed points, so that they are evaluated when they come up again.
-    known : path, result, or tuple (x, f), (x, f, g) or (x, f, g, h); or a list of them
+    known : journal, CSV file, DataFrame, result, or tuple (x, f[, g[, h]]); or a list of them
         Points evaluated before, which are not in ``history`` or ``nfev``. Those of another problem
         are refused. Unless they surely come from this function, the best is evaluated again.
     on_error : {"raise", "skip"}

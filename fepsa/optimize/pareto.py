@@ -12,6 +12,8 @@ from fepsa.optimize.settings import read_arguments
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 
+ONLY_ONE = "pareto needs at least 2 objectives; for one, use fepsa.minimize"
+
 
 @showing(CallKeywords)
 def pareto(
@@ -29,7 +31,7 @@ def pareto(
     ----------
     fun : callable or Problem
         ``fun(x, *args)`` returns ``fs``, ``(fs, g)`` or ``(fs, g, h)``, where ``fs`` is a sequence
-        of the objectives.
+        of the objectives. Or it returns a dict, and ``objective=`` lists their names.
     objectives : int, optional
         From two to five. By default as many as a `Problem` or a `Program` states, or else two.
     method : str or deap.base.Toolbox
@@ -48,9 +50,12 @@ def pareto(
     Front
         An exception, Ctrl-C too, carries the front so far as ``error.result``.
     """
-    if objectives is None:
+    if objectives is None and keywords.get("objective") is None:
         objectives = max(fun.objectives, 2) if isinstance(fun, Problem | Program) else 2
-    if whole("objectives", objectives) == 1:
-        raise ValueError("pareto needs at least 2 objectives; for one, use fepsa.minimize")
+    if objectives is not None and whole("objectives", objectives) == 1:
+        raise ValueError(ONLY_ONE)
     stated = {"objectives": objectives, "method": method, **keywords}
-    return cast(Front, drive(session_for(*read_arguments(fun, stated, x0, args))))
+    problem, settings = read_arguments(fun, stated, x0, args)
+    if problem.objectives == 1:
+        raise ValueError(ONLY_ONE)
+    return cast(Front, drive(session_for(problem, settings)))

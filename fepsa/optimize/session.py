@@ -80,6 +80,8 @@ class Session:
                 self.gateway.journal = journal
             self.gateway.record.header = journal.header if journal else header
             self._warm_start = WarmStart(known, problem, self.gateway)
+            if journal:
+                self.gateway.absorb(journal.earlier(self.gateway.record.size))
             on_error.pop_all()
 
     def rounds(self) -> Iterator[list[Round]]:
@@ -108,7 +110,8 @@ class Session:
         """The result so far."""
         states = self.solver.states
         stall = max((state.stall for state in states if self.status is Status.STALLED), default="")
-        cause = f"{stall} {self._warm_start.remark()}".strip()
+        remarks = stall, self.journal.remark if self.journal else "", self._warm_start.remark()
+        cause = " ".join(filter(None, remarks))
         result = self.goal.result(self.solver, self.status, cause)
         result.update(
             self.solver.fields(),

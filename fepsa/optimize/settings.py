@@ -112,9 +112,12 @@ def read_arguments(
     stated = {key: keywords[key] for key in PROBLEM_KEYS if keywords.get(key) is not None}
     if not isinstance(fun, Problem):
         return Problem(fun, **stated), settings
-    if fun.objectives not in (1, stated.get("objectives", fun.objectives)):
+    if "objective" in stated:
+        stated.setdefault("objectives", 1)  # they are counted anew
+    elif fun.objectives not in (1, stated.get("objectives", fun.objectives)):
         raise conflict(stated["objectives"], "problem", fun.objectives)
-    return dataclasses.replace(fun, **stated) if stated else fun, settings
+    anew = stated or fun.roles.declared  # a program's direction may have been set since
+    return dataclasses.replace(fun, **stated) if anew else fun, settings
 
 
 def fresh_seed() -> int:

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ Outputs = dict[str, Any]
 
 
 class OutputError(ValueError, TypeError):
-    """The function returned something other than f, (f,), (f, g) or (f, g, h)."""
+    """The function returned something other than f, (f, g), (f, g, h) or the named outputs."""
 
 
 class UnreadableOutput(OutputError):
@@ -26,13 +27,6 @@ class UnreadableOutput(OutputError):
 
 class Terminated(Exception):
     """A program was ended from outside, as by a shutdown, which says nothing of its point."""
-
-
-class Goals(NamedTuple):
-    """What a program says of its objectives: their names, if any, and which it has negated."""
-
-    names: tuple[str, ...] = ()
-    maximize: tuple[bool, ...] = ()
 
 
 class Reading(NamedTuple):
@@ -47,6 +41,21 @@ class Reading(NamedTuple):
     error: BaseException | None = None
     objectives: int = 1
     outputs: Outputs | None = None
+
+    @property
+    def g(self) -> list[float]:
+        """The inequalities."""
+        return self.values[self.objectives : self.objectives + self.m]
+
+    @property
+    def h(self) -> list[float]:
+        """The equalities."""
+        return self.values[self.objectives + self.m :]
+
+    def extended(self, g: list[float], h: list[float]) -> "Reading":
+        """With further constraints after its own."""
+        values, split = self.values, self.objectives + self.m
+        return self._replace(values=values[:split] + g + values[split:] + h, m=self.m + len(g))
 
     @property
     def failed(self) -> bool:
@@ -87,6 +96,23 @@ def read_output(output: Any, objectives: int = 1) -> Reading:
     values += read_vector("g", g)
     m = len(values) - 1
     return Reading(values + read_vector("h", h), m)
+
+
+def read_named(output: Mapping[Any, Any]) -> Outputs:
+    """A copy of a dict of outputs. None is NaN, and what is no number or array becomes text."""
+    return {str(name): _named_value(value) for name, value in output.items()}
+
+
+def _named_value(value: Any) -> Any:
+    if type(value) in _PLAIN or isinstance(value, bool | np.bool_):
+        return float(value)
+    if isinstance(value, str):
+        return str(value)
+    try:
+        array = _real("an output", value)
+    except ValueError:
+        return reprlib.repr(value)
+    return array if array.ndim else float(array)
 
 
 def _read_several(output: Any, objectives: int) -> Reading:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -13,11 +13,18 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.space import Space
 from fepsa.base.trials import Array
 from fepsa.problem.constraints import Linear, Nonlinear, read_constraints
-from fepsa.problem.outputs import MAX_OBJECTIVES, Goals
+from fepsa.problem.outputs import MAX_OBJECTIVES
 from fepsa.problem.polyhedron import build_space
+from fepsa.problem.roles import Roles
 from fepsa.problem.variables import Variables, read_named_variables, read_variables
 
 ARRAY_KEYS = ("bounds", "integrality", "granularity", "names")  # what `variables` says instead
+
+
+class _Directions(list[bool]):
+    """`Problem.maximize` once checked. ``dataclasses.replace`` hands on what was `stated`."""
+
+    stated: dict[str, bool] | None = None
 
 
 @dataclass(eq=False)
@@ -31,11 +38,19 @@ class Problem:
     ----------
     fun : callable
         ``fun(x, *args)`` gets a fresh 1-D float array and returns ``f``, ``(f,)``, ``(f, g)`` or
-        ``(f, g, h)``. NaN, None or an infinite f marks a failed point.
+        ``(f, g, h)``, or a dict of outputs. NaN, None or an infinite f marks a failed point.
     x0 : array_like, shape (n,) or (k, n), optional
         One start or several. Without it, all bounds must be finite.
     args : tuple
         Further arguments of `fun`.
+    objective : str or list of str, optional
+        The output to minimise, if `fun` returns a dict; several are for `fepsa.pareto`.
+    limits : dict of (lower, upper), optional
+        By the name of an output. None is no limit, and equal ends make an equality. They hold for
+        each entry of a vector. For a `Program`, they replace its own limits on those outputs.
+    maximize : bool, str, or a list of either, optional
+        Which of the named objectives to maximise. Those are negated in f, but not in ``outputs``.
+        Once checked, it is a list of bool.
     objectives : int
         Up to five. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
         states its own.
@@ -76,6 +91,9 @@ class Problem:
     x0: Any = None
     args: Any = ()
     _: KW_ONLY
+    objective: str | Sequence[str] | None = None
+    limits: Mapping[str, Any] | None = None
+    maximize: Any = None
     objectives: int = 1
     variables: Any = field(default=None, repr=False)  # once checked, a `Variables`
     bounds: Any = None
@@ -91,6 +109,7 @@ class Problem:
     names: Sequence[str] | None = None
     best: float | None = None
 
+    roles: Roles = field(default=Roles(), init=False, repr=False)
     linear: Linear = field(init=False, repr=False)
     nonlinear: list[Nonlinear] = field(init=False, repr=False)
     feasibility: Feasibility = field(init=False, repr=False)
@@ -107,19 +126,17 @@ class Problem:
                 setattr(self, key, list(entries))
                 if not getattr(self, key):
                     warnings.warn(f"{key} is an empty iterator; was it used before?", stacklevel=2)
-        self.objectives = self._count_objectives()
+        self._read_roles()
         self.variables = self._read_variables()
         self.linear, self.nonlinear = read_constraints(self.constraints, self.n)
-        # An external program declares its own closed constraints and equalities.
-        declared = getattr(self.fun, "feasibility", None)
-        declared = declared if isinstance(declared, Feasibility) else Feasibility()
         stated = [] if self.closed is None else np.atleast_1d(self.closed).tolist()
         closed = {whole("an index in closed", index, 0) for index in stated}
+        closed.update(index for index, one in enumerate(self.roles.g) if one.kind == "closed")
         self.feasibility = Feasibility(
             self._tolerance("feasibility_tol"),
             self._tolerance("equality_tol"),
-            tuple(sorted(closed.union(declared.closed))),
-            declared.declares_equalities or any((c.lower == c.upper).any() for c in self.nonlinear),
+            tuple(sorted(closed)),
+            bool(self.roles.h) or any((c.lower == c.upper).any() for c in self.nonlinear),
         )
         self.space, self.starts = build_space(self.variables, self.linear, self.scale)
 
@@ -137,13 +154,7 @@ class Problem:
     @property
     def objective_names(self) -> list[str]:
         """What tables and plots call the objectives."""
-        own = self._declared_objectives().names or [""] * self.objectives
-        return [name or f"f{place}" for place, name in enumerate(own)]
-
-    @property
-    def maximize(self) -> list[bool]:
-        """Which objectives `fun` has negated, since the user wants them high."""
-        return list(self._declared_objectives().maximize or [False] * self.objectives)
+        return list(self.roles.objectives) or [f"f{place}" for place in range(self.objectives)]
 
     def refuse_several_objectives(self) -> None:
         """Raise if the problem is one for `fepsa.pareto`."""
@@ -169,17 +180,22 @@ class Problem:
         with about(key):
             return number(key, getattr(self, key), 0)
 
-    def _declared_objectives(self) -> Goals:
-        goals = getattr(self.fun, "goals", None)
-        return goals if isinstance(goals, Goals) else Goals()
-
-    def _count_objectives(self) -> int:
-        stated, declared = whole("objectives", self.objectives), self._declared_objectives().names
-        if declared and stated not in (1, len(declared)):
-            raise conflict(stated, "program", len(declared))
-        if (count := len(declared) or stated) > MAX_OBJECTIVES:
+    def _read_roles(self) -> None:
+        """The keywords override what an external program declares."""
+        declared, maximize = getattr(self.fun, "roles", None), self.maximize
+        declared = declared if isinstance(declared, Roles) else Roles()
+        maximize = maximize.stated if isinstance(maximize, _Directions) else maximize
+        roles = self.roles = declared.changed(self.objective, self.limits, maximize)
+        stated, named = whole("objectives", self.objectives), len(roles.objectives)
+        if named and stated not in (1, named):
+            raise conflict(stated, "program" if self.objective is None else "problem", named)
+        if (count := named or stated) > MAX_OBJECTIVES:
             raise ValueError(f"there can be at most {MAX_OBJECTIVES} objectives, got {count}")
-        return count
+        flags = roles.maximize or declared.maximize or [False] * count
+        self.objectives, self.maximize = count, _Directions(flags)
+        if roles and maximize is not None:
+            self.maximize.stated = dict(zip(roles.objectives, roles.maximize))
+            self.objective = self.objective or (None if declared else roles.objectives[0])
 
     def _read_variables(self) -> Variables:
         kinds = self.variables

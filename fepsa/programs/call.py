@@ -3,12 +3,12 @@
 import contextlib
 import os
 import signal
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
 from fepsa.problem.outputs import Reading, Terminated, UnreadableOutput, failure
+from fepsa.problem.roles import Roles
 from fepsa.programs.inputs import Rendered, output_path
 from fepsa.programs.outputs import Outputs
 from fepsa.programs.processes import interruption
@@ -33,16 +33,17 @@ class Call:
     reading: Reading = field(default_factory=lambda: failure("it did not run"))
     _sources: list[str] = field(default_factory=list)  # the texts that were searched for outputs
 
-    def read(self, outputs: Outputs, maximize: Sequence[bool]) -> None:
+    def read(self, outputs: Outputs, roles: Roles) -> None:
         """Read the outputs of a program that ended well."""
         self.values, errors = outputs.find(self.texts)
         self._sources = list(dict.fromkeys(output.file for output in outputs.declared))
         if errors:
             self.fail(f"unreadable output ({'; '.join(errors)})", UnreadableOutput)
-        elif (reading := outputs.reading(self.values, maximize)).failed:
-            self.fail(reading.note)
-        else:
-            self.reading = reading
+            return
+        self.reading = roles.judge(outputs.by_name(self.values))
+        if self.reading.failed:
+            bare = any(output.by_place for output in outputs.declared)
+            self.fail("a value is NaN, or 1e20 or more" if bare else self.reading.note)
 
     def exited(self, status: int) -> None:
         """Fail for an exit status other than 0."""
@@ -59,7 +60,8 @@ class Call:
         shown = searched or [self.texts.get("", "")]
         said = "\n".join(filter(None, (tail(t, *NOTE_TAIL) for t in [*shown, self.stderr])))
         note = f"{cause}: {said}" if said else cause
-        self.cause, self.reading = cause, failure(note, kind(note) if kind else None)
+        failed = failure(note, kind(note) if kind else None)
+        self.cause, self.reading = cause, failed._replace(outputs=self.reading.outputs)
 
     def remark(self, words: str) -> None:
         """Add to the cause of a failure."""

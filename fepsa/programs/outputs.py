@@ -1,14 +1,15 @@
-"""What a program's outputs mean, where each is found, and how they become f, g and h."""
+"""What a program's outputs mean, and where each is found."""
 
+import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from fepsa.base.errors import about, choose, number, unknown
-from fepsa.problem.outputs import MAX_OBJECTIVES, Goals, Reading, UnreadableOutput, failure
+from fepsa.problem.outputs import MAX_OBJECTIVES, UnreadableOutput
+from fepsa.problem.roles import Limit, Roles, directions
 from fepsa.programs.folder import inside
 from fepsa.programs.numbers import (
     keyed_number,
@@ -53,25 +54,8 @@ class Output:
         return {key: value for key, value in stated.items() if value} | self.limits
 
 
-class Row(NamedTuple):
-    """An entry of g or h. It is relative to its limit, so that one tolerance suits any unit."""
-
-    place: int
-    kind: str
-    limit: float = 0.0
-    sign: float = 1.0
-
-    def excess(self, value: float) -> float:
-        """The entry, for a value of its output."""
-        return self.sign * (value - self.limit) / (abs(self.limit) or 1.0)
-
-    def value(self, excess: float) -> float:
-        """The output's value, for an entry."""
-        return self.limit + self.sign * excess * (abs(self.limit) or 1.0)
-
-
 class Outputs:
-    """All outputs of a program, and the rows of g and h that they make."""
+    """All outputs of a program."""
 
     def __init__(self, stated: str | Sequence[Any] | Mapping[str, Any]) -> None:
         stated = stated.split() if isinstance(stated, str) else stated
@@ -86,21 +70,17 @@ class Outputs:
                 f"outputs must hold one 'objective', or up to {MAX_OBJECTIVES} for a front, "
                 f"got {self.kinds}"
             )
-        rows = [row for place, one in enumerate(self.declared) for row in _rows(place, one)]
-        self.g = [row for row in rows if row.kind != "equality"]
-        self.h = [row for row in rows if row.kind == "equality"]
+        self.names = self._distinct_names()
         self.files = list(dict.fromkeys(output.file for output in self.declared if output.file))
 
-    def goals(self, maximize: Any) -> Goals:
-        """The objectives' names and directions. `maximize` holds for those that state none."""
-        own = [self.declared[place] for place in self.objectives]
-        usual = [maximize] * len(own) if np.ndim(maximize) == 0 else list(maximize)
-        if len(usual) != len(own):
-            raise ValueError(f"give one direction for each objective: {len(own)}, not {len(usual)}")
-        if any(isinstance(flag, str) for flag in usual):
-            raise TypeError(f"maximize must be True or False, or a list of such, got {maximize!r}")
-        flags = (flag if one.maximize is None else one.maximize for one, flag in zip(own, usual))
-        return Goals(tuple(one.name for one in own), tuple(map(bool, flags)))
+    def roles(self, maximize: Any) -> Roles:
+        """What the outputs mean. `maximize` holds for the objectives that state no direction."""
+        objectives = tuple(self.names[place] for place in self.objectives)
+        own = (self.declared[place].maximize for place in self.objectives)
+        usual = directions(objectives, maximize, {})
+        flags = tuple(flag if one is None else one for one, flag in zip(own, usual))
+        limits = itertools.chain(*map(_limits, self.names, self.declared))
+        return Roles(objectives, flags, tuple(limits), self.names)
 
     def label(self, place: int) -> str:
         """What messages call an output."""
@@ -125,15 +105,27 @@ class Outputs:
                         errors.append(": ".join(filter(None, where)))
         return values, errors
 
-    def reading(self, values: Mapping[int, float], maximize: Sequence[bool]) -> Reading:
-        """f, g and h from the values of all outputs."""
+    def by_name(self, values: Mapping[int, float]) -> dict[str, float]:
+        """All outputs, with NaN for one that was not found or that says the call has failed."""
+        found = (values.get(place, math.nan) for place in range(len(self.names)))
+        return {
+            name: math.nan if output.by_place and _means_failure(value) else value
+            for name, output, value in zip(self.names, self.declared, found)
+        }
+
+    def _distinct_names(self) -> tuple[str, ...]:
+        """An output without a name is called after the column of f, g or h that it fills."""
+        names, counts = list[str](), dict.fromkeys("fgh", 0)
         for place, output in enumerate(self.declared):
-            if output.by_place and output.kind != "ignored" and _means_failure(values[place]):
-                return failure("a value is NaN, or 1e20 or more")
-        f = [-values[k] if negate else values[k] for k, negate in zip(self.objectives, maximize)]
-        rows = [row.excess(values[row.place]) for row in self.g + self.h]
-        reading = Reading(f + rows, len(self.g), objectives=len(f))
-        return failure("a value is NaN or infinite") if reading.failed else reading
+            column = {"objective": "f", "equality": "h"}.get(output.kind, "g")
+            usual = f"{column}{counts[column]}" if column != "f" or self.objectives[1:] else "f"
+            bare = output.kind == "objective" or not (output.limits or output.kind == "ignored")
+            name = output.name or (usual if bare else self.label(place))
+            names.append(f"{name} ({place + 1})" if name in names else name)
+            counts["f"] += output.kind == "objective"
+            for limit in _limits(name, output):
+                counts["h" if limit.kind == "equality" else "g"] += 1
+        return tuple(names)
 
     def _numbers(self, places: list[int], text: str) -> list[float]:
         first = self.declared[places[0]]
@@ -213,8 +205,8 @@ def _compiled(title: str, pattern: str | re.Pattern[str]) -> re.Pattern[str]:
     return compiled
 
 
-def _rows(place: int, output: Output) -> list[Row]:
+def _limits(name: str, output: Output) -> list[Limit]:
     if output.limits:
         kind = "open" if output.kind == "objective" else output.kind
-        return [Row(place, kind, limit, LIMITS[key]) for key, limit in output.limits.items()]
-    return [] if output.kind in ("objective", "ignored") else [Row(place, output.kind)]
+        return [Limit(name, kind, limit, LIMITS[key]) for key, limit in output.limits.items()]
+    return [] if output.kind in ("objective", "ignored") else [Limit(name, output.kind)]

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from fepsa.base.errors import about, positive
-from fepsa.base.feasibility import Feasibility
 from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
 from fepsa.programs import processes, shared_files
 from fepsa.programs.call import Call, OutputLimits, end_of
@@ -94,27 +93,23 @@ class Program:
         self.timeout = None if timeout is None else positive("timeout", timeout)
         with about("direction"):
             self.maximize = maximize
-        self.feasibility = Feasibility(
-            closed=tuple(index for index, row in enumerate(self.reader.g) if row.kind == "closed"),
-            declares_equalities=bool(self.reader.h),
-        )
 
     @property
     def objectives(self) -> int:
         """How many of its outputs are objectives."""
-        return len(self.goals.names)
+        return len(self.roles.objectives)
 
     @property
     def maximize(self) -> bool | list[bool]:
         """Whether the objective is negated; of several, a list."""
-        return list(self.goals.maximize) if self.objectives > 1 else self.goals.maximize[0]
+        return list(self.roles.maximize) if self.objectives > 1 else self.roles.maximize[0]
 
     @maximize.setter
     def maximize(self, flags: bool | Sequence[bool]) -> None:
-        self.goals = self.reader.goals(flags)
+        self.roles = self.reader.roles(flags)
 
     def __call__(self, x: Any) -> Reading:
-        """Run the program at one point. The reading's ``values`` are f, then g, then h."""
+        """Run it at one point. The reading has its ``outputs``, and f, g, h as ``values``."""
         return self.call(x).reading
 
     def call(self, x: Any) -> Call:
@@ -196,7 +191,7 @@ class Program:
         elif status:
             call.exited(status)
         else:
-            call.read(self.reader, self.goals.maximize)
+            call.read(self.reader, self.roles)
         return call
 
 

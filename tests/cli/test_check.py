@@ -52,5 +52,7 @@ def test_check_takes_the_centre_without_a_start_and_shortens_long_texts(
 def test_a_run_reports_its_outputs_in_their_own_units(fepsa_command, beam):
     answer = json.loads(fepsa_command("run", beam, "--json", "--max-evals", 30)[1])
     assert answer["fun"] == pytest.approx(4, abs=1e-3)
-    assert answer["outputs"] == {"stress": pytest.approx(1000 / answer["fun"])}
+    assert answer["outputs"] == pytest.approx(
+        {"mass": answer["fun"], "stress": 1000 / answer["fun"]}
+    )
     assert "500 (at most 250)" in fepsa_command("run", beam, "--max-evals", 1)[1]

@@ -68,11 +68,12 @@ def test_points_of_another_problem_are_refused(earlier, recorded, before, after,
     assert not fun.calls
 
 
-def test_a_program_in_the_other_direction_is_refused(earlier):
+def test_a_program_in_the_other_direction_is_judged_anew(earlier):
     up, down = (fepsa.Program(["awk", "{print $1+10}"], maximize=way) for way in (True, False))
     stated = {"x0": [0.1], "bounds": [(0, 1)], "max_evals": 3}
-    with pytest.raises(ValueError, match=r"^known.*'maximize' is True, not False"):
-        run(down, **stated, known=earlier(up, **stated))
+    result = run(down, **stated | {"x0": [0.9], "max_evals": 1}, known=earlier(up, **stated))
+    assert result.x[0] <= 0.1 and result.fun == pytest.approx(result.x[0] + 10)
+    assert "known" not in result.history.operator
 
 
 @pytest.mark.parametrize("edited", ["sim.sh", "shift.txt"])
