@@ -27,6 +27,7 @@ from fepsa.plans.plan import Method, Plan
 # Shares of the budget that no claim needs: for new combinations, the good ones, and further polls.
 WIDEN, DEEPEN, POLL = 1.0, 0.5, 0.3
 DEEPENED = 20  # the best so many combinations share by the inverse square of their places
+USUAL_COST = 3  # of a job, in n + 1 evaluations
 GUESSES = 2  # times n + 1: new combinations that are polled for each search, which costs far more
 PATIENCE = 10  # new combinations in a row without a gain, after which a run without a budget ends
 
@@ -39,7 +40,7 @@ class ExtendedPoll(Plan):
     def __init__(self, setup: Setup, goal: Goal, method: Method) -> None:
         super().__init__(setup, goal, method)
         self._all = Combinations(goal, self.account.rows, self.rng)
-        self._portfolio = Portfolio[Hashable](fading=0.5)
+        self._portfolio = Portfolio[Hashable]()
         self._n, self._fruitless = setup.space.n, 0
 
     def search(self) -> Steps[Status]:
@@ -102,20 +103,24 @@ class ExtendedPoll(Plan):
         """Share the rest between new combinations, the good ones, and polls."""
         shares: dict[Hashable, float] = {**self._shares_of_the_good(leading)}
         patient = self.setup.persistent or self._fruitless < PATIENCE
-        if patient and (self._all.has_untried() or any(map(self._lacks_search, self._all))):
+        unsearched = not self.goal.several and any(map(self._lacks_search, self._all))
+        if patient and (unsearched or self._all.has_untried()):
             shares["widen"] = WIDEN
         leader = leading[self.rng.integers(len(leading))] if leading else None
         if (row := self._unpolled(leader) if leader and not leader.busy else None) is not None:
             shares["poll"] = POLL
         if not shares:
             return None
-        arm = self._portfolio.choose(shares, self.goal.slices[1] * (self._n + 1))
+        # A population's slice is a whole generation, which few combinations can be given.
+        usual = self.evaluations / max(self.account.generations, 1)
+        arm = self._portfolio.choose(shares, max(USUAL_COST * (self._n + 1), usual))
         if isinstance(arm, Combination):
-            return self._charged(arm, self._deepen(arm, leading))
-        polling = arm == "poll" and row is not None
-        return self._charged(
-            arm, self._poll_neighbours(row or 0) if polling else self._widen(leader)
-        )
+            job = self._deepen(arm, leading)
+        elif arm == "poll" and row is not None:
+            job = self._poll_neighbours(row)
+        else:
+            job = self._widen(leader)
+        return self._charged(arm, job)
 
     def _shares_of_the_good(self, leading: list[Combination]) -> dict[Hashable, float]:
         """By their places. The beaten are restarted, unless the method makes no restarts."""
@@ -126,7 +131,7 @@ class ExtendedPoll(Plan):
             if one.busy or self._is_complete(one):
                 return False
             if one.solver is None:
-                return one in leading
+                return self.goal.several or one in leading
             return one.solver.status is None if self._goes_on(one, leading) else restarts
 
         places = {one: place for one, place in self._all.places() if has_work(one)}
@@ -145,22 +150,25 @@ class ExtendedPoll(Plan):
             self._fruitless = 0 if gain else self._fruitless + 1
 
     def _widen(self, leader: Combination | None) -> Job:
-        """Poll new combinations, and search in one. Before any value, it starts at random."""
+        """Poll new combinations, and search in one. Before any value, it starts at random.
+
+        Where the answer is a set, each combination earns its search by its place instead.
+        """
         guesses = self._all.untried(GUESSES * (self._n + 1) if leader and self._n else 1)
         if guesses and not leader:
             yield from self._begin(guesses[0], self.setup.starts[:0])
             return
         if guesses and leader:
             yield from self._poll(int(self.rng.choice(self._all.leaders_of(leader))), guesses)
-        yield from self._extend(list(self._all), next(iter(self._all.leading()), None)) or ()
+        if not self.goal.several:
+            yield from self._extend(list(self._all), next(iter(self._all.leading()), None)) or ()
 
     def _deepen(self, one: Combination, leading: list[Combination]) -> Job:
         if one.solver is None:
-            return self._begin(one, self.record.x[[one.row]], like=leading[0])
+            return self._begin(one, self.record.x[[one.row]], like=next(iter(leading), None))
         if self._goes_on(one, leading):
-            return self._advance(
-                one, self.goal.slices[1], one.reached is None and one not in leading
-            )
+            unproven = one.reached is None and one not in leading
+            return self._advance(one, self.goal.slices[1], short=unproven)
         space = one.solver.space_near(self.record.x[one.row])
         return self._begin(one, space.to_user(space.sample(1, self.rng)), like=one)
 
@@ -181,11 +189,10 @@ class ExtendedPoll(Plan):
         return self.record.rank_of(one.row) < to_beat(self.record, reached)
 
     def _may_gain(self, one: Combination) -> bool:
-        if self._is_complete(one):
-            return False
-        return one.reached is None or self.record.rank_of(one.row) < to_beat(
-            self.record, one.reached
-        )
+        """Whether no search in it has ended, or it has since been given a clearly better point."""
+        if one.reached is None or self._is_complete(one):
+            return not self._is_complete(one)
+        return self.record.rank_of(one.row) < to_beat(self.record, one.reached)
 
     def _is_complete(self, one: Combination) -> bool:
         return self.goal.ends_when_exhausted and len(one.points) >= self.setup.space.size
