@@ -71,7 +71,8 @@ class StudyFile:
         with contextlib.ExitStack() as on_error:
             on_error.callback(self.close)
             if not self._file.seek(0, os.SEEK_END):
-                self._write({"format": FORMAT, "version": VERSION, "rules": vars(rules)})
+                header = {"format": FORMAT, "version": VERSION, "rules": vars(rules)}
+                self._write(header | {"settings": settings})
             self._file.seek(0)
             contents = _Contents(self._file, path)
             if contents.rules != rules:
@@ -129,7 +130,7 @@ class _Contents:
         if self.version > VERSION:
             raise JournalError(f"the study {path} has a newer format; upgrade fepsa")
         self.runs: list[Run] = []
-        self.settings: dict[str, Any] = {}
+        self.settings: dict[str, Any] = header.get("settings", {})
         self.torn = 0
         for number, line in enumerate(file, 2):
             try:

@@ -4,6 +4,7 @@ After Audet and Dennis, "Pattern Search Algorithms for Mixed Variable Programmin
 sees an unordered choice, so it cannot assume an order. See docs/named.md.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Iterator
 
@@ -24,9 +25,9 @@ from fepsa.plans.choices.combinations import Combination, Combinations
 from fepsa.plans.choices.stopping import Beaten
 from fepsa.plans.plan import Method, Plan
 
-# Shares of the budget that no claim needs: for new combinations, the good ones, and further polls.
+# Shares of the budget that no claim needs: for new combinations, the best one, and further polls.
 WIDEN, DEEPEN, POLL = 1.0, 0.5, 0.3
-DEEPENED = 20  # the best so many combinations share by the inverse square of their places
+DEEPENED = 20  # so many combinations get that of the best, over the squares of their places
 USUAL_COST = 3  # of a job, in n + 1 evaluations
 GUESSES = 2  # times n + 1: new combinations that are polled for each search, which costs far more
 PATIENCE = 10  # new combinations in a row without a gain, after which a run without a budget ends
@@ -103,7 +104,7 @@ class ExtendedPoll(Plan):
         """Share the rest between new combinations, the good ones, and polls."""
         shares: dict[Hashable, float] = {**self._shares_of_the_good(leading)}
         patient = self.setup.persistent or self._fruitless < PATIENCE
-        unsearched = not self.goal.several and any(map(self._lacks_search, self._all))
+        unsearched = self.goal.confirm and any(map(self._lacks_search, self._all))
         if patient and (unsearched or self._all.has_untried()):
             shares["widen"] = WIDEN
         leader = leading[self.rng.integers(len(leading))] if leading else None
@@ -131,12 +132,11 @@ class ExtendedPoll(Plan):
             if one.busy or self._is_complete(one):
                 return False
             if one.solver is None:
-                return self.goal.several or one in leading
+                return not self.goal.confirm or one in leading
             return one.solver.status is None if self._goes_on(one, leading) else restarts
 
-        places = {one: place for one, place in self._all.places() if has_work(one)}
-        weights = {one: place**-2.0 for one, place in list(places.items())[:DEEPENED]}
-        return {one: DEEPEN * weight / sum(weights.values()) for one, weight in weights.items()}
+        good = ((one, DEEPEN / place**2) for one, place in self._all.places() if has_work(one))
+        return dict(itertools.islice(good, DEEPENED))
 
     def _goes_on(self, one: Combination, leading: list[Combination]) -> bool:
         return self.goal.several or one in leading or one.reached is None
@@ -152,7 +152,7 @@ class ExtendedPoll(Plan):
     def _widen(self, leader: Combination | None) -> Job:
         """Poll new combinations, and search in one. Before any value, it starts at random.
 
-        Where the answer is a set, each combination earns its search by its place instead.
+        Where nothing is claimed, each combination must earn its search by its place instead.
         """
         guesses = self._all.untried(GUESSES * (self._n + 1) if leader and self._n else 1)
         if guesses and not leader:
@@ -160,7 +160,7 @@ class ExtendedPoll(Plan):
             return
         if guesses and leader:
             yield from self._poll(int(self.rng.choice(self._all.leaders_of(leader))), guesses)
-        if not self.goal.several:
+        if self.goal.confirm:
             yield from self._extend(list(self._all), next(iter(self._all.leading()), None)) or ()
 
     def _deepen(self, one: Combination, leading: list[Combination]) -> Job:
@@ -218,8 +218,9 @@ class ExtendedPoll(Plan):
         trials = yield from self.evaluate(x, [Origin("choice_poll", parents=(row,))])
         for one in idle:
             one.busy = False
-        for one, trial in zip(others, trials):
-            one.predicted = _predicted(trial, leader)
+        if leader.solver and self.record.rank_of(row)[0] == 0:
+            for one, trial in zip(others, trials):
+                one.predicted = _predicted(trial, leader.solver)
 
     def _begin(self, one: Combination, starts: Array, like: Combination | None = None) -> Job:
         """A short search from points in the user's units, in the lengths that `like` has learnt.
@@ -270,10 +271,11 @@ class ExtendedPoll(Plan):
         one.passed = len(one.rows), len(solver.account.rows)
 
 
-def _predicted(trial: Trial, leader: Combination) -> Rank:
+def _predicted(trial: Trial, leader: Solver) -> Rank:
     """To first order, the leader's multipliers tell what slack is worth and a violation costs."""
-    states = leader.solver.states if leader.solver else []
-    multipliers = next((one.multipliers for one in states if one.multipliers is not None), None)
-    if multipliers is None or leader.rank[0] > 0 or trial.violation == math.inf:
+    multipliers = next(
+        (one.multipliers for one in leader.states if one.multipliers is not None), None
+    )
+    if multipliers is None or trial.violation == math.inf:
         return WORST
     return 0.0, trial.f + float(multipliers @ trial.constraints)
