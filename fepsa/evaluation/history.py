@@ -12,7 +12,7 @@ from fepsa.base.feasibility import Feasibility, Norm
 from fepsa.base.trials import WORST, Array, Hinted, Rank, Trials
 from fepsa.evaluation.estimates import Estimate, FreshDraws
 from fepsa.evaluation.journal_format import KnownPoint
-from fepsa.evaluation.output_table import OutputTable, grown
+from fepsa.evaluation.output_table import OutputTable, as_columns, grown
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading
 from fepsa.problem.roles import Roles
@@ -104,7 +104,7 @@ class History:
         """A ``pandas.DataFrame`` with a row for each evaluation. It needs pandas.
 
         The variables come first, by their names. An array of several columns, such as g, gives
-        ``g0``, ``g1`` and so on; ``parent`` is the main parent's row.
+        ``g0``, ``g1`` and so on; ``parent`` is the main parent's row. The named outputs come last.
         """
         import pandas
 
@@ -116,7 +116,9 @@ class History:
                 columns.update(several if values.ndim > 1 else {name: values})
         variables = pandas.DataFrame(self.params or self.x, columns=names)
         rest = pandas.DataFrame(columns | {"parent": self.parents[:, 0]})
-        return pandas.concat((variables, rest), axis=1)
+        frame = pandas.concat((variables, rest), axis=1)
+        outputs = pandas.DataFrame(as_columns(self.outputs, dict(frame.items())))
+        return pandas.concat((frame, outputs), axis=1)
 
 
 def largest_violation(g: Array, h: Array) -> Array:

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fepsa.base.errors import about
 from fepsa.evaluation.blackbox import BlackBox
 from fepsa.evaluation.header import Header, column_order, difference, named_of, same_function
 from fepsa.evaluation.history import History
 from fepsa.evaluation.journal_format import JournalError, KnownPoint, read_journal
+from fepsa.evaluation.known_tables import is_table, read_table
 from fepsa.evaluation.restatement import Restatement
 from fepsa.problem.named import Named
 from fepsa.problem.outputs import OutputError, Reading, read_batch
@@ -29,11 +31,13 @@ class _Source(NamedTuple):
 
 def read_known(known: Any, problem: Problem, header: Header) -> list[list[KnownPoint]]:
     """The points of each source in `known`, in the problem's space. `header` is the problem's."""
-    several = isinstance(known, list | tuple) and any(map(_is_a_run, known))
+    several = isinstance(known, list | tuple) and any(
+        _is_a_run(one) or hasattr(one, "columns") for one in known
+    )
     if isinstance(known, list) and all(map(_are_arrays, known)):
         several = True
     sources = known if several else [] if known is None else [known]
-    labels = [f"known[{place}]" if several else "known" for place in range(len(sources))]
+    labels = [f"known[{place}]" if len(sources) > 1 else "known" for place in range(len(sources))]
     return [_read(source, label, problem, header) for source, label in zip(sources, labels)]
 
 
@@ -71,6 +75,9 @@ def _are_arrays(source: Any) -> bool:
 
 
 def _read(known: Any, label: str, problem: Problem, header: Header) -> list[KnownPoint]:
+    if is_table(known):
+        with about(prefix=label):
+            known = read_table(known, problem)
     is_journal = isinstance(known, str | os.PathLike)
     if is_journal:
         contents, label = read_journal(known), f"{label} ({os.fspath(known)})"
@@ -140,7 +147,7 @@ def _of_arrays(known: Any, label: str, problem: Problem) -> list[KnownPoint]:
     if not (2 <= len(parts) <= 4 and all(isinstance(part, Sized) for part in parts[:2])):
         raise TypeError(
             f"{label} must be a journal's path, a result, (x, outputs), (x, f, g), (x, f, g, h), "
-            "or a list of such sources"
+            "a CSV file's path, a DataFrame, or a list of such sources"
         )
     x, *columns = known
     if len(columns[0]) != len(x):

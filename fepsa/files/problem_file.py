@@ -23,13 +23,13 @@ SETTINGS |= dict.fromkeys(("workers", "batch_size", "retries"), NUMBER)
 TOLERANCES = dict.fromkeys(("feasibility_tol", "equality_tol"), NUMBER)
 FILES: dict[str, Any] = {"templates": (str, list, dict), "stdin": str, "keep_failed": str}
 FILES |= dict.fromkeys(("copy", "link"), (str, list))
-PATHS = {*FILES, "journal", "starts", "file"}
+PATHS = {*FILES, "journal", "known", "starts", "file"}
 KEYS = {
     "name": str,
     "command": (str, list),
     "outputs": (str, list, dict),
 } | FILES
-KEYS |= {"direction": (str, list)}
+KEYS |= dict.fromkeys(("direction", "known"), (str, list))
 KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | SETTINGS | TOLERANCES
 
 
@@ -139,6 +139,9 @@ def _keywords(table: dict[str, Any], folder: Path, problem: Problem) -> dict[str
     keywords = {key: table[key] for key in SETTINGS if key in table}
     if "journal" in keywords:
         keywords["journal"] = folder / Path(keywords["journal"]).expanduser()
+    if known := table.get("known"):
+        paths = [known] if isinstance(known, str) else known
+        keywords["known"] = [folder / Path(str(path)).expanduser() for path in paths]
     if "options" in keywords:
         keywords["options"] = {plain(key): value for key, value in keywords["options"].items()}
     if problem.maximize[0] and "target" in keywords:

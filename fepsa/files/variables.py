@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fepsa.base.errors import about, number
-from fepsa.files.starts import read_starts
+from fepsa.evaluation.spreadsheet import read_starts
 from fepsa.files.toml import checked, plain
 from fepsa.problem.kinds import Choice, Integer, Kind, Real
 from fepsa.problem.named import Named

@@ -1,8 +1,8 @@
 import pytest
 
 import fepsa
+from fepsa.evaluation.spreadsheet import read_starts
 from fepsa.files.problem_file import read_problem_file
-from fepsa.files.starts import read_starts
 
 
 def described(path):

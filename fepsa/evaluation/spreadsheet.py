@@ -1,11 +1,12 @@
-"""Starting points from a CSV file: a row for each point, under an optional header of names."""
+"""Points from a CSV file as people save it: a row for each, under an optional header of names."""
 
 import csv
 import io
+import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ _VALUE = re.compile(r"\W*(?!1/)\d|#|[+-]?(nan|inf|n/?a)$", re.I)  # meant as one
 _SUMMARY = re.compile(
     r"((grand |sub ?)?totals?|sum|summe|somme|gesamt|totaa?le?|average|mean|Σ):?", re.I
 )
+_GAP = re.compile(r"|[-\u2013\u2014]|[+-]?(nan|inf)|n/?a|null|none|failed|#[A-Z/0]+[!?]?", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -39,19 +41,18 @@ class Table(NamedTuple):
 
 
 def read_starts(
-    path: Path, names: list[str], labels: Mapping[str, Sequence[str]] | None = None
+    path: Path,
+    names: list[str],
+    labels: Mapping[str, Sequence[str]] | None = None,
+    gaps: Collection[str] = (),
 ) -> list[list[Any]]:
     """The points, with their coordinates in the order of `names`; text for those with `labels`.
 
     Commas, semicolons, tabs, bars or spaces may part the columns. Titles, comments, units, empty
     rows and columns, totals, notes at the end and columns under other names are skipped. The header
-    may be a comment.
+    may be a comment. In the columns `gaps`, a cell without a value is NaN.
     """
-    text = re.sub(r"\Asep=.\n", "\n", read_text(path))
-    try:
-        tables = [_table(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
-    except csv.Error as error:
-        raise ValueError(f"{path} is not a CSV file: {error}") from None
+    tables = _tables(path)
     keys, labels = [_key(name) for name in names], labels or {}
     hashed = {_key(label) for own in labels.values() for label in own if label.startswith("#")}
     for _, cells in (row for table in tables for row in table.rows):
@@ -59,10 +60,24 @@ def read_starts(
     numeric = [name not in labels for name in names]
     headed = (_under_header(path, table, keys, numeric) for table in tables)
     rows = next((found for found in headed if found is not None), None)
+    if rows is None and gaps:
+        header = header_of(path, [name for name in names if name not in gaps])
+        missing = next(name for name in names if _key(name) not in _column_keys(header, keys))
+        raise ValueError(f"{path}: {unknown('column', missing, filter(None, header))}")
     rows = _without_header(path, [table.rows for table in tables], names) if rows is None else rows
     if not rows:
-        raise ValueError(f"{path} holds no starting point")
-    plain = [(n, [c for name, c in zip(names, row) if name not in labels]) for n, row in rows]
+        raise ValueError(f"{path} holds no {'point' if gaps else 'starting point'}")
+    plain = [
+        (
+            n,
+            [
+                None if k in gaps and _GAP.fullmatch(c) else c
+                for k, c in zip(names, row)
+                if k not in labels
+            ],
+        )
+        for n, row in rows
+    ]
     return [
         [
             _label(path, n, c, labels[k]) if k in labels else next(numbers)
@@ -70,6 +85,26 @@ def read_starts(
         ]
         for (n, row), numbers in zip(rows, map(iter, _numbers(path, plain)))
     ]
+
+
+def header_of(path: Path, names: list[str]) -> list[str]:
+    """The cells of the row that has these names, and perhaps others."""
+    keys, tables = [_key(name) for name in names], _tables(path)
+    for table in tables:
+        if found := _header(table.rows, keys):
+            return found[1]
+    rows = (cells for table in tables for _, cells in table.rows[:HEADER_ROWS])
+    nearest = max(rows, key=lambda cells: len({*keys} & {*_column_keys(cells, keys)}), default=[])
+    missing = [name for name in names if _key(name) not in _column_keys(nearest, keys)] or names
+    raise ValueError(f"{path} needs a header with the column {missing[0]!r}")
+
+
+def _tables(path: Path) -> list[Table]:
+    text = re.sub(r"\Asep=.\n", "\n", read_text(path))
+    try:
+        return [_table(text, delimiter) for delimiter in ";\t|, " if delimiter in text + " "]
+    except csv.Error as error:
+        raise ValueError(f"{path} is not a CSV file: {error}") from None
 
 
 def _label(path: Path, line: int, cell: str, labels: Sequence[str]) -> str:
@@ -314,8 +349,8 @@ def _is_point(cells: list[str], n: int) -> bool:
     return _width(cells) == n and all(map(_NUMBER.fullmatch, cells[:n]))
 
 
-def _numbers(path: Path, rows: list[Row]) -> list[list[float]]:
-    cells = [(line, cell) for line, row in rows for cell in row]
+def _numbers(path: Path, rows: list[tuple[int, list[str | None]]]) -> list[list[float]]:
+    cells = [(line, cell) for line, row in rows for cell in row if cell is not None]
     for line, cell in cells:
         if not _NUMBER.fullmatch(cell):
             raise ValueError(f"{path}, line {line}: expected a plain number, got {cell!r}")
@@ -331,4 +366,4 @@ def _numbers(path: Path, rows: list[Row]) -> list[list[float]]:
                 "use one decimal mark and no separator"
             )
     marks = str.maketrans(",dD", ".ee")
-    return [[float(cell.translate(marks)) for cell in row] for _, row in rows]
+    return [[float(cell.translate(marks)) if cell else math.nan for cell in row] for _, row in rows]
