@@ -92,20 +92,29 @@ def _add_output_options(command: argparse.ArgumentParser) -> argparse._MutuallyE
 
 def _add_compare_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("problems", nargs="+", metavar="PROBLEM", help="names from 'fepsa list'")
+    names = "names from 'fepsa list'; without any, the runs in --journal are only read"
+    add("problems", nargs="*", metavar="PROBLEM", help=names)
     add("--methods", metavar="A,B", help="names, parted by commas (default: all)")
+    sweep = "add a method for each combination of values, such as de:size=20,50"
+    add("--sweep", action="append", default=[], metavar="METHOD:KEY=A,B[:KEY=...]", help=sweep)
     add("--seeds", type=int, default=5, metavar="N", help="runs of each pair (default: 5)")
     add("--max-evals", type=int, metavar="N", help="each run's budget (default: 200 (n+1))")
-    add("--tolerance", type=float, default=1e-4, metavar="T", help="relative gap of a success")
+    add("--tolerance", type=float, metavar="T", help="relative gap of a success (default: 1e-4)")
+    add("--atol", type=float, metavar="T", help="absolute gap of a success")
+    add("--restart", action="store_true", help="restart each method until its budget ends")
+    add("--noise", action="store_true", help="run as under noise, and judge by fresh draws")
+    add("--keep-history", action="store_true", help="keep every evaluation, in --journal too")
     add("--workers", type=int, metavar="N", help="processes to run in")
     add("--journal", metavar="FILE", help="record finished runs here, and resume")
     instead = command.add_mutually_exclusive_group().add_argument
     instead("--tests", action="store_true", help="print the rank tests instead of the table")
     instead("--friedman", action="store_true", help="print the mean ranks and Friedman's test")
-    measures = ("error", "median f", "success %", "feasible %", "ERT")
+    instead("--behaviour", action="store_true", help="print how the methods searched")
+    measures = ("error", "median f", "success %", "feasible %", "ERT", "hypervolume", "IGD+")
     listed = f"print a column for each method, of: {', '.join(measures)}".replace("%", "%%")
     instead("--summary", choices=measures, metavar="MEASURE", help=listed)
     add("--control", metavar="METHOD", help="test against this one, in --summary or else --tests")
     add("--family", choices=("problem", "study"), help="the tests that Holm's correction covers")
+    add("--iohprofiler", metavar="FOLDER", help="write the runs for IOHanalyzer")
     add("--format", choices=("text", "csv", "markdown", "latex"), default="text")
     add("--plot", metavar="FILE", help="draw the profiles (.png, .pdf, .svg)")

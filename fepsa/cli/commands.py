@@ -1,5 +1,6 @@
 """What each command does. Each takes the parsed arguments and returns an exit code."""
 
+import ast
 import contextlib
 import inspect
 import math
@@ -21,6 +22,7 @@ from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.programs.command import join
 from fepsa.programs.program import Program
+from fepsa.studies.iohprofiler import need_empty
 from fepsa.studies.table import Table
 
 MULTISTART = ("multistart", "keep", "within")
@@ -72,23 +74,13 @@ def show(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """``fepsa compare``."""
     figures.check(arguments.plot)
-    methods = _split([arguments.methods]) if arguments.methods else list(fepsa.strategies.METHODS)
-    problems, control = _split(arguments.problems), arguments.control
-    if control is not None:
-        choose("control", control, dict.fromkeys(methods))
-    if arguments.friedman and (control or min(len(methods), len(problems)) < 2):
-        raise ValueError("--friedman needs at least 2 methods and 2 problems, and no control")
-    comparison = fepsa.compare(
-        methods,
-        problems,
-        seeds=arguments.seeds,
-        max_evals=arguments.max_evals,
-        tolerance=arguments.tolerance,
-        workers=arguments.workers,
-        journal=arguments.journal,
-    )
+    if arguments.iohprofiler:
+        need_empty(Path(arguments.iohprofiler))
+    comparison, control = _study(arguments), arguments.control
     if arguments.summary:
         table = comparison.summary(arguments.summary, control=control, family=arguments.family)
+    elif arguments.behaviour:
+        table = comparison.behaviour()
     elif arguments.friedman:
         table = comparison.friedman()
     elif arguments.tests or control or arguments.family:
@@ -100,6 +92,8 @@ def compare(arguments: Namespace) -> int:
     crashes = (f"{r.method} on {r.problem}: {r.error}" for r in comparison.runs if r.error)
     for crash in dict.fromkeys(crashes):
         print(crash, file=sys.stderr)
+    if arguments.iohprofiler:
+        comparison.to_iohprofiler(arguments.iohprofiler)
     figures.draw_comparison(arguments.plot, comparison)
     return Exit.FEASIBLE
 
@@ -131,6 +125,45 @@ def _methods(title: str, strategies: dict[str, Any]) -> Table:
 def _overrides(arguments: Namespace) -> dict[str, Any]:
     given = vars(arguments).items()
     return {key: value for key, value in given if value is not None and key not in NOT_KEYWORDS}
+
+
+def _study(arguments: Namespace) -> "fepsa.Comparison":
+    """The comparison that the arguments ask for, or without problems the one in the journal."""
+    problems, control = _split(arguments.problems), arguments.control
+    tolerances = {"tolerance": arguments.tolerance, "atol": arguments.atol}
+    if not problems:
+        if arguments.journal is None or arguments.methods or arguments.sweep:
+            raise ValueError("compare needs a PROBLEM to run, or else only a --journal to read")
+        return fepsa.load_study(arguments.journal, **tolerances)
+    usual = [] if arguments.sweep else list(fepsa.strategies.METHODS)
+    methods = {name: name for name in (_split([arguments.methods]) if arguments.methods else usual)}
+    for text in arguments.sweep:
+        methods |= _sweep(text)
+    if control is not None:
+        choose("control", control, methods)
+    if arguments.friedman and (control or min(len(methods), len(problems)) < 2):
+        raise ValueError("--friedman needs at least 2 methods and 2 problems, and no control")
+    if arguments.summary in ("hypervolume", "IGD+"):
+        raise ValueError(f"{arguments.summary} is for the fronts in a --journal; give no PROBLEM")
+    shared = ("seeds", "max_evals", "restart", "noise", "workers", "journal")
+    keywords = {key: getattr(arguments, key) for key in shared} | tolerances
+    keep_history = arguments.keep_history or arguments.behaviour
+    return fepsa.compare(methods, problems, keep_history=keep_history, **keywords)
+
+
+def _sweep(text: str) -> dict[str, Any]:
+    name, *settings = text.split(":")
+    pairs = [setting.split("=") for setting in settings]
+    if {len(pair) for pair in pairs} != {2}:
+        raise ValueError(f"--sweep takes METHOD:KEY=A,B, such as de:size=20,50; got {text!r}")
+    return fepsa.sweep(name, **{key: list(map(_literal, _split([own]))) for key, own in pairs})
+
+
+def _literal(word: str) -> Any:
+    try:
+        return ast.literal_eval(word)
+    except (ValueError, SyntaxError):
+        return word
 
 
 def _split(words: list[str]) -> list[str]:

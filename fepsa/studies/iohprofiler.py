@@ -9,15 +9,18 @@ from typing import Any
 from fepsa.studies.run import Run
 
 HEADER = "evaluations raw_y"
-VERSION = "0.3.3"  # of the ioh whose layout this is; the readers choose their parser by it
+VERSION = "0.4.2"  # of ioh, whose layout this is
+
+
+def need_empty(folder: Path) -> None:
+    """Refuse a folder that holds anything, since the readers would take it all for one study."""
+    if folder.exists() and any(folder.iterdir()):
+        raise FileExistsError(f"{folder} is not empty; give this study a new folder")
 
 
 def write_folder(folder: Path, runs: list[Run], best: dict[str, float]) -> None:
     """A subfolder for each method, with two files for each problem. Labels never name a file."""
-    if folder.exists() and any(folder.iterdir()):
-        raise FileExistsError(
-            f"{folder} is not empty, and the readers would take all that it holds"
-        )
+    need_empty(folder)
     for place, method in enumerate(dict.fromkeys(run.method for run in runs), 1):
         for number, problem in enumerate(best, 1):
             if own := [run for run in runs if (run.method, run.problem) == (method, problem)]:

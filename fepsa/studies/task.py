@@ -24,6 +24,7 @@ from fepsa.optimize.minimize import minimize
 from fepsa.optimize.pareto import pareto
 from fepsa.problem.outputs import Reading, failure
 from fepsa.problem.statement import Problem
+from fepsa.strategies import restarted
 from fepsa.studies.answers import assess, best_on_average
 from fepsa.studies.run import Run, undominated
 from fepsa.tools.deap.from_deap import lent_random
@@ -244,7 +245,7 @@ def play(method: Any, task: Task, restart: bool, noise_free: Callable[..., Any] 
         if callable(method):
             _call_solver(method, task, restart, rng)
         else:
-            _optimize(method, task)
+            _optimize(restarted(method) if restart else method, task)
         if not run.nfev:
             run.error = "the solver returned without a call of the task"
     run.seconds = time.process_time() - began

@@ -35,6 +35,8 @@ def test_list_names_every_method_and_problem(fepsa_command):
         (["run", "missing.toml"], "cannot read"),
         (["check", "missing.toml"], "cannot read"),
         (["compare", "g06", "--control", "mads"], "did you mean 'mads-pb'"),
+        (["compare"], "needs a PROBLEM"),
+        (["compare", "g06", "--sweep", "de:20,50"], "METHOD:KEY=A,B"),
         (["compare", "g06", "--friedman"], "2 problems"),
         (["compare", "g06", "--seeds", "1000000000"], "limit of 1000000 runs"),
     ],
@@ -135,6 +137,18 @@ def test_an_interrupt_prints_the_best_point_and_how_to_resume(
         out, err = process.communicate(timeout=60)
     assert process.returncode == 130 and "width" in out and "To resume: fepsa run" in err
     assert fepsa.load(tmp_path / "run.jsonl").nfev == 4
+
+
+def test_compare_sweeps_restarts_and_reads_its_journal_again(fepsa_command, tmp_path):
+    journal = "--journal", tmp_path / "study.jsonl"
+    words = "compare circle --methods gps-filter --sweep de:size=6,8 --seeds 1 --max-evals 30"
+    code, out, _ = fepsa_command(*words.split(), "--restart", "--atol", 9, "--behaviour", *journal)
+    assert code == 0 and "de(size=8)" in out and "exploring %" in out
+    study = fepsa.load_study(journal[1])
+    assert study.settings["restart"] and study.targets["circle"] == study.best["circle"] + 9
+    assert fepsa_command("compare", *journal, "--behaviour")[1] == out
+    assert fepsa_command("compare", *journal, "--iohprofiler", tmp_path / "ioh")[1] == f"{study}\n"
+    assert len(list(tmp_path.glob("ioh/*/*.json"))) == 3
 
 
 def test_compare_prints_and_draws(fepsa_command, tmp_path):

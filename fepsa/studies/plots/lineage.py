@@ -63,7 +63,7 @@ def _draw(runs: Any, column: str, pool: Callable[..., Any], by: str, legend: boo
     groups, is_share = labelled(runs), column == "feasible %"
     width = widths([history for own in groups.values() for history in own])
     courses = {label: [course(history, width) for history in own] for label, own in groups.items()}
-    ax = axes(ax, by, "feasible points (%)" if is_share else f"{column} (of the explored box)")
+    ax = axes(ax, by, "feasible points (%)" if is_share else f"{column} (of the diagonal)")
     end = max(one[by].max(initial=0) for own in courses.values() for one in own) + 1
     for index, (label, own) in enumerate(courses.items()):
         x, y = (np.concatenate([one[key] for one in own]) for key in (by, column))
