@@ -83,8 +83,8 @@ class Problem:
         A label for tables and plots. A journal written under another name is refused.
     names : sequence of str, optional
         Labels of the variables.
-    best : float, optional
-        The best known f, by which `fepsa.compare` judges success. No method sees it.
+    best : float, or array_like of shape (k, objectives), optional
+        The best known f, or front, by which `fepsa.compare` judges success. No method sees it.
     """
 
     fun: Callable[..., Any] | None
@@ -107,7 +107,7 @@ class Problem:
     vectorized: bool = False
     name: str = ""
     names: Sequence[str] | None = None
-    best: float | None = None
+    best: Any = None
 
     roles: Roles = field(default=Roles(), init=False, repr=False)
     linear: Linear = field(init=False, repr=False)

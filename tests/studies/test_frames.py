@@ -31,3 +31,16 @@ def test_a_table_keeps_its_exact_figures_and_its_notes():
     frame = table.to_frame()
     assert frame.to_dict("records") == list(table)
     assert frame.attrs["notes"] == ("A note.",)
+
+
+def test_named_outputs_reach_the_frame_through_a_study_file(tmp_path):
+    def fun(x):
+        return {"mass": x @ x, "f": x[0], "loads": 2 * x, "mode": "up" if x[0] > 0 else "down"}
+
+    problem, journal = fepsa.Problem(fun, bounds=BOX, objective="mass"), tmp_path / "study.jsonl"
+    fepsa.compare("de", problem, seeds=1, max_evals=8, keep_history=True, journal=journal)
+    history = fepsa.load_study(journal).runs[0].history
+    frame = history.to_frame()
+    assert frame.mass.equals(frame.f) and np.array_equal(frame["outputs.f"], history.x[:, 0])
+    assert np.array_equal(frame[["loads0", "loads1"]], 2 * history.x)
+    assert frame["mode"].tolist() == ["up" if x[0] > 0 else "down" for x in history.x]
