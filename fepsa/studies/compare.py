@@ -226,27 +226,31 @@ def _noise_free(given: Any, makers: dict[str, Any]) -> dict[str, Function]:
 
 
 def _labelled(kind: str, entries: Any) -> dict[str, Any]:
-    if (
-        isinstance(entries, str | Problem | Toolbox | Composite)
-        or callable(entries)
-        or reader_of(entries)
-    ):
+    single = isinstance(entries, str | Problem | Toolbox | Composite)
+    if single or callable(entries) or reader_of(entries):
         entries = [entries]
     labelled = {}
     pairs = entries.items() if isinstance(entries, Mapping) else ((None, e) for e in entries)
     for place, (label, entry) in enumerate(pairs, 1):
         entry = as_problem(entry) if reader_of(entry) else entry  # before its suite moves on
         if label is None:
-            label = entry if isinstance(entry, str) else getattr(entry, "name", "")
-            if not label and callable(entry) and name_of(entry) != "<lambda>":
-                label = name_of(entry)
-            label = label or f"{kind} {place}"
+            label = _own_label(entry) or f"{kind} {place}"
         if str(label) in labelled:
             raise ValueError(f"two {kind}s are called {label!r}; give a dict with distinct labels")
         labelled[str(label)] = entry
     if not labelled:
         raise ValueError(f"compare needs at least one {kind}")
     return labelled
+
+
+def _own_label(entry: Any) -> str:
+    if isinstance(entry, str):
+        return entry
+    if name := getattr(entry, "name", ""):
+        # A toolbox bears its strategy's name however it was changed, so that name would mislead.
+        inherited = name in (*strategies.METHODS, *strategies.FRONT_METHODS, "evolution")
+        return "" if isinstance(entry, Toolbox) and inherited else name
+    return name_of(entry) if callable(entry) and name_of(entry) != "<lambda>" else ""
 
 
 def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> bool:

@@ -90,6 +90,13 @@ def test_a_plan_is_a_method_and_its_names_are_checked_before_any_run():
         fepsa.compare(Twice.of("de", "mads"), "circle")
 
 
+def test_a_changed_toolbox_does_not_pass_for_its_strategy():
+    (mine := strategies.evolution()).name = "mine"
+    methods = ["de", strategies.differential_evolution(size=6), strategies.evolution(), mine]
+    comparison = fepsa.compare(methods, "circle", seeds=1, max_evals=2)
+    assert comparison.methods == ["de", "method 2", "method 3", "mine"]
+
+
 def test_a_sweep_labels_each_combination():
     methods = fepsa.sweep(lambda **own: own, size=[20, 50], rate=np.array([0.1 + 0.2]), by=sphere)
     assert list(methods.values()) == [
