@@ -41,6 +41,6 @@ def test_named_outputs_reach_the_frame_through_a_study_file(tmp_path):
     fepsa.compare("de", problem, seeds=1, max_evals=8, keep_history=True, journal=journal)
     history = fepsa.load_study(journal).runs[0].history
     frame = history.to_frame()
-    assert frame.mass.equals(frame.f) and np.array_equal(frame["outputs.f"], history.x[:, 0])
-    assert np.array_equal(frame[["loads0", "loads1"]], 2 * history.x)
+    assert frame.mass.equals(frame.f) and np.array_equal(frame["f (output)"], history.x[:, 0])
+    assert np.array_equal(frame[["loads[0]", "loads[1]"]], 2 * history.x)
     assert frame["mode"].tolist() == ["up" if x[0] > 0 else "down" for x in history.x]
