@@ -254,3 +254,18 @@ def test_what_cannot_be_asynchronous_is_refused():
     with pytest.raises(TypeError, match="must be True or False"):
         fepsa.minimize(bowl, **BOX, asynchronous="no")
     assert fepsa.minimize(bowl, **BOX, asynchronous=True, max_evals=40).fun == pytest.approx(0.25)
+
+
+def shaped(p):
+    return (p["x"] - 1) ** 2 + 3 * (p["y"] - p["x"] ** 2 / 2) ** 2 + p.get("cost", 0)
+
+
+@pytest.mark.parametrize("driver", [fepsa.minimize, fepsa.multistart, fepsa.islands])
+@pytest.mark.parametrize(("choice", "noise"), [(True, False), (False, True), (True, True)])
+def test_choices_and_noise_keep_eight_workers_busy(race, driver, choice, noise):
+    rng, variables = np.random.default_rng(0), {name: fepsa.Real(-3, 3) for name in "xy"}
+    variables |= {"cost": fepsa.Choice([0, 1, 2])} if choice else {}
+    keywords = {"variables": variables, "noise": noise, "batch_size": 8, "max_evals": 300}
+    result = race(lambda p: shaped(p) + noise * rng.normal(0, 0.05), driver=driver, **keywords)
+    assert result.nfev == 300 and np.mean(race.workers.busy) > 0.9 * 8
+    assert result.params.get("cost", 0) == 0

@@ -132,3 +132,24 @@ def test_multistart_ranks_choices_that_stand_alone():
     variables = {"word": Choice(["three", "a", "to", "none"])}
     result = fepsa.multistart(lambda p: len(p["word"]), variables=variables, keep=2, seed=0)
     assert [one.params["word"] for one in result.optima] == ["a", "to"]
+
+
+def test_the_callback_is_called_during_a_long_poll():
+    variables, counts = {name: fepsa.Choice(list(range(30))) for name in "abcd"}, [0]
+
+    def callback(best):
+        counts.append(best.nfev)
+        return best.nfev > 200
+
+    fepsa.minimize(lambda p: sum(p.values()), variables=variables, callback=callback, seed=0)
+    assert 200 < counts[-1] < 220 and np.diff(counts).max() < 16
+
+
+def test_islands_search_the_choices_and_share_what_they_find():
+    result = fepsa.islands(
+        beam, TRAP, variables=VARIABLES, methods=["fepsa", "mads-pb"], seed=0, max_evals=500
+    )
+    assert result.success and result.params == pytest.approx(BEST, abs=1e-3)
+    assert all(
+        island.immigrants and island.params["steel"] == BEST["steel"] for island in result.islands
+    )

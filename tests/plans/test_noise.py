@@ -53,9 +53,9 @@ def test_the_answer_is_near_truly_feasible_and_estimated_without_bias():
 def test_every_method_takes_noise(method, counted):
     toolbox = fepsa.strategies.METHODS[method]()
     toolbox.register("adapt", adapt := counted(toolbox.adapt))
-    result = run(noisy(disc), method=toolbox, max_evals=150)
+    result = run(noisy(disc), method=toolbox, max_evals=200)
     assert adapt.calls > 1  # whole generations of the method's own come before the regression
-    assert result.nfev == 150 and bowl(result.x) == pytest.approx(BEST, abs=0.1)
+    assert result.nfev == 200 and bowl(result.x) == pytest.approx(BEST, abs=0.1)
 
 
 @pytest.mark.parametrize("budget", [1, 2, 4, 9, 21])
@@ -176,3 +176,36 @@ def test_the_command_line_takes_noise_and_shows_errors(problem_file, fepsa_comma
     assert "fresh draws" in fepsa_command("run", problem_file("noise = true"), "--max-evals", 12)[1]
     assert "+-" in fepsa_command("show", STORED)[1]
     assert json.loads(fepsa_command("show", STORED, "--json")[1])["fun_stderr"] > 0
+
+
+def test_islands_end_with_an_estimate():
+    methods = ["fepsa-classic", "cma-es"]
+    result = fepsa.islands(
+        noisy(disc), bounds=[(-3, 3)] * 2, methods=methods, noise=True, max_evals=400, seed=0
+    )
+    assert (
+        result.feasible
+        and bowl(result.x) == pytest.approx(BEST, abs=0.05)
+        and len(result.islands) == 2
+    )
+    assert result.fun == pytest.approx(bowl(result.x), abs=3 * result.fun_stderr)
+
+
+def test_a_noisy_front_is_of_unbiased_means_at_truly_feasible_points(tmp_path):
+    rng, journal = np.random.default_rng(0), tmp_path / "front.jsonl"
+
+    def true(x):
+        return np.array([x @ x, bowl(x)])
+
+    def simulate(x):
+        return true(x) + rng.normal(0, 0.1, 2), [x[0] - 0.7 + rng.normal(0, 0.02)]
+
+    keywords = {"bounds": [(-1, 2)] * 2, "method": "nsga2", "max_evals": 400, "seed": 0}
+    front = fepsa.pareto(simulate, noise=True, journal=journal, **keywords)
+    errors = front.fun - [true(x) for x in front.x]
+    assert len(errors) > 5 and front.draws.min() >= 5 and front.in_history().sum() == len(errors)
+    assert abs(errors.mean()) < 0.03 and front.fun_stderr.shape == front.fun.shape
+    assert front.feasible and (front.x[:, 0] < 0.7).all() and "fresh draws" in front.message
+    assert np.array_equal(fepsa.load(journal).fun, front.fun)
+    lucky = fepsa.pareto(simulate, **keywords)
+    assert (lucky.fun - [true(x) for x in lucky.x]).mean() < -0.05
