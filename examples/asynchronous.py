@@ -1,8 +1,8 @@
 """Eight workers with uneven run times, with and without `asynchronous=True`.
 
 Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
-`time` simulates the clock on problems of the arena, and takes three. Needs the 'peers' and 'dask'
-extras.
+`time` simulates the clock on problems of the arena, and takes three; `features` simulates it for
+each entry point with choices and noise, and takes one. Needs the 'peers' and 'dask' extras.
 """
 
 import heapq
@@ -85,7 +85,7 @@ class Solved(Exception):
 class Simulated(Workers):
     """Workers on a clock of their own. The optimizer's time does not count."""
 
-    def __init__(self, box, problem):
+    def __init__(self, box, problem=None):
         super().__init__(box, WORKERS)
         self.problem, self.now, self.running, self.calls = problem, 0.0, [], itertools.count()
 
@@ -97,9 +97,10 @@ class Simulated(Workers):
     def collect(self):
         self.now, _, task = heapq.heappop(self.running)
         reading = self.box(task.x[0])
-        excess = self.problem.feasibility.excess(np.array([reading.values[1:]]), reading.m)
-        if reading.values[0] <= self.problem.best and not excess.any():
-            raise Solved(self.now, next(self.calls))
+        if self.problem and reading.values[0] <= self.problem.best:
+            excess = self.problem.feasibility.excess(np.array([reading.values[1:]]), reading.m)
+            if not excess.any():
+                raise Solved(self.now, next(self.calls))
         return task, [reading]
 
 
@@ -126,7 +127,42 @@ def time_to_solution():
     return fepsa.Table(["", f"solved, of {len(runs)}", "median seconds", "median calls"], rows)
 
 
+def share_used(entry, choice, noise, seed):
+    """The per cent of the workers' time that one simulated run uses."""
+    rng, opened = np.random.default_rng(seed), []
+    variables = {name: fepsa.Real(-3, 3) for name in "xyz"}
+    variables |= {"cost": fepsa.Choice([0, 1, 2])} if choice else {}
+
+    def fun(p):
+        f = (p["x"] - 1) ** 2 + 3 * (p["y"] - p["x"] ** 2 / 2) ** 2 + p["z"] ** 2 + p.get("cost", 0)
+        f += noise * rng.normal(0, 0.05)
+        second = p["x"] ** 2 + (p["z"] - 1) ** 2
+        return [f, second] if entry is fepsa.pareto else f, [p["x"] + p["y"] - 1]
+
+    def open_workers(_, box, *__):
+        opened.append(Simulated(box))
+        return opened[0]
+
+    keywords = {"variables": variables, "noise": noise, "max_evals": EVALUATIONS, "seed": seed}
+    with mock.patch("fepsa.optimize.driver.open_workers", open_workers):
+        result = entry(fun, batch_size=WORKERS, asynchronous=True, progress=False, **keywords)
+    return 100 * sum(duration(x[None]) for x in result.history.x) / WORKERS / opened[0].now
+
+
+def features():
+    """The least share of the three seeds."""
+    crossed = list(itertools.product((False, True), repeat=2))
+    rows = [
+        [
+            entry.__name__,
+            *(round(min(share_used(entry, *both, s) for s in SEEDS)) for both in crossed),
+        ]
+        for entry in (fepsa.minimize, fepsa.multistart, fepsa.islands, fepsa.pareto)
+    ]
+    return fepsa.Table(["", "plain", "noise", "a choice", "both"], rows)
+
+
 if __name__ == "__main__":
-    parts = {"use": use, "time": time_to_solution}
+    parts = {"use": use, "time": time_to_solution, "features": features}
     for name in sys.argv[1:] or parts:
         print(parts[name]().to_markdown(), flush=True)
