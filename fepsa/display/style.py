@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
 
+import numpy as np
+
 from fepsa.display.text import printable
 
 try:
@@ -63,7 +65,7 @@ def shade(share: float) -> Any:
     return pyplot.get_cmap(SHADES)(0.87 * share)
 
 
-def legend_beside(ax: Any, handles: Sequence[Any] | None = None) -> None:
+def legend_beside(ax: Any, handles: Sequence[Any] | None = None, title: str = "") -> None:
     """A legend to the right of the axes, where it covers nothing."""
     figure = ax.figure
     legend = ax.legend(
@@ -75,11 +77,23 @@ def legend_beside(ax: Any, handles: Sequence[Any] | None = None) -> None:
         frameon=False,
         fontsize="small",
         handlelength=3,
+        title=title,
+        title_fontsize="small",
     )
     if figure.get_layout_engine() is None:  # nothing else would make room
         needed = legend.get_window_extent().x1 - ax.bbox.x1
         left, bottom, width, height = ax.get_position().bounds
         ax.set_position((left, bottom, width * max(1 - needed / ax.bbox.width, 0.4), height))
+
+
+def log_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a logarithmic axis at 1, 2 and 5 times each power of ten, if it has few decades."""
+    axis.set_ticks([], minor=True)
+    if high < 1e3 * low:
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        ticks = np.outer(powers, (1, 2, 5) if high > 10 * low else range(1, 10)).ravel()
+        axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)])
+        axis.set_major_formatter("{x:g}")
 
 
 def remark(ax: Any, words: str) -> None:

@@ -182,7 +182,7 @@ class _Stage:
     """What the panels share: the projection, the background and the limits."""
 
     def __init__(self, problem: Problem, runs: list[History], grid: int, zoom: Any) -> None:
-        self.project = Projection.of(runs, problem.variables.names)
+        self.project = Projection.of(runs)
         self.background = plane.Background(problem, runs, grid, zoom) if problem.n == 2 else None
         seen = self.project(np.vstack([history.x for history in runs]))
         self.corners = extent(seen) if isinstance(zoom, bool) else zoom

@@ -1,10 +1,11 @@
 """The share of a comparison's runs that each method solved, by the evaluations allowed."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from fepsa.display.style import axes, legend_beside, line, text
+from fepsa.display.style import axes, legend_beside, line, log_ticks, text
 from fepsa.studies.comparison import Comparison, Profile
 
 
@@ -23,6 +24,21 @@ def performance_profile(comparison: Comparison, *, legend: bool = True, ax: Any 
     return _draw(ax, profile, end, legend)
 
 
+def ecdf(
+    comparison: Comparison,
+    precisions: Iterable[float] | None = None,
+    *,
+    problems: str | Iterable[str] | None = None,
+    legend: bool = True,
+    ax: Any = None,
+) -> Any:
+    """COCO's runtime distribution: the share of many targets met. See `Comparison.ecdf`."""
+    names = [problems] if isinstance(problems, str) else list(problems or comparison.problems)
+    profile = comparison.ecdf(precisions, problems=names)
+    end = max(run.max_evals / (run.n + 1) for run in comparison.runs if run.problem in names)
+    return _draw(axes(ax, "evaluations / (n + 1)", "targets met (%)"), profile, end, legend)
+
+
 def _draw(ax: Any, profile: Profile, end: float, legend: bool) -> Any:
     start = min(costs.min(initial=1.0) for costs, _ in profile.values())
     end, curves = max(end, 2 * start), []
@@ -31,10 +47,7 @@ def _draw(ax: Any, profile: Profile, end: float, legend: bool) -> Any:
         y = 100 * np.append(0.0, shares)[np.searchsorted(costs, x, side="right")]
         curves += ax.step(x, y, where="post", label=text(method), **line(index, len(profile)))
     ax.set(xscale="log", xlim=(start, end), ylim=(-3, 103))
-    ticks = np.outer(10.0 ** np.arange(-4, 9), (1, 2, 5) if end < 1e3 * start else 1).ravel()
-    ax.set_xticks(ticks[(ticks >= start) & (ticks <= end)])
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("")
+    log_ticks(ax.xaxis, start, end)
     if legend:  # in the order in which the curves end
         legend_beside(ax, sorted(curves, key=lambda curve: -curve.get_ydata()[-1]))
     return ax

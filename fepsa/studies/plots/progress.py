@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fepsa.base.errors import choose
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.goals.result import Result
 from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled, need_one_objective
+from fepsa.studies.plots.value_axis import f_label, heights_on, problem_in
 from fepsa.studies.statistics import quartiles
 
-FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
 MAX_BANDS = 4  # more bands than this blur into one
-MARGIN = 0.07  # of the height of the data, for the row of the infeasible and for a label
 
 
 class _Trace(NamedTuple):
@@ -54,26 +52,29 @@ def convergence(
     bands : bool, optional
         Whether to shade between the quartiles; by default for up to four methods.
     """
-    title, target = "", -np.inf
+    title, target, of_fronts, infinite = "", -np.inf, False, "no feasible point"
     if isinstance(runs, Comparison):
-        title = problem or runs.problems[0]
-        known, target = choose("problem", title, runs.best), runs.targets[title]
+        title = problem_in(runs, problem)
+        known, target, of_fronts = runs.best[title], runs.targets[title], title in runs.fronts
+        infinite = "no feasible answer yet" if runs.settings.get("draws") else infinite
         best = known if best is None and np.isfinite(known) else best
     traces = _traces(runs, title)
-    ax = axes(ax, "evaluations", "best feasible f" + " above the best known" * (best is not None))
+    ax = axes(ax, "evaluations", f_label(best, of_fronts))
     longest = max(2, *(trace.nfev for own in traces.values() for trace in own))
     # Both spacings, so that the curves stay true if the user makes this axis logarithmic.
     counts = np.union1d(np.linspace(1, longest, 400), np.geomspace(1, longest, 200))
     spreads = np.array([quartiles([t.at(counts) for t in own]) for own in traces.values()])
     if not (len(traces) <= MAX_BANDS if bands is None else bands):
         spreads = spreads[:, 1:2]
-    spreads = _frame(ax, spreads, best, target)
+    spreads = heights_on(ax, spreads, best, target, infinite)
     curves = []
     for index, ((label, own), spread) in enumerate(zip(traces.items(), spreads)):
         look, label = line(index, len(traces)), text(label) + _mishaps(own)
         curves += ax.step(counts, spread[len(spread) // 2], where="post", label=label, **look)
         if len(spread) > 1:
-            ax.fill_between(counts, *spread[::2], step="post", fc=look["color"], alpha=0.15)
+            steps = np.diff(spread, prepend=np.nan).any(axis=0) | (counts == longest)
+            band = {"step": "post", "fc": look["color"], "alpha": 0.15}
+            ax.fill_between(counts[steps], *spread[::2, steps], **band)
     ax.set(title=text(title), xlim=(1, longest))
     if legend and any(traces):
         legend_beside(ax, sorted(curves, key=lambda curve: -curve.get_ydata()[-1]))
@@ -101,45 +102,3 @@ def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
             gains = [(k + 1, value) for k, value in zip(first[::-1], f[::-1]) if value < np.inf]
             traces.setdefault(label, []).append(_Trace(len(history), gains))
     return traces
-
-
-def _frame(ax: Any, values: Array, best: float | None, target: float) -> Array:
-    """Set up the vertical axis with its rules, and give the values as heights on it."""
-    marks = []
-    if best is not None:
-        ax.set_yscale("log")
-        floor = FLOOR * max(1.0, abs(best))
-        if best < target < np.inf:
-            floor, marks = min(floor, (target - best) / 100), [target - best]
-            _rule(ax, target - best, "--")
-            _label(ax, "target", (1, target - best), (2, 0), rotation=90, va="center")
-        values = np.maximum(values - best, floor)
-        if (values == floor).any():
-            _rule(ax, floor, ":")
-            _label(ax, f"floor, {floor:.1e}", (0, floor), (3, -4), va="top")
-    scale, shown = ax.yaxis.get_transform(), np.append(values[values < np.inf], marks)
-    low, high = scale.transform(np.array([shown.min(), shown.max()] if len(shown) else [1.0, 1.0]))
-    margin = MARGIN * (high - low or max(abs(high), 1.0))
-    heights = np.array([low - margin, high + margin / 2, high + margin, high + 2.2 * margin])
-    bottom, edge, ceiling, top = scale.inverted().transform(heights)
-    if (values < np.inf).all():
-        ax.set_ylim(bottom, ceiling)
-        return values
-    ax.set_ylim(bottom, top)
-    ax.axhspan(edge, top, color="0.93", linewidth=0, zorder=1)
-    _rule(ax, edge, "-")
-    _label(ax, "no feasible point", (1, top), (-3, -2), ha="right", va="top")
-    for minor in (False, True):  # the row stands for no value, so no tick may name one
-        ticks = ax.get_yticks(minor=minor)
-        ax.set_yticks(ticks[(ticks >= bottom) & (ticks < edge) & bool(len(shown))], minor=minor)
-    return np.minimum(values, ceiling)
-
-
-def _rule(ax: Any, y: float, dashes: str) -> None:
-    ax.hlines(y, 0, 1, "0.35", dashes, transform=ax.get_yaxis_transform(), lw=0.8, zorder=1.5)
-
-
-def _label(ax: Any, words: str, xy: Any, offset: Any, **look: Any) -> None:
-    """Words at a side of the axes, 0 or 1, and a height, moved by so many points."""
-    across = ax.get_yaxis_transform()
-    ax.annotate(words, xy, offset, across, "offset points", color="0.25", size="small", **look)

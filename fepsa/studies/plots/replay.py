@@ -24,11 +24,13 @@ class Projection:
     labels: tuple[str, ...]
 
     @classmethod
-    def of(cls, runs: Sequence[History], names: Sequence[str] = ()) -> "Projection":
+    def of(cls, runs: Sequence[History]) -> "Projection":
         """Two variables as they are; of more, the two principal axes of all the runs' points."""
         points, width = np.vstack([history.x for history in runs]), widths(runs)
+        points = points[np.isfinite(points).all(axis=1)]  # an outside solver may ask for NaN
         if (n := len(width)) <= 2:
-            return cls(np.zeros(n), np.eye(n, 2), (*(names or ("x[0]", "x[1]")[:n]), "")[:2])
+            names = header["run"]["names"] if (header := runs[0].header) else ["x[0]", "x[1]"][:n]
+            return cls(np.zeros(n), np.eye(n, 2), (*names, "")[:2])
         origin, width = points.mean(axis=0), np.where(width > 0, width, np.inf)
         scaled = (points - origin) / width
         variances, directions = np.linalg.eigh(scaled.T @ scaled)
@@ -78,7 +80,7 @@ def equal_counts(longest: int, frames: int) -> list[int]:
 
 def extent(values: Array, margin: float = 0.08) -> tuple[Array, Array]:
     """The limits of a view, along the first axis. A wild point would shrink the rest to a dot."""
-    low, high = np.quantile(values, (OUTLIERS, 1 - OUTLIERS), axis=0, method="nearest")
+    low, high = np.nanquantile(values, (OUTLIERS, 1 - OUTLIERS), axis=0, method="nearest")
     room = np.where(high > low, margin * (high - low), np.maximum(margin * np.abs(high), 1e-9))
     return low - room, high + room
 

@@ -1,0 +1,81 @@
+"""A vertical axis for values that may be infinite, such as the f of a run that is not feasible."""
+
+from typing import Any
+
+import numpy as np
+
+from fepsa.base.errors import choose
+from fepsa.base.trials import Array
+from fepsa.display.style import log_ticks
+from fepsa.studies.comparison import Comparison
+
+FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
+MARGIN = 0.07  # of the height of the data, for the row of the infinite and for a label
+
+
+def problem_in(comparison: Comparison, problem: str | None) -> str:
+    """The problem that a figure is of; by default the first."""
+    choose("problem", problem := problem or comparison.problems[0], comparison.best)
+    return problem
+
+
+def f_label(best: float | None, of_fronts: bool = False) -> str:
+    """What the axis of the runs' f is called."""
+    if of_fronts:
+        return "share of the best hypervolume lacking"
+    return "best feasible f" + " above the best known" * (best is not None)
+
+
+def heights_on(
+    ax: Any,
+    values: Array,
+    best: float | None = None,
+    target: float = -np.inf,
+    infinite: str = "no feasible point",
+) -> Array:
+    """Set up the vertical axis with its rules, and give the values as heights on it.
+
+    With a `best`, they are distances above it. Infinite values get a labelled row at the top.
+    """
+    ax.set_autoscaley_on(False)  # or a lone rule would give it a range of no height
+    marks = []
+    if best is not None:
+        ax.set_yscale("log")
+        floor = FLOOR * max(1.0, abs(best))
+        if best < target < np.inf:
+            floor, marks = min(floor, (target - best) / 100), [target - best]
+            _rule(ax, target - best, "--")
+            _label(ax, "target", (1, target - best), (2, 0), rotation=90, va="center")
+        values = np.maximum(values - best, floor)
+        if (values == floor).any():
+            _rule(ax, floor, ":")
+            _label(ax, f"floor, {floor:.1e}", (0, floor), (3, -4), va="top")
+    scale, shown = ax.yaxis.get_transform(), np.append(values[values < np.inf], marks)
+    low, high = scale.transform(np.array([shown.min(), shown.max()] if len(shown) else [1.0, 1.0]))
+    if is_log := ax.get_yscale() == "log":  # less than a factor of 3 might hold no tick
+        low, high = min(low, (low + high) / 2 - 0.25), max(high, (low + high) / 2 + 0.25)
+    margin = MARGIN * (high - low or max(abs(high), 1.0))
+    heights = np.array([low - margin, high + margin / 2, high + margin, high + 2.2 * margin])
+    bottom, edge, ceiling, top = scale.inverted().transform(heights)
+    if is_log:
+        log_ticks(ax.yaxis, bottom, ceiling)
+    if (values < np.inf).all():
+        ax.set_ylim(bottom, ceiling)
+        return values
+    ax.set_ylim(bottom, top)
+    ax.axhspan(edge, top, color="0.93", linewidth=0, zorder=1)
+    _rule(ax, edge, "-")
+    _label(ax, infinite, (1, top), (-3, -2), ha="right", va="top")
+    ticks = ax.get_yticks()  # the row stands for no value, so no tick may name one
+    ax.set_yticks(ticks[(ticks >= bottom) & (ticks < edge) & bool(len(shown))])
+    return np.minimum(values, ceiling)
+
+
+def _rule(ax: Any, y: float, dashes: str) -> None:
+    ax.hlines(y, 0, 1, "0.35", dashes, transform=ax.get_yaxis_transform(), lw=0.8, zorder=1.5)
+
+
+def _label(ax: Any, words: str, xy: Any, offset: Any, **look: Any) -> None:
+    """Words at a side of the axes, 0 or 1, and a height, moved by so many points."""
+    across = ax.get_yaxis_transform()
+    ax.annotate(words, xy, offset, across, "offset points", color="0.25", size="small", **look)
