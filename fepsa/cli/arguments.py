@@ -118,3 +118,4 @@ def _add_compare_options(command: argparse.ArgumentParser) -> None:
     add("--iohprofiler", metavar="FOLDER", help="write the runs for IOHanalyzer")
     add("--format", choices=("text", "csv", "markdown", "latex"), default="text")
     add("--plot", metavar="FILE", help="draw the profiles (.png, .pdf, .svg)")
+    add("--report", metavar="FILE", help="write tables, figures and a replay as one HTML page")

@@ -74,6 +74,7 @@ def show(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     """``fepsa compare``."""
     figures.check(arguments.plot)
+    figures.check_report(arguments.report, arguments.journal)
     if arguments.iohprofiler:
         need_empty(Path(arguments.iohprofiler))
     comparison, control = _study(arguments), arguments.control
@@ -95,6 +96,8 @@ def compare(arguments: Namespace) -> int:
     if arguments.iohprofiler:
         comparison.to_iohprofiler(arguments.iohprofiler)
     figures.draw_comparison(arguments.plot, comparison)
+    if arguments.report is not None:
+        comparison.to_html(arguments.report, control=control)
     return Exit.FEASIBLE
 
 
@@ -147,7 +150,7 @@ def _study(arguments: Namespace) -> "fepsa.Comparison":
         raise ValueError(f"{arguments.summary} is for the fronts in a --journal; give no PROBLEM")
     shared = ("seeds", "max_evals", "restart", "noise", "workers", "journal")
     keywords = {key: getattr(arguments, key) for key in shared} | tolerances
-    keep_history = arguments.keep_history or arguments.behaviour
+    keep_history = arguments.keep_history or arguments.behaviour or arguments.report is not None
     return fepsa.compare(methods, problems, keep_history=keep_history, **keywords)
 
 

@@ -1,5 +1,6 @@
-"""The pictures that ``--plot`` writes."""
+"""The pictures that ``--plot`` writes, and the place of a ``--report``."""
 
+import importlib
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,22 @@ def check(path: str | None) -> None:
     formats = _blank(1, 1).canvas.get_supported_filetypes()
     if Path(path).suffix.lower().lstrip(".") not in formats:
         raise ValueError(f"--plot {path}: the name must end in .png, .pdf, .svg or the like")
+    _check_place("--plot", path)
+
+
+def check_report(path: str | None, journal: str | None) -> None:
+    """The same for a report, which must not take the place of the study's journal."""
+    if path is None:
+        return
+    importlib.import_module("fepsa.studies.plots")  # which says so if matplotlib is missing
+    _check_place("--report", path)
+    if journal is not None and Path(path).resolve() == Path(journal).resolve():
+        raise ValueError(f"--report {path}: that is the journal")
+
+
+def _check_place(flag: str, path: str) -> None:
     if not Path(path).absolute().parent.is_dir() or Path(path).is_dir():
-        raise ValueError(f"--plot {path}: no file can be made there")
+        raise ValueError(f"{flag} {path}: no file can be made there")
 
 
 def draw_run(path: str | None, result: Result) -> None:

@@ -241,6 +241,18 @@ class Comparison:
         """
         write_folder(Path(folder), self.runs, self.best)
 
+    def to_html(
+        self, path: str | os.PathLike[str], *, control: str | None = None, title: str = "Comparison"
+    ) -> None:
+        """Write the tables, tests and figures as one page that loads nothing. It needs matplotlib.
+
+        With ``keep_history=True`` it has the behaviour too, and replays each problem's first seed.
+        `control` is as for `tests`.
+        """
+        from fepsa.studies.report.page import page  # which imports matplotlib
+
+        Path(path).write_text(page(self, control, title), encoding="utf-8")
+
     def to_csv(self) -> str:
         """`table` as CSV."""
         return self.table().to_csv()
