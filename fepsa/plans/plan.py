@@ -316,8 +316,9 @@ class Plan(Solver):
         return max((part.coverage() for part in self.parts), default=0.0)
 
     def objection(self, x: Array) -> Unverified | None:
-        """An objection of its parts, unless one of them has none."""
-        reasons = [part.objection(x) for part in self.parts]
+        """That of the parts which hold its best point, unless one of them has none."""
+        best = min((part.rank for part in self.parts), default=None)
+        reasons = [part.objection(x) for part in self.parts if part.rank == best]
         return reasons[0] if reasons and all(reasons) else None
 
     def fields(self) -> dict[str, Any]:
