@@ -85,6 +85,16 @@ def test_scatter_that_hides_the_slopes_is_named_without_a_claim_of_noise():
     assert not result.no_effect.any()
 
 
+def test_scatter_is_seen_though_one_neighbour_is_nearly_equal_by_chance():
+    def scattered(x):
+        if 0 <= x[0] < 1e-13:
+            return -0.02 + 1e-6 * (x[0] > 0)
+        return x @ x + 0.01 * zlib.crc32(x.tobytes()) / 2**32
+
+    result = fepsa.minimize(scattered, [0.0], method="gps-filter", seed=0)
+    assert "too rough" in result.message and not result.success
+
+
 CUSPS = {
     "root": lambda x: abs(x[0] - 1) ** 0.1 + x[1] ** 2,
     "count": lambda x: ((x - 0.1) ** 2).sum() + 5 * np.count_nonzero(x),
