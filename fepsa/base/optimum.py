@@ -21,13 +21,13 @@ class Optimum:
     hits : int
         The local searches that reached it.
     isolated : bool or None
-        Whether a descent from beside it comes back to the very point; None until that is tried.
+        Whether a local search from beside it comes back to the very point; None until tried.
     floor : list of Trial
         Other points of its valley, if that has a level floor.
     searches : int
         How often its funnel was searched.
     noise : float
-        The most by which f differed right beside it, where the probes found f too rough.
+        By how much its f may differ from an equal one's, where f is rough or noisy.
     draws : list of int
         Under noise, the rows of the fresh draws that estimate its outputs.
     """

@@ -59,9 +59,9 @@ class AllOptima(BestPoint):
         return [one.trial.id for one in self._ends]
 
     def gain(self, before: list[int], rows: list[int]) -> float:
-        """The worth of the new optima among the rows."""
-        new = set(rows).difference(before)
-        return sum(self.worth(one) for one in self._ends if one.trial.id in new)
+        """The worth of the new optima. The rows may only have confirmed a point found earlier."""
+        known = set(before)
+        return sum(self.worth(one) for one in self._ends if one.trial.id not in known)
 
     def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
         """The best point, and the ends of local searches that may be wanted."""

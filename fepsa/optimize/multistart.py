@@ -66,7 +66,7 @@ def multistart(
           ``flat`` (it stands for a level valley) and ``converged`` (probes confirmed it; false only
           where f is too rough for them). A search that the budget cut short gives no optimum.
         - ``unconfirmed``: the same for other ends of local searches, whose ``message`` says why.
-        - ``chance_of_more``: an estimate of the probability that a wanted optimum is missing.
+        - ``chance_of_more``: a rough estimate of the probability that a wanted optimum is missing.
         - ``starts``: the number of local searches begun.
     """
     count = None if starts is None else whole("starts", starts)

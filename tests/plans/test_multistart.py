@@ -3,7 +3,7 @@ import pytest
 from deap import tools as deap_tools
 
 import fepsa
-from fepsa import benchmarks
+from fepsa import Choice, Real, benchmarks
 
 MINIMA = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]
 
@@ -23,6 +23,53 @@ def test_every_method_finds_himmelblaus_four_minima(method, batch_size):
     assert [o.fun for o in result.optima] == sorted(o.fun for o in result.optima)
     assert all(optimum.converged for optimum in result.optima)
     assert 4 < sum(optimum.hits for optimum in result.optima) <= result.starts
+    assert method != "fepsa" or result.chance_of_more < 0.35
+
+
+def test_a_plan_can_be_the_local_search():
+    class Relay(fepsa.Plan):
+        def search(self):
+            yield from self.start(self.methods[0]).advance(20)
+            yield from self.start(self.methods[1], self.best.x).advance()
+
+    method = Relay.of("gps-filter", "fepsa")
+    result = fepsa.multistart(benchmarks.get("himmelblau"), method=method, max_evals=700, seed=0)
+    assert places(result) == pytest.approx(np.array(MINIMA), abs=1e-3) and result.success
+
+
+def with_a_choice(fun, costs, **keywords):
+    variables = {"c": Choice(dict(zip("abc", costs))), "x": Real(-5, 5), "y": Real(-5, 5)}
+    return fepsa.multistart(
+        lambda p: p["c"] + fun(np.array([p["x"], p["y"]])), variables=variables, **keywords
+    )
+
+
+def test_the_best_point_is_tried_with_the_other_choices():
+    def ripples(x):
+        return ((x - [1, 2]) ** 2 + 10 - 10 * np.cos(2 * np.pi * x)).sum()
+
+    result = with_a_choice(ripples, (0, 0.5, 1), max_evals=1500, seed=1)
+    assert result.success and result.fun < 1e-6 and result.optima[0].params["c"] == 0
+
+
+def test_each_choice_has_all_the_sources_of_starts():
+    result = with_a_choice(benchmarks.get("himmelblau").fun, (0, 1, 2), max_evals=3000, seed=0)
+    assert [one.params["c"] for one in result.optima] == [0] * 4 + [1] * 4 + [2] * 4
+    assert {"sample", "breed", "funnel"} <= set(result.history.operator)
+    assert np.unique(result.history.x[:, 0], return_counts=True)[1].min() > 700
+
+
+def test_so_many_starts_are_spread_over_the_choices():
+    result = with_a_choice(benchmarks.get("himmelblau").fun, (0, 1, 2), starts=12, seed=0)
+    hits = [sum(one.hits for one in result.optima if one.params["c"] == c) for c in range(3)]
+    assert result.starts == sum(hits) == 12 and min(hits) >= 2
+
+
+def test_noisy_choices_that_stand_alone_are_ranked():
+    rng, variables = np.random.default_rng(0), {"word": Choice(["the", "a", "to"])}
+    keywords = {"variables": variables, "noise": True, "max_evals": 200, "seed": 0}
+    result = fepsa.multistart(lambda p: len(p["word"]) + rng.normal(0, 0.1), **keywords)
+    assert [one.fun for one in result.optima] == pytest.approx([1, 2, 3], abs=0.15)
 
 
 def test_both_optima_of_example_one():
@@ -36,7 +83,7 @@ def test_a_known_basin_is_left_early():
     assert [optimum.hits for optimum in ten.optima] == [10] and ten.nfev < 5 * one.nfev
 
 
-def test_cut_short_and_infeasible_descents_are_no_optima():
+def test_cut_short_and_infeasible_searches_are_no_optima():
     assert fepsa.multistart(benchmarks.get("himmelblau"), max_evals=10, seed=0).optima == []
     result = fepsa.multistart(lambda x: (x[0], [1 + x @ x]), bounds=[(-1, 1)], starts=3, seed=0)
     assert result.optima == [] and not result.success

@@ -5,14 +5,11 @@ import zlib
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import fepsa
 from fepsa.base.optimum import Optimum
 from fepsa.base.trials import Trial
 from fepsa.goals.all_optima import AllOptima
-from fepsa.numerics.sampling.unseen import chance_of_unseen
 from fepsa.plans.multistart.funnels import Funnels
 from fepsa.plans.multistart.optima import Optima
 
@@ -92,12 +89,40 @@ def test_noisy_optima_are_listed_without_a_claim():
     assert not any(optimum.converged for optimum in result.optima)
 
 
+@pytest.mark.parametrize(
+    ("tilt", "keywords"),
+    [
+        (0.2, {}),
+        (0.2, {"method": "cma-es", "batch_size": 4, "asynchronous": True}),
+        (0.0, {"within": 0}),
+    ],
+)
+def test_under_noise_each_optimum_has_a_mean_of_fresh_draws(tilt, keywords):
+    def tilted(x):
+        return wells(x) + tilt * x[0]
+
+    rng, keywords = np.random.default_rng(0), WELLS | keywords | {"noise": True, "max_evals": 700}
+    result = fepsa.multistart(lambda x: tilted(x) + rng.normal(0, 0.02), **keywords)
+    minima = np.sort(np.roots([4, 0, -4, tilt]))[::2]
+    assert sorted(o.x[0] for o in result.optima) == pytest.approx(minima, abs=0.04)
+    assert result.success and not result.unconfirmed
+    for one in result.optima:
+        assert one.converged and one.fun_stderr == pytest.approx(0.02 / one.draws**0.5, rel=0.5)
+        assert one.fun == pytest.approx(tilted(one.x), abs=4 * one.fun_stderr)
+
+
+def test_noise_alone_has_no_optimum():
+    rng = np.random.default_rng(0)
+    result = fepsa.multistart(lambda x: rng.normal(), noise=True, max_evals=300, **WELLS)
+    assert result.optima == [] and result.unconfirmed and not result.success
+
+
 def test_a_given_radius_joins_optima():
     result = fepsa.multistart(wells, [[-1.5], [1.5]], starts=2, radius=6, **WELLS)
     assert [optimum.hits for optimum in result.optima] == [2]
 
 
-def test_descents_that_cannot_be_wanted_are_given_up():
+def test_local_searches_that_cannot_be_wanted_are_given_up():
     keywords = {"bounds": [(-0.4, 5.4), (-1, 1)], "method": "gps-filter", "starts": 6, "seed": 0}
     starts = [[k + 0.1, 0] for k in range(6)]
     every, near, best = (
@@ -145,17 +170,12 @@ def test_the_chance_of_more_falls_as_nothing_new_is_found():
     )
 
 
-def test_the_chance_of_unseen_kinds_is_the_papers():
-    assert chance_of_unseen(1, 21) == pytest.approx(2 / 21)
-    assert chance_of_unseen(2, 10) == pytest.approx(1 - (8 / 10) * (7 / 11))
+def test_the_chance_of_more_is_high_while_optima_are_missing():
+    def ripples(x):
+        return (x**2 - 10 * np.cos(2 * np.pi * x)).sum()
 
-
-@given(st.integers(1, 500), st.floats(0, 1e6))
-def test_more_kinds_in_fewer_draws_promise_more(kinds, draws):
-    chance = chance_of_unseen(kinds, draws)
-    assert (
-        0 < chance_of_unseen(kinds, draws + 1) <= chance <= chance_of_unseen(kinds + 1, draws) <= 1
-    )
+    result = fepsa.multistart(ripples, bounds=[(-2.4, 2.4)] * 2, max_evals=500, seed=0)
+    assert 3 < len(result.optima) < 25 and result.chance_of_more > 0.9
 
 
 @pytest.mark.parametrize(("asynchronous", "cache"), [(False, False), (True, False), (True, True)])

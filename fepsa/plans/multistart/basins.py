@@ -56,7 +56,8 @@ class Basins:
         while True:
             ended = yield from run_until(solver, rule.pauses)
             end, lead = end_of(solver), incumbent_of(solver)
-            if lead is None or (ended and ((end and end.confirmed) or is_modelled(method))):
+            final = ended and ((end and end.confirmed) or is_modelled(method))
+            if lead is None or final or rule.is_in_noise:
                 return end and (yield from self._enter(end, hits))
             if ended or (rule.has_contracted and not rule.heading_for):
                 method, space = searches.modelled, state_of(solver).space

@@ -20,9 +20,7 @@ CAPACITY = 2000  # points kept, so that a new one costs the same however long th
 BATCH = 15  # points drawn in a slice, for each of n + 1: about the cost of a local search
 TESTS = 3  # points tested in a slice, for each of n + 1
 STEP = 0.2  # of the gap to the nearest better point: a first step that stays in the basin
-LEARNT = (
-    0.5  # the share of samples in a local search's variables, which may have become logarithmic
-)
+LEARNT = 0.5  # the share of samples in a local search's own variables, which may be logarithmic
 LONGEST_HOP = 2.0  # in unit steps; the shortest is an optimum's own length
 KNOWN = 0.03  # of an optimum's own length: a child so near to it is that optimum
 
@@ -41,7 +39,7 @@ class Candidates:
         self._plan, self._record, self._rng = plan, plan.record, plan.rng
         self._optima, self._space = optima, optima.space
         columns = [("row", int), ("better", int), ("gap", float), ("open", bool)]
-        self._pool = np.zeros(0, [*columns, ("x", float, (self._space.n,))])
+        self._pool = np.zeros(0, np.dtype([*columns, ("x", float, (self._space.n,))], align=True))
 
     def sample(self) -> Steps[Candidate | None]:
         """Sample the whole space, and look for a start among the most isolated good points."""
@@ -54,10 +52,9 @@ class Candidates:
 
     def breed(self) -> Steps[Candidate | None]:
         """Mix the known optima, and look for a start among the best points."""
-        if self._optima:
-            points, lineage = self._children(BATCH * (self._space.n + 1))
-            if lineage:
-                self.add((yield from self._plan.evaluate_in(self._space, points, "breed", lineage)))
+        points, lineage = self._children(BATCH * (self._space.n + 1))
+        if lineage:
+            self.add((yield from self._plan.evaluate_in(self._space, points, "breed", lineage)))
         return (yield from self._find(isolated=False))
 
     def add(self, trials: Trials, *, closed: bool = False) -> None:

@@ -34,7 +34,7 @@ RECENT = 5  # generations over which the range of f is taken
 
 
 class Funnels:
-    """Runs of CMA-ES that keep away from better optima."""
+    """Runs of CMA-ES that keep away from better optima. They need one that is known."""
 
     def __init__(self, plan: Plan, optima: Optima, cma_es: Toolbox) -> None:
         self._plan, self._optima, self._space, self._rng = plan, optima, optima.space, plan.rng
@@ -45,8 +45,6 @@ class Funnels:
     def deepen(self) -> Steps[Candidate | None]:
         """Search around the optimum farthest from any better: the lowest known of its funnel."""
         optima, n = self._optima, self._space.n
-        if not optima:
-            return None
         places, f = optima.places[:CANDIDATES], optima.f[:CANDIDATES]
         tolerances, searches = np.array([(one.tolerance, one.searches) for one in optima]).T
         better = f < (f - tolerances[:CANDIDATES])[:, None]
@@ -64,15 +62,10 @@ class Funnels:
     def explore(self) -> Steps[Candidate | None]:
         """Search from a point far from the best optima, for a funnel that is not yet known."""
         optima, space = self._optima, self._space
-        if not optima:
-            return None
         leaders, starts = optima.places[: optima.leaders], space.sample(FRESH_STARTS, self._rng)
         gaps = cdist(starts, leaders).min(axis=1)
-        start, size, aim = (
-            starts[gaps.argmax()],
-            usual_size(space.n),
-            optima[len(optima) // 2].trial,
-        )
+        start, size = starts[gaps.argmax()], usual_size(space.n)
+        aim = optima[len(optima) // 2].trial
         return (yield from self._follow(start, FRESH_SPREAD, size, leaders, gaps.max(), aim))
 
     def _follow(
@@ -81,9 +74,8 @@ class Funnels:
         """Go on until f has settled, unless the search nears a rival or cannot reach its aim."""
         (toolbox := copy.copy(self._cma_es)).register("setup", self._cma_es.setup, size=size)
         starts, ranges = self._space.to_user(start[None]), deque([np.inf], RECENT)
-        solver = self._plan.spawn(toolbox, np.inf, starts=starts, persistent=False)
+        solver = self._plan.spawn(toolbox, np.inf, starts=starts, step=step, persistent=False)
         [state], dropped = solver.states, False
-        state.step = step
 
         def pauses(_: Trial) -> bool:
             nonlocal dropped

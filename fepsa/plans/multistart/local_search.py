@@ -1,6 +1,7 @@
 """Single local searches of the user's method, or of the default, that can be paused."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -8,7 +9,7 @@ import numpy as np
 from deap.base import Toolbox
 
 from fepsa import tools
-from fepsa.base.evidence import Evidence
+from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.optimum import Optimum
 from fepsa.base.space import Space
 from fepsa.base.state import State
@@ -83,8 +84,12 @@ def end_of(solver: Solver) -> Optimum | None:
     trial = incumbent_of(solver) if state.space.n else solver.best
     if trial is None or solver.record.table[trial.id, 1] > 0:
         return None
-    only_point = Evidence.verified(trial.f, state.space.units.scale)
-    return Optimum(trial, state.space, state.evidence if state.space.n else only_point)
+    evidence = Evidence.verified(trial.f, state.space.units.scale)  # of a space's only point
+    if solver.record.noisy:  # the regression that follows gives the verdict
+        evidence = dataclasses.replace(evidence, reason=Unverified.ROUGH)
+    elif state.space.n:
+        return Optimum(trial, state.space, state.evidence)
+    return Optimum(trial, state.space, evidence)
 
 
 def is_modelled(method: Method) -> bool:

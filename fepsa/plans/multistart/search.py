@@ -1,5 +1,6 @@
 """The search for all optima: five sources of starts, which share the budget by what they find."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,7 +16,6 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.portfolio import Portfolio
 from fepsa.engine.solver import Setup
 from fepsa.goals.all_optima import AllOptima
-from fepsa.numerics.sampling.unseen import chance_of_unseen
 from fepsa.plans.multistart.basins import Basins
 from fepsa.plans.multistart.candidates import Candidate, Candidates
 from fepsa.plans.multistart.funnels import Funnels
@@ -34,6 +34,7 @@ SOURCES = {
     "explore": (0.15, 75),
     "deepen": (0.3, 115),
 }
+MISSED = 0.6  # optima, for each that has had one hit; fitted to problems whose optima are known
 FADING = 0.2  # the newest slice's weight in what a source has lately found, which adds to its share
 
 
@@ -66,7 +67,7 @@ class Multistart(Plan):
         self._portfolio = Portfolio[str](boost=0.0, fading=FADING, bonus=1.0)
         self._given = list(setup.starts)  # the starts that go before any source's
         self._used: list[Array] = []
-        self._finished = self._spread = self._spread_cost = 0
+        self._spread = self._spread_cost = 0
 
     def search(self) -> Steps[Status]:
         """Its local searches, samples and tests go side by side on the workers."""
@@ -89,7 +90,7 @@ class Multistart(Plan):
     @property
     def has_converged(self) -> bool:
         """Whether a local search has come to its end."""
-        return self._finished > 0
+        return self._spread > 0
 
     def space_near(self, x: Array) -> Space:
         """The space that the search of the nearest optimum has learnt."""
@@ -100,46 +101,42 @@ class Multistart(Plan):
         return list(self._optima)
 
     def coverage(self) -> float:
-        """The other sources of starts count as so many space-filling ones as they have cost."""
-        if not self.setup.space.n:
-            return float(self._finished > 0)
-        if not self._spread:
-            return 0.0
-        cutoff = self.goal.cutoff
-        wanted = [end for end in self._optima if end.trial.f <= cutoff]
-        searches = self._spread * max(self.evaluations / self._spread_cost, 1.0)
-        share = sum(optimum.hits for optimum in wanted) / self._basins.count
-        return 1 - chance_of_unseen(len(wanted), searches * share) if wanted else 1 - 1 / searches
+        """The fewer hits the wanted optima have had, the more are likely to be missing.
+
+        The other sources of starts count as so many space-filling ones as they have cost. Their
+        inverse is added, as in Laplace's rule, since no number of hits excludes a tiny basin.
+        """
+        if not (self.setup.space.n and self._spread):
+            return float(self._spread > 0)
+        cutoff, paid_for = self.goal.cutoff, self._spread * self.evaluations / self._spread_cost
+        rarity = sum(max(end.hits, 1) ** -2 for end in self._optima if end.trial.f <= cutoff)
+        return math.exp(-(1 + MISSED * rarity * self._basins.count) / max(paid_for, self._spread))
 
     def _jobs(self) -> Iterator[Steps[None]]:
         funnels, candidates = self._funnels, self._candidates
         finders = candidates.sample, candidates.breed, funnels.explore, funnels.deepen
-        sources = dict(zip(list(SOURCES)[1:], finders))
+        find = dict(zip(list(SOURCES)[1:], finders))
         usual, starts = USUAL_COST * (self.setup.space.n + 1), self._spread_starts()
         for name, (_, delay) in SOURCES.items():
             self._portfolio.postpone(name, delay * usual)
         while self._count is None or self.goal.starts < self._count:
             if self._used and not self.setup.space.n:
                 return
-            # The other sources keep away from the known optima, and so wait for the first.
-            only_spread = self._count or self._given or not self._finished
-            shares = {name: SOURCES[name][0] for name in (["spread"] if only_spread else SOURCES)}
-            name = self._portfolio.choose(shares, usual)
-            job = (
-                self._follow(sources[name])
-                if name in sources
-                else self._basins.search(next(starts))
-            )
+            name = self._portfolio.choose({one: SOURCES[one][0] for one in self._ready()}, usual)
+            job = self._follow(find[name]) if name in find else self._basins.search(next(starts))
             yield self._charged(name, job, usual)
+
+    def _ready(self) -> list[str]:
+        """The sources that can work now. Begun too early, they would lead into the same basins."""
+        if self._count or self._given or not self._spread:
+            return ["spread"]
+        return list(SOURCES) if self._optima else ["spread", "sample"]
 
     def _charged(self, source: str, job: Steps[Optimum | None], usual: int) -> Steps[None]:
         optimum, rows = yield from self.tracked(job)
-        self._finished += 1
         if source == "spread":
-            self._spread, self._spread_cost = (
-                self._spread + 1,
-                self._spread_cost + max(len(rows), 1),
-            )
+            self._spread += 1
+            self._spread_cost += max(len(rows), 1)
         if optimum is not None:
             self._candidates.add(Trials.join([optimum.trial]), closed=True)
         cost = max(len(rows), usual)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from fepsa.base.optimum import Optimum
-from fepsa.base.trials import Array, Trial
-from fepsa.engine.solver import Solver
+from fepsa.base.trials import WORST, Array, Trial
+from fepsa.engine.solver import MethodSolver, Solver
 from fepsa.engine.stopping import cannot_catch_up
+from fepsa.goals.best_point import to_beat
 from fepsa.plans.multistart.local_search import state_of
 from fepsa.plans.multistart.optima import Optima
 from fepsa.tools.trust_region.step import DISTRUST, trust_region
@@ -15,11 +16,13 @@ CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is le
 RETEST = 0.25  # of the distance at which a hill was found
 WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
 CONTRACTED = 0.1  # in unit steps: so narrow a population has chosen its basin
+STALL = 8  # in n + 1 evaluations, or in generations of a population: without a gain beyond noise
+COLLAPSED = 1e-3  # in unit steps: where noise makes each step fail, the step soon falls so low
 PATIENCE = 4  # windows that a smooth search needs
 
 
 class EarlyStop:
-    """Pauses a local search that nears a known optimum, is slow, or cannot reach a wanted one.
+    """Pauses a local search that cannot reach a wanted optimum, or for one of these reasons.
 
     Attributes
     ----------
@@ -27,6 +30,8 @@ class EarlyStop:
         The known optimum that it has neared.
     has_contracted : bool
         It is a population that has gathered in one basin, where models finish at far less cost.
+    is_in_noise : bool
+        In a noisy run, it has gone as far as single draws can lead it.
     is_slow : bool
         It has slowed down on rough ground above the best optimum. Only a `thrifty` rule minds.
     """
@@ -35,19 +40,24 @@ class EarlyStop:
         self, solver: Solver, optima: Optima, start: Array, radius: float, thrifty: bool
     ) -> None:
         self._solver, self._optima, self._radius = solver, optima, radius
+        toolbox = solver.state.toolbox if isinstance(solver, MethodSolver) else None
+        self._is_population = hasattr(toolbox, "vary")  # a plan finishes in its own way
         self._start = optima.space.to_scaled(start)
         self._limits: dict[Optimum, float] = {}
         self._levelled: set[Optimum] = set()
         self._marks: list[tuple[int, float]] = []
         self.heading_for: Optimum | None = None
-        self.thrifty, self.is_slow, self.has_contracted = thrifty, False, False
+        self._last_gain = 0, WORST
+        self.thrifty = thrifty
+        self.is_slow = self.has_contracted = self.is_in_noise = False
 
     def pauses(self, lead: Trial) -> bool:
         """Whether the local search needs a decision, with this as its best point."""
         optima, state = self._optima, state_of(self._solver)
-        self.has_contracted = hasattr(state.toolbox, "vary") and state.step < CONTRACTED
+        self.has_contracted = self._is_population and state.step < CONTRACTED
         self.heading_for = self._approached(lead) if optima else None
-        if self.heading_for is not None or self.has_contracted:
+        self.is_in_noise = self._solver.record.noisy and self._stalls(lead)
+        if self.heading_for or self.has_contracted or self.is_in_noise:
             return True
         if not ((change := self._slowed()) and optima):
             return False
@@ -89,6 +99,16 @@ class EarlyStop:
             return 0.0
         earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
         return float(earlier) if 0 < last < earlier else 0.0
+
+    def _stalls(self, lead: Trial) -> bool:
+        """Whether its steps are too short to show a gain beyond noise, or have long shown none."""
+        solver, state = self._solver, state_of(self._solver)
+        if self.has_contracted or state.step < COLLAPSED:
+            return True
+        if lead.rank < to_beat(solver.record, self._last_gain[1]):
+            self._last_gain = solver.evaluations, lead.rank
+        waited = solver.evaluations - self._last_gain[0]
+        return waited > STALL * max(state.space.n + 1, len(state.population))
 
     def _is_rough(self) -> bool:
         state = state_of(self._solver)

@@ -32,7 +32,7 @@ class Refinement:
         Of its last draws, once they are ordered.
     """
 
-    def __init__(self, plan: Plan, opening: Solver, start: int, among: int) -> None:
+    def __init__(self, plan: Plan, opening: Solver, start: int, among: float) -> None:
         self._plan, self._opening, self._record = plan, opening, plan.record
         self.starts, self.series, self._read = [start], 0, 0
         self._start = x = self._record.x[start].copy()
@@ -71,14 +71,14 @@ class Refinement:
         self.search.room, self.search.last, before = room, last, self._state.generation
         return self.solver.advance(room, until=lambda: self._state.generation > before)
 
-    def settle(self, room: int) -> Steps[None]:
-        """Place its centre for the last draws, and judge it by the models."""
+    def settle(self, room: int, leads: bool) -> Steps[None]:
+        """Place its centre for the last draws, and judge it: as the best point, if it `leads`."""
         self._take_new_draws()
         self.search.room, plan = room, self._plan
         yield from plan.scheduler.evaluate_all(
             run_operator(self._state, verdict.settle), plan.account
         )
-        self._verdict = verdict.reason_unverified(self._state)
+        self._verdict = verdict.reason_unverified(self._state, leads)
 
     def reason(self) -> Unverified | None:
         """What speaks against its centre as a minimum, now that it has its last draws."""
@@ -97,9 +97,11 @@ class Refinement:
         trials = record.unscaled(draws[:1])
         trials.f[0] = f = record.estimate(draws).means[0]
         evidence = Evidence.verified(f, space.units.scale)
-        evidence = dataclasses.replace(evidence, reason=self.reason(), x=self.x)
+        reason = self.reason() if space.n else None  # choices that stand alone have no neighbour
+        evidence = dataclasses.replace(evidence, reason=reason, x=self.x)
         hits = sum(end.hits for end in self._opening.optima() if end.trial.id in self.starts)
-        return Optimum(trials[0], space, evidence, hits, draws=draws)
+        noise = SURE * math.sqrt(2) * record.estimate(draws).errors[0]  # between two such means
+        return Optimum(trials[0], space, evidence, hits, noise=noise, draws=draws)
 
     def overlaps(self, other: "Refinement") -> bool:
         """Whether the other's centre lies in its region, and so is the same point within noise."""

@@ -53,7 +53,9 @@ class Noisy(Plan):
         room = self._left(1 - sum(ENDING) if goal.several else DECIDED)
         most = max(room // (FITS * points_needed(self.setup.space.n)), 1)
         rows = goal.candidates(self._solver, opening.noise, most)
-        self._candidates = [Refinement(self, self._solver, row, len(rows)) for row in rows]
+        # Several answers keep the workers busy, and can spare no draws for looking ahead.
+        among = math.inf if goal.several and len(rows) > 1 else len(rows)
+        self._candidates = [Refinement(self, self._solver, row, among) for row in rows]
         met = (yield from self._refine()) or (yield from self._conclude(None))
         return Status.TARGET if met else self.scheduler.status
 
@@ -129,7 +131,9 @@ class Noisy(Plan):
         """Settle the answers and draw there, by default to the end; say if the target is met."""
         answers = self._candidates = self._candidates[: self._answers]
         room = draws // 2 if draws else self._left(1.0) - self._last()
-        yield from self.together(one.settle(room // len(answers)) for one in answers)
+        yield from self.together(
+            one.settle(room // len(answers), one is answers[0]) for one in answers
+        )
         series, (leader, *others) = self.scheduler.spent + 1, answers
         each = (draws or self._left(1.0)) // len(answers)
         for one in answers:  # the latest series is the run's answer

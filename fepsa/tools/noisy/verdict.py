@@ -65,8 +65,11 @@ def _holds(state: State, point: Trial) -> bool:
     return not state.feasibility.excess(np.append(g, np.maximum(h, 0.0))[None], point.m).any()
 
 
-def reason_unverified(state: State) -> Unverified | None:
-    """Why the centre may not be within the noise of a local minimum; None if nothing says so."""
+def reason_unverified(state: State, lowest: bool) -> Unverified | None:
+    """Why the centre may not be within the noise of a local minimum; None if nothing says so.
+
+    Draws far from it count against it only if it is given out as the `lowest` minimum.
+    """
     search, n = search_of(state), state.space.n
     if (fit := search.fit) is None or search.restoring or len(search.trail) < GENERATIONS / 2:
         return Unverified.TOO_FEW_DRAWS
@@ -80,7 +83,8 @@ def reason_unverified(state: State) -> Unverified | None:
         return (
             Unverified.HIDDEN_CONSTRAINT if fit.models.separated else Unverified.FLAT_WITHIN_NOISE
         )
-    feasible = search.draws.f[search.draws.violation == 0]
+    draws = search.draws if lowest else search.near(state.centre.x)
+    feasible = draws.f[draws.violation == 0]
     if feasible.min(initial=np.inf) < fit.outputs_at(state.centre.x)[0] - OUTLIER * level:
         return Unverified.LOWER_DRAW
     spans = np.abs(shape.directions @ metric.axes) / (state.space.upper - state.space.lower)
