@@ -51,7 +51,7 @@ def evolve(state: State, confirm: Operator | None) -> Generator[Request | None, 
     generation, when the state is all that there is to the run. `confirm` probes the point at which
     the method converges, unless the method has done so itself.
     """
-    if not state.space.n:
+    if not (state.space.n or len(state.population)):
         yield from run_operator(state, only_point)
         return Status.EXHAUSTED
     if not len(state.population):

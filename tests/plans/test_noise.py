@@ -209,3 +209,10 @@ def test_a_noisy_front_is_of_unbiased_means_at_truly_feasible_points(tmp_path):
     assert np.array_equal(fepsa.load(journal).fun, front.fun)
     lucky = fepsa.pareto(simulate, **keywords)
     assert (lucky.fun - [true(x) for x in lucky.x]).mean() < -0.05
+
+
+def test_choices_that_stand_alone_are_told_apart():
+    rng, variables = np.random.default_rng(0), {"a": Choice([0, 1, 2]), "b": Choice([0, 0.5, 3])}
+    keywords = {"variables": variables, "noise": True, "max_evals": 200, "seed": 0}
+    result = fepsa.minimize(lambda p: p["a"] + p["b"] + rng.normal(0, 0.1), **keywords)
+    assert result.success and result.params == {"a": 0, "b": 0}
