@@ -35,6 +35,7 @@ def as_text(result: Result) -> str:
     blocks = [list(facts.items()), point, outputs]
     width = max(len(label) for block in blocks for label, _ in block)
     shown = ["\n".join(pairs(block, width)) for block in blocks if block]
+    shown += [result.explain()] if point else []
     shown += [optima.as_text(result)] if "optima" in result else []
     return "\n\n".join([printable(result.message), *shown])
 
@@ -43,7 +44,7 @@ def _front_as_text(result: Front) -> str:
     facts, tables = _run_facts(result), []
     if len(result.x):
         facts = front.facts(result) | {"feasible": _feasible(result)} | facts
-        tables = [front.as_text(result)]
+        tables = [front.as_text(result), result.explain()]
     return "\n\n".join([printable(result.message), "\n".join(pairs([*facts.items()])), *tables])
 
 
@@ -92,6 +93,8 @@ def as_json(result: Result) -> str:
         fields["params"] = params if isinstance(result, Front) else params[0]
     if result.outputs:
         fields["outputs"] = {name: _plain(value) for name, value in result.outputs.items()}
+    if sensitivities := result.sensitivities:
+        fields["sensitivities"] = sensitivities
     if isinstance(result, Front):
         fields |= {key: result[key] for key in ("objective_names", "maximize")}
         fields["hypervolume"] = _plain(result.hypervolume())

@@ -82,6 +82,8 @@ class AllOptima(BestPoint):
             chance_of_more=1 - solver.coverage() if ends else 1.0,
             starts=self.starts,
         )
+        for entry in (*result.optima, *result.unconfirmed):
+            entry.history = result.history  # by which it can be explained
         if count := len(result.optima):
             chance = np.clip(result.chance_of_more, 0.01, 0.99)
             found = f"Found {count} optim{'um' if count == 1 else 'a'}"

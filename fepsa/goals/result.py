@@ -12,6 +12,9 @@ from fepsa.base.trials import Array
 from fepsa.display.text import printable
 from fepsa.evaluation.history import History
 from fepsa.evaluation.output_table import as_columns
+from fepsa.goals.explanation import explain
+from fepsa.goals.sensitivities import sensitivities
+from fepsa.goals.surroundings import Surroundings
 from fepsa.problem.named import labelled
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
@@ -64,6 +67,26 @@ class Result(OptimizeResult):
     noise : ndarray
         With ``noise=True``, the standard deviation of one draw of f, g and h at `x`.
     """
+
+    @property
+    def sensitivities(self) -> dict[str, float]:
+        """By name, the change in the best objective for each unit by which a limit is raised.
+
+        It is in the outputs' own units and signs, and 0 for a limit that has a margin. A bound that
+        binds goes by its variable's name, and other constraints as ``"g[0]"``, ``"h[0]"`` or
+        ``"linear[0]"``. A figure that the evaluations do not support is absent: `explain` says why.
+        """
+        has_values = "history" in self and not np.isnan(self.fun).all()
+        return sensitivities(Surroundings(self)) if has_values else {}
+
+    def explain(self) -> str:
+        """A report on which limits bind and at what cost, what each variable does, what conflicts.
+
+        It makes no evaluation. See docs/outputs.md.
+        """
+        if "history" not in self:
+            raise ValueError("only a result with its history can be explained, not a callback's")
+        return explain(self)
 
     def __repr__(self) -> str:
         shown = {key: self[key] for key in SHOWN if self.get(key) is not None}
