@@ -51,7 +51,7 @@ def draw_run(path: str | None, result: Result) -> None:
     plots.filter_front(result, ax=panels[2])
     if logged:
         plots.steps(result, ax=panels[3])
-    if result.maximize:
+    if result.maximize and not result.history.roles:  # a journal of an earlier version
         figure.suptitle("f is the negated objective")
     figure.savefig(path)
 

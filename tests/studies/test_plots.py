@@ -27,6 +27,24 @@ def test_any_run_can_be_drawn(fun):
         assert getattr(plots, name)(result, ax=ax) is ax and drawn(ax)
 
 
+def test_named_outputs_are_drawn_in_their_own_units_and_signs():
+    result = fepsa.minimize(
+        lambda x: {"power": 9 + x[0], "heat": [x[0], 2 * x[0]]},
+        [3],
+        maximize="power",
+        limits={"heat": (None, 4)},
+        max_evals=20,
+    )
+    progress, trade, heat = (Figure().subplots() for _ in range(3))
+    curve = plots.convergence(result, ax=progress).lines[0].get_ydata()
+    assert progress.get_ylabel() == "best feasible power" and curve[-1] == result.outputs["power"]
+    assert progress.get_ylim()[0] < curve[0] < curve[-1] < progress.get_ylim()[1]
+    assert plots.filter_front(result, ax=trade).lines[0].get_ydata()[0] == 12
+    broken, _, limit = plots.output(result, "heat", ax=heat).lines
+    assert list(broken.get_ydata()[:2]) == [3, 6] and limit.get_label() == "at most 4"
+    assert drawn(progress) and drawn(trade) and drawn(heat)
+
+
 def twelve_methods():
     names = [r"_$\bad$", *(f"method {k}" for k in range(1, 11)), "never"]
     runs = [

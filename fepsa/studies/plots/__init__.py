@@ -10,7 +10,7 @@ from fepsa.studies.plots.plane import region
 from fepsa.studies.plots.profiles import data_profile, ecdf, performance_profile
 from fepsa.studies.plots.progress import convergence
 from fepsa.studies.plots.ranks import critical_difference
-from fepsa.studies.plots.runs import filter_front, gains, steps
+from fepsa.studies.plots.runs import filter_front, gains, output, steps
 
 __all__ = [
     "animate",
@@ -26,6 +26,7 @@ __all__ = [
     "front",
     "gains",
     "operators",
+    "output",
     "performance_profile",
     "region",
     "scaling",

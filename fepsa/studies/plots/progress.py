@@ -1,5 +1,6 @@
 """The best feasible f of several runs, as their evaluations go on."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.goals.result import Result
 from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled, need_one_objective
-from fepsa.studies.plots.value_axis import f_label, heights_on, problem_in
+from fepsa.studies.plots.value_axis import f_label, heights_on, objective_of, problem_in
 from fepsa.studies.statistics import quartiles
 
 MAX_BANDS = 4  # more bands than this blur into one
@@ -59,14 +60,16 @@ def convergence(
         infinite = "no feasible answer yet" if runs.settings.get("draws") else infinite
         best = known if best is None and np.isfinite(known) else best
     traces = _traces(runs, title)
-    ax = axes(ax, "evaluations", f_label(best, of_fronts))
+    own_units = best is None and not isinstance(runs, Comparison)
+    name, sign = objective_of(itertools.chain(*labelled(runs).values()) if own_units else ())
+    ax = axes(ax, "evaluations", f_label(best, of_fronts, name))
     longest = max(2, *(trace.nfev for own in traces.values() for trace in own))
     # Both spacings, so that the curves stay true if the user makes this axis logarithmic.
     counts = np.union1d(np.linspace(1, longest, 400), np.geomspace(1, longest, 200))
     spreads = np.array([quartiles([t.at(counts) for t in own]) for own in traces.values()])
     if not (len(traces) <= MAX_BANDS if bands is None else bands):
         spreads = spreads[:, 1:2]
-    spreads = heights_on(ax, spreads, best, target, infinite)
+    spreads = heights_on(ax, spreads, best, target, infinite, sign)
     curves = []
     for index, ((label, own), spread) in enumerate(zip(traces.items(), spreads)):
         look, label = line(index, len(traces)), text(label) + _mishaps(own)

@@ -4,21 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.base.errors import choose
 from fepsa.display.style import axes, legend_beside, line, remark, text
 from fepsa.goals.result import Result
 from fepsa.studies.lineage import need_one_objective
+from fepsa.studies.plots.value_axis import objective_of
 
 
 def filter_front(result: Result, *, ax: Any = None) -> Any:
     """The filter in the plane of violation and f: what relaxing the constraints would buy."""
     need_one_objective(result.history, "filter_front")
-    ax, history, front = axes(ax, "violation", "f"), result.history, result.filter
+    name, sign = objective_of([history := result.history])
+    ax, front = axes(ax, "violation", name), result.filter
     good = ~history.failed
     look = {"color": "0.7", "markersize": 3, "rasterized": True}
-    ax.plot(history.violation[good], history.f[good], ".", label="evaluated", **look)
-    ax.step(front.violation, front.f, where="post", label="filter", **line(0))
+    ax.plot(history.violation[good], sign * history.f[good], ".", label="evaluated", **look)
+    ax.step(front.violation, sign * front.f, where="post", label="filter", **line(0))
     if result.feasible:
-        ax.plot(0, result.fun, "*", color="#D55E00", mec="k", markersize=14, label="best feasible")
+        look = {"color": "#D55E00", "mec": "k", "markersize": 14}
+        ax.plot(0, sign * result.fun, "*", label="best feasible", **look)
     broken = front.violation[front.violation > 0]
     if len(broken):
         linear = 10 ** np.floor(np.log10(max(broken.min(), 1e-8 * broken.max())))
@@ -28,8 +32,29 @@ def filter_front(result: Result, *, ax: Any = None) -> Any:
         ax.set_xticks([0, *10 ** decades[:: 1 + len(decades) // 6]])  # more labels would touch
     if len(front) > 1:
         spread = np.ptp(front.f)
-        ax.set_ylim(front.f.min() - 0.1 * spread, front.f.max() + 0.5 * spread)
+        ends = front.f.min() - 0.1 * spread, front.f.max() + 0.5 * spread
+        ax.set_ylim(sorted(sign * end for end in ends))
     ax.legend()
+    return ax
+
+
+def output(result: Result, name: str, *, ax: Any = None) -> Any:
+    """A named output at each evaluation, in its own units, with its limits.
+
+    Each entry of a vector is a point of its own.
+    """
+    history = result.history
+    numeric = {key: column for key, column in history.outputs.items() if column.dtype != object}
+    values = choose("output of numbers", name, numeric).reshape(len(history), -1)
+    ax, feasible = axes(ax, "evaluations", text(name)), history.violation == 0
+    kinds = ("infeasible", ~feasible, "x", "0.65"), ("feasible", feasible, ".", line(0)["color"])
+    for label, rows, marker, colour in kinds:
+        counts = np.repeat(np.flatnonzero(rows) + 1, values.shape[1])
+        ax.plot(counts, values[rows].ravel(), marker, color=colour, markersize=4, label=label)
+    for limit in history.roles.limits:
+        if limit.name == name:
+            ax.axhline(limit.value, color="0.2", linestyle="--", linewidth=0.8, label=str(limit))
+    legend_beside(ax)
     return ax
 
 

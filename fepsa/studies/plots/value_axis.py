@@ -1,12 +1,14 @@
 """A vertical axis for values that may be infinite, such as the f of a run that is not feasible."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from fepsa.base.errors import choose
 from fepsa.base.trials import Array
-from fepsa.display.style import log_ticks
+from fepsa.display.style import log_ticks, text
+from fepsa.evaluation.history import History
 from fepsa.studies.comparison import Comparison
 
 FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
@@ -19,11 +21,18 @@ def problem_in(comparison: Comparison, problem: str | None) -> str:
     return problem
 
 
-def f_label(best: float | None, of_fronts: bool = False) -> str:
+def f_label(best: float | None, of_fronts: bool = False, name: str = "f") -> str:
     """What the axis of the runs' f is called."""
     if of_fronts:
         return "share of the best hypervolume lacking"
-    return "best feasible f" + " above the best known" * (best is not None)
+    return f"best feasible {name}" + " above the best known" * (best is not None)
+
+
+def objective_of(histories: Iterable[History]) -> tuple[str, float]:
+    """The name of the objective that the runs share, and the sign that makes it of their f."""
+    own = {(*one.roles.objectives, *one.roles.maximize) for one in histories}
+    name, negated = (own.pop() if len(own) == 1 else ()) or ("f", False)
+    return text(str(name)), -1.0 if negated else 1.0
 
 
 def heights_on(
@@ -32,10 +41,12 @@ def heights_on(
     best: float | None = None,
     target: float = -np.inf,
     infinite: str = "no feasible point",
+    sign: float = 1.0,
 ) -> Array:
     """Set up the vertical axis with its rules, and give the values as heights on it.
 
     With a `best`, they are distances above it. Infinite values get a labelled row at the top.
+    Without one, a `sign` of -1 undoes the negation of a maximised objective, and that row is below.
     """
     ax.set_autoscaley_on(False)  # or a lone rule would give it a range of no height
     marks = []
@@ -60,15 +71,22 @@ def heights_on(
     if is_log:
         log_ticks(ax.yaxis, bottom, ceiling)
     if (values < np.inf).all():
-        ax.set_ylim(bottom, ceiling)
-        return values
-    ax.set_ylim(bottom, top)
-    ax.axhspan(edge, top, color="0.93", linewidth=0, zorder=1)
-    _rule(ax, edge, "-")
-    _label(ax, infinite, (1, top), (-3, -2), ha="right", va="top")
+        ax.set_ylim(sorted((sign * bottom, sign * ceiling)))
+        return sign * values
+    ax.set_ylim(sorted((sign * bottom, sign * top)))
+    ax.axhspan(sign * edge, sign * top, color="0.93", linewidth=0, zorder=1)
+    _rule(ax, sign * edge, "-")
+    _label(
+        ax,
+        infinite,
+        (1, sign * top),
+        (-3, -2 * sign),
+        ha="right",
+        va="top" if sign > 0 else "bottom",
+    )
     ticks = ax.get_yticks()  # the row stands for no value, so no tick may name one
-    ax.set_yticks(ticks[(ticks >= bottom) & (ticks < edge) & bool(len(shown))])
-    return np.minimum(values, ceiling)
+    ax.set_yticks(ticks[(sign * ticks >= bottom) & (sign * ticks < edge) & bool(len(shown))])
+    return sign * np.minimum(values, ceiling)
 
 
 def _rule(ax: Any, y: float, dashes: str) -> None:
