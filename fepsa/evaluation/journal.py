@@ -181,7 +181,7 @@ class Journal:
         entries, known = restated(stored, self.known, step)
         entries, self.known = usable(self.header, step.complete(entries), step.complete(known))
         self._entries = deque(entries)
-        if step.changes and stored:
+        if step.changes and any(entry.reading.outputs for entry in stored):
             lost = len(stored) - len(entries)
             self.remark = (
                 f"With the new {' and '.join(step.changes)}, "

@@ -120,6 +120,9 @@ def _conflict(around: Surroundings) -> str:
         miss = around.excess(side, around.table[own & (count == 1)]).min()
         where = f"With the other{'s' * (len(conflicting) > 2)} met, the" if together else "The"
         lines.append(f"{where} nearest missed '{side}' by {miss:.4g}.")
+    rest = (side for side in around.sides if all(side is not one for one, _ in conflicting))
+    if others := [f"'{side}'" for side in rest if not around.holds(side, around.here).all()]:
+        lines.append(f"x also breaks {_listed(others)}, which may be what stands in the way.")
     lines.append("That does not prove that no such point exists.")
     return "\n".join(map(_paragraph, lines))
 
