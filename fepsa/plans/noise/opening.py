@@ -11,7 +11,7 @@ from fepsa.engine.solver import Solver
 from fepsa.goals.noise import nearly_feasible
 from fepsa.plans.plan import Plan
 
-PERIOD, LONGEST = 0.08, 0.6  # of the budget: between two checks, and for the whole stage
+PERIOD = 0.08  # of the budget, between two checks
 LEAST_PERIOD = 10  # in n + 1 evaluations: the time that a method needs to show a gain
 CHECKS = 3  # draws at the best point so far: a rough mean, and a sight of the noise
 CLEAR = 4  # times the noise: a gain that chance hardly fakes
@@ -23,10 +23,10 @@ def fresh_draws(plan: Plan, x: Array, count: int, series: int) -> Steps[Trials]:
 
 
 class Opening:
-    """Advances a solver on single draws, and measures the noise at the best point as it goes."""
+    """Advances a solver on single draws within a `share` of the budget, and measures noise."""
 
-    def __init__(self, plan: Plan, solver: Solver, target: float) -> None:
-        self._plan, self._solver, self._target = plan, solver, target
+    def __init__(self, plan: Plan, solver: Solver, target: float, share: float) -> None:
+        self._plan, self._solver, self._target, self._share = plan, solver, target, share
         self._scheduler, self._record = plan.scheduler, plan.record
         self._noise = self._means = np.empty(0)
         self._checked = 0
@@ -53,7 +53,7 @@ class Opening:
             yield from self._check()
 
     def _room(self) -> int:
-        return int(LONGEST * self._scheduler.budget) - self._scheduler.spent
+        return int(self._share * self._scheduler.budget) - self._scheduler.spent
 
     def _meets_target(self) -> bool:
         return self._record.best_rank <= (0.0, self._target)

@@ -12,11 +12,12 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Setup, Solver
 from fepsa.goals.goal import Goal
 from fepsa.numerics.surrogates.regression import points_needed
-from fepsa.plans.noise.opening import LONGEST, Opening, fresh_draws
+from fepsa.plans.noise.opening import Opening, fresh_draws
 from fepsa.plans.noise.refinement import Refinement
 from fepsa.plans.plan import Method, Plan
 
 # Shares of the budget.
+OPENING, SHORT_OPENING = 0.6, 0.4  # the most for the method; less before several regressions
 DECIDED = 0.75  # by then, a single answer has no rival left
 ENDING = 0.02, 0.08  # for settling the answers, and for their fresh draws
 ENDING_ON_EDGE = 0.06, 0.16  # more, where they must show a noisy constraint to hold
@@ -37,12 +38,14 @@ class Noisy(Plan):
         self, setup: Setup, goal: Goal, method: Method, *regression: Method, target: float
     ) -> None:
         super().__init__(setup, goal, method, *regression)
-        self._solver, self._target = self.start(method, budget=self.budget.part(LONGEST)), target
+        share = SHORT_OPENING if regression and goal.several else OPENING
+        self._solver, self._target = self.start(method, budget=self.budget.part(share)), target
+        self._opening = Opening(self, self._solver, target, share)
         self._candidates: list[Refinement] = []  # the best first
 
     def search(self) -> Steps[Status]:
         """The three stages."""
-        opening, goal = Opening(self, self._solver, self._target), self.goal
+        opening, goal = self._opening, self.goal
         yield from opening.run()
         if self.record.best < 0:
             return Status.STALLED
@@ -53,9 +56,7 @@ class Noisy(Plan):
         room = self._left(1 - sum(ENDING) if goal.several else DECIDED)
         most = max(room // (FITS * points_needed(self.setup.space.n)), 1)
         rows = goal.candidates(self._solver, opening.noise, most)
-        # Several answers keep the workers busy, and can spare no draws for looking ahead.
-        among = math.inf if goal.several and len(rows) > 1 else len(rows)
-        self._candidates = [Refinement(self, self._solver, row, among) for row in rows]
+        self._candidates = [Refinement(self, self._solver, row, len(rows)) for row in rows]
         met = (yield from self._refine()) or (yield from self._conclude(None))
         return Status.TARGET if met else self.scheduler.status
 
