@@ -21,7 +21,9 @@ nav:
       - Parallel runs: parallel.md
       - Resuming: resuming.md
   - Comparing methods:
-      - Islands, comparisons and plots: studies.md
+      - Islands and comparisons: studies.md
+      - Figures and the report: plots.md
+      - Where a population pays: population-or-pattern.md
       - The published methods: methods.md
       - The default method: default.md
       - Benchmarks: benchmarks.md

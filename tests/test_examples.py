@@ -49,7 +49,7 @@ def run_script(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_an_example_runs(script, run_script, tmp_path, capsys):
-    run_script(script, *["--quick"] * script.stem.endswith("_papers"))
+    run_script(script, *["--quick"] * script.stem.endswith(("_papers", "_or_pattern")))
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
 
 

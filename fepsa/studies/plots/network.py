@@ -15,7 +15,7 @@ from fepsa.studies.plots.replay import Projection
 from fepsa.studies.plots.value_axis import problem_in
 
 ARROW = 0.94  # of the way to the next region, whose marker would hide its head
-KEY = "(regions, shared regions,\nruns that end in the best)"
+KEY = "(regions, shared regions,\nruns that end at the star)"
 MANY = 150  # regions, above which they are drawn as pixels, or a vector file would be large
 
 
@@ -116,4 +116,4 @@ def _draw(ax: Any, places: Array, walks: dict[str, list[Array]], best: int) -> N
         rows = np.unique([walk[end] for own in walks.values() for walk in own])
         outline = {"facecolors": "none", "edgecolors": "k", "lw": 0.8, "label": label}
         ax.scatter(*places[rows].T, 2 * areas[rows] + 60, marker=marker, **outline)
-    ax.scatter(*places[best], 150, "#F0E442", marker="*", edgecolors="k", label="best")
+    ax.scatter(*places[best], 150, "#F0E442", marker="*", edgecolors="k", label="best found")
