@@ -13,6 +13,7 @@ import numpy as np
 from fepsa.base.errors import choose, number, positive, unknown, whole
 from fepsa.evaluation.workers import is_map
 from fepsa.problem.statement import Problem, conflict
+from fepsa.programs.program import Program
 
 USUAL_BUDGET = 200  # evaluations for each of n + 1, where a run has no end of its own
 
@@ -116,8 +117,9 @@ def read_arguments(
         stated.setdefault("objectives", 1)  # they are counted anew
     elif fun.objectives not in (1, stated.get("objectives", fun.objectives)):
         raise conflict(stated["objectives"], "problem", fun.objectives)
-    anew = stated or fun.roles.declared  # a program's direction may have been set since
-    return dataclasses.replace(fun, **stated) if anew else fun, settings
+    # A program's direction may have been set since the problem was made.
+    turned = isinstance(fun.fun, Program) and fun.fun.roles.maximize != fun.roles.maximize
+    return dataclasses.replace(fun, **stated) if stated or turned else fun, settings
 
 
 def fresh_seed() -> int:

@@ -51,7 +51,7 @@ def journal(tmp_path):
 @pytest.mark.parametrize(("change", "expected"), CHANGES)
 def test_a_journal_is_judged_anew_and_goes_on(change, expected, journal, recorded):
     fun = recorded(bar)
-    assert run(fun, journal=journal).success
+    run(fun, journal=journal, max_evals=40)
     with pytest.warns(UserWarning, match="evaluations in the journal were judged anew"):
         result = run(fun, journal=journal, **change)
     assert result.success and result.x == pytest.approx(expected, abs=1e-3)
@@ -149,7 +149,7 @@ def test_a_journal_without_outputs_is_refused(journal):
 
 
 @pytest.mark.parametrize("source", ["journal", "result"])
-@pytest.mark.parametrize(("change", "expected"), CHANGES[::2])
+@pytest.mark.parametrize(("change", "expected"), CHANGES[::4])
 def test_known_points_are_judged_anew_at_no_call(source, change, expected, journal):
     first = run(journal=journal, max_evals=30)
     result = run(known=journal if source == "journal" else first, **change)

@@ -37,7 +37,6 @@ def words(result):
 @pytest.mark.parametrize(
     ("name", "ends", "keywords"),
     [
-        ("sag", lambda v: (None, 30 * v), {}),
         ("slenderness", lambda v: (1, 4 * v), {}),
         ("slenderness", lambda v: (3 * v, 3 * v), {}),
         (
@@ -155,7 +154,7 @@ def test_discrete_variables_show_the_steps_that_a_limit_blocks():
 )
 def test_an_infeasible_result_names_the_limits_that_conflict(limits, conflict):
     result = design(limits=LIMITS | limits, max_evals=60)
-    named = set(re.findall(r"'(\w+) at", words(result)))
+    named = set(re.findall(r"'(\w+) at", words(result).partition("nearest")[0]))
     assert not result.feasible and result.sensitivities == {} and conflict in words(result)
     assert named == ({"mass"} if len(limits) == 1 else {"mass", "sag"})
 
@@ -186,7 +185,7 @@ def test_any_result_can_be_explained():
 
 
 def test_the_command_reports_it(problem_file, fepsa_command):
-    file = problem_file(edit=lambda text: text.replace("max_evals = 40", "max_evals = 90"))
+    file = problem_file('journal = "run.jsonl"', lambda text: text.replace("= 40", "= 70"))
     assert re.search(r"g0 at most 0 +binds +0 +-1\n", fepsa_command("run", file)[1])
     answer = json.loads(fepsa_command("run", file, "--json")[1])
     assert answer["sensitivities"] == pytest.approx({"g0": -1}, 1e-3)

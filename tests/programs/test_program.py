@@ -25,8 +25,9 @@ def test_every_method_runs_a_program_as_it_runs_a_function(solve, program):
 
 def test_maximize_can_be_set_afterwards(program):
     box = program("echo 4")
+    problem = fepsa.Problem(box, [1])
     box.maximize = True
-    assert box.maximize is True and once(box).fun == -4
+    assert box.maximize is True and once(box).fun == fepsa.minimize(problem, max_evals=1).fun == -4
 
 
 def test_outputs_come_in_their_declared_order(program):
