@@ -14,6 +14,7 @@ nav:
       - Tutorial: tutorial.md
       - Population methods: evolution.md
       - Writing operators: operators.md
+      - Hybrids: hybrids.md
   - Searching on simulators:
       - All the optima: multistart.md
       - External programs: programs.md
