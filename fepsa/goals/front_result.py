@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-import moocore
 import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.display.text import as_csv, printable
 from fepsa.evaluation.cache import keys_of
 from fepsa.goals.result import Result, listing, spreadsheet
+from fepsa.numerics.geometry.fronts import hypervolume
 
 MARGIN = 0.1  # of an objective's range, beyond its worst value, so that the ends count too
 
@@ -49,6 +49,8 @@ class Front(Result):
     def hypervolume(self, reference: Any = None) -> float:
         """The volume that the front dominates, up to a reference point; 0 if none is feasible.
 
+        Above five objectives it is an estimate, which is the same each time.
+
         Parameters
         ----------
         reference : array_like, shape (objectives,), optional
@@ -64,8 +66,7 @@ class Front(Result):
             point = np.where(ranges > 0, MARGIN * ranges, 1.0)
         else:
             point = point - self.fun.max(axis=0)
-        inside = values[(values < point).all(axis=1)]
-        return float(moocore.hypervolume(inside, ref=point)) if len(inside) else 0.0
+        return hypervolume(values, point)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """A row for each point: the variables, the objectives, g, h, named outputs and its state.

@@ -33,7 +33,7 @@ def pareto(
         ``fun(x, *args)`` returns ``fs``, ``(fs, g)`` or ``(fs, g, h)``, where ``fs`` is a sequence
         of the objectives. Or it returns a dict, and ``objective=`` lists their names.
     objectives : int, optional
-        From two to five. By default as many as a `Problem` or a `Program` states, or else two.
+        From 2 to 15. By default as many as a `Problem` or a `Program` states, or else two.
     method : str or deap.base.Toolbox
         A name in `fepsa.strategies.FRONT_METHODS`, or a toolbox whose ``several_objectives`` is
         True.

@@ -10,7 +10,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 
-MAX_OBJECTIVES = 5  # beyond it nearly every point is undominated, and a front says little
+MAX_OBJECTIVES = 15  # as in studies of many objectives; nearly every point is then undominated
 _PLAIN = frozenset((float, np.float64, int))
 
 Outputs = dict[str, Any]

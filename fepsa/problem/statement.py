@@ -52,7 +52,7 @@ class Problem:
         Which of the named objectives to maximise. Those are negated in f, but not in ``outputs``.
         Once checked, it is a list of bool.
     objectives : int
-        Up to five. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
+        Up to 15. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
         states its own.
     variables : dict of Real, Integer and Choice, optional
         The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.

@@ -17,21 +17,26 @@ from fepsa.base.trials import Array, Asking, Trials
 from fepsa.engine.operators import Operator, name_of, unwrap
 from fepsa.numerics.geometry.directions import spans_positively
 from fepsa.optimize.minimize import minimize
+from fepsa.optimize.pareto import pareto
 from fepsa.problem.statement import Problem
-from fepsa.strategies import evolution, toolbox_for
+from fepsa.strategies import FRONT_METHODS, METHODS, evolution, nsga2, plain, toolbox_for
 from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.evolution.shade import differential_variation
 
 RETURNS: dict[str, Any] = {"search": None, "mutate": None, "pattern": None, "adapt": object}
 RETURNS |= {"parents": Trials, "survivors": Trials, "select": Outcome}
 RETURNS |= {"vary": None, "survive": object}
+USUAL_METHOD = "fepsa-classic"
+TWO_BOWLS = Problem(
+    lambda x: ((x @ x, (x - 1) @ (x - 1)), [0.4 - x[0]]), bounds=[(-2, 3)] * 2, objectives=2
+)
 
 
 def check_operator(
     operator: Operator,
     slot: str = "search",
     *,
-    method: str | Toolbox = "fepsa-classic",
+    method: str | Toolbox = USUAL_METHOD,
     problem: Problem | None = None,
     max_evals: int = 300,
 ) -> list[str]:
@@ -47,7 +52,8 @@ def check_operator(
         "search", "mutate", "pattern", "parents", "select", "survivors", "adapt", "vary" or
         "survive".
     method : str or Toolbox
-        Supplies the other operators. If it has no such slot, a plain population does.
+        Supplies the other operators. If it has no such slot, a plain population does. With a
+        method for fronts, or a problem of several objectives, the runs are those of `pareto`.
     problem : Problem, optional
         By default a small constrained one.
     max_evals : int
@@ -58,9 +64,12 @@ def check_operator(
         A sentence for each broken rule; empty if there is none.
     """
     choose("slot", slot, RETURNS)
-    spy, toolbox = _Spy(operator, slot), copy.copy(toolbox_for(method))
+    several = problem.objectives > 1 if problem else _is_for_fronts(method)
+    problem = problem or (TWO_BOWLS if several else benchmarks.get("g06"))
+    method = "fepsa" if several and method == USUAL_METHOD else method
+    spy, toolbox = _Spy(operator, slot), copy.copy(toolbox_for(method, several=several))
     if not hasattr(toolbox, slot):
-        toolbox = evolution(size=20, vary=differential_variation)
+        toolbox = nsga2() if several else evolution(size=20, vary=differential_variation)
     # Under the operator's own attributes, so that its checks and its test of success still count.
     watched = partial(_named_like(operator, spy), **getattr(operator, "keywords", {}))
     toolbox.register(slot, watched)
@@ -68,7 +77,7 @@ def check_operator(
     for noise in (1, 2):
         with lent_random(np.random.default_rng(noise)):
             try:
-                histories.append(_history(problem or benchmarks.get("g06"), toolbox, max_evals))
+                histories.append(_history(problem, toolbox, max_evals))
             except Exception as error:
                 return list(spy.faults.values()) or [f"It raised {type(error).__name__}: {error}"]
     if not np.array_equal(histories[0], histories[1]):
@@ -79,8 +88,15 @@ def check_operator(
     return list(spy.faults.values())
 
 
+def _is_for_fronts(method: str | Toolbox) -> bool:
+    if isinstance(method, str):
+        return plain(method) in FRONT_METHODS.keys() - METHODS.keys()
+    return bool(getattr(method, "several_objectives", False))
+
+
 def _history(problem: Problem, toolbox: Toolbox, max_evals: int) -> Array:
-    return minimize(problem, method=toolbox, max_evals=max_evals, seed=0, progress=False).history.x
+    run = pareto if problem.objectives > 1 else minimize
+    return run(problem, method=toolbox, max_evals=max_evals, seed=0, progress=False).history.x
 
 
 def _named_like(operator: Operator, spy: "_Spy") -> Callable[..., Any]:

@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 
 from fepsa.base.trials import Array
+from fepsa.numerics.geometry.fronts import hypervolume
 from fepsa.studies.run import Run, undominated
 
 REFERENCE = 1.1  # beyond the worst value of each objective, so that the ends of a front count too
@@ -29,7 +30,7 @@ class Indicators:
         """The volume that a front dominates; 0 if it is empty."""
         if not len(front):
             return 0.0
-        return float(moocore.hypervolume(self._scaled(front), ref=[REFERENCE] * front.shape[1]))
+        return hypervolume(self._scaled(front), np.full(front.shape[1], REFERENCE))
 
     def igd_plus(self, front: Array) -> float:
         """Ishibuchi's mean distance from the best known points to what a front dominates."""

@@ -53,3 +53,16 @@ def in_place(state, parents):
 )
 def test_a_broken_rule_is_named(operator, slot, fault):
     assert fault in " ".join(fepsa.check_operator(operator, slot))
+
+
+def test_an_operator_is_checked_on_a_front(counted):
+    def jitter(state, parents):
+        assert state.objectives == 2
+        return parents.x + state.rng.normal(size=parents.x.shape)
+
+    problem = fepsa.Problem(lambda x: (x[0], x[1] - x[0]), bounds=[(0, 1)] * 2, objectives=2)
+    check = {"slot": "vary", "max_evals": 40}
+    for where in ({"method": "nsga2"}, {"method": fepsa.strategies.nsga2()}, {"problem": problem}):
+        assert fepsa.check_operator(checked := counted(jitter), **check, **where) == []
+        assert checked.calls
+    assert "changed its parents" in fepsa.check_operator(in_place, **check, method="nsga2")[0]

@@ -1,11 +1,27 @@
 """The geometry of a front: what a point adds to it, and the empty boxes beside its points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import moocore
 import numpy as np
 
 from fepsa.numerics import Array
+
+# The time of an exact hypervolume grows exponentially with the lesser of these two.
+EXACT_OBJECTIVES, EXACT_POINTS = 5, 10
+RAYS, FEW_RAYS = 2**15, 2**9  # of an estimate: for a reported volume, and for one that guides
+
+
+def hypervolume(front: Array, reference: Any, rays: int = RAYS) -> float:
+    """The volume that points dominate, up to the reference. It is estimated if that takes long."""
+    if not len(front := front[(front < reference).all(axis=1)]):
+        return 0.0
+    if front.shape[1] <= EXACT_OBJECTIVES or len(front) <= EXACT_POINTS:
+        return float(moocore.hypervolume(front, ref=reference))
+    # The rays are spread evenly, so the box must be a cube.
+    sides = reference - (best := front.min(axis=0))
+    share = moocore.hv_approx((front - best) / sides, ref=np.ones(len(sides)), nsamples=rays)
+    return float(sides.prod() * min(share, 1.0))
 
 
 def added_volume(front: Array, point: Array, reference: Array) -> float:
@@ -16,7 +32,7 @@ def added_volume(front: Array, point: Array, reference: Array) -> float:
     others = others[(others < sides).all(axis=1)]
     if not len(others):
         return float(sides.prod())
-    covered = moocore.hypervolume(others[moocore.is_nondominated(others)], ref=sides)
+    covered = hypervolume(others[moocore.is_nondominated(others)], sides, FEW_RAYS)
     return max(float(sides.prod() - covered), 0.0)
 
 

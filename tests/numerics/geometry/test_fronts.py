@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fepsa.numerics.geometry.fronts import added_volume, empty_box, leads
+from fepsa.numerics.geometry.fronts import added_volume, empty_box, hypervolume, leads
 
 
 @st.composite
@@ -35,3 +35,11 @@ def test_no_point_dominates_any_part_of_an_empty_box(drawn):
         corner = np.where(np.arange(count) == axis, point, point + box.sides)
         assert leads(front, corner[None] - 1e-9)[0] > 0 and box.sides[axis] > 0
         assert len(box.neighbours) == box.stopped.sum()
+
+
+def test_a_hypervolume_in_many_objectives_is_estimated_closely():
+    front = np.abs(np.random.default_rng(0).normal(size=(20, 8)))
+    scales = 10.0 ** np.arange(8)
+    front *= scales / np.linalg.norm(front, axis=1, keepdims=True)
+    exact = moocore.hypervolume(front, ref=1.1 * scales)
+    assert hypervolume(front, 1.1 * scales) == pytest.approx(exact, rel=0.01)

@@ -31,7 +31,7 @@ def test_a_drawn_seed_repeats_the_run(search):
     assert np.array_equal(search(seed=first.seed, max_evals=30).history.x, first.history.x)
 
 
-@pytest.mark.parametrize("objectives", [3, 5])
+@pytest.mark.parametrize("objectives", [3, 15])
 def test_more_objectives(search, undominated, objectives):
     corners = np.random.default_rng(0).random((objectives, 2))
     front = search(lambda x: ((x - corners) ** 2).sum(axis=1), objectives=objectives)

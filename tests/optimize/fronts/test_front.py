@@ -100,7 +100,7 @@ def test_the_usual_budget_and_a_problems_own_objectives():
     ("keywords", "cause"),
     [
         ({"objectives": 1}, "use fepsa.minimize"),
-        ({"objectives": 6}, "at most 5"),
+        ({"objectives": 16}, "at most 15"),
         ({"objectives": "two"}, "whole number"),
         ({"method": "mads-pb"}, "'mads-pb' is for one objective; .*'nsga2'"),
         ({"method": strategies.evolution()}, "several_objectives"),
