@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,8 @@ class Origin(NamedTuple):
     """How a point was made. Its parents are rows of the record; -1 stands for unknown.
 
     A `series` above 0 numbers the fresh draws that were ordered together at chosen points. The
-    means of the latest series are a noisy run's answer.
+    means of the latest series are a noisy run's answer. The `traits` that an operator has given the
+    point are for the hall of fame, and are not stored.
     """
 
     operator: str
@@ -24,6 +25,7 @@ class Origin(NamedTuple):
     parents: tuple[int, ...] = ()
     series: int = 0
     method: str = ""
+    traits: dict[str, Any] | None = None
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Origin":
         """The same, with the parents under other numbers."""
@@ -36,10 +38,13 @@ class Ancestry:
     def __init__(self) -> None:
         self._operators, self._methods = list[str](), list[str]()
         self._generations, self._counts, self._parents = array("i"), array("i"), array("i")
+        self.traits: dict[int, dict[str, Any]] = {}  # by row, until a report has taken them
 
     def extend(self, origins: list[Origin]) -> None:
         """Add a row for each origin."""
-        for operator, generation, parents, _, method in origins:
+        for operator, generation, parents, _, method, traits in origins:
+            if traits:
+                self.traits[len(self._operators)] = traits
             self._operators.append(operator)
             self._methods.append(method)
             self._generations.append(generation)

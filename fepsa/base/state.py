@@ -2,7 +2,8 @@
 
 import enum
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence, Sized
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from fepsa.base.status import Status
 from fepsa.base.trials import Archive, Array, Trial, Trials
 
 T = TypeVar("T")
+NAMESAKES = 3  # memories whose kinds have one name: so many suggest a kind made anew in each call
 
 
 class Outcome(enum.IntEnum):
@@ -109,13 +111,16 @@ class State:
         self.operator = "start"
         self.lineage: Lineage | None = None  # of the points that are proposed next
         self.proposers: list[str] = []  # their operators' names, if not all are `operator`
-        self.first_parents: dict[float, int] = {}
-        self.traits: dict[float, dict[str, Any]] = {}  # what DEAP's operators set on a point, by id
+        self.first_parents: dict[int, int] = {}
+        self.traits: dict[int, dict[str, Any]] = {}  # the data of each member and child, by id
+        self.initial_traits: dict[str, Any] = {}  # for a point that has been given none
+        self.next_traits: list[dict[str, Any]] = []  # of the points that are proposed next
+        self.max_generations = math.inf
         self.generation = self.evaluations = 0
         self.idle = 0  # generations in a row without a new point
         self.newest = -1.0  # the highest id seen, which tells fresh trials from cached ones
-        self._lasting: dict[Callable[..., Any], Any] = {}
-        self._scaled: dict[Callable[..., Any], Any] = {}
+        self._lasting: dict[Any, Any] = {}
+        self._scaled: dict[Any, Any] = {}
         self.evidence: Evidence | None = None
         self.first: Array = np.empty(0)  # f, g and h of the first centre, once there is one
         self.centre: Trial
@@ -127,7 +132,7 @@ class State:
         self.filter = Filter()
         self.feasible: Trial | None = None
         self.infeasible: Trial | None = None
-        self._memories: dict[Callable[..., Any], Any] = {}
+        self._memories: dict[Any, Any] = {}
 
     def rescale(self, space: Space) -> None:
         """Change the scaled variables, and begin anew at the incumbents: in a start or restart."""
@@ -153,9 +158,18 @@ class State:
 
         It is kept until the next restart, or for the whole run if `lasting`. One that holds
         points or lengths is `scaled` too, and so lasts only until the next `rescale`.
+        `kind` is also the key, so it must be the same object in each call: define it outside.
         """
         memories = (self._scaled if scaled else self._lasting) if lasting else self._memories
         if kind not in memories:
+            name = _name_of(kind)
+            memories[name] = memories.get(name, 0) + 1  # counted here, to be forgotten with them
+            if memories[name] == NAMESAKES:
+                warnings.warn(
+                    f"state.memory keeps nothing under {name}, if that is made anew in "
+                    "each call; give it a class or function that is defined outside the operator",
+                    stacklevel=2,
+                )
             memories[kind] = kind()
         return memories[kind]
 
@@ -194,17 +208,53 @@ class State:
             raise ValueError(f"{self.operator} named parents in lists of unequal length")
         self.lineage = list(zip(*(ids * (count // (len(ids) or 1)) for ids in columns))) or [()]
 
+    def set_traits(self, trials: Trials | None = None, /, **columns: Any) -> None:
+        """Keep data for each of the `trials`, or else for each of the points that you propose next.
+
+        Each keyword has a value for each point. It lasts while the point is a member.
+        """
+        counts = {len(own) if isinstance(own, Sized) else None for own in columns.values()}
+        if None in counts or len(counts if trials is None else counts | {len(trials)}) != 1:
+            raise ValueError(f"{self.operator} must give each trait a value for each point")
+        rows = [dict(zip(columns, values)) for values in zip(*columns.values())]
+        if trials is None:
+            self.next_traits = rows
+        else:
+            for identity, row in zip(trials.ids.tolist(), rows):
+                self.traits[identity] = self.traits.get(identity, {}) | row
+
+    def traits_of(self, trials: Trials, name: str) -> Array:
+        """Each point's value of a trait. One without has that of `fepsa.tools.with_traits`."""
+        if name not in self.initial_traits:
+            raise ValueError(
+                f"give {self.operator} a first value by @tools.with_traits({name}=...)"
+            )
+        return np.array([getattr(individual, name) for individual in self.individuals(trials)])
+
+    def endow(self, individual: Individual, traits: Mapping[str, Any]) -> None:
+        """Give an individual a copy of its traits as attributes, and the initial ones it lacks."""
+        for name, value in ({**self.initial_traits, **traits}).items():
+            initial = name not in traits and callable(value)
+            setattr(individual, name, value(self, individual) if initial else deepcopy(value))
+
     def individuals(self, trials: Trials) -> list[Individual]:
-        """Trials as DEAP individuals, in the user's units."""
+        """Trials as DEAP individuals, in the user's units and with their traits."""
         points = self.space.to_user(trials.x).tolist()
         if trials.objectives == 1:
             individuals = list(map(Individual, points, trials.pairs()))
         else:
             outputs = trials.fs.tolist(), trials.violation.tolist()
             individuals = list(map(Individual.of_several, points, *outputs))
-        for individual, identity in zip(individuals, trials.ids.tolist() if self.traits else ()):
-            vars(individual).update(deepcopy(self.traits.get(identity, {})))
+        if self.traits or self.initial_traits:
+            for individual, identity in zip(individuals, trials.ids.tolist()):
+                self.endow(individual, self.traits.get(identity, {}))
         return individuals
+
+
+def _name_of(kind: Callable[[], Any]) -> str:
+    kind = getattr(kind, "func", kind)  # of a partial
+    name = f"{getattr(kind, '__module__', '')}.{getattr(kind, '__qualname__', type(kind).__name__)}"
+    return f"{name} of line {kind.__code__.co_firstlineno}" if hasattr(kind, "__code__") else name
 
 
 def _ids_of(parent: Trial | Trials | Sequence[int] | Array) -> list[int]:

@@ -19,6 +19,7 @@ class Status(enum.IntEnum):
     ERROR = 9
     UNVERIFIED = 10
     REFUSED = 11
+    GENERATIONS = 12
 
 
 UNFOLLOWED = (
@@ -30,6 +31,7 @@ MESSAGES = {
     Status.TARGET: "The target was reached.",
     Status.BUDGET: "The budget of evaluations is spent.",
     Status.TIME: "The time limit was reached.",
+    Status.GENERATIONS: "The limit on generations was reached.",
     Status.CALLBACK: "The callback stopped the run.",
     Status.UNBOUNDED: "The problem looks unbounded: f keeps falling as x grows. Add bounds.",
     Status.EXHAUSTED: "Every point of the search space has been evaluated.",

@@ -97,8 +97,11 @@ class Trials(_Columns):
 
     @property
     def ids(self) -> Array:
-        """Each point's place in the run's record; -1 for a point outside the space."""
-        return self.data[:, -self.n - 1]
+        """Each point's row in the history; -1 for a point outside the space.
+
+        In a run with ``known=`` points, those that are taken on trust are counted first.
+        """
+        return self.data[:, -self.n - 1].astype(int)
 
     @property
     def failed(self) -> Array:

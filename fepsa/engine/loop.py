@@ -21,13 +21,19 @@ MAX_IDLE = 500  # generations without a new point, after which a method has noth
 def generation(state: State) -> Generator[Request, Trials, Status | None]:
     """Search, poll unless the search succeeded, select and adapt; when done, restart or end.
 
-    It returns why the run has ended, or None if it goes on.
+    A mutation that is `unconditional`, as breeding is, follows a successful search too. It returns
+    why the run has ended, or None if it goes on.
     """
+    if state.generation >= state.max_generations:
+        return Status.GENERATIONS
     toolbox, spent = state.toolbox, state.evaluations
+    if state.traits:
+        alive = state.population.ids.tolist() + [one.id for one in state.incumbents]
+        state.traits = {row: state.traits[row] for row in alive if row in state.traits}
     state.exhausted, state.first_parents = False, {}
     if not toolbox.done(state):
         offspring = yield from run_operator(state, toolbox.search)
-        if not toolbox.accepts(state, offspring):
+        if getattr(toolbox.mutate, "unconditional", False) or not toolbox.accepts(state, offspring):
             parents = toolbox.parents(state)
             offspring += yield from run_operator(state, toolbox.mutate, parents)
         outcome = toolbox.select(state, offspring)
@@ -67,7 +73,7 @@ def run_operator(
     state: State, operator: Operator, *arguments: Any
 ) -> Generator[Request, Trials, Trials]:
     """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
-    state.operator, state.lineage = name_of(operator), None
+    state.operator, state.lineage, state.next_traits = name_of(operator), None, []
     space, asking = state.space, operator(state, *arguments)
     asking = asking if isinstance(asking, GeneratorType) else ask(asking)
     batches = [state.population.take(slice(0))]
@@ -81,13 +87,16 @@ def run_operator(
         if len(points):
             cutoff = state.cutoff if len(state.population) else math.inf  # a start needs all values
             origins = _origins(state, len(points))
+            origins = _with_traits(state, origins) if state.next_traits else origins
             trials = yield Request.of(space, points, origins, cutoff)
             if state.lineage and state.lineage[0]:
                 firsts = [origin.parents[0] for origin in origins]
                 state.first_parents.update(zip(trials.ids.tolist(), firsts))
+            if state.next_traits:  # a child that equals a member leaves it its own
+                state.traits = dict(zip(trials.ids.tolist(), state.next_traits)) | state.traits
             _note(state, trials)
             batches.append(trials)
-        state.lineage, state.proposers = None, []
+        state.lineage, state.proposers, state.next_traits = None, [], []
         try:
             proposal = asking.send(trials)
         except StopIteration:
@@ -117,6 +126,12 @@ def _origins(state: State, count: int) -> list[Origin]:
     if len(lineage) != count:
         raise ValueError(f"{name} named the parents of {len(lineage)} points, but gave {count}")
     return [Origin(name, generation, parents, method=method) for parents in lineage]
+
+
+def _with_traits(state: State, origins: list[Origin]) -> list[Origin]:
+    if (count := len(state.next_traits)) != len(origins):
+        raise ValueError(f"{state.operator} set traits of {count} points, but gave {len(origins)}")
+    return [origin._replace(traits=own) for origin, own in zip(origins, state.next_traits)]
 
 
 def _note(state: State, trials: Trials) -> None:

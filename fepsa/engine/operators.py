@@ -98,6 +98,14 @@ def requires(check: Callable[..., str | None]) -> Callable[[F], F]:
     return decorate
 
 
+def with_traits(**initial: Any) -> Callable[[F], F]:
+    """Declare the data that an operator keeps for each individual, with their first values.
+
+    A value may be a function ``(state, individual)``. See `State.set_traits` and `State.traits_of`.
+    """
+    return requires(lambda state, **_: state.initial_traits.update(initial))
+
+
 def refuse_misfits(state: State, operator: Operator) -> None:
     """Raise if the operator, or one of its parts, says that it cannot work in this run."""
     function = unwrap(operator)

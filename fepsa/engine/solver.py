@@ -145,7 +145,7 @@ class Solver:
 
     def receive(self, trials: Trials) -> None:
         """Take points that were evaluated elsewhere, with x in the user's units."""
-        self.account.note([int(row) for row in trials.ids.tolist() if row >= 0])
+        self.account.note([row for row in trials.ids.tolist() if row >= 0])
 
     @property
     def evaluations(self) -> int:
@@ -167,7 +167,7 @@ class Solver:
     @property
     def population(self) -> Trials:
         """Its members in their order, or a pattern search's incumbents, in the user's units."""
-        rows = [int(row) for state in self.states for row in state.population.ids if row >= 0]
+        rows = [row for state in self.states for row in state.population.ids.tolist() if row >= 0]
         return self.record.unscaled(list(dict.fromkeys(rows)))
 
     @property

@@ -152,6 +152,7 @@ class Record:
         self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
         self.outputs = OutputTable()
         self._ancestry = Ancestry()
+        self.traits = self._ancestry.traits
         self._notes: dict[int, str] = {}
         self._all_finite = True
         self._hints: dict[int, float] = {}  # the violations of failed rows, where they are known

@@ -87,6 +87,7 @@ def header_line(header: dict[str, Any]) -> str:
 def entry_line(entry: Entry) -> str:
     """The line of an evaluation."""
     origin = entry.origin._asdict()
+    del origin["traits"]
     if not entry.origin.series:
         del origin["series"]
     record = {"i": entry.index} | _encode(entry.x, entry.reading) | origin

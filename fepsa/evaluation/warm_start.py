@@ -65,7 +65,7 @@ class WarmStart:
         if stated.shape == record.shape and not (self._noisy or self._compare()[1]):
             places = np.flatnonzero(self._are_behind()).tolist()
             trials = stated.trials(places, stated.x[places])
-            trials.ids[:] = -2 - np.arange(len(places))  # distinct, and no rows of the record
+            trials.data[:, -trials.n - 1] = -2 - np.arange(len(places))  # ids that are no rows
             arrivals.extend([trials] if places else [])
 
     def remark(self) -> str:

@@ -74,14 +74,14 @@ class BestPoint(Goal):
             text += "".join(f", {point[k][0]}={point[k][1]}" for k in named.catalogues)
         return "".join(filter(str.isprintable, text))
 
-    def individuals(self, first: int, most: int | None) -> list[Individual]:
+    def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
         """The best of them."""
-        record, individuals = self.record, []
+        record, individuals = self.record, {}
         for row in (np.lexsort(record.table[first : record.size, :2].T)[:most] + first).tolist():
             violation, f = rank = record.rank_of(row)
             # DEAP would put a later tie in front of the point that the result names.
             if violation < math.inf and (row == record.best or rank != record.best_rank):
-                individuals.append(Individual(record.x[row].tolist(), (f, violation)))
+                individuals[row] = Individual(record.x[row].tolist(), (f, violation))
         return individuals
 
     def so_far(self) -> Result:

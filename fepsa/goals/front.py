@@ -99,13 +99,13 @@ class ParetoFront(Goal):
         count, maxcv = self.summary()
         return f"front={count}" if count else f"violation={maxcv:.2g}"
 
-    def individuals(self, first: int, most: int | None) -> list[Individual]:
+    def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
         """All that have values."""
         record = self.record
         rows = first + np.flatnonzero(record.table[first : record.size, 1] < np.inf)
         table = record.table[rows]
         columns = record.x[rows].tolist(), record.split(table)[0].tolist(), table[:, 1].tolist()
-        return list(map(Individual.of_several, *columns))
+        return dict(zip(rows.tolist(), map(Individual.of_several, *columns)))
 
     def so_far(self) -> Front:
         """The front."""

@@ -76,8 +76,8 @@ class Goal:
         """The words beside the progress bar, unless they have not changed."""
         raise NotImplementedError
 
-    def individuals(self, first: int, most: int | None) -> list[Individual]:
-        """The rows from `first` on that may enter a hall of fame of that size."""
+    def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
+        """Those that may enter a hall of fame of that size, by their rows from `first` on."""
         raise NotImplementedError
 
     def so_far(self) -> Result:

@@ -58,7 +58,7 @@ def conclude(
     if status is Status.CONVERGED and result.feasible and not confirmed:
         status = Status.UNVERIFIED
     finished = status in (Status.CONVERGED, Status.TARGET, Status.EXHAUSTED)
-    ran_out = status in (Status.BUDGET, Status.TIME, Status.STALLED)
+    ran_out = status in (Status.BUDGET, Status.TIME, Status.GENERATIONS, Status.STALLED)
     result.update(
         success=result.feasible and (finished or (ran_out and confirmed)),
         status=status,

@@ -41,6 +41,7 @@ class RunKeywords(TypedDict, total=False):
     noise: bool
     max_evals: int | None
     max_time: float | None
+    max_generations: int | None
     target: float | None
     seed: int | np.random.Generator | None
     callback: Callable[..., Any] | None

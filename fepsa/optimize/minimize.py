@@ -44,6 +44,8 @@ def minimize(
         The most points to evaluate. The default method spends them all on restarts.
     max_time : float, optional
         Seconds after which no new batch is begun.
+    max_generations : int, optional
+        The most generations after the start, as ``result.nit`` counts them; SciPy's ``maxiter``.
     target : float, optional
         Stop at the first feasible f this low.
     seed : int or numpy.random.Generator, optional

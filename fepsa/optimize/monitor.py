@@ -38,6 +38,9 @@ class Monitor:
         self._report(log=self.generation >= self._next_log, call=True)
         if self._stopped:
             self._scheduler.stop(Status.CALLBACK)
+        elif (most := self._settings.max_generations) is not None and self.generation >= most:
+            self._stopped = True
+            self._scheduler.stop(Status.GENERATIONS)
 
     def finish(self, call: bool) -> None:
         """Report the evaluations that a limit or an error left in mid-generation."""
@@ -50,7 +53,11 @@ class Monitor:
     def _report(self, log: bool, call: bool) -> None:
         settings, record, state = self._settings, self._record, self.state
         if (hall := settings.halloffame) is not None:
-            hall.update(self._goal.individuals(self._seen, getattr(hall, "maxsize", None)))
+            entrants = self._goal.individuals(self._seen, getattr(hall, "maxsize", None))
+            for identity, individual in entrants.items():
+                state.endow(individual, record.traits.get(identity, {}))
+            hall.update(list(entrants.values()))
+        record.traits.clear()
         self._seen = record.size
         if log:
             (first, second), (value, maxcv) = self._goal.columns, self._goal.summary()

@@ -1,17 +1,16 @@
 """Translating SciPy's habits: its call of a custom method, and the options of its own methods."""
 
-import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from fepsa.base.errors import whole
 from fepsa.base.signatures import signature
 
 DERIVATIVES = ("jac", "hess", "hessp")
 RENAMED = {
     "maxfev": "max_evals",
     "maxfun": "max_evals",
+    "maxiter": "max_generations",
     "f_target": "target",
     "catol": "feasibility_tol",
     "disp": "progress",
@@ -23,7 +22,7 @@ UNUSED = (
     *("adaptive", "initial_simplex", "direc", "return_all", "iprint", "verbose"),
 )
 # Keywords of ours that SciPy's users put in `options`, and that no method has as an option.
-LIFTED = (*RENAMED, *STEP_TOLERANCES, *UNUSED, "maxiter")
+LIFTED = (*RENAMED, *STEP_TOLERANCES, *UNUSED)
 
 
 def translated(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -46,8 +45,6 @@ def translated(keywords: dict[str, Any]) -> dict[str, Any]:
     for key in reversed(STEP_TOLERANCES):  # as in SciPy, a method's own tolerance overrides tol
         if key in theirs:
             ours["options"] = {"min_step": theirs[key]} | dict(ours["options"] or {})
-    if theirs.get("maxiter", math.inf) != math.inf:
-        ours["callback"] = _at_most(whole("maxiter", theirs["maxiter"], 0), ours["callback"])
     if unused := [key for key in UNUSED if key in theirs]:
         warnings.warn(f"fepsa has no use for SciPy's {', '.join(unused)}", stacklevel=3)
     return ours
@@ -57,15 +54,3 @@ def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[..., Any]:
     if "intermediate_result" in signature(callback).parameters:
         return lambda best: callback(intermediate_result=best)
     return lambda best: callback(best.x)
-
-
-def _at_most(generations: int, callback: Any) -> Any:
-    """The callback, extended to end the run after so many generations."""
-    if not (callback is None or callable(callback)):
-        return callback  # for `Settings` to refuse
-
-    def limited(best: Any) -> Any:
-        answer = None if callback is None else callback(best)
-        return True if best.nit >= generations else answer
-
-    return limited

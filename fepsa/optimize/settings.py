@@ -26,6 +26,7 @@ class Settings:
     options: Mapping[str, Any] | None = None
     max_evals: int | None = None
     max_time: float | None = None
+    max_generations: int | None = None
     target: float | None = None
     seed: Any = None
     callback: Callable[..., Any] | None = None
@@ -47,12 +48,14 @@ class Settings:
     def __post_init__(self) -> None:
         if isinstance(self.seed, np.random.Generator):
             self.seed = int(self.seed.integers(2**32))
-        if isinstance(self.max_evals, float) and self.max_evals == math.inf:
-            self.max_evals = None
+        for name in ("max_evals", "max_generations"):
+            if isinstance(limit := getattr(self, name), float) and limit == math.inf:
+                setattr(self, name, None)
         checks: dict[str, Callable[[str, Any], Any]] = {
             "max_evals": whole,
             "batch_size": whole,
             "max_time": lambda name, value: number(name, value, 0),
+            "max_generations": lambda name, value: whole(name, value, 0),
             "target": number,
             "timeout": positive,
             "seed": lambda name, value: whole(name, value, 0),

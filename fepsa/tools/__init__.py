@@ -1,6 +1,6 @@
 """Operators, in one flat namespace. docs/operators.md describes the slots that they fill."""
 
-from fepsa.engine.operators import in_turn, requires
+from fepsa.engine.operators import in_turn, requires, with_traits
 from fepsa.numerics.geometry.directions import (
     coordinate_directions,
     diagonal_directions,
@@ -241,4 +241,5 @@ __all__ = [
     "trust_step",
     "trusting_poll",
     "update_multipliers",
+    "with_traits",
 ]

@@ -23,10 +23,11 @@ def call(request):
 
 def test_maxiter_limits_the_generations(call):
     seen = []
-    assert call({"maxiter": 5}).nit == 5
+    result = call({"maxiter": 5})
+    assert result.nit == 5 and result.message.startswith("The limit on generations was reached.")
     assert not call({"maxiter": 5}, callback=seen.append).success and len(seen) == 6
     assert call({"maxiter": 50, "maxfev": 7}).nfev == 7
-    with pytest.raises(ValueError, match="maxiter must be a whole number"):
+    with pytest.raises(ValueError, match="max_generations must be a whole number"):
         call({"maxiter": 2.5})
 
 

@@ -11,8 +11,9 @@ from fepsa.base.errors import probability, unknown
 from fepsa.base.individual import Individual
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
-from fepsa.engine.operators import Operator, one_objective, requires
+from fepsa.engine.operators import Operator, one_objective, requires, with_traits
 from fepsa.tools.deap.from_deap import lent_random, takes
+from fepsa.tools.evolution.repair import clip, repaired
 
 SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
 NEED_RANGES = ("mutPolynomialBounded", "mutUniformInt")
@@ -92,6 +93,7 @@ def deap_vary(
         free = (keywords.keys() & names[mates]) - getattr(operator, "keywords", {}).keys()
         steps.append(_Variation(operator, {name: keywords[name] for name in free}, mates))
 
+    @with_traits(strategy=_first_strategy)
     def vary(state: State, parents: Trials | None = None) -> Asking:
         if parents is None:
             parents = state.population.take(state.rng.permutation(len(state.population)))
@@ -99,7 +101,8 @@ def deap_vary(
         if mate and len(parents) % 2:  # or a steady state, with one parent, would never cross
             mated += members.take(state.rng.integers(len(members), size=1))
         children, count = _clones(state, mated), len(mated)
-        others, units = np.full(count, -1.0), state.space.units
+        others, units = np.full(count, -1), state.space.units
+        repair, origins = getattr(state.toolbox, "repair", clip), np.array(children)
         with lent_random(state.rng):
             for step in steps:
                 operator, mates = step.ready(state), step.mates
@@ -110,7 +113,8 @@ def deap_vary(
                     if mates == 2:
                         others[group] = mated.ids[group][::-1]
                 # A bounded mutation gives complex numbers for a gene that is out of bounds.
-                genes = np.array(children, dtype=float).clip(units.lower, units.upper)
+                genes = np.array(children, dtype=float)
+                genes = repair(genes, origins, units.lower, units.upper, state.rng)
                 for child, own in zip(children, genes.tolist()):
                     child[:] = own
         state.name_parents(parents, *[others[: len(parents)]] * bool(mate))
@@ -144,6 +148,7 @@ def deap_search(variation: Any, *, count: int | None = None, **keywords: Any) ->
         return _strategy_search(variation)
     step = _Variation(variation, keywords, None)
 
+    @with_traits(strategy=_first_strategy)
     @requires(step.misfit)
     def search(state: State) -> Asking:
         members, operator, mates = state.population, step.ready(state), step.mates
@@ -173,7 +178,7 @@ def _strategy_search(strategy: Any) -> Operator:
         with lent_random(state.rng):
             children = own.generate(Individual)
         points = state.space.to_scaled(np.array(children, dtype=float))
-        trials = yield state.snap(points)
+        trials = yield state.snap(repaired(state, points, state.population))
         # It knows no bounds, and would drift in the flat land beyond them.
         outside = ((points - points.clip(state.space.lower, state.space.upper)) ** 2).sum(axis=1)
         for child, f, violation in zip(children, trials.f, trials.violation + outside):
@@ -186,15 +191,17 @@ def _strategy_search(strategy: Any) -> Operator:
 
 
 def _clones(state: State, parents: Trials) -> list[Individual]:
-    """Individuals to be changed. One without a ``strategy`` gets the best member's, or the step."""
-    clones, units = state.individuals(parents), state.space.units
-    known = (state.traits.get(identity, {}) for identity in state.population.ids.tolist())
-    usual = next((traits["strategy"] for traits in known if "strategy" in traits), None)
-    for clone in clones:
-        if not hasattr(clone, "strategy"):
-            first = (state.step * units.lengths(np.array(clone))).tolist()
-            vars(clone)["strategy"] = first if usual is None else deepcopy(usual)
-    return clones
+    """Individuals to be changed. An operator within another has declared no traits yet."""
+    state.initial_traits.setdefault("strategy", _first_strategy)
+    return state.individuals(parents)
+
+
+def _first_strategy(state: State, individual: Individual) -> list[float]:
+    """That of the best member which has one, or else the step's length in each variable."""
+    for identity in state.population.ids.tolist():
+        if "strategy" in (traits := state.traits.get(identity, {})):
+            return deepcopy(traits["strategy"])
+    return (state.step * state.space.units.lengths(np.array(individual))).tolist()
 
 
 def _checked(
@@ -215,10 +222,6 @@ def _propose(state: State, children: list[Any], parents: Trials) -> Asking:
     genes, space = np.array(children, dtype=float), state.space
     # Scaling back can miss by a rounding unit, and an unchanged child would be paid for again.
     same = (genes == space.to_user(parents.x)).all(axis=1, keepdims=True)
-    trials = yield np.where(same, parents.x, state.snap(space.to_scaled(genes)))
-    alive = set(state.population.ids.tolist())
-    state.traits = {identity: state.traits[identity] for identity in alive & state.traits.keys()}
-    for identity, child in zip(trials.ids.tolist(), children):
-        traits = dict(getattr(child, "__dict__", {}))
-        traits.pop("fitness", None)
-        state.traits.setdefault(identity, traits)
+    attributes = (getattr(child, "__dict__", {}) for child in children)
+    state.next_traits = [{key: own[key] for key in own if key != "fitness"} for own in attributes]
+    yield np.where(same, parents.x, state.snap(space.to_scaled(genes)))

@@ -6,6 +6,7 @@ from typing import Any
 from fepsa.base.state import State
 from fepsa.base.trials import Asking, Trials
 from fepsa.engine.operators import as_points, ask, name_of, requires
+from fepsa.tools.evolution.repair import repaired
 
 
 def tournament_parents(state: State, *, count: int | None = None, entrants: int = 2) -> Trials:
@@ -26,7 +27,8 @@ def _has_variation(state: State, **_: Any) -> str | None:
 def breed(state: State, parents: Trials) -> Asking:
     """For the `mutate` slot: the children of ``toolbox.vary``, moved into the space and mesh.
 
-    If it gives as many as there are parents and names no others, each is its own parent's.
+    If it gives as many as there are parents and names no others, each is its own parent's. Unlike a
+    poll, it is not left out after a successful search: that could starve the population for good.
     """
     state.operator = name_of(state.toolbox.vary)
     asking = state.toolbox.vary(state, parents)
@@ -36,8 +38,11 @@ def breed(state: State, parents: Trials) -> Asking:
         points = as_points(state, proposal)
         if state.lineage is None and len(points) == len(parents):
             state.name_parents(parents)
-        children = yield state.snap(points)
+        children = yield state.snap(repaired(state, points, parents))
         try:
             proposal = asking.send(children)
         except StopIteration:
             return
+
+
+breed.unconditional = True  # type: ignore[attr-defined]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Array
-from fepsa.engine.operators import whole_batches
+from fepsa.engine.operators import Operator, whole_batches
 from fepsa.tools.direct.step_rules import set_limits
 
 USUAL_SIZE = 50  # DEAP's examples and most papers on real-coded algorithms take 30 to 100
@@ -51,13 +51,18 @@ def population_of(state: State) -> Population:
 
 
 def set_population(
-    state: State, *, size: int | Callable[[int], int] = USUAL_SIZE, **limits: Any
+    state: State,
+    *,
+    size: int | Callable[[int], int] = USUAL_SIZE,
+    generations: int | None = None,
+    **limits: Any,
 ) -> None:
-    """For the `setup` slot: `set_limits`, and the size of the population.
+    """For the `setup` slot: `set_limits`, the size of the population, and the most generations.
 
     A `size` that is a function gets the number of variables, and is raised to whole batches.
     """
     set_limits(state, **limits)
+    state.max_generations = math.inf if generations is None else generations
     sizes = sizes_of(state)
     count = whole_batches(state, size(max(state.space.n, 1))) if callable(size) else size
     sizes.first = sizes.initial = count
@@ -88,11 +93,18 @@ class _Failures:
     count: int = 0
 
 
-def refine_mesh(state: State, outcome: Outcome, *, patience: int = MESH_PATIENCE) -> None:
+def refine_mesh(
+    state: State, outcome: Outcome, *, patience: int = MESH_PATIENCE, adapt: Operator | None = None
+) -> None:
     """For the `adapt` slot: halve the step after `patience` generations with no new incumbent.
 
     It stays above `min_step`, since random children cannot show that a mesh has no better point.
+    A method's own `adapt` runs first, and may change anything but the step.
     """
+    if adapt is not None:
+        step = state.step
+        adapt(state, outcome)
+        state.step = step
     failures = state.memory(_Failures)
     failures.count = 0 if outcome is Outcome.IMPROVED else failures.count + 1
     if failures.count >= patience and state.step / 2 >= state.min_step:

@@ -18,10 +18,10 @@ from fepsa.numerics.sampling.differences import (
     binomial_mask,
     distinct_others,
     exponential_mask,
-    halfway_back,
     towards_elite,
 )
 from fepsa.tools.evolution.population import follow_spread, population_of, sizes_of
+from fepsa.tools.evolution.repair import midpoint, repaired
 from fepsa.tools.evolution.replacement import places_of
 
 ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
@@ -128,7 +128,7 @@ def differential_variation(
         origins, moves = x[donors[0]], (x[donors[1::2]] - x[donors[2::2]]).sum(axis=0)
         if base == "current-to-best":
             origins, moves = parents.x, moves + origins - parents.x
-    mutants = halfway_back(origins + weights[:, None] * moves, parents.x, space.lower, space.upper)
+    mutants = repaired(state, origins + weights[:, None] * moves, parents, usual=midpoint)
     state.name_parents(parents, *np.append(members.ids, -1)[donors])
     children = yield np.where(crossover(rng, rates, space.n), mutants, parents.x)
     experience.last = _Offspring(parents, children, weights, rates)
