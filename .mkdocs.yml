@@ -6,6 +6,7 @@ nav:
       - Choosing a method: choosing.md
       - Stating a problem: problems.md
       - Named variables and choices: named.md
+      - Fitting a model to data: fitting.md
       - Noisy functions: noise.md
       - Several objectives: pareto.md
       - What success means: success.md

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fepsa.goals.front_result import Front
     from fepsa.goals.result import Result
     from fepsa.optimize.islands import islands
+    from fepsa.optimize.least_squares import least_squares
     from fepsa.optimize.loading import load
     from fepsa.optimize.minimize import minimize
     from fepsa.optimize.multistart import multistart
@@ -65,6 +66,7 @@ __all__ = [
     "check_operator",
     "compare",
     "islands",
+    "least_squares",
     "load",
     "load_study",
     "minimize",
@@ -104,6 +106,7 @@ _HOMES = {
     "check_operator": "studies.contract",
     "compare": "studies.compare",
     "islands": "optimize.islands",
+    "least_squares": "optimize.least_squares",
     "load": "optimize.loading",
     "load_study": "studies.study_file",
     "minimize": "optimize.minimize",

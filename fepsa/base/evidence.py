@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fepsa.base.covariance import Covariance
 from fepsa.base.trials import Array
 
 NEAR = 0.03  # in lengths: the distance from a minimum at which a quadratic rises by the tolerance
@@ -78,6 +79,8 @@ class Evidence:
     least_f : float
         In a narrow valley, a little less than the f at its bottom. A point below this lies in
         another valley, of which the verdict says nothing, however small the difference.
+    covariance : Covariance or None
+        Of a fit's parameters.
     """
 
     f: float
@@ -90,6 +93,7 @@ class Evidence:
     x: Array | None = None
     scattered: bool | None = None
     least_f: float = -math.inf
+    covariance: Covariance | None = None
 
     @staticmethod
     def verified(f: float, lengths: Array) -> "Evidence":

@@ -17,7 +17,7 @@ from fepsa.base.filter import Filter
 from fepsa.base.individual import Individual
 from fepsa.base.space import Space
 from fepsa.base.status import Status
-from fepsa.base.trials import Archive, Array, Trial, Trials
+from fepsa.base.trials import Archive, Array, Residuals, Trial, Trials
 
 T = TypeVar("T")
 NAMESAKES = 3  # memories whose kinds have one name: so many suggest a kind made anew in each call
@@ -54,6 +54,8 @@ class State:
         Whether the user gave a budget that is there to be spent.
     objectives : int
         How many the problem has: the columns of ``trials.fs``.
+    residuals : callable or None
+        If f is a sum of squares, ``residuals(trials.ids)`` has a row for each trial with values.
     step, initial_step, min_step, max_step : float
         The step size Δ, its first value and its limits.
     h_max, h_min : float
@@ -94,6 +96,7 @@ class State:
     batch_size: int = 1
     persistent: bool = False
     objectives: int = 1
+    residuals: Residuals | None = None
 
     def __post_init__(self) -> None:
         self.initial_step, self.min_step, self.max_step = 1.0, 1e-9, 1e18

@@ -1,6 +1,6 @@
 """Evaluated points, as operators see them: in scaled variables, and never NaN."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ WINDOWS = (200, 60), (1000, 6)  # the archive keeps the lesser a + b n: a dozen 
 Rank = tuple[float, float]
 """A point's violation and f: the lesser of two ranks is the better point."""
 WORST: Rank = (np.inf, np.inf)
+
+Residuals = Callable[[Array], Array]
+"""From the ids of trials that have values, a row of residuals for each."""
 
 
 class _Columns:

@@ -7,6 +7,7 @@ from typing import Any
 from fepsa.base.trials import Array
 from fepsa.cli.report import limits_of, pairs, point_pairs
 from fepsa.display.text import printable
+from fepsa.goals.result import shown_output
 from fepsa.problem.named import labelled
 from fepsa.problem.statement import Problem
 from fepsa.programs.call import Call
@@ -69,8 +70,8 @@ def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str,
         if abs(excess) > tolerances.h_tol if limit in roles.h else excess > tolerances.g_tol:
             violated.add(limit.name)
     for place, (name, output) in enumerate(zip(reader.names, reader.declared)):
-        value = f"{values[name]:.10g}" if name in values else "not found"
-        role = [output.kind] * (output.kind in ("objective", "ignored"))
+        value = shown_output(values[name]) if name in values else "not found"
+        role = [output.kind] * (output.kind in ("objective", "residuals", "ignored"))
         role += ["maximised"] * (name in maximised)
         remarks = [*role, *limits_of(roles, name), *["violated"] * (name in violated)]
         yield reader.label(place), f"{value} ({', '.join(remarks)})"

@@ -28,6 +28,8 @@ def as_text(result: Result) -> str:
     if not math.isnan(result.fun):
         facts = {"objective": objective, "feasible": _feasible(result)} | facts
         point = point_pairs(result.names, labelled(result.history.named, result.x))
+        for k, error in enumerate(result.get("stderr", ())):
+            point[k] = point[k][0], point[k][1] + f" +- {error:.2g}" * (not math.isnan(error))
     roles, outputs = result.history.roles, []
     for name, value in result.outputs.items() if point else ():
         limits = ", ".join(limits_of(roles, name))
@@ -84,6 +86,7 @@ def as_json(result: Result) -> str:
     """The result in strict JSON, where a value that is not finite is null."""
     keys: tuple[str, ...] = ("x", "fun", "g", "h", "maxcv", "multipliers")
     keys += ("fun_stderr", "g_stderr", "h_stderr", "noise", "draws", "confidence")
+    keys += ("stderr", "cov", "undetermined")
     fields = {key: _plain(result[key]) for key in keys if key in result}
     fields |= {"fun": _plain(own_signs(result, result.fun)), "status": result.status.name.lower()}
     keys = ("names", "feasible", "success", "message", "nfev", "nit", "method", "seed")

@@ -10,6 +10,7 @@ from fepsa.numerics.digits import printed_digits
 
 LEAST_GAIN = 1e-5  # of f: a tenth of what is commonly asked of an answer
 PROBES = 30  # points apart by the first step, within this factor, show how f varies
+EXACT = 1e-12  # of f's usual size: in a smaller sum of squares, rounding begins to show
 NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
 
 
@@ -33,7 +34,12 @@ def size_of_f(state: State, best: Trial) -> float:
         near = ~recent.failed & (np.abs(steps).max(axis=1) < PROBES)
         f = recent.f[near][np.unique(np.round(PROBES * steps[near]), axis=0, return_index=True)[1]]
         spread.of_f = float(np.abs(f - np.median(f)).mean()) if len(f) else 0.0
-    return min(spread.of_f or 1.0, max(1.0, abs(best.f)))
+    return relative_for_fits(state, best, min(spread.of_f or 1.0, max(1.0, abs(best.f))))
+
+
+def relative_for_fits(state: State, best: Trial, size: float) -> float:
+    """The size of f; but a sum of squares has a true zero, so its gains count in proportion."""
+    return max(best.f, EXACT * size) if state.residuals else size
 
 
 def gained(state: State, old: Trial, new: Trial, times: float = 1.0) -> bool:

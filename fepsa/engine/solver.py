@@ -87,6 +87,9 @@ class Setup:
         state = State(toolbox, self.space, rng, starts, problem.feasibility, self.width)
         state.persistent, state.objectives = self.persistent, problem.objectives
         state.first = self.first
+        if (record := self.context.scheduler.record).squared:
+            # A copy of the state would copy the whole record with a bound method.
+            state.residuals = lambda ids: record.residuals(ids)
         prepare(state)
         if self.step < state.step and self.space.n:
             least = max(LEAST_STEP * state.min_step, self.space.grid.min())

@@ -84,7 +84,9 @@ class Gateway:
         finite = cache or not (noisy or self.space.n or problem.size > 1)
         self._size = problem.size if finite else math.inf
         named, objectives = problem.variables.named, problem.objectives
-        self.record = Record(problem.n, problem.feasibility, norm, named, noisy, objectives)
+        self.record = Record(
+            problem.n, problem.feasibility, norm, named, noisy, objectives, problem.roles.squared
+        )
         self.journal: Journal | None = None
         self.status: Status | None = None
         self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units

@@ -127,7 +127,10 @@ def largest_violation(g: Array, h: Array) -> Array:
 
 
 class Record:
-    """The growing table behind a `History`. Its first `known` rows were paid for elsewhere."""
+    """The growing table behind a `History`. Its first `known` rows were paid for elsewhere.
+
+    In a fit, `squared` names the output whose sum of squares is f.
+    """
 
     def __init__(
         self,
@@ -137,6 +140,7 @@ class Record:
         named: Named | None,
         noisy: bool,
         objectives: int = 1,
+        squared: str = "",
     ) -> None:
         self.feasibility, self.norm, self.named = feasibility, norm, named
         self.noisy, self.fresh_draws = noisy, FreshDraws()
@@ -150,7 +154,8 @@ class Record:
         self.x = np.empty((0, n))
         self.objectives = objectives
         self.table = np.empty((0, 1 + objectives))  # f, violation, further objectives, g, h
-        self.outputs = OutputTable()
+        self.outputs, self.squared = OutputTable(), squared
+        self._residual_shape: tuple[int, ...] | None = None
         self._ancestry = Ancestry()
         self.traits = self._ancestry.traits
         self._notes: dict[int, str] = {}
@@ -169,6 +174,8 @@ class Record:
 
     def check(self, readings: list[Reading]) -> None:
         """Refuse outputs whose lengths differ from those before, and otherwise adopt them."""
+        if self.squared:
+            self._check_residuals(readings)
         shape = self.shape
         for reading in readings:
             lengths = reading.m, len(reading.values) - reading.objectives - reading.m
@@ -186,6 +193,20 @@ class Record:
         if shape is not None and self.shape is None:
             self.shape = shape
             self.table = np.pad(self.table, ((0, 0), (0, sum(shape))), constant_values=np.nan)
+
+    def _check_residuals(self, readings: list[Reading]) -> None:
+        given = (r.outputs[self.squared] for r in readings if r.outputs and not r.failed)
+        usual = self._residual_shape
+        for shape in map(np.shape, given):
+            if shape != (usual := shape if usual is None else usual):
+                raise OutputError(f"expected residuals of shape {usual}, as before, got {shape}")
+        self._residual_shape = usual
+
+    def residuals(self, rows: Array) -> Array:
+        """Those of a fit's rows that have values, with a row for each."""
+        picked = self.outputs.columns[self.squared][rows.astype(int)]
+        # A failed call may have given another shape, which makes a column of objects.
+        return (np.stack(list(picked)) if picked.dtype == object else picked).reshape(len(rows), -1)
 
     def append(self, x: Array, readings: list[Reading], origins: list[Origin]) -> None:
         """Add checked readings, and keep track of the best."""

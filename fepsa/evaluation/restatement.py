@@ -63,7 +63,8 @@ class Restatement:
         objectives = tuple(map(self._renamed, before.objectives))
         limits = tuple(limit._replace(name=self._renamed(limit.name)) for limit in before.limits)
         differs = {
-            "objective": (objectives, before.maximize) != (self.new.objectives, self.new.maximize),
+            "objective": (objectives, before.maximize, before.squares)
+            != (self.new.objectives, self.new.maximize, self.new.squares),
             "limits": limits != self.new.limits or old["closed"] != new["closed"],
             "bounds": (old["lower"], old["upper"]) != (new["lower"], new["upper"]),
         }

@@ -12,7 +12,7 @@ from fepsa.engine.solver import Solver
 from fepsa.evaluation.history import Record
 from fepsa.goals.best_point import CLOSE, BestPoint
 from fepsa.goals.noise import estimated_fields
-from fepsa.goals.report import describe_variables, point_at
+from fepsa.goals.report import point_at
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 
@@ -106,7 +106,7 @@ class AllOptima(BestPoint):
         entry.flat = bool(optimum.floor)
         if optimum.evidence and optimum.evidence.reason:
             entry.message = optimum.evidence.message
-        describe_variables(entry, self.problem, optimum.space, optimum.evidence)
+        self._describe(entry, optimum.space, optimum.evidence)
         return entry
 
 

@@ -5,7 +5,9 @@ import math
 
 import numpy as np
 
+from fepsa.base.evidence import Evidence
 from fepsa.base.individual import Individual
+from fepsa.base.space import Space
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Rank
 from fepsa.engine.gains import NEARER
@@ -15,6 +17,7 @@ from fepsa.goals.goal import Goal
 from fepsa.goals.noise import nearly_feasible
 from fepsa.goals.report import best_point, conclude, describe_variables
 from fepsa.goals.result import Result
+from fepsa.goals.sum_of_squares import describe_fit, prefer_probed
 from fepsa.problem.statement import Problem
 from fepsa.tools.evidence.confirmation import confirm
 
@@ -67,7 +70,7 @@ class BestPoint(Goal):
         if self._captioned == (answer := record.answer)[-1]:
             return None
         self._captioned, (fun, maxcv) = answer[-1], record.summary(answer)
-        [name] = self.problem.roles.objectives or ["f"]
+        [name] = ["f"] if record.squared else self.problem.roles.objectives or ["f"]
         text = f"{name}={-fun if self.problem.maximize[0] else fun:.8g}, violation={maxcv:.2g}"
         if named := record.named:
             point = list(named.labelled(record.x[answer[-1]]).items())
@@ -106,8 +109,16 @@ class BestPoint(Goal):
             result.message += "" if problem.roles else TWO_OUTPUTS
         states = [state for state in solver.states if len(state.population)]
         leader = min(states, key=lambda state: state.population.best().rank, default=problem)
-        describe_variables(result, problem, leader.space, evidence if covering else None)
+        evidence = evidence if covering else None
+        if status is not Status.TARGET and not record.noisy:
+            prefer_probed(result, record, evidence)
+        self._describe(result, leader.space, evidence)
         return result
+
+    def _describe(self, point: Result, space: Space, evidence: Evidence | None) -> None:
+        describe_variables(point, self.problem, space, evidence)
+        if self.record.squared:
+            describe_fit(point, self.problem, evidence)
 
 
 def scatter_of(record: Record) -> float:

@@ -32,7 +32,7 @@ def explain(result: Any) -> str:
 
 
 def _objective(around: Surroundings) -> str:
-    return next(iter(around.roles.objectives), "f")
+    return "sum of squares" if around.roles.squares else next(iter(around.roles.objectives), "f")
 
 
 def _own_sign(around: Surroundings, f: float) -> float:

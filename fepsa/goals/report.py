@@ -88,9 +88,13 @@ def describe_variables(
             result.multipliers = None if evidence.reason else evidence.multipliers
     result.update(scale=lengths, log_scale=space.units.log.copy(), no_effect=no_effect)
     if names := [name for name, idle in zip(problem.variables.names, no_effect) if idle]:
-        listed = ", ".join(names[:MAX_NAMES]) + ", ..." * (len(names) > MAX_NAMES)
-        remark = f"{listed} had no effect in the probes around x."
+        remark = f"{listed(names)} had no effect in the probes around x."
         result.message = f"{result.get('message', '')} {remark}".strip()
+
+
+def listed(names: list[str]) -> str:
+    """The first of the names, for a message."""
+    return ", ".join(names[:MAX_NAMES]) + ", ..." * (len(names) > MAX_NAMES)
 
 
 def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence | None) -> str:

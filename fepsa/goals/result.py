@@ -18,7 +18,7 @@ from fepsa.goals.surroundings import Surroundings
 from fepsa.problem.named import labelled
 
 SHOWN = ["message", "success", "status", "feasible", "fun", "fun_stderr", "params", "x"]
-SHOWN += ["outputs", "g", "g_stderr", "h", "h_stderr", "maxcv"]
+SHOWN += ["stderr", "outputs", "g", "g_stderr", "h", "h_stderr", "maxcv"]
 SHOWN += ["multipliers", "scale", "hits", "converged", "nfev", "nit", "seed", "history"]
 WIDTH = 85  # of a value beside its label, so that a line has at most 100 characters
 
@@ -64,6 +64,8 @@ class Result(OptimizeResult):
     fun_stderr, g_stderr, h_stderr
         With ``noise=True``, the standard errors of `fun`, `g` and `h`. Those are then the means of
         ``draws`` fresh evaluations at `x`, and `feasible` holds with the stated ``confidence``.
+    residuals, cov, stderr, undetermined
+        Of a fit: see `fepsa.least_squares`.
     noise : ndarray
         With ``noise=True``, the standard deviation of one draw of f, g and h at `x`.
     """

@@ -25,6 +25,7 @@ class RunKeywords(TypedDict, total=False):
     objective: str | Sequence[str] | None
     limits: Mapping[str, tuple[float | None, float | None]] | None
     maximize: bool | str | Sequence[bool] | Sequence[str] | None
+    residuals: bool | None
     variables: Mapping[str, Kind] | None
     bounds: Any  # pairs, or SciPy's Bounds
     constraints: Any  # SciPy's constraints and dicts, alone or in a list

@@ -13,6 +13,7 @@ from fepsa.goals.front_report import Labels, conclude_front
 from fepsa.goals.leaders import Leaders
 from fepsa.goals.report import conclude
 from fepsa.goals.result import Result
+from fepsa.problem.roles import Roles
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
 
@@ -27,7 +28,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     run, problem = header["run"], header["problem"]
     n, objectives = len(problem["lower"]), problem.get("objectives", 1)
     norm, noisy = NORMS.get(run["norm"], squared_violation), run.get("noise") is True
-    record = Record(n, feasibility_of(header), norm, named_of(header), noisy, objectives)
+    squared = Roles.restored(problem.get("roles")).squared
+    record = Record(n, feasibility_of(header), norm, named_of(header), noisy, objectives, squared)
     record.header, record.carried = header, merged([known], noisy)
     if checked := [point for point in record.carried if point.checked]:
         record.learn(np.array([point.x for point in checked]), [point.reading for point in checked])

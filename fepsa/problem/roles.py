@@ -51,13 +51,15 @@ class Roles:
     """The objectives, their directions and the limits. It is false if no output is named.
 
     A program knows all its outputs before a call, and lists them in `declared`. A function
-    without names may still say, by `maximize` alone, that it has negated its objective.
+    without names may still say, by `maximize` alone, that it has negated its objective. With
+    `squares`, the one objective holds residuals, and f is their sum of squares.
     """
 
     objectives: tuple[str, ...] = ()
     maximize: tuple[bool, ...] = ()
     limits: tuple[Limit, ...] = ()
     declared: tuple[str, ...] = ()
+    squares: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.objectives)
@@ -65,7 +67,9 @@ class Roles:
     @staticmethod
     def restored(stored: dict[str, Any] | None) -> "Roles":
         """From the JSON of its fields, as a journal holds it."""
-        fields: dict[str, Any] = {key: tuple(own) for key, own in (stored or {}).items()}
+        fields: dict[str, Any] = {
+            key: own if key == "squares" else tuple(own) for key, own in (stored or {}).items()
+        }
         limits = (Limit(str(a), b, float(c), float(d)) for a, b, c, d in fields.get("limits", ()))
         fields["limits"] = tuple(limits)
         return Roles(**fields)
@@ -74,6 +78,11 @@ class Roles:
     def names(self) -> list[str]:
         """The outputs that have a role."""
         return list(dict.fromkeys([*self.objectives, *(limit.name for limit in self.limits)]))
+
+    @property
+    def squared(self) -> str:
+        """The name of a fit's residuals; empty if this is no fit."""
+        return self.objectives[0] if self.squares else ""
 
     @property
     def g(self) -> list[Limit]:
@@ -85,9 +94,15 @@ class Roles:
         """The equalities, in the order of h."""
         return [limit for limit in self.limits if limit.kind == "equality"]
 
-    def changed(self, objective: Any, limits: Any, maximize: Any) -> "Roles":
+    def changed(self, objective: Any, limits: Any, maximize: Any, residuals: Any) -> "Roles":
         """These roles, overridden by the keywords of a `Problem` that are not None."""
         objectives = self.objectives if objective is None else _names("objective", objective)
+        if not isinstance(residuals, bool | np.bool_ | None):
+            raise TypeError(
+                f"residuals must be True or False, got {residuals!r}; objective= names them"
+            )
+        if squares := bool(residuals or (self.squares and objectives == self.objectives)):
+            objectives = objectives or ("residuals",)
         if not objectives and isinstance(maximize, str):
             objectives = (maximize,)
         if not objectives and (limits or np.any(maximize)):
@@ -105,7 +120,9 @@ class Roles:
             raise error
         flags = directions(objectives, maximize, dict(zip(self.objectives, self.maximize)))
         rows = tuple(limit for own in ranges.values() for limit in own)
-        return Roles(objectives, flags, rows, self.declared)
+        if squares and flags != (False,):
+            raise ValueError("a fit has one objective, its residuals, and that is not maximised")
+        return Roles(objectives, flags, rows, self.declared, squares)
 
     def lacks(self, outputs: Outputs) -> OutputError | None:
         """The error, if an output that has a role is missing or is of no use for it."""
@@ -114,7 +131,9 @@ class Roles:
         for name in self.names:
             if isinstance(value := outputs[name], str):
                 return OutputError(f"expected the output {name!r} as numbers, got {value!r}")
-            if name in self.objectives and np.size(value) != 1:
+            if name == self.squared and not np.size(value):
+                return OutputError(f"expected residuals, but the output {name!r} is empty")
+            if name in self.objectives and np.size(value) != 1 and not self.squares:
                 return OutputError(
                     f"expected the objective {name!r} as one number, got {np.size(value)}"
                 )
@@ -128,7 +147,8 @@ class Roles:
             return failure(str(error), error)._replace(outputs=outputs)
         if lack := self.lacks(outputs):
             return failure(str(lack), lack)._replace(outputs=outputs)
-        f = [_entries(outputs[name])[0] for name in self.objectives]
+        measure = _sum_of_squares if self.squares else _number
+        f = [measure(outputs[name]) for name in self.objectives]
         f = [-value if negate else value for value, negate in zip(f, self.maximize)]
         g, h = (
             [entry for limit in limits for entry in _entries(limit.excess(outputs[limit.name]))]
@@ -138,10 +158,12 @@ class Roles:
         if not reading.failed:
             return reading
         names = ", ".join(name for name in self.names if not np.isfinite(outputs[name]).all())
-        return reading._replace(note=note or f"a value is NaN or infinite ({names})")
+        return reading._replace(note=note or f"a value is NaN or infinite ({names or 'a sum'})")
 
     def read(self, output: Any, objectives: int) -> Reading:
         """The reading of whatever one call has returned."""
+        if self.squares and not isinstance(output, Mapping | Reading):
+            output = self._as_residuals(output)
         if hasattr(output, "keys") and (self or isinstance(output, Mapping)):  # or a pandas row
             return self.judge(read_named(output))
         if not self.objectives:
@@ -154,6 +176,8 @@ class Roles:
 
     def read_batch(self, output: Any, count: int, objectives: int) -> list[Reading]:
         """The same for a vectorized function, whose outputs have a row for each point."""
+        if self.squares and not isinstance(output, Mapping):
+            output = self._as_residuals(output)
         if not (isinstance(output, Mapping) or (self and hasattr(output, "columns"))):
             if self:
                 raise self._no_dict(output)
@@ -169,6 +193,15 @@ class Roles:
                 raise OutputError(f"expected the output {name!r} for each of {count} points")
         rows = ({name: column[k] for name, column in columns.items()} for k in range(count))
         return [self.judge(read_named(row)) for row in rows]
+
+    def _as_residuals(self, output: Any) -> Outputs:
+        if isinstance(output, tuple) and any(map(np.ndim, output)):
+            raise OutputError(
+                "expected the residuals as one array, got a tuple that holds arrays. Concatenate "
+                "them; for constraints, return a dict and give limits=, or use constraints="
+            )
+        failed = output is None or (isinstance(output, float) and not math.isfinite(output))
+        return dict.fromkeys(self.names if failed else self.objectives, output)
 
     def _no_dict(self, output: Any) -> OutputError:
         return OutputError(
@@ -232,3 +265,12 @@ def _missing(names: Iterable[str], given: Collection[str]) -> OutputError | None
 
 def _entries(value: Any) -> list[float]:
     return [float(value)] if isinstance(value, float) else value.ravel().tolist()
+
+
+def _number(value: Any) -> float:
+    return _entries(value)[0]
+
+
+def _sum_of_squares(value: Any) -> float:
+    with np.errstate(over="ignore"):  # a failed point. The sum is NumPy's, since BLAS's may vary
+        return float(np.square(value).sum())

@@ -51,6 +51,9 @@ class Problem:
     maximize : bool, str, or a list of either, optional
         Which of the named objectives to maximise. Those are negated in f, but not in ``outputs``.
         Once checked, it is a list of bool.
+    residuals : bool, optional
+        The objective, or what `fun` returns instead of a dict, is an array of residuals, and f is
+        their sum of squares. See `fepsa.least_squares`.
     objectives : int
         Up to 15. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
         states its own.
@@ -94,6 +97,7 @@ class Problem:
     objective: str | Sequence[str] | None = None
     limits: Mapping[str, Any] | None = None
     maximize: Any = None
+    residuals: bool | None = None
     objectives: int = 1
     variables: Any = field(default=None, repr=False)  # once checked, a `Variables`
     bounds: Any = None
@@ -185,7 +189,7 @@ class Problem:
         declared, maximize = getattr(self.fun, "roles", None), self.maximize
         declared = declared if isinstance(declared, Roles) else Roles()
         maximize = maximize.stated if isinstance(maximize, _Directions) else maximize
-        roles = self.roles = declared.changed(self.objective, self.limits, maximize)
+        roles = self.roles = declared.changed(self.objective, self.limits, maximize, self.residuals)
         stated, named = whole("objectives", self.objectives), len(roles.objectives)
         if named and stated not in (1, named):
             raise conflict(stated, "program" if self.objective is None else "problem", named)

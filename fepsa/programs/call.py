@@ -5,7 +5,7 @@ import os
 import signal
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from fepsa.problem.outputs import Reading, Terminated, UnreadableOutput, failure
 from fepsa.problem.roles import Roles
@@ -28,7 +28,7 @@ class Call:
     given: Rendered
     texts: dict[str, str] = field(default_factory=dict)
     stderr: str = ""
-    values: dict[int, float] = field(default_factory=dict)
+    values: dict[int, Any] = field(default_factory=dict)
     cause: str = ""
     reading: Reading = field(default_factory=lambda: failure("it did not run"))
     _sources: list[str] = field(default_factory=list)  # the texts that were searched for outputs

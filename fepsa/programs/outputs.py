@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from fepsa.base.errors import about, choose, number, unknown
 from fepsa.problem.outputs import MAX_OBJECTIVES, UnreadableOutput
 from fepsa.problem.roles import Limit, Roles, directions
@@ -18,7 +20,8 @@ from fepsa.programs.numbers import (
     printed_numbers,
 )
 
-KINDS = {kind: kind for kind in ("objective", "open", "closed", "equality", "ignored")}
+OBJECTIVES = "objective", "residuals"
+KINDS = {kind: kind for kind in (*OBJECTIVES, "open", "closed", "equality", "ignored")}
 NOMAD_KINDS = {"obj": "objective", "pb": "open", "cstr": "open", "eb": "closed", "eqpb": "equality"}
 NOMAD_KINDS |= dict.fromkeys(("nothing", "extra_o", "-"), "ignored")
 DIRECTIONS = {"minimise": False, "minimize": False, "maximise": True, "maximize": True}
@@ -64,11 +67,11 @@ class Outputs:
             with about(label):
                 self.declared.append(_declare(label, entry))
         self.kinds = [output.kind for output in self.declared]
-        self.objectives = [place for place, kind in enumerate(self.kinds) if kind == "objective"]
+        self.objectives = [place for place, kind in enumerate(self.kinds) if kind in OBJECTIVES]
         if not 1 <= len(self.objectives) <= MAX_OBJECTIVES:
             raise ValueError(
                 f"outputs must hold one 'objective', or up to {MAX_OBJECTIVES} for a front, "
-                f"got {self.kinds}"
+                f"or else 'residuals', got {self.kinds}"
             )
         self.names = self._distinct_names()
         self.files = list(dict.fromkeys(output.file for output in self.declared if output.file))
@@ -80,15 +83,15 @@ class Outputs:
         usual = directions(objectives, maximize, {})
         flags = tuple(flag if one is None else one for one, flag in zip(own, usual))
         limits = itertools.chain(*map(_limits, self.names, self.declared))
-        return Roles(objectives, flags, tuple(limits), self.names)
+        return Roles(objectives, flags, tuple(limits), self.names, "residuals" in self.kinds)
 
     def label(self, place: int) -> str:
         """What messages call an output."""
         return self.declared[place].name or f"output {place + 1}"
 
-    def find(self, texts: Mapping[str, str]) -> tuple[dict[int, float], list[str]]:
+    def find(self, texts: Mapping[str, str]) -> tuple[dict[int, Any], list[str]]:
         """The values by place, and why others are missing. Standard output is the text ""."""
-        values: dict[int, float] = {}
+        values: dict[int, Any] = {}
         errors = []
         for file in dict.fromkeys(output.file for output in self.declared):
             if file not in texts:
@@ -105,7 +108,7 @@ class Outputs:
                         errors.append(": ".join(filter(None, where)))
         return values, errors
 
-    def by_name(self, values: Mapping[int, float]) -> dict[str, float]:
+    def by_name(self, values: Mapping[int, Any]) -> dict[str, Any]:
         """All outputs, with NaN for one that was not found or that says the call has failed."""
         found = (values.get(place, math.nan) for place in range(len(self.names)))
         return {
@@ -119,6 +122,7 @@ class Outputs:
         for place, output in enumerate(self.declared):
             column = {"objective": "f", "equality": "h"}.get(output.kind, "g")
             usual = f"{column}{counts[column]}" if column != "f" or self.objectives[1:] else "f"
+            usual = "residuals" if output.kind == "residuals" else usual
             bare = output.kind == "objective" or not (output.limits or output.kind == "ignored")
             name = output.name or (usual if bare else self.label(place))
             names.append(f"{name} ({place + 1})" if name in names else name)
@@ -127,16 +131,21 @@ class Outputs:
                 counts["h" if limit.kind == "equality" else "g"] += 1
         return tuple(names)
 
-    def _numbers(self, places: list[int], text: str) -> list[float]:
+    def _numbers(self, places: list[int], text: str) -> list[Any]:
         first = self.declared[places[0]]
         if first.pattern is not None:
             return [matched_number(text, first.pattern)]
         if first.key:
             return [keyed_number(text, first.key)]
         values = printed_numbers(text)
-        if len(values) == len(places):
+        kinds, spare = [self.kinds[place] for place in places], len(values) - len(places)
+        if "residuals" in kinds and spare >= 0:  # they are all that the other outputs leave
+            start = kinds.index("residuals")
+            end = start + spare + 1
+            return [*values[:start], np.array(values[start:end]), *values[end:]]
+        if not spare:
             return values
-        ignored = [self.kinds[place] == "ignored" for place in places]
+        ignored = [kind == "ignored" for kind in kinds]
         if any(ignored) and (mixed := numbers_among_words(text, ignored, bool(values))):
             return mixed
         if any(map(_means_failure, values)):  # often a lone 1e20, whatever the number of outputs
@@ -147,8 +156,8 @@ class Outputs:
         raise UnreadableOutput(f"the program printed {count}, but outputs declares {len(places)}")
 
 
-def _means_failure(value: float) -> bool:
-    return not value < FAILURE_VALUE
+def _means_failure(value: Any) -> bool:
+    return not np.all(value < FAILURE_VALUE)
 
 
 def _declare(label: str | int, entry: Any) -> Output:
@@ -165,6 +174,8 @@ def _declare(label: str | int, entry: Any) -> Output:
     word = str(stated.get("kind", "equality" if "equals" in limits else "open")).strip().lower()
     kind = NOMAD_KINDS.get(word) or choose("output", word, KINDS)
     _check_limits(title, kind, limits)
+    if kind == "residuals" and ("pattern" in stated or "key" in stated):
+        raise ValueError(f"{title}: residuals are the bare numbers of a file or of standard output")
     if "pattern" in stated and "key" in stated:
         raise ValueError(f"{title}: give a pattern or a key, not both")
     with about("pattern"):
@@ -183,7 +194,9 @@ def _maximize(title: str, kind: str, direction: Any) -> bool:
 
 
 def _check_limits(title: str, kind: str, limits: dict[str, float]) -> None:
-    allowed = {"equality": ["equals"], "ignored": []}.get(kind, ["at_least", "at_most"])
+    allowed = {"equality": ["equals"], "ignored": [], "residuals": []}.get(
+        kind, ["at_least", "at_most"]
+    )
     for key, limit in limits.items():
         if key not in allowed:
             raise ValueError(f"{title}: {key} does not go with the kind {kind!r}")
@@ -209,4 +222,4 @@ def _limits(name: str, output: Output) -> list[Limit]:
     if output.limits:
         kind = "open" if output.kind == "objective" else output.kind
         return [Limit(name, kind, limit, LIMITS[key]) for key, limit in output.limits.items()]
-    return [] if output.kind in ("objective", "ignored") else [Limit(name, output.kind)]
+    return [] if output.kind in (*OBJECTIVES, "ignored") else [Limit(name, output.kind)]

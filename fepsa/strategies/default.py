@@ -20,6 +20,7 @@ WAYS: dict[str, Way | None] = {
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
+    "magnitudes": Way(tools.other_magnitudes, smooth=0.0, edges=0.0, jumps=0.0, fits=10.0),
     # These do not pay, but a program may still name them.
     "member": None,
     "shaping": None,
@@ -48,8 +49,8 @@ def fepsa(
         The size of the first population; by default 2n + 4.
     ways : dict, optional
         Changes to what follows a descent. None removes one of "hop", "fresh", "retrace",
-        "reopen", "population", "covariance", "axes" and "planes"; a `fepsa.tools.Way` replaces
-        it, or joins them under a new name.
+        "reopen", "population", "covariance", "axes", "planes" and "magnitudes"; a
+        `fepsa.tools.Way` replaces it, or joins them under a new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
     """

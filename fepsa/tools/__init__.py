@@ -116,6 +116,7 @@ from fepsa.tools.restarts.starts import (
     hop,
     member_start,
     no_restart,
+    other_magnitudes,
     reopen,
     retrace,
 )
@@ -206,6 +207,7 @@ __all__ = [
     "no_search",
     "nothing_new",
     "orthogonal_pattern",
+    "other_magnitudes",
     "pairwise_survivors",
     "pattern_mesh",
     "pattern_mutation",

@@ -59,7 +59,9 @@ def reach(step: Array) -> float:
     return max(float(np.abs(step).max()), math.sqrt(step @ step) / BALL)
 
 
-def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array) -> Proposal:
+def solve(
+    models: Quadratics, region: Region, multipliers: Array, margins: Array, damping: float = DAMPING
+) -> Proposal:
     """Sequential quadratic programming on models scaled to unit slopes in a unit region.
 
     Row 0 is f. Then come the inequalities, each aimed its ``margin * |step|`` inside, and then
@@ -67,7 +69,7 @@ def solve(models: Quadratics, region: Region, multipliers: Array, margins: Array
     constraints need the room. SciPy's SLSQP would take far longer, since it cannot be given the
     Hessians.
     """
-    now = _Iterate(models, region, multipliers, margins)
+    now = _Iterate(models, region, multipliers, margins, damping)
     best, best_rank = Proposal(now.u, multipliers, False), (math.inf, math.inf)
     most = min(max(WORK // max(len(now.u), 1) ** 2, LEAST_ITERATIONS), MAX_ITERATIONS)
     for iteration in range(most + 1):
@@ -92,12 +94,12 @@ class _Iterate:
     """
 
     def __init__(
-        self, models: Quadratics, region: Region, multipliers: Array, margins: Array
+        self, models: Quadratics, region: Region, multipliers: Array, margins: Array, damping: float
     ) -> None:
         self.models, self.region, self.margins = models, region, margins
         self.values, self.gradients, self.multipliers = models.values, models.gradients, multipliers
         self.u, self.length, self.last_move = np.zeros(region.normals.shape[1]), 0.0, math.inf
-        self.ball, self.pull, self.damping = BALL, 0.0, DAMPING
+        self.ball, self.pull, self.damping = BALL, 0.0, damping
         self.active: Array | None = None
         self.restorations, self.stuck = 0, not len(self.u)
 

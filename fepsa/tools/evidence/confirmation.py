@@ -10,10 +10,12 @@ from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial, Trials
+from fepsa.engine.gains import EXACT
 from fepsa.numerics.geometry.cones import along_faces
+from fepsa.tools.evidence.jacobian import covariance_at
 from fepsa.tools.evidence.lagrangian import Lagrangian
 from fepsa.tools.evidence.lines import Line
-from fepsa.tools.evidence.output_scale import OutputScale, measure
+from fepsa.tools.evidence.output_scale import PRECISION, OutputScale, measure
 from fepsa.tools.evidence.rays import (
     PARALLEL,
     Ray,
@@ -36,6 +38,7 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     set amount. The point is confirmed if some multipliers make it the lowest of those probes,
     and if Newton's method finds no narrow valley that still falls.
     `valleys` are further directions, along which a descent may hide between the axes.
+    At a fit, a Gauss-Newton step must gain nothing either.
     """
     space, centre = state.space, state.feasible
     assert centre is not None
@@ -58,13 +61,22 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     others = [*_along_faces(space, centre, measured, scale), *valleys]
     more = [Line(space, centre, direction, scale) for direction in others]
     yield from side_by_side(line.probe() for line in more)
-    reason, amount = yield from _judge(state, centre, lines, more, scale)
+    # No sum of squares is below 0, so one that is all rounding needs no other test.
+    exact = state.residuals and centre.f <= min(scale.tolerance, EXACT * PRECISION * state.first[0])
+    reason, amount = (
+        (None, 0.0) if exact else (yield from _judge(state, centre, lines, more, scale))
+    )
     multipliers, fit = (None, False) if reason else multipliers_from(centre, lines + more, scale)
     least_f = -math.inf
-    if multipliers is not None:
+    if multipliers is not None and not exact:
         lagrangian = Lagrangian(state, centre, scale, multipliers)
         amount, least_f = yield from follow_valley(lagrangian, lines + more)
         reason = Unverified.VALLEY if amount else None
+    covariance = None
+    if state.residuals and reason is not Unverified.ROUGH:
+        covariance = yield from covariance_at(state.residuals, centre, lines + more, scale)
+        if covariance and not (covariance.stationary or exact):
+            reason, covariance = reason or Unverified.DESCENT_DIRECTION, None
     lengths = lengths * measured
     state.evidence = Evidence(
         centre.f,
@@ -75,8 +87,9 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
         multipliers if fit and not reason else None,
         amount,
         x,
-        scale.scattered,
+        scale.scattered and not exact,
         least_f,
+        covariance,
     )
 
 

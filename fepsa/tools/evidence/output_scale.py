@@ -7,7 +7,8 @@ import numpy as np
 
 from fepsa.base.space import Space
 from fepsa.base.state import State
-from fepsa.base.trials import Array, Trial, Trials
+from fepsa.base.trials import Array, Residuals, Trial, Trials
+from fepsa.engine.gains import relative_for_fits
 from fepsa.numerics import EPSILON
 from fepsa.numerics.digits import printed_digits
 from fepsa.tools.evidence.rays import Ray
@@ -18,6 +19,8 @@ UNBALANCED = 10  # precisions; what is left of a slope costs about its square in
 LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
 LEAST_DIGITS = 4  # values with fewer are round by their nature, and not by printing
 OFF, FADED = 10**4, 1e-2  # so many nudges from a cusp, the change in one nudge is below this share
+STAIRS = 10.0 ** np.arange(4, 14)  # in nudges: up to a step that shows in four digits
+STRAIGHT = 0.1  # of a change: with a smaller second difference, it has crossed many last digits
 USUAL = 0.1  # of an output's size: the change that a step of a variable's own length makes
 
 
@@ -71,11 +74,14 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
     sizes[0] = min(sizes[0], ceiling, max(1.0, abs(centre.f)))
     sizes[1:] = np.maximum(sizes[1:], np.abs(values[1:]))
     sizes = np.where(sizes > 0, np.maximum(sizes, LEAST_SIZE * np.abs(values)), values**0)
+    sizes[0] = relative_for_fits(state, centre, sizes[0])
 
     nudge = sum((ray.least * ray.direction for ray in rays if not ray.spacing), 0 * centre.x)
     noise = yield from _scatter(state.space, centre, nudge, PRECISION**2 * sizes)
     noise = np.maximum(noise, 4 * EPSILON * np.abs(values))
     printed = [_last_digit(column, value) for column, value in zip(known.T, values)]
+    if state.residuals:
+        printed[0] = yield from _rounding_of_sum(state.residuals, centre, rays)
     return OutputScale(
         state.min_step / state.initial_step, sizes, noise, np.maximum(noise, printed)
     )
@@ -103,6 +109,27 @@ def _scatter(
             faded = elsewhere < FADED * scatter
             scatter = np.where(faded, elsewhere, np.maximum(scatter, elsewhere))
     return scatter
+
+
+def _rounding_of_sum(
+    residuals: Residuals, centre: Trial, rays: list[Ray]
+) -> Generator[Array, Trials, float]:
+    """What rounded residuals do to their sum of squares, whose own digits do not show it.
+
+    Two equal steps are lengthened until the residuals follow them. Their second difference is
+    then all rounding. Moré and Wild, "Estimating Computational Noise".
+    """
+    inwards = [
+        ray.least * ray.direction * (1 if ray.room > 1 else -1) for ray in rays if not ray.spacing
+    ]
+    step, [here] = sum(inwards, 0 * centre.x), residuals(np.array([centre.id]))
+    for length in STAIRS:
+        trials = yield centre.x + np.outer((1, 2), length * step)
+        if not trials.failed.any():
+            near, far = residuals(trials.ids) - here
+            if np.linalg.norm(second := far - 2 * near) < STRAIGHT * np.linalg.norm(far):
+                return 2 * float(np.linalg.norm(here * second))
+    return 0.0
 
 
 def _last_digit(column: Array, value: float) -> float:

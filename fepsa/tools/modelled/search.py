@@ -54,7 +54,8 @@ def model_search(state: State, *, fences: bool = True) -> Asking:
     """
     failures, latest = state.memory(_Failures, lasting=True), state.memory(Latest)
     site = Site(state.space, state.centre, next_metric(state, latest.trust), state.step)
-    models = interpolate(site, state.archive.recent(), latest.models, fences, failures.regional)
+    known = state.archive.recent()
+    models = interpolate(site, known, latest.models, fences, failures.regional, state.residuals)
     trust = latest.renew(models, state.generation)
     if trust is None or (step := _descent_step(state, trust)) is None:
         return

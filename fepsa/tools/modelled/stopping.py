@@ -107,6 +107,8 @@ def descent_is_over(state: State, *, patient: bool = False) -> bool:
     log, trust = state.memory(DescentLog), trust_region(state)
     log.note(state, trust)
     best = state.best
+    # A fit has its digits long before its steps are tiny, where its models fail only by rounding.
+    patient |= state.residuals is not None and state.step < FINE_STEP * state.initial_step
     if log.checking and best is not None:  # a large gain shows that it was too early to check
         patient |= not gained(state, best, state.incumbents[0], times=LARGE_GAIN)
     if best is not None and best.rank < state.incumbents[0].rank:

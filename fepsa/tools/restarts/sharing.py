@@ -34,6 +34,8 @@ class Way(NamedTuple):
         The length of its slices: a search is called until it has spent so many n + 1 evaluations.
     growth : float
         What its share gains in each 200 (n + 1) evaluations after the first, up to 24 in all.
+    fits : float
+        What its share gains if f is a sum of squares.
     """
 
     operator: Operator
@@ -42,6 +44,7 @@ class Way(NamedTuple):
     jumps: float = 1.0
     turn: int = 0
     growth: float = 0.0
+    fits: float = 0.0
 
 
 @dataclass
@@ -100,7 +103,8 @@ def share_budget(
 
 def _share(state: State, way: Way, landscape: str) -> float:
     age = max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0)
-    return getattr(way, landscape) + min(way.growth * age, MAX_GROWTH)
+    share = getattr(way, landscape) + (way.fits if state.residuals else 0.0)
+    return share + min(way.growth * age, MAX_GROWTH)
 
 
 def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -> bool:

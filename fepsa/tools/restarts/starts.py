@@ -3,7 +3,8 @@
 import numpy as np
 
 from fepsa.base.state import State
-from fepsa.base.trials import Array, Asking
+from fepsa.base.trials import Array, Asking, Trial
+from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.start import slope_steps
 from fepsa.tools.evolution.old_population import mating_pool
 
@@ -12,6 +13,7 @@ WIDENED = 0, 0.8  # the true range of an unbounded variable is anyone's guess
 HOP = -0.8, 0.4  # from the next ripple to the next large basin
 REOPEN = -1.5, 0.5  # coarse enough to cross what ended the descent
 RETRACE, RETRACE_LIMITS = (-1, 0.3), (1e-5, 0.1)  # times the start's size, to stay in its basin
+DECADES = 0.5, 2.0  # limits of the standard deviation of a random power of ten
 LEADERS, MEMBER_STEP, LEAST_MEMBER_STEP = 3, 0.3, 1e-3  # a good member, within the others' spread
 
 
@@ -57,6 +59,28 @@ def retrace(state: State) -> Asking:
         yield from descend_from(state, start[None], step)
 
 
+def other_magnitudes(state: State) -> Asking:
+    """Descend from the start with its signs kept and its orders of magnitude drawn at random.
+
+    Guesses at a fit's rates and amplitudes are often off by decades. A variable that has both
+    bounds, or that starts at 0, is drawn from its range.
+    """
+    space, units, rng = state.space, state.space.units, state.rng
+    starts = state.starts if len(state.starts) else state.incumbents[0].x[None]
+    start = space.to_user(starts[rng.integers(len(starts))])
+    drawn = space.to_user(space.sample(whole_batches(state, space.n + 1), rng))
+    guessed = ((units.lower == -np.inf) | (units.upper == np.inf)) & (start != 0)
+    factors = 10 ** (rng.uniform(*DECADES) * rng.standard_normal(drawn.shape))
+    points = space.project(space.to_scaled(np.where(guessed, start * factors, drawn)))
+    if not _may_start(state, best := (yield points).best()):
+        return
+    x = space.to_user(best.x)
+    learnt = guessed & space.learnable & ~units.log & (units.granularity == 0) & (x != 0)
+    state.restart(state.initial_step)  # or the incumbents would join the new descent
+    state.rescale(space.rescaled(x, np.where(learnt, np.abs(x) / 10, units.scale), units.log))
+    yield slope_steps(state, np.zeros(space.n))
+
+
 def member_start(state: State) -> Asking:
     """Descend from one of the best members, with a step in proportion to the population's width."""
     pool = mating_pool(state)
@@ -67,6 +91,10 @@ def member_start(state: State) -> Asking:
 def descend_from(state: State, points: Array, step: float) -> Asking:
     """Begin a descent at the best of the points, if one is usable, with steps for its slopes."""
     start = (yield state.space.project(points)).best()
-    if start.violation == 0 or start.violation < state.initial_h_max:
+    if _may_start(state, start):
         state.restart(step)
         yield slope_steps(state, start.x)
+
+
+def _may_start(state: State, start: Trial) -> bool:
+    return start.violation == 0 or start.violation < state.initial_h_max

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fepsa.base.trials import Array, Trial, Trials
+from fepsa.base.trials import Array, Residuals, Trial, Trials
 from fepsa.numerics.subproblems.restoration import most_binding
 from fepsa.numerics.surrogates.quadratics import Curvature, fit
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.trust_region.models import Models, Site, separating_planes, slopes_of, yes_or_no
+from fepsa.tools.trust_region.residuals import fit_residuals, gauss_newton
 
 POINTS = (5, 4), (2, 80)  # the lesser a n + b are fitted; 2n + 1 to 6n do about equally well
 COINCIDENT = 1e-7  # in radii: a nearer point tells only of rounding
@@ -17,15 +18,25 @@ UNSAMPLED = 0.02  # the coverage of a direction about which the models know too 
 
 @single_threaded
 def interpolate(
-    site: Site, known: Trials, prior: Models | None, separate: bool = True, failures: bool = True
+    site: Site,
+    known: Trials,
+    prior: Models | None,
+    separate: bool = True,
+    failures: bool = True,
+    residuals: Residuals | None = None,
 ) -> Models | None:
     """Models from the nearest known points, with curvature carried over from the prior.
 
     With `separate`, yes/no constraints become faces of the region; with `failures`, failed points.
+    With `residuals`, f is their sum of squares, and its model is made of theirs.
     """
     centre, radius, n, steps = site.centre, site.radius, site.space.n, site.step_to(known.x)
     distances = np.vecdot(steps, steps)
     distances[distances <= (COINCIDENT * radius) ** 2] = np.inf
+    if centre.id < 0 or centre.f == np.inf:
+        residuals = None
+    if residuals:  # only the record's own rows have them
+        distances[(known.ids < 0) & ~known.failed] = np.inf
     if np.count_nonzero((distances < (REMOTE * radius) ** 2) & ~known.failed) >= n:
         distances[distances >= (REMOTE * radius) ** 2] = np.inf
     count = min(each * n + more for each, more in POINTS)
@@ -43,6 +54,11 @@ def interpolate(
     with np.errstate(all="ignore"):
         fitted = fit(values, steps[near], outputs, radius, carried, curved)
         fitted.gradients[centre.objectives + binary] = 0.0
+        of_residuals = None
+        if residuals:
+            table = residuals(np.append(centre.id, known.ids[near]))
+            of_residuals = fit_residuals(table, steps[near], radius)
+            fitted = gauss_newton(fitted, of_residuals, np.zeros(n))
         slopes = slopes_of(fitted, radius)
     if not (slopes < 1e150).all():
         return None
@@ -50,7 +66,7 @@ def interpolate(
     if separate and (failures or len(binary)):
         around = _nearest(distances, 2 * count)
         planes = separating_planes(steps[around], known.take(around), binary, failures, radius)
-    return Models.at(site, fitted, slopes, planes)
+    return Models.at(site, fitted, slopes, planes, of_residuals)
 
 
 @single_threaded

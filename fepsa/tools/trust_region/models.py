@@ -10,16 +10,19 @@ from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial, Trials
 from fepsa.numerics.geometry.metric import Metric
 from fepsa.numerics.subproblems.restoration import MET
-from fepsa.numerics.subproblems.subproblem import MAX_MULTIPLIER, Proposal, Region, solve
+from fepsa.numerics.subproblems.subproblem import DAMPING, MAX_MULTIPLIER, Proposal, Region, solve
 from fepsa.numerics.surrogates.quadratics import Quadratics
 from fepsa.numerics.surrogates.separation import separating_plane
 from fepsa.numerics.threads import single_threaded
+from fepsa.tools.trust_region.residuals import gauss_newton
 
 INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible
 CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so that none is zero
 NEGLIGIBLE = 1e-6  # a constraint whose reach is this small, against its slope or value, is flat
 MARGIN_SHARE = 0.2  # of a step's decrease, that margins may cost where they would take half
 BRANCHED, ON_GRID = 3, 1e-3  # so many variables are rounded both ways, unless they are this near
+RELINEARISATIONS, SAME_STEP = 2, 1e-2  # at most, and until the step changes by less than this share
+FIT_DAMPING = 1e-12  # a Gauss-Newton Hessian is convex, and right in its small eigenvalues too
 
 Planes = list[tuple[Array, float]]
 
@@ -64,7 +67,8 @@ class Models(Site):
     """Quadratics of the `objectives`, of `m` inequalities and then of the equalities.
 
     Their `slopes` turn outputs into distances. A step must stay in the `region`, which is
-    `separated` if some of its faces are separating planes.
+    `separated` if some of its faces are separating planes. If f is a sum of squares, it has the
+    Gauss-Newton model of the `residuals`.
     """
 
     quadratics: Quadratics
@@ -73,9 +77,16 @@ class Models(Site):
     m: int
     region: Region
     separated: bool
+    residuals: Quadratics | None = None
 
     @staticmethod
-    def at(site: Site, quadratics: Quadratics, slopes: Array, planes: Planes) -> "Models":
+    def at(
+        site: Site,
+        quadratics: Quadratics,
+        slopes: Array,
+        planes: Planes,
+        residuals: Quadratics | None = None,
+    ) -> "Models":
         """The models of a fit. A slope that is lost to rounding is raised, so that none is 0."""
         centre, least = site.centre, 1e-13 * np.abs(quadratics.values) / site.radius + 1e-100
         return Models(
@@ -86,7 +97,15 @@ class Models(Site):
             m=centre.m,
             region=site.region_behind(planes),
             separated=bool(planes),
+            residuals=residuals,
         )
+
+    def predict(self, step: Array) -> Array:
+        """The outputs after a step."""
+        outputs = self.quadratics.at(step)[0]
+        if self.residuals:
+            outputs[0] = np.square(self.residuals.at(step)[0]).sum()
+        return outputs
 
     def excess(self, outputs: Array) -> Array:
         """How far these outputs are from meeting each constraint, going by the slopes."""
@@ -123,9 +142,23 @@ class Models(Site):
         """The best step for one objective within the radius, from a guess at the multipliers.
 
         It aims inside each inequality by its margin times the step's length. Unless `firm`, the
-        margins give way where they would cost most of the decrease. Granular variables are rounded,
-        and the others are then solved for anew.
+        margins give way where they would cost most of the decrease. A sum of squares is linearised
+        again at the end of the step, which bends that along a curved valley.
         """
+        best = found = self._rounded(radius, guess, margins, firm)
+        if self.residuals is None:
+            return best
+        for _ in range(RELINEARISATIONS):
+            last = found.step
+            bent = replace(self, quadratics=gauss_newton(self.quadratics, self.residuals, last))
+            found = bent._rounded(radius, found.multipliers, margins, firm)
+            best = min(best, found, key=self._rank)
+            if np.linalg.norm(found.step - last) <= SAME_STEP * np.linalg.norm(last):
+                break
+        return best
+
+    def _rounded(self, radius: float, guess: Array, margins: Array, firm: bool) -> Proposal:
+        """The best step with granular variables rounded, and the others then solved for anew."""
         if not self.space.granular:
             return self._relaxed(radius, guess, margins, firm)
         axes, inverse = self.metric.axes, self.metric.inverse  # each granular one is on its own
@@ -162,9 +195,10 @@ class Models(Site):
         scaled.values[1 : 1 + len(margins)] += INSIDE
         units = self.slopes[1:][rows] / self.slopes[0]
         start = (guess[rows] * units).clip(-MAX_MULTIPLIER, MAX_MULTIPLIER)
-        found = solve(scaled, region, start, margins)
+        damping = FIT_DAMPING if self.residuals else DAMPING
+        found = solve(scaled, region, start, margins, damping)
         if found.feasible and not firm and (share := _affordable(scaled, found, margins)) < 1:
-            found = solve(scaled, region, found.multipliers, share * margins)
+            found = solve(scaled, region, found.multipliers, share * margins, damping)
         multipliers = np.zeros(len(guess))
         multipliers[rows] = found.multipliers / units
         return Proposal(found.step * radius, multipliers, found.feasible and not beyond_help)
@@ -172,7 +206,7 @@ class Models(Site):
     def _rank(self, proposal: Proposal) -> tuple[int, float]:
         if not self.region.holds(proposal.step):
             return 2, 0.0
-        values = self.quadratics.at(proposal.step)[0]
+        values = self.predict(proposal.step)
         return (0, values[0]) if proposal.feasible else (1, float(self.distance(values)))
 
 

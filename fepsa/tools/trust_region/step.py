@@ -131,7 +131,7 @@ class TrustRegion:
         found = aimed.propose(max(radius, SHORTEST * models.radius), guess, margins, margin.firm)
         share = RETREAT ** max(self.blocks - GRACE, 0)
         point = (snap or models.space.project)(models.point(share * found.step[None]))[0]
-        outputs = models.quadratics.at(move := models.step_to(point))[0]
+        outputs = models.predict(move := models.step_to(point))
         return Step(point, move, outputs, found.multipliers[caps:], found.feasible)
 
     def weigh(self, step: Step) -> float:
@@ -150,7 +150,7 @@ class TrustRegion:
     def learn(self, trial: Trial) -> Array:
         """Note, and return, the errors of the models' prediction for a trial."""
         move, slopes = self.models.step_to(trial.x), self.models.slopes
-        errors = trial.outputs - self.models.quadratics.at(move)[0]
+        errors = trial.outputs - self.models.predict(move)
         if move.any():
             # In place, since the trust regions around the points of one front share the rates.
             self.error_rates[:] = np.abs(errors) / np.linalg.norm(move)
