@@ -36,6 +36,12 @@ class Unverified(enum.Enum):
     RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
     VALLEY = "x lies in a narrow valley or at a saddle: f still fell by {amount:.2g}. " + _RETRY
 
+    # From ask and tell.
+    UNEVALUATED = (
+        "Points around x were dropped, or told with fewer digits than the probes need. "
+        "If that is as finely as a variable can be set, state it as its granularity."
+    )
+
     # From the search among unordered choices.
     UNTRIED_CHOICES = (
         "x is a minimum for its own choices, but some others have not had their descent."

@@ -3,6 +3,7 @@
 Serial runs, batches, asynchronous workers and ask/tell differ only in when the values come.
 """
 
+import bisect
 import contextlib
 import itertools
 import math
@@ -13,9 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from fepsa.base.ancestry import Origin
 from fepsa.base.status import Status
-from fepsa.base.trials import Trials
+from fepsa.base.trials import Array, Trials
 from fepsa.engine.orders import Account, Order, Steps
+from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Gateway, Request, Round
 
 Part = tuple[Order, list[int]]
@@ -34,13 +37,15 @@ class Scheduler:
     asynchronous : bool
         Each point is a round of its own, and `batch_size` of them are pending. Otherwise there is
         one round at a time, so the order in which its values arrive cannot change the run.
+    on_demand : bool
+        A user sets `batch_size` anew at each call, so every solver must be able to look ahead.
     suspended : bool
         Nothing more is submitted while the driver is about to give up.
     """
 
     def __init__(self, gateway: Gateway, asynchronous: bool, ends_when_exhausted: bool) -> None:
         self.gateway, self.record, self.asynchronous = gateway, gateway.record, asynchronous
-        self.batch_size, self.suspended = 1, False
+        self.batch_size, self.suspended, self.on_demand = 1, False, False
         self.round_size: int | None = None
         self._ends_when_exhausted, self._began = ends_when_exhausted, time.monotonic()
         self._stopped: Status | None = None
@@ -68,6 +73,11 @@ class Scheduler:
     def has_room(self) -> bool:
         """Whether a change of the batch size would take effect now."""
         return self.asynchronous or not self._pending
+
+    @property
+    def pending(self) -> list[Round]:
+        """The rounds that are not in the record yet, oldest first."""
+        return list(self._pending)
 
     @property
     def spent(self) -> int:
@@ -119,7 +129,7 @@ class Scheduler:
                 if not (journal and journal.unplayed and self._replay()):
                     unsent, self._unsent = self._unsent, []
                     yield unsent
-                self._record_a_round()
+                self.record_a_round()
         if self.status in (Status.UNFINISHED, Status.BUDGET, Status.TIME) and ended is not None:
             return ended
         return Status.BUDGET if self.status is Status.UNFINISHED else self.status
@@ -130,6 +140,61 @@ class Scheduler:
         while self._pending:
             self.gateway.enter(self._pending.popitem()[0])
         self.gateway.absorb_journal()
+
+    def hold(self, x: Array, origin: Origin) -> Round:
+        """A pending round of points that no solver has ordered. They will be arrivals."""
+        batch = Round(x.copy(), keys_of(x), [origin] * len(x), math.inf, [None] * len(x))
+        self._pending[batch] = []
+        self._keys.update(batch.keys if self.gateway.caching else ())
+        return batch
+
+    def is_new(self, x: Array) -> bool:
+        """Whether a point is neither known nor pending. Without the cache, every point is new."""
+        return x.tobytes() not in self._keys and self.gateway.find([x.tobytes()]) == [-1]
+
+    def withdraw(self, batch: Round, places: list[int], for_good: bool) -> None:
+        """Take points out of a pending round, at no cost.
+
+        Their orders get them back to submit again, or `for_good` go on as if they had failed.
+        """
+        owners = [(order, place) for order, own in self._pending[batch] for place in own]
+        keys, lost = {batch.keys[p] for p in places}, [owners[p] for p in places if owners]
+        for order, _ in lost:
+            order.account.charge(-1)
+        lost += [(order, p) for order, p in self._duplicates if order.keys[p] in keys]
+        self._duplicates = [
+            (order, p) for order, p in self._duplicates if order.keys[p] not in keys
+        ]
+        for order, place in lost:
+            if for_good:
+                order.missing -= 1
+            else:
+                bisect.insort(order.unsent, place)
+        self._keys -= keys
+        batch.keep(kept := sorted(set(range(len(batch.x))).difference(places)))
+        self._pending[batch] = [(owners[p][0], [owners[p][1]]) for p in kept if owners]
+
+    def record_a_round(self) -> None:
+        """Record the round that has all its readings, if any, and give its orders their rows."""
+        for batch in self._pending:
+            if all(batch.readings):
+                break
+        else:
+            return
+        parts, row = self._pending.pop(batch), self.record.size
+        self.gateway.enter(batch)
+        self._keys.difference_update(batch.keys)
+        if not parts and batch.keys:
+            self.gateway.arrivals.append(self.record.unscaled([*range(row, self.record.size)]))
+        for order, places in parts:
+            order.complete(places, row)
+            row += len(places)
+        if self._duplicates:
+            self._duplicates = [
+                (order, place)
+                for order, place in self._duplicates
+                if order.fill([place], self.gateway.find([order.keys[place]]))
+            ]
 
     def _fill_workers(self, steps: Steps[Status]) -> bool:
         """Resume the steps and submit their points while there is room; say if the run goes on."""
@@ -200,26 +265,6 @@ class Scheduler:
         self._pending[batch] = parts
         self._unsent.append(batch)
 
-    def _record_a_round(self) -> None:
-        """Record the round that has all its readings, if any, and give its orders their rows."""
-        for batch in self._pending:
-            if all(batch.readings):
-                break
-        else:
-            return
-        parts, row = self._pending.pop(batch), self.record.size
-        self.gateway.enter(batch)
-        self._keys.difference_update(batch.keys)
-        for order, places in parts:
-            order.complete(places, row)
-            row += len(places)
-        if self._duplicates:
-            self._duplicates = [
-                (order, place)
-                for order, place in self._duplicates
-                if order.fill([place], self.gateway.find([order.keys[place]]))
-            ]
-
     def _replay(self) -> bool:
         """Fill a round from the journal; say whether the driver has nothing to do for now.
 
@@ -245,10 +290,7 @@ class Scheduler:
         """Record the rest of the journal, if any. The orders then get their points back."""
         if not self.gateway.absorb_journal(frozenset(keep)):
             return False
-        for order, places in itertools.chain(*self._pending.values()):
-            order.account.charge(-len(places))
-            order.unsent = sorted(order.unsent + places)
-        for order, place in self._duplicates:
-            order.unsent = sorted([*order.unsent, place])
-        self._pending, self._unsent, self._keys, self._duplicates = {}, [], set(), []
+        for batch in self._pending:
+            self.withdraw(batch, list(range(len(batch.x))), for_good=False)
+        self._pending, self._unsent = {}, []
         return True

@@ -60,13 +60,24 @@ class Limits:
 
 @dataclass(eq=False, slots=True)
 class Round:
-    """New points, in the user's units, on their way to the black box together."""
+    """New points, in the user's units, on their way to the black box together.
+
+    They have `numbers` once a user has been asked for them; 0 is one that had its value by then.
+    """
 
     x: Array
     keys: list[bytes]
     origins: list[Origin]
     cutoff: float
     readings: list[Reading | None]
+    numbers: list[int] | None = None
+
+    def keep(self, places: list[int]) -> None:
+        """Forget the points at all other places."""
+        self.x = self.x[places]
+        for name in ("keys", "origins", "readings", "numbers"):
+            if entries := getattr(self, name):
+                setattr(self, name, [entries[place] for place in places])
 
     def waiting(self) -> list[int]:
         """The places that have no reading yet."""

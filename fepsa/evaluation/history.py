@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,6 +126,17 @@ def largest_violation(g: Array, h: Array) -> Array:
     return np.maximum(g.max(axis=-1, initial=0.0), np.abs(h).max(axis=-1, initial=0.0))
 
 
+class Unevaluated(NamedTuple):
+    """A point that a method asked for in vain, before the record had so many `rows`.
+
+    The method was given the value at `x` + `shift`; a failure if the shift is infinite.
+    """
+
+    x: Array
+    shift: Array
+    rows: int
+
+
 class Record:
     """The growing table behind a `History`. Its first `known` rows were paid for elsewhere.
 
@@ -148,6 +159,7 @@ class Record:
         self.header: dict[str, Any] | None = None
         self.carried: list[KnownPoint] = []  # all known points, with those that are no rows here
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
+        self.unevaluated: list[Unevaluated] = []  # those that a user has rounded or dropped
         self.best = -1
         self.best_rank = WORST
         self.ends: dict[int, int] = {}  # by column, each further objective's best feasible row

@@ -13,10 +13,13 @@ from typing import Any
 
 from fepsa.evaluation.header import Header, difference, same_function
 from fepsa.evaluation.journal_format import (
+    Asked,
+    Dropped,
     Entry,
     JournalError,
     KnownPoint,
     entry_line,
+    event_line,
     header_line,
     known_line,
     parse,
@@ -32,12 +35,16 @@ class Journal:
     """A journal held for writing. Nothing in the file changes before the first `append`.
 
     Its failures are forgotten with `retry_failed`, and if it holds nothing else: then the cause
-    was hardly in the points.
+    was hardly in the points. A failure that a user has told is kept even so.
 
     Attributes
     ----------
     remark : str
         What `begin` has judged anew, if anything.
+    events : list
+        The steps of ask and tell that the file held.
+    serials : dict
+        Of the entry behind each row of the run's record.
     """
 
     def __init__(self, path: str | os.PathLike[str], retry_failed: bool = False) -> None:
@@ -45,7 +52,7 @@ class Journal:
         self._place = self.path.absolute()  # the function may change the working directory
         self._file = open_locked(self.path, "journal")
         try:
-            self._stored, entries, self.known, self._end, self._written = parse(
+            self._stored, entries, self.known, self._end, self._written, self.events = parse(
                 self._file, self.path
             )
         except BaseException:
@@ -54,7 +61,7 @@ class Journal:
         self.header, self.remark, self._retry_failed = self._stored, "", retry_failed
         self._entries, self._forgetting = deque(entries), False
         self.unplayed: dict[bytes, deque[Entry]] = {}
-        self._serials: dict[int, int] = {}  # of the entry behind each row of the run's record
+        self.serials: dict[int, int] = {}
         self._unwritten = ""  # the lines of known points, which go out with the next entries
         self._writing = self._lost = False
         _OPEN.add(self)
@@ -91,7 +98,8 @@ class Journal:
             Restatement(stored["problem"], problem), same or not header["run"]["function"]
         )
         good = [entry for entry in self._entries if not entry.reading.failed]
-        self._forgetting = len(good) < len(self._entries) and (self._retry_failed or not good)
+        forget = self._retry_failed or not (good or self.events)
+        self._forgetting = forget and len(good) < len(self._entries)
         self._entries = deque(good) if self._forgetting else self._entries
         for entry in self._entries:
             self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
@@ -128,7 +136,7 @@ class Journal:
             return None
         if len(queue) == 1:
             del self.unplayed[key]
-        self._serials[row] = queue[0].serial
+        self.serials[row] = queue[0].serial
         return queue.popleft().reading
 
     def drain(self, keep: frozenset[bytes], first: int) -> list[Entry]:
@@ -144,15 +152,30 @@ class Journal:
             self.replay(entry.x.tobytes(), row)
         return self._as_rows(entries, first)
 
-    def append(self, entries: Iterable[Entry], known: int = 0) -> None:
-        """Write the entries, after the header if that is new; return when they are on disk.
+    def take_told(self) -> dict[int, Entry]:
+        """Give out the unplayed entries that a user has told, by their points' numbers."""
+        entries = [entry for queue in self.unplayed.values() for entry in queue]
+        self.unplayed = {}
+        for entry in entries:
+            if not entry.point:
+                self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
+        return {entry.point: entry for entry in entries if entry.point}
+
+    def append(
+        self, entries: Iterable[Entry], known: int = 0, event: Asked | Dropped | None = None
+    ) -> list[Entry]:
+        """Write entries or an event, after any new header; return the entries once on disk.
 
         Their parents are rows of a record that begins with `known` points from elsewhere.
         """
         if not self.unplayed:
             self._entries.clear()
-        entries = [e._replace(origin=e.origin.renumbered(self._serials)) for e in entries]
+        entries = [
+            entry._replace(origin=entry.origin.renumbered(self.serials), serial=serial)
+            for serial, entry in enumerate(entries, self._written)
+        ]
         text = self._unwritten + "".join(map(entry_line, entries))
+        text += event_line(event) if event else ""
         if not self._file.closed and (text or not self._lost):
             self._stay_in_place()
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
@@ -162,8 +185,9 @@ class Journal:
             self._write(text.encode())
             self._stored, self._forgetting, self._unwritten = self.header, False, ""
             for entry in entries:
-                self._serials[known + entry.index] = self._written
+                self.serials[known + entry.index] = self._written
                 self._written += 1
+        return entries
 
     def close(self) -> None:
         """Release the file and its lock."""
@@ -193,8 +217,8 @@ class Journal:
             warnings.warn(f"{self.path}: {self.remark}", stacklevel=2)
 
     def _as_rows(self, entries: list[Entry], first: int) -> list[Entry]:
-        self._serials.update(enumerate((entry.serial for entry in entries), first))
-        rows = {serial: row for row, serial in self._serials.items()}
+        self.serials.update(enumerate((entry.serial for entry in entries), first))
+        rows = {serial: row for row, serial in self.serials.items()}
         return [entry._replace(origin=entry.origin.renumbered(rows)) for entry in entries]
 
     def _stay_in_place(self) -> None:

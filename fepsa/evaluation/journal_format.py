@@ -31,7 +31,8 @@ class Entry(NamedTuple):
     """One evaluation. `index` is its place in the run's history, `serial` that in the file.
 
     A stored entry names its parents by serial, since a later run may give them other places. Its
-    index is negative if the problem has been restated since.
+    index is negative if the problem has been restated since. `point` numbers what a user has told,
+    from 1.
     """
 
     index: int  # type: ignore[assignment]
@@ -39,6 +40,30 @@ class Entry(NamedTuple):
     reading: Reading
     origin: Origin
     serial: int = -1
+    point: int = 0
+
+
+class Asked(NamedTuple):
+    """Points that went to the user, numbered from `first` on.
+
+    So many were `wanted`, or with None the method's own batch. With `restart`, the method began
+    anew from the evaluations so far.
+    """
+
+    first: int
+    x: Array
+    wanted: int | None
+    restart: bool
+
+
+class Dropped(NamedTuple):
+    """Pending points that the user has given up, by their numbers."""
+
+    points: list[int]
+
+
+Event = Asked | Dropped | Entry
+"""One step of ask and tell."""
 
 
 class KnownPoint(NamedTuple):
@@ -52,7 +77,8 @@ class KnownPoint(NamedTuple):
 class Contents(NamedTuple):
     """What a journal holds: its last header, empty if it has none, and its entries by index.
 
-    `end` is where its whole lines end, and `written` the next serial.
+    `end` is where its whole lines end, and `written` the next serial. `events` are the steps of ask
+    and tell, in their order and as they were written.
     """
 
     header: dict[str, Any]
@@ -60,6 +86,7 @@ class Contents(NamedTuple):
     known: list[KnownPoint]
     end: int
     written: int
+    events: list[Event]
 
 
 def read_journal(path: str | os.PathLike[str]) -> Contents:
@@ -91,6 +118,17 @@ def entry_line(entry: Entry) -> str:
     if not entry.origin.series:
         del origin["series"]
     record = {"i": entry.index} | _encode(entry.x, entry.reading) | origin
+    if entry.point:
+        record["point"] = entry.point
+    return json.dumps(record, allow_nan=False) + "\n"
+
+
+def event_line(event: Asked | Dropped) -> str:
+    """The line of points that were asked for, or given up."""
+    if isinstance(event, Dropped):
+        return json.dumps({"dropped": event.points}) + "\n"
+    first, x, wanted, restart = event
+    record = {"asked": x.tolist(), "first": first, "wanted": wanted, "restart": restart}
     return json.dumps(record, allow_nan=False) + "\n"
 
 
@@ -106,6 +144,7 @@ def parse(file: IO[bytes], path: Path) -> Contents:
         raise JournalError(f"{path} is larger than a journal's limit of {MAX_BYTES >> 30} GiB")
     file.seek(0)
     header, entries, known, end, written = None, list[Entry](), list[KnownPoint](), 0, 0
+    events: list[Event] = []
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), b""), 1):
         try:
             if header is None:
@@ -125,8 +164,12 @@ def parse(file: IO[bytes], path: Path) -> Contents:
                 known.append(
                     KnownPoint(*_decode(record["known"], header), record["checked"] is True)
                 )
+            elif "asked" in record or "dropped" in record:
+                events.append(_decode_event(record, header))
+                entries = _without_gaps(entries) if record.get("restart") else entries
             else:
                 entries.append(_decode_entry(record, header, written, entries[-1:]))
+                events += entries[-1:] if entries[-1].point else ()
                 written += 1
         except JournalError:
             raise
@@ -139,9 +182,8 @@ def parse(file: IO[bytes], path: Path) -> Contents:
             warnings.warn(f"the last line of the journal {path} is torn; dropped", stacklevel=2)
             break
         end += len(line)
-    return Contents(
-        header or {}, sorted(entries, key=lambda entry: entry.index), known, end, written
-    )
+    entries.sort(key=lambda entry: entry.index)
+    return Contents(header or {}, entries, known, end, written, events)
 
 
 def restated(
@@ -175,6 +217,12 @@ def usable(
     earlier = {entry.x.tobytes(): entry for entry in entries if entry.index < 0}
     known = [point for point in known if not (point.checked and point.x.tobytes() in earlier)]
     return [*earlier.values(), *(entry for entry in entries if entry.index >= 0)], known
+
+
+def _without_gaps(entries: list[Entry]) -> list[Entry]:
+    """The entries, once the places that a batch kept for its pending points have been freed."""
+    ordered = sorted(entries, key=lambda entry: entry.index)
+    return [entry._replace(index=min(entry.index, place)) for place, entry in enumerate(ordered)]
 
 
 def _encode(x: Array, reading: Reading) -> dict[str, Any]:
@@ -225,7 +273,15 @@ def _decode_entry(
         same = [entry.origin.series for entry in previous if np.array_equal(entry.x, x)]
         series = max(same, default=0) or serial + 1
     origin = Origin(operator, generation, tuple(parents), series, method)
-    return Entry(int(record["i"]), x, reading, origin, serial)
+    return Entry(int(record["i"]), x, reading, origin, serial, int(record.get("point", 0)))
+
+
+def _decode_event(record: dict[str, Any], header: dict[str, Any]) -> Asked | Dropped:
+    if "dropped" in record:
+        return Dropped(list(map(int, record["dropped"])))
+    points, wanted = record["asked"], record["wanted"]
+    x = np.array(points, dtype=float).reshape(len(points), len(header["problem"]["lower"]))
+    return Asked(int(record["first"]), x, wanted and int(wanted), record["restart"] is True)
 
 
 def _checked_header(header: Any, path: Path) -> dict[str, Any]:

@@ -190,13 +190,7 @@ def _in_our_columns(source: _Source, label: str, problem: Problem, header: Heade
 
 
 def _inside(x: Any, problem: Problem) -> Any:
-    space, variables = problem.space, problem.variables
-    inside = space.admits(space.to_scaled(x), x)
-    inside &= ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
-    inside &= (np.abs(problem.rounded(x) - x) <= 1e-9 * space.units.lengths(x)).all(axis=1)
-    # In wide bounds that tolerance exceeds a step of the grid.
-    inside &= (np.abs(variables.on_grid(x) - x) <= 1e-6 * variables.granularity).all(axis=1)
-    if not inside.all():
+    if not (inside := problem.admits(x)).all():
         warnings.warn(
             f"{(~inside).sum()} known points are outside the bounds, the linear constraints, "
             "the grid or the choices, and are left out",

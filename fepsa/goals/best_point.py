@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fepsa.base.evidence import Evidence
+from fepsa.base.evidence import Evidence, Unverified
 from fepsa.base.individual import Individual
 from fepsa.base.space import Space
 from fepsa.base.status import Status
@@ -24,6 +24,9 @@ from fepsa.tools.evidence.confirmation import confirm
 PRECISION = 1e-4  # of f, or of how far it has come if that is less: the gain that matters
 SCATTER = 3  # standard deviations: about the range of a few draws
 CLOSE = 6  # times the noise: a point so near the lowest draw may yet be the best
+REACH = 1.5  # in lengths, or in steps of a grid: no probe lies further from x
+HARMLESS = 0.01  # of a probe's distance from x: a shift that hardly changes the slope it shows
+NEAREST = 1e-8  # in lengths: nearer points only show whether f is rough
 TWO_OUTPUTS = (
     " The function's second output is read as a constraint g <= 0, not as an objective;"
     " for two objectives, use fepsa.pareto."
@@ -103,7 +106,8 @@ class BestPoint(Goal):
             default=None,
         )
         if evidence is not None and evidence.reason is None:
-            evidence = dataclasses.replace(evidence, reason=solver.objection(point.x))
+            reason = solver.objection(point.x) or self._unevaluated(evidence, point.x)
+            evidence = dataclasses.replace(evidence, reason=reason)
         result = conclude(record, problem.space.units.origin, status, evidence, cause)
         if record.shape == (1, 0) and not (result.feasible or problem.nonlinear):
             result.message += "" if problem.roles else TWO_OUTPUTS
@@ -119,6 +123,23 @@ class BestPoint(Goal):
         describe_variables(point, self.problem, space, evidence)
         if self.record.squared:
             describe_fit(point, self.problem, evidence)
+
+    def _unevaluated(self, evidence: Evidence, x: Array) -> Unverified | None:
+        """Object if a point that was rounded or dropped may have been a probe of the evidence."""
+        record, variables = self.record, self.problem.variables
+        if not record.unevaluated:
+            return None
+        f, violation = record.table[: record.size, :2].T
+        reached = np.argmax((violation == 0) & (f <= evidence.f + evidence.tolerance))
+        lengths = np.maximum(evidence.lengths, variables.granularity)
+        lengths[list(variables.catalogues)] = np.inf
+        centre = x if evidence.x is None else evidence.x
+        for asked, shift, rows in record.unevaluated:
+            distance = np.max(np.abs(asked - centre) / lengths)
+            misleading = (np.abs(shift) >= HARMLESS * max(distance, NEAREST) * lengths).any()
+            if misleading and rows > reached and distance <= REACH:
+                return Unverified.UNEVALUATED
+        return None
 
 
 def scatter_of(record: Record) -> float:

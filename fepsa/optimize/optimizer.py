@@ -1,18 +1,19 @@
 """`Optimizer`: the same run, with the user calling the function."""
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn, Unpack
 
 import numpy as np
 
-from fepsa.base.status import Status
-from fepsa.evaluation.cache import keys_of
-from fepsa.evaluation.gateway import Round
-from fepsa.evaluation.journal_format import JournalError
+from fepsa.base.errors import about, whole
+from fepsa.base.trials import Array
 from fepsa.goals.result import Result
 from fepsa.optimize.keywords import MethodLike, RunKeywords, showing
 from fepsa.optimize.session import session_for
 from fepsa.optimize.settings import read_arguments
+from fepsa.optimize.told_points import as_recorded, match, shown
+from fepsa.optimize.user_worker import Told, UserWorker
+from fepsa.problem.outputs import Reading
 from fepsa.problem.statement import Problem
 
 CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized", "asynchronous")
@@ -21,8 +22,12 @@ CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized", "
 class Optimizer:
     """Ask for points, evaluate them anywhere, and tell the outputs.
 
-    It asks for the very points that `minimize` would evaluate. With several ``objectives`` they
-    are those of `pareto`, and the result is a `Front`.
+    ``ask()`` gives the very points that `minimize` would evaluate. With several ``objectives`` they
+    are those of `pareto`, and the result is a `Front`. ``ask(k)`` gives more points whatever is
+    pending. With a ``journal``, the pending points outlast the process. See docs/ask-tell.md.
+
+    Points are a ``(k, n)`` array, or with ``variables=`` a list of dicts. A wrong call, or a
+    journal that cannot be written, raises and changes nothing.
 
     Parameters
     ----------
@@ -48,84 +53,108 @@ class Optimizer:
         problem, x0 = (x0, None) if isinstance(x0, Problem) else (None, x0)
         stated = {"method": method, "objectives": objectives, **keywords}
         session = self._session = session_for(*read_arguments(problem, stated, x0))
-        self._rounds, self._named = session.rounds(), session.problem.variables.named
-        self._round: Round | None = None
-        self._advance()
+        self._worker, self._problem = UserWorker(session), session.problem
 
     @property
     def done(self) -> bool:
-        """Whether the run has ended."""
-        return self._round is None
+        """Whether the run has ended. No point is pending then."""
+        return self._worker.done
 
-    def ask(self) -> Any:
-        """The points that wait for their outputs. Asking again gives the same.
+    @property
+    def pending(self) -> Any:
+        """The points that `ask` has given and that are neither told nor dropped, oldest first."""
+        return self._as_given(self._worker.pending.values())
 
-        They are a ``(k, n)`` array, or with ``variables=`` a list of dicts.
+    def ask(self, count: int | None = None) -> Any:
+        """So many more points; fewer, or none, only as the run comes to its end.
+
+        Without a `count` it gives the pending points, or the next batch if there are none. So
+        asking again gives the same.
         """
-        batch = self._current()
-        x = batch.x[batch.waiting()]
-        return list(map(self._named.params, x)) if self._named else x
+        self._need_a_run()
+        numbers = self._worker.ask(None if count is None else whole("count", count))
+        return self._as_given(map(self._worker.pending.__getitem__, numbers))
 
     def tell(self, points: Any, outputs: Sequence[Any]) -> None:
-        """Give one output, as `fun` would return it, for each of the points from `ask`.
+        """Give one output, as `fun` would return it, for any of the pending points in any order.
 
-        Their order is free. A wrong call, or a journal that cannot be written, raises and changes
-        nothing.
+        A point may have been rounded. It is then recorded as it is told.
         """
-        batch, named = self._current(), self._named
-        x = named.vectors(points, "tell") if named else np.array(points, dtype=float, ndmin=2)
-        waiting = batch.waiting()
-        expected = (len(waiting), batch.x.shape[1])
-        if x.shape != expected:
-            raise ValueError(f"tell needs the points from ask, of shape {expected}, got {x.shape}")
-        if len(outputs) != len(x):
-            raise ValueError(f"tell got {len(x)} points but {len(outputs)} outputs")
-        free: dict[bytes, list[int]] = {}
-        for place in reversed(waiting):
-            free.setdefault(batch.keys[place], []).append(place)
-        places = []
-        for point, key in zip(x, keys_of(x)):
-            if not free.get(key):
-                shown = named.labelled(point) if named else point.tolist()
-                raise ValueError(f"tell got {shown}, which is not one of ask's points")
-            places.append(free[key].pop())
-        readings = [self._session.box.completed(*pair) for pair in zip(x, outputs)]
-        try:
-            self._session.gateway.deliver(batch, places, readings)
-        except (OSError, JournalError) as error:  # not written, so not told
-            for place in places:
-                batch.readings[place] = None
-            error.result = self.result()  # type: ignore[union-attr]
-            raise
-        self._advance()
+        if len(x := self._read("tell", points, outputs)):
+            asked = self._find("tell", x).items()
+            with about(prefix="tell"):
+                x = [as_recorded(self._problem, own, one) for own, (_, one) in zip(x, asked)]
+            readings = map(self._session.box.completed, x, outputs)
+            self._worker.tell(list(map(Told, (number for number, _ in asked), x, readings)))
+
+    def add(self, points: Any, outputs: Sequence[Any]) -> None:
+        """Give the outputs of points that nobody asked for. They count as evaluations.
+
+        Without ``noise``, a point that has this value already is passed over.
+        """
+        given, worker, seen = (
+            self._read("add", points, outputs),
+            self._worker,
+            dict[bytes, Reading](),
+        )
+        pending, told = {x.tobytes(): number for number, x in worker.pending.items()}, []
+        with about(prefix="add"):
+            for point, output in zip(given, outputs):
+                x = as_recorded(self._problem, point)
+                if worker.is_new(x, reading := self._session.box.completed(x, output), seen):
+                    told.append(Told(pending.pop(x.tobytes(), 0), x, reading))
+        if told:
+            self._need_a_run()
+            worker.tell(told)
+
+    def drop(self, points: Any) -> None:
+        """Give pending points up, at no cost. For one that has failed, `tell` None instead."""
+        if len(x := self._read("drop", points)):
+            self._worker.drop(list(self._find("drop", x)))
 
     def result(self) -> Result:
         """The result, at the end or so far."""
         return self._session.result()
 
     def close(self) -> None:
-        """End the run early, and release its journal."""
-        if not self.done:
-            self._round = None
-            self._session.finish(Status.INTERRUPTED)
+        """End the run early, and release its journal, in which the pending points stay."""
+        self._worker.close()
 
-    def _current(self) -> Round:
-        if self._round is None:
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "an Optimizer cannot be pickled or copied. Give it journal=, and make it again with "
+            "the same arguments: it goes on where it was, with the same points pending"
+        )
+
+    def _need_a_run(self) -> None:
+        if self.done:
             raise RuntimeError("the run has ended; see done and result()")
-        return self._round
 
-    def _advance(self) -> None:
-        self._round = None
-        try:
-            for [batch] in self._rounds:
-                for place in batch.waiting():
-                    if reading := self._session.box.barred(batch.x[place]):
-                        self._session.gateway.deliver(batch, [place], [reading])
-                if batch.waiting():
-                    self._round = batch
-                    break
-        except BaseException:
-            self._session.finish(Status.ERROR)
-            raise
-        if not self.done:
-            self._session.progress.show()
+    def _as_given(self, points: Iterable[Array]) -> Any:
+        x, named = np.reshape(list(points), (-1, self._problem.n)), self._problem.variables.named
+        return list(map(named.params, x)) if named else x
+
+    def _read(self, call: str, points: Any, outputs: Sequence[Any] | None = None) -> Any:
+        n, named = self._problem.n, self._problem.variables.named
+        x = named.vectors(points, call) if named else np.array(points, dtype=float, ndmin=2)
+        if x.size and x.shape[1:] != (n,):
+            raise ValueError(f"{call} needs points of shape (k, {n}), got {x.shape}")
+        if outputs is not None and len(outputs) != x.size // n:
+            raise ValueError(f"{call} got {x.size // n} points but {len(outputs)} outputs")
+        return x.reshape(-1, n)
+
+    def _find(self, call: str, x: Array) -> dict[int, Array]:
+        """The pending point that each of these is, by its number."""
+        self._worker.hand_out_ready()
+        self._need_a_run()
+        numbers = list(pending := self._worker.pending)
+        asked = np.reshape(list(pending.values()), (-1, self._problem.n))
+        found = {}
+        for point, place in zip(x, match(self._problem, x, asked)):
+            if place is None:
+                raise ValueError(
+                    f"{call} got {shown(self._problem, point)}, which is not one of ask's points "
+                    "that are pending" + "; give a point of your own to add" * (call == "tell")
+                )
+            found[numbers[place]] = asked[place]
+        return found

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
@@ -73,7 +73,8 @@ class Session:
                 earlier.get("seed", fresh_seed()) if settings.seed is None else settings.seed
             )
             self._resize(self._sizes.first(earlier))
-            self._begin(under_noise(method, problem, settings))
+            self._method = under_noise(method, problem, settings)
+            self._begin(self._method)
             if journal:
                 journal.begin(header | {"run": header["run"] | self._run_details()})
                 self.gateway.record.check(journal.readings())
@@ -87,7 +88,17 @@ class Session:
     def rounds(self) -> Iterator[list[Round]]:
         """The whole run, as the new rounds. Fill one by `Gateway.deliver` before the next."""
         self.progress.open(self.settings.progress)
-        self.finish((yield from self.scheduler.serve(self._steps())))
+        self.finish((yield from self.serve()))
+
+    def serve(self) -> Generator[list[Round], None, Status]:
+        """The same for a caller that will `finish` the run itself, with the returned status."""
+        return self.scheduler.serve(self._steps())
+
+    def restart(self) -> None:
+        """Begin the method anew, with all the evaluations so far as its arrivals."""
+        self._begin(self._method)
+        rows = list(range(self.gateway.record.size))
+        self.gateway.arrivals[:] = [self.gateway.record.unscaled(rows)] if rows else []
 
     def finish(self, status: Status) -> None:
         """End the run, keeping every evaluation that has finished."""
@@ -139,7 +150,7 @@ class Session:
         yield from scheduler.evaluate_all(self._warm_start.requests(), Account())
         steps = self.solver.advance()
         while True:
-            if self._sizes.elastic and scheduler.has_room:
+            if self._sizes.elastic and scheduler.has_room and not scheduler.on_demand:
                 self._resize(self._sizes.now(self.gateway.record.evaluations, self.journal))
             while arrivals:
                 self.solver.receive(arrivals.pop(0))

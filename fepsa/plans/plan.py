@@ -94,7 +94,8 @@ def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
     """A new solver of a method."""
     if isinstance(method, Composite):
         return method.plan(setup, goal, *method.methods, **method.options)
-    several_workers = setup.context.scheduler.asynchronous and setup.width > 1
+    scheduler = setup.context.scheduler
+    several_workers = scheduler.asynchronous and (setup.width > 1 or scheduler.on_demand)
     return (AsynchronousSolver if several_workers else MethodSolver)(setup, method)
 
 

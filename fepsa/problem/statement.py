@@ -180,6 +180,15 @@ class Problem:
         """Points after scaling there and back, which may miss by a rounding unit."""
         return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))
 
+    def admits(self, x: Array) -> Array:
+        """Which of the user's points keep to the bounds, the linear constraints and the grid."""
+        space, variables = self.space, self.variables
+        inside = space.admits(space.to_scaled(x), x)
+        inside &= ((x >= variables.lower) & (x <= variables.upper)).all(axis=1)
+        inside &= (np.abs(self.rounded(x) - x) <= 1e-9 * space.units.lengths(x)).all(axis=1)
+        # In wide bounds that tolerance exceeds a step of the grid.
+        return inside & (np.abs(variables.on_grid(x) - x) <= 1e-6 * variables.granularity).all(1)
+
     def _tolerance(self, key: str) -> float:
         with about(key):
             return number(key, getattr(self, key), 0)
