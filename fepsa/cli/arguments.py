@@ -58,6 +58,18 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--all", action="store_true", help="show long texts whole")
     check.epilog = "Exit codes: 0 the outputs were read, 1 the call failed, 2 bad input."
 
+    ask = command("ask", "ask", "write points to evaluate by hand, as a table to fill in")
+    tell = command("tell", "tell", "take the results from such a table")
+    for one in (ask, tell):
+        one.add_argument("file", metavar="FILE", help="a problem file; it needs no command")
+        one.add_argument("--journal", metavar="FILE", help="default: its key, or else FILE.jsonl")
+        one.epilog = "Exit codes: 0 done, 2 bad input, which changes nothing."
+    more = "so many more points (default: the pending ones, or else a new batch)"
+    ask.add_argument("-n", type=int, metavar="N", help=more)
+    ask.add_argument("-o", "--output", metavar="NEW.csv", help="write here, not to the screen")
+    tell.add_argument("table", nargs="?", metavar="DONE.csv", help="as a spreadsheet saves it")
+    tell.add_argument("--drop", type=int, nargs="+", metavar="ID", help="give these points up")
+
     show = command("show", "show", "show the best point of a journal, or its front")
     show.add_argument("journal", metavar="FILE.jsonl")
     show.add_argument("--front", metavar="FILE.csv", help=FRONT)

@@ -17,6 +17,8 @@ import fepsa
 from fepsa.base.errors import TargetSignWarning, choose
 from fepsa.cli import check, figures, front, report
 from fepsa.cli.arguments import Exit
+from fepsa.cli.lab import ask as ask
+from fepsa.cli.lab import tell as tell
 from fepsa.files.problem_file import read_problem_file
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem

@@ -34,12 +34,7 @@ def read_table(source: Any, problem: Problem) -> tuple[list[Any], list[Any]]:
     if isinstance(source, str | os.PathLike):
         outputs = _output_columns(header_of(Path(source), names), problem)
         values = [column for own in outputs.values() for column in own if column not in names]
-        labels = {
-            names[k]: one.labels
-            for k, one in problem.variables.catalogues.items()
-            if not (one.numeric and one.labels == tuple(map(str, one.values)))
-        }
-        rows = read_starts(Path(source), names + values, labels, gaps=values)
+        rows = read_starts(Path(source), names + values, labels_of(problem), gaps=values)
         table = dict(zip(names + values, zip(*rows)))
     else:
         header = list(map(str, source.keys()))
@@ -53,6 +48,15 @@ def read_table(source: Any, problem: Problem) -> tuple[list[Any], list[Any]]:
     if problem.variables.named:
         points = [dict(zip(names, point)) for point in points]
     return points, [_returned(table, row, outputs, problem) for row in range(len(points))]
+
+
+def labels_of(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """The labels of each choice that a table holds as text, and not as numbers."""
+    return {
+        problem.variables.names[k]: one.labels
+        for k, one in problem.variables.catalogues.items()
+        if not (one.numeric and one.labels == tuple(map(str, one.values)))
+    }
 
 
 def _cells(column: Any) -> Any:

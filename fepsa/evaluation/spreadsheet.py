@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fepsa.base.errors import unknown
+from fepsa.display.text import printable
 from fepsa.programs.text import read_text
 
 HEADER_ROWS = 50  # a title block is shorter
@@ -23,7 +25,7 @@ Row = tuple[int, list[str]]
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _NUMBERED = re.compile(r"# ?\d+")
-_UNIT = re.compile(r" ?([(\[{].*[)\]}]|/.+|, .+| in \S+)$")  # after a name: (mm), [mm], / mm
+_UNIT = re.compile(r" ?([(\[{].*[)\]}]|/.+|, .+| in \S+)$", re.I)  # after a name: (mm), [mm], / mm
 _VALUE = re.compile(r"\W*(?!1/)\d|#|[+-]?(nan|inf|n/?a)$", re.I)  # meant as one, if mistyped
 _SUMMARY = re.compile(
     r"((grand |sub ?)?totals?|sum|summe|somme|gesamt|totaa?le?|average|mean|Σ):?", re.I
@@ -52,8 +54,15 @@ def read_starts(
     rows and columns, totals, notes at the end and columns under other names are skipped. The header
     may be a comment. In the columns `gaps`, a cell without a value is NaN.
     """
-    tables = _tables(path)
-    keys, labels = [_key(name) for name in names], labels or {}
+    labels = labels or {}
+    return read_values(path, read_cells(path, names, labels, gaps), names, labels, gaps)
+
+
+def read_cells(
+    path: Path, names: list[str], labels: Mapping[str, Sequence[str]], gaps: Collection[str]
+) -> list[Row]:
+    """The first half of `read_starts`: each point's line, and its cells as text."""
+    tables, keys = _tables(path), column_keys(names)
     hashed = {_key(label) for own in labels.values() for label in own if label.startswith("#")}
     for _, cells in (row for table in tables for row in table.rows):
         cells[0] = " " * (_key(cells[0]) in hashed) + cells[0]  # a screw's #10 is no comment
@@ -62,11 +71,22 @@ def read_starts(
     rows = next((found for found in headed if found is not None), None)
     if rows is None and gaps:
         header = header_of(path, [name for name in names if name not in gaps])
-        missing = next(name for name in names if _key(name) not in _column_keys(header, keys))
+        missing = missing_from(header, names)[0]
         raise ValueError(f"{path}: {unknown('column', missing, filter(None, header))}")
     rows = _without_header(path, [table.rows for table in tables], names) if rows is None else rows
     if not rows:
         raise ValueError(f"{path} holds no {'point' if gaps else 'starting point'}")
+    return rows
+
+
+def read_values(
+    path: Path,
+    rows: list[Row],
+    names: list[str],
+    labels: Mapping[str, Sequence[str]],
+    gaps: Collection[str],
+) -> list[list[Any]]:
+    """The second half: the numbers and the labels that the cells spell."""
     plain = [
         (
             n,
@@ -89,14 +109,26 @@ def read_starts(
 
 def header_of(path: Path, names: list[str]) -> list[str]:
     """The cells of the row that has these names, and perhaps others."""
-    keys, tables = [_key(name) for name in names], _tables(path)
+    keys, tables = column_keys(names), _tables(path)
     for table in tables:
         if found := _header(table.rows, keys):
             return found[1]
     rows = (cells for table in tables for _, cells in table.rows[:HEADER_ROWS])
     nearest = max(rows, key=lambda cells: len({*keys} & {*_column_keys(cells, keys)}), default=[])
-    missing = [name for name in names if _key(name) not in _column_keys(nearest, keys)] or names
+    missing = missing_from(nearest, names) or names
     raise ValueError(f"{path} needs a header with the column {missing[0]!r}")
+
+
+def missing_from(header: list[str], names: list[str]) -> list[str]:
+    """The names that have no column in a header."""
+    found = _column_keys(header, keys := column_keys(names))
+    return [name for name, key in zip(names, keys) if key not in found]
+
+
+def column_keys(names: list[str]) -> list[str]:
+    """What each name is known by. Letter case counts only if it must, as between T and t."""
+    counts = Counter(map(_key, names))
+    return [_key(name) if counts[_key(name)] == 1 else _words(name) for name in names]
 
 
 def _tables(path: Path) -> list[Table]:
@@ -137,16 +169,21 @@ def _clean(cell: str) -> str:
     )
 
 
+def _words(name: str) -> str:
+    return re.sub(r"[\s_-]+", " ", _clean(printable(name)))
+
+
 def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", _clean(name)).casefold()
+    return _words(name).casefold()
 
 
 def _column_keys(cells: list[str], keys: list[str]) -> list[str]:
     """The names in a header. A unit is dropped unless the variable has a column without one."""
-    found = [_key(cell) for cell in cells]
-    missing = set(keys).difference(found)
-    units = (_UNIT.search(cell[:MAX_NAME]) for cell in found)
-    bare = [cell[: unit.start()] if unit else cell for cell, unit in zip(found, units)]
+    wanted, whole = set(keys), [_words(cell) for cell in cells]
+    units = (_UNIT.search(cell[:MAX_NAME]) for cell in whole)
+    bare = [cell[: unit.start()] if unit else cell for cell, unit in zip(whole, units)]
+    found, bare = ([c if c in wanted else c.casefold() for c in own] for own in (whole, bare))
+    missing = wanted.difference(found)
     return [name if name in missing and own not in keys else own for own, name in zip(found, bare)]
 
 

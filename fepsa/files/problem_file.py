@@ -11,7 +11,7 @@ from fepsa.files.toml import checked, line_of, parse, plain, refuse_lost_backsla
 from fepsa.files.variables import NUMBER, Entries, read_entries, statement_of
 from fepsa.optimize.settings import Settings
 from fepsa.problem.statement import Problem
-from fepsa.programs.outputs import DIRECTIONS, OUTPUT_KEYS
+from fepsa.programs.outputs import DIRECTIONS, OUTPUT_KEYS, Outputs
 from fepsa.programs.program import Program
 from fepsa.programs.text import read_text
 from fepsa.strategies import toolbox_for
@@ -34,22 +34,28 @@ KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | S
 
 
 class ProblemFile(NamedTuple):
-    """The problem, the keywords of its run, and the address of a Dask scheduler, if any."""
+    """The problem, the keywords of its run, and the address of a Dask scheduler, if any.
+
+    `outputs` are the names of all that it declares, with or without a role.
+    """
 
     problem: Problem
     keywords: dict[str, Any]
     scheduler: str | None
+    outputs: tuple[str, ...]
 
 
-def read_problem_file(path: Path) -> ProblemFile:
+def read_problem_file(path: Path, needs_command: bool = True) -> ProblemFile:
     """Read and check a file of ours or of NOMAD's. Its paths are relative to its own folder."""
     # NOMAD reads bytes, so its files have comments in any code page.
     lenient, folder = read_text(path, errors="surrogateescape"), path.absolute().parent
     parameters = nomad.Parameters(lenient, path) if nomad.is_nomad(lenient, path) else None
     text = "" if parameters else read_text(path)
     try:
-        table = parameters.as_table() if parameters else parse(text)
-        return _interpret(checked(table, KEYS), folder, is_toml=not parameters)
+        table = checked(parameters.as_table() if parameters else parse(text), KEYS)
+        if needs_command and not table.get("command"):
+            raise ValueError("the key 'command' is missing or empty; without one, use fepsa ask")
+        return _interpret(table, folder, is_toml=not parameters)
     except (ValueError, TypeError, OSError) as error:
         keys = keys_of(error)
         line = parameters.line_of(keys) if parameters else line_of(text, keys)
@@ -58,9 +64,8 @@ def read_problem_file(path: Path) -> ProblemFile:
 
 def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFile:
     refuse_lost_backslashes(table, PATHS, folder)
-    for key in ("command", "variables"):
-        if not table.get(key):
-            raise ValueError(f"the key {key!r} is missing or empty")
+    if not table.get("variables"):
+        raise ValueError("the key 'variables' is missing or empty")
     if "workers" in table and "scheduler" in table:
         with about("scheduler"):
             raise ValueError("give workers or scheduler, not both")
@@ -68,15 +73,40 @@ def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFil
         maximize = _maximize(table.get("direction", "minimise"))
     with about("variables"):
         variables = read_entries(table["variables"], KEYS)
-    program = _program(table, variables, folder, maximize)
+    with about("outputs"):
+        outputs = _outputs(table.get("outputs", ["objective"]))
+        declared = Outputs(outputs)
+    program = (
+        _program(table, outputs, variables, folder, maximize) if table.get("command") else None
+    )
     problem = Problem(
         program,
         name=table.get("name", ""),
+        **({} if program else _roles(declared, maximize)),
         **statement_of(variables, table.get("starts"), folder, is_toml),
         **{key: table[key] for key in TOLERANCES if key in table},
     )
-    _check_formats(program, problem)
-    return ProblemFile(problem, _keywords(table, folder, problem), table.get("scheduler"))
+    if program:
+        _check_formats(program, problem)
+    keywords = _keywords(table, folder, problem)
+    return ProblemFile(problem, keywords, table.get("scheduler"), declared.names)
+
+
+def _roles(outputs: Outputs, maximize: Any) -> dict[str, Any]:
+    """The keywords that say what the outputs mean, where no program declares it."""
+    with about("direction"):
+        roles = outputs.roles(maximize)
+    limits: dict[str, list[float | None]] = {limit.name: [None, None] for limit in roles.limits}
+    for name, kind, value, sign in roles.limits:
+        for side in (0, 1) if kind == "equality" else (sign > 0,):
+            limits[name][side] = value
+    closed = [index for index, limit in enumerate(roles.g) if limit.kind == "closed"]
+    return {
+        "objective": roles.objectives,
+        "maximize": roles.maximize,
+        "limits": limits,
+        "closed": closed,
+    }
 
 
 def _maximize(direction: Any) -> Any:
@@ -86,14 +116,14 @@ def _maximize(direction: Any) -> Any:
     return flags if isinstance(direction, list) else flags[0]
 
 
-def _program(table: dict[str, Any], variables: Entries, folder: Path, maximize: Any) -> Program:
+def _program(
+    table: dict[str, Any], outputs: Any, variables: Entries, folder: Path, maximize: Any
+) -> Program:
     for key in table.keys() & FILES.keys():
         paths = table[key].values() if isinstance(table[key], dict) else table[key]
         if not all(isinstance(path, str) for path in paths):
             with about(key):
                 raise ValueError(f'{key} must hold paths in quotes, such as "deck.inp"')
-    with about("outputs"):
-        outputs = _outputs(table.get("outputs", ["objective"]))
     files = {key: table[key] for key in FILES if key in table}
     names = list(variables)
     return Program(

@@ -207,10 +207,11 @@ class UserWorker:
             if not places:
                 self._go_on()
 
-    def _drop(self, numbers: list[int]) -> None:
+    def _drop(self, numbers: list[int], evaluated: bool = False) -> None:
         for number in numbers:
             if found := self._places().get(number):
-                self._note_unevaluated(*found, np.full(self.session.problem.n, np.inf))
+                if not evaluated:
+                    self._note_unevaluated(*found, np.full(self.session.problem.n, np.inf))
                 self._scheduler.withdraw(found[0], [found[1]], for_good=True)
                 self._enter(found[0])
         if not self._places():
@@ -273,7 +274,7 @@ class UserWorker:
             else:  # it has been judged anew and is in the record, or it no longer counts
                 if self._rounds is not None:
                     self._abandon_method()
-                self._drop([event.point])
+                self._drop([event.point], evaluated=True)
                 self.told[event.point], self.last = event, max(self.last, event.point)
 
     def _ask_again(self, asked: Asked, restart: bool) -> None:
