@@ -106,11 +106,13 @@ def run_nested(state: State, inner: State) -> Asking:
     """Within an operator of `state`, run the start or the next generation of another method.
 
     The `inner` state shares the space of the outer one, and may be kept in its memory. The points
-    are credited to the outer operator. It returns why the inner method has ended, or None.
+    go onto the outer mesh, and are credited to the outer operator. It returns why the inner method
+    has ended, or None.
     """
-    inner.newest = state.newest
+    inner.newest, inner.batch_size = state.newest, state.batch_size
     (loop := Loop(inner)).resume()
     while (request := loop.request) is not None:
         state.lineage = [origin.parents for origin in request.origins]
-        loop.resume((yield request.points))
+        trials = yield state.snap(request.points)
+        loop.resume(trials.take(slice(None)))  # without their hints, which the outer method follows
     return loop.status

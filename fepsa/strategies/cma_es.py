@@ -1,15 +1,13 @@
 """Hansen's CMA-ES, with BIPOP restarts and an adaptive augmented Lagrangian."""
 
-from functools import partial
 from typing import Any
 
 from deap.base import Toolbox
 
-from fepsa import tools
 from fepsa.base.errors import whole
-from fepsa.numerics.sampling.gaussian import usual_size
 from fepsa.strategies.common import strategy
-from fepsa.strategies.evolution import population_method
+from fepsa.strategies.evolution import ranked_by
+from fepsa.tools.evolution.toolboxes import CMA_STEP, MIN_STEP, cma_toolbox
 
 
 @strategy
@@ -20,8 +18,8 @@ def cma_es(
     restarts: int | None = None,
     bipop: bool = True,
     norm: Any = "squared",
-    step: float = 2.0,
-    min_step: float = 1e-20,
+    step: float = CMA_STEP,
+    min_step: float = MIN_STEP,
 ) -> Toolbox:
     """Covariance matrix adaptation, with restarts in growing populations (BIPOP-CMA-ES).
 
@@ -44,13 +42,7 @@ def cma_es(
     norm
         As for `fepsa_classic`.
     """
-    samples = usual_size if size is None else whole("size", size, 4)
+    size = None if size is None else whole("size", size, 4)
     restarts = None if restarts is None else whole("restarts", restarts, 0)
-    renew = partial(tools.bipop_population, small=bipop)
-    limits = {"step": step, "min_step": min_step}
-    toolbox = population_method(samples, tools.gaussian_variation, survive, norm, **limits)
-    toolbox.register("start", tools.given_start)
-    toolbox.register("survivors", tools.comma_survivors)
-    toolbox.register("adapt", tools.adapt_gaussian)
-    toolbox.register("restart", tools.restart_population, renew=renew, restarts=restarts)
-    return toolbox
+    toolbox = cma_toolbox(size, restarts, bipop, step=step, min_step=min_step)
+    return ranked_by(toolbox, survive, norm)

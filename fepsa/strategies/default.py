@@ -46,9 +46,9 @@ def fepsa(
         The most descents after the first; 0 stops at the first converged point. By default they
         go on until the budget is spent, or without one until they bring nothing new.
     population : int, optional
-        The size of the first population; by default 2n + 4.
+        The size of the steady-state population, raised to 6 if less; by default 2n + 4.
     ways : dict, optional
-        Changes to what follows a descent. None removes one of "hop", "fresh", "retrace",
+        Changes to the arms that follow a descent. None removes one of "hop", "fresh", "retrace",
         "reopen", "population", "covariance", "axes", "planes" and "magnitudes"; a
         `fepsa.tools.Way` replaces it, or joins them under a new name.
     pattern, norm, step, min_step
@@ -72,7 +72,7 @@ def fepsa(
 def _changed(changes: Mapping[str, Way | None]) -> list[Way]:
     for name, way in changes.items():
         if way is None:
-            choose("way", name, WAYS)
+            choose("arm", name, WAYS)
         elif not isinstance(way, Way):
             raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
     return [way for way in {**WAYS, **changes}.values() if way is not None]

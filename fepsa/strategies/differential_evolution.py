@@ -1,17 +1,14 @@
 """Tanabe and Fukunaga's L-SHADE, with restarts, and Storn and Price's classic variants."""
 
-from functools import partial
 from typing import Any
 
 from deap.base import Toolbox
 
-from fepsa import tools
 from fepsa.base.errors import number, whole
 from fepsa.strategies.common import strategy
-from fepsa.strategies.evolution import population_method
+from fepsa.strategies.evolution import ranked_by
 from fepsa.tools.evolution.shade import LEAST_SIZE, USUAL, check_variant
-
-MEMBERS = 4  # for each of n + 1 at first; the paper's 18 n are for 10,000 n evaluations
+from fepsa.tools.evolution.toolboxes import MIN_STEP, de_toolbox
 
 
 @strategy
@@ -25,7 +22,7 @@ def differential_evolution(
     survive: Any = "lagrangian",
     restarts: int | None = None,
     norm: Any = "squared",
-    min_step: float = 1e-20,
+    min_step: float = MIN_STEP,
 ) -> Toolbox:
     """Differential evolution with a success history and a shrinking population (L-SHADE).
 
@@ -49,16 +46,8 @@ def differential_evolution(
         As for `cma_es`.
     """
     check_variant(variant, weight, rate)
-    members = _usual_size if size is None else whole("size", size, LEAST_SIZE)
+    size = None if size is None else whole("size", size, LEAST_SIZE)
     horizon = None if horizon is None else number("horizon", horizon, 1)
     restarts = None if restarts is None else whole("restarts", restarts, 0)
-    vary = partial(tools.differential_variation, variant=variant, weight=weight, rate=rate)
-    toolbox = population_method(members, vary, survive, norm, min_step=min_step)
-    toolbox.register("survivors", tools.pairwise_survivors)
-    toolbox.register("adapt", tools.shrink_population, horizon=horizon)
-    toolbox.register("restart", tools.restart_population, restarts=restarts)
-    return toolbox
-
-
-def _usual_size(n: int) -> int:
-    return MEMBERS * (n + 1)
+    variation = {"variant": variant, "weight": weight, "rate": rate}
+    return ranked_by(de_toolbox(size, restarts, horizon, min_step, **variation), survive, norm)

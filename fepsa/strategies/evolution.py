@@ -8,8 +8,9 @@ from deap.tools import cxSimulatedBinaryBounded, mutPolynomialBounded
 from fepsa import tools
 from fepsa.base.errors import choose, whole
 from fepsa.engine.operators import unwrap
-from fepsa.strategies.common import operator_for, pattern_search, strategy
+from fepsa.strategies.common import NORMS, operator_for, strategy
 from fepsa.tools.deap.selections import as_parents, as_survival
+from fepsa.tools.evolution.toolboxes import population_toolbox
 
 SURVIVAL = {
     "feasibility": tools.feasibility_rules,
@@ -86,18 +87,14 @@ def evolution(
 
 
 def population_method(size: Any, vary: Any, survive: Any, norm: Any, **limits: Any) -> Toolbox:
-    """What the population methods share, for a strategy to change. `limits` go to the set-up."""
+    """A population with a user's variation, for a strategy to change. `limits` go to the set-up."""
     if not callable(vary) or str(getattr(unwrap(vary), "__module__", "")).startswith("deap."):
         raise TypeError(f"vary must be an operator, such as tools.deap_vary makes, got {vary!r}")
-    toolbox = pattern_search(norm=norm)
-    toolbox.register("setup", tools.set_population, size=size, **limits)
-    toolbox.register("start", tools.population_start)
-    toolbox.register("parents", tools.all_members)
-    toolbox.register("mutate", tools.breed)
-    toolbox.register("vary", vary)
+    return ranked_by(population_toolbox(size, vary, **limits), survive, norm)
+
+
+def ranked_by(toolbox: Toolbox, survive: Any, norm: Any) -> Toolbox:
+    """A population's toolbox, with a user's options for weighing f against the constraints."""
     toolbox.register("survive", as_survival(operator_for("survive", survive, SURVIVAL)))
-    toolbox.register("survivors", tools.plus_survivors)
-    toolbox.register("adapt", tools.follow_spread)
-    toolbox.register("done", tools.population_is_spent)
-    toolbox.register("mesh", tools.no_mesh)
+    toolbox.register("violation", operator_for("norm", norm, NORMS))
     return toolbox

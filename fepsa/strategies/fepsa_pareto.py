@@ -21,7 +21,7 @@ def fepsa_pareto(
     ----------
     shares : dict, optional
         Changes to the shares of "models", "blend", "restoration", "population", "axes" and
-        "graft", which are 4, 0.5, 1, 3, 1.5 and 0.3. A share of 0 removes a way.
+        "graft", which are 3.5, 1, 1.3, 3, 2 and 1. A share of 0 removes an arm.
     norm, step
         As for `fepsa_classic`.
     """
@@ -42,10 +42,10 @@ def fepsa_pareto(
 
 def _changed(changes: Mapping[str, float]) -> dict[str, float]:
     if not isinstance(changes, Mapping):
-        raise TypeError(f"shares must be a dict by the ways' names, got {changes!r}")
+        raise TypeError(f"shares must be a dict by the arms' names, got {changes!r}")
     shares = dict(SHARES)
     for name, share in changes.items():
-        choose("way", name, SHARES)
+        choose("arm", name, SHARES)
         shares[name] = number(f"shares[{name!r}]", share, 0)
     if not 0 < sum(shares.values()) < float("inf"):
         raise ValueError(f"shares must be finite, and not all 0, got {shares}")

@@ -64,7 +64,7 @@ def nsga2(
         vary = tools.deap_vary(mate, mutate, cxpb=CROSSING)
     members = _usual_size if size is None else whole("size", size)
     count = None if offspring is None else whole("offspring", offspring)
-    toolbox = population_method(members, vary, survive, norm)
+    toolbox = population_method(members, vary, survive, norm, min_step=1e-9)
     toolbox.register("parents", as_parents(parents, count))
     toolbox.register("done", tools.nothing_new)
     toolbox.register("restart", tools.newcomers)

@@ -73,10 +73,10 @@ from fepsa.tools.evolution.breeding import breed, tournament_parents
 from fepsa.tools.evolution.cma import adapt_gaussian, bipop_population, gaussian_variation
 from fepsa.tools.evolution.differential import (
     difference_search,
+    lineage_survivors,
     long_step_search,
     population_search,
 )
-from fepsa.tools.evolution.old_population import lineage_survivors
 from fepsa.tools.evolution.penalty import lagrangian_ranking
 from fepsa.tools.evolution.population import (
     follow_spread,
@@ -88,12 +88,12 @@ from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivor
 from fepsa.tools.evolution.restart import (
     doubled_population,
     newcomers,
+    no_restart,
     nothing_new,
     population_is_spent,
     restart_population,
 )
 from fepsa.tools.evolution.shade import differential_variation, shrink_population
-from fepsa.tools.evolution.shaping import shaped_search
 from fepsa.tools.evolution.survival import (
     barrier_ranking,
     epsilon_ranking,
@@ -109,18 +109,17 @@ from fepsa.tools.modelled.search import model_search
 from fepsa.tools.modelled.stopping import descent_is_over
 from fepsa.tools.restarts.axes import axis_search
 from fepsa.tools.restarts.bundle_search import plane_search
+from fepsa.tools.restarts.covariance import covariance_search, follow_trend, shaped_search
 from fepsa.tools.restarts.sharing import Way, share_budget
 from fepsa.tools.restarts.starts import (
     descend_from,
     fresh_start,
     hop,
     member_start,
-    no_restart,
     other_magnitudes,
     reopen,
     retrace,
 )
-from fepsa.tools.restarts.trend import covariance_search, follow_trend
 
 __all__ = [
     "LagrangianConstants",

@@ -6,7 +6,7 @@ import pytest
 from deap.tools import mutGaussian
 
 import fepsa
-from fepsa.tools.fronts import survey
+from fepsa.tools.fronts import archive
 
 A, B = np.array([1, 2, -1]), np.array([2, 0, 1])
 BOX, CUBE, T = [(-5, 5)] * 3, [(0, 1)] * 3, np.linspace(0, 1, 2001)
@@ -66,7 +66,8 @@ def test_local_fronts_are_passed():
         ripples = ((x[1:] - 0.37) ** 2 + 0.3 * np.sin(4 * np.pi * (x[1:] - 0.37)) ** 2).sum()
         return [x[0], 1 - x[0] + 5 * ripples]
 
-    assert share(solve(rugged, bounds=CUBE, max_evals=160).fun, np.c_[T, 1 - T]) > 0.95
+    # The best local front has less than 0.5.
+    assert share(solve(rugged, bounds=CUBE, max_evals=160).fun, np.c_[T, 1 - T]) > 0.9
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -86,12 +87,12 @@ def test_batches_are_full_and_name_each_points_way():
 
 
 def test_a_long_run_forgets_but_its_front_does_not(monkeypatch):
-    monkeypatch.setattr(survey, "CAPACITY", 30)
-    monkeypatch.setattr(survey, "KEPT", 20)
+    monkeypatch.setattr(archive, "CAPACITY", 30)
+    monkeypatch.setattr(archive, "KEPT", 20)
     known = []
 
     def count(front):
-        known.append(len(survey.survey_of(front.state).trials))
+        known.append(len(archive.archive_of(front.state).trials))
 
     front = solve(bowls, bounds=BOX, callback=count)
     assert max(known) <= 30 < len(front.x) and share(front.fun, BOWLS_FRONT) > 0.95

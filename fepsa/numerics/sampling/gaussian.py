@@ -61,6 +61,11 @@ class Gaussian:
         flat = self._lengths[-1] ** 2 > MAX_CONDITION * self._lengths[0] ** 2
         return bool(flat or (self.spreads * self._lengths[0] < 1e-15 * np.abs(self.mean)).any())
 
+    @property
+    def axes(self) -> Array:
+        """In rows, the moves from the mean whose `whitened` ends are the unit vectors."""
+        return self.sigma * np.linalg.inv(self._whitening)
+
     def sample(self, rng: np.random.Generator, count: int | None = None) -> Array:
         """`count` points, by default a generation's; (38) to (40)."""
         normal = rng.standard_normal((count or self.size, len(self.mean)))

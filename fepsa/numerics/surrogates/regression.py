@@ -1,7 +1,6 @@
 """Quadratics fitted by least squares, to noisy values or through ripples."""
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ SURPLUS = 1.5  # points for each coefficient, below which the Hessian keeps only
 MAX_FULL = 30  # variables; a whole Hessian costs as their sixth power
 RIDGES = 1e-9, 1e-6  # on slopes and on bends: where points cannot tell them apart, it is a slope
 
-TREND_SURPLUS, TREND_MAX_FULL = 1.2, 20  # the same for a trend, which only has to rank points
+TREND_SURPLUS, TREND_MAX_FULL = 1.2, 20  # the same for a trend, which only has to give a start
 NEARBY = 1.5  # times n: the squared distance beyond which a point counts ever less in a trend
 
 
@@ -47,13 +46,10 @@ class Regression(NamedTuple):
 
     def quadratics(self, draws: Array | None = None) -> Quadratics:
         """The models; or, for normal draws shaped as the coefficients, a posterior sample."""
-        rows, n, (first, second) = self.coefficients.T, self.n, _pairs(self.n, self.crossed)
+        rows = self.coefficients.T
         if draws is not None:
             rows = rows + linalg.solve_triangular(self.factor, draws).T
-        half = np.zeros((len(rows), n, n))
-        half[:, first, second] = rows[:, 1 + n : 1 + n + len(first)]
-        hessians, curved = half + half.swapaxes(1, 2), np.ones(len(rows), dtype=bool)
-        return Quadratics(rows[:, 0].copy(), rows[:, 1 : 1 + n].copy(), hessians, curved)
+        return _as_quadratics(rows, self.n, self.crossed)
 
     def _errors(self, rows: Array) -> Array:
         return np.linalg.norm(linalg.solve_triangular(self.factor, rows.T, trans="T"), axis=0)
@@ -98,7 +94,7 @@ def regress(u: Array, outputs: Array) -> Regression:
 
 
 @single_threaded
-def fit_trend(points: Array, outputs: Array) -> Callable[[Array], Array] | None:
+def fit_trend(points: Array, outputs: Array) -> Quadratics | None:
     """The fullest quadratic that standard normal points can determine; None if they are too few."""
     k, n = points.shape
     crossed = n <= TREND_MAX_FULL and k >= TREND_SURPLUS * terms(n)
@@ -112,7 +108,7 @@ def fit_trend(points: Array, outputs: Array) -> Callable[[Array], Array] | None:
         _, coefficients, failure = linalg.lapack.dposv(normal, design.T @ (outputs * weights))
     if failure or not np.isfinite(coefficients).all():
         return None
-    return lambda u: basis(u, crossed) @ coefficients
+    return _as_quadratics(coefficients.T, n, crossed)
 
 
 def scatter_of_repeats(points: Array, outputs: Array) -> tuple[Array, int]:
@@ -134,6 +130,14 @@ def _pairs(n: int, crossed: bool) -> tuple[Array, Array]:
     """The two factors of each product in the basis."""
     first, second = np.triu_indices(n * crossed, 1)
     return np.append(np.arange(n), first), np.append(np.arange(n), second)
+
+
+def _as_quadratics(rows: Array, n: int, crossed: bool) -> Quadratics:
+    """From each output's row of coefficients in the basis."""
+    half, (first, second) = np.zeros((len(rows), n, n)), _pairs(n, crossed)
+    half[:, first, second] = rows[:, 1 + n : 1 + n + len(first)]
+    hessians, curved = half + half.swapaxes(1, 2), np.ones(len(rows), dtype=bool)
+    return Quadratics(rows[:, 0].copy(), rows[:, 1 : 1 + n].copy(), hessians, curved)
 
 
 def _with_cubics(u: Array, crossed: bool) -> Array:

@@ -44,6 +44,11 @@ def gaussian_variation(state: State, parents: Trials) -> Asking:
     search.last = samples, (yield samples)
 
 
+def distribution_of(state: State) -> Gaussian | None:
+    """The present population's distribution, once it has drawn samples."""
+    return state.memory(_Search).gaussian
+
+
 def _first_spread(state: State, parents: int) -> float:
     """The step, unless enough of the best members to be parents lie much nearer to the centre."""
     others = state.population.take(state.population.ids != state.centre.id).x[:parents]

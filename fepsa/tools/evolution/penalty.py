@@ -24,7 +24,7 @@ class _Lagrangian:
     """Multipliers and penalties, for outputs that are divided by their first spreads."""
 
     def __init__(self, pool: Trials) -> None:
-        outputs, count = pool.outputs, pool.constraints.shape[1]
+        outputs, count = _outputs(pool), pool.constraints.shape[1]
         spreads = np.subtract(*np.quantile(outputs, (0.9, 0.1), axis=0))
         largest = np.abs(outputs).max(axis=0)
         self.sizes = np.where(spreads > 0, spreads, np.where(largest > 0, largest, 1.0))
@@ -51,6 +51,11 @@ class _Lagrangian:
         self.multipliers = np.maximum(self.multipliers + self.penalties * c / DAMPING, self.floor)
 
 
+def _outputs(pool: Trials) -> Array:
+    """f, g and h. Of several objectives, only the first counts."""
+    return np.column_stack((pool.f, pool.constraints))
+
+
 @dataclass
 class _Memory:
     lagrangian: _Lagrangian | None = None
@@ -67,7 +72,7 @@ def lagrangian_ranking(state: State, pool: Trials) -> Array:
         return pool.order()
     lagrangian = memory.lagrangian = memory.lagrangian or _Lagrangian(pool)
     with np.errstate(over="ignore"):
-        outputs = (pool.outputs / lagrangian.sizes).clip(-LARGEST, LARGEST)
+        outputs = (_outputs(pool) / lagrangian.sizes).clip(-LARGEST, LARGEST)
     order = lagrangian.values(outputs).argsort(kind="stable")
     if state.generation > memory.generation:
         memory.generation, half = state.generation, order[: (len(pool) + 1) // 2]

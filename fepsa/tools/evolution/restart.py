@@ -64,6 +64,10 @@ def population_is_spent(state: State, *, patient: bool = False) -> bool:
     return population.over
 
 
+def no_restart(state: State) -> None:
+    """For the `restart` slot: end the run with its first descent or population."""
+
+
 def restart_population(
     state: State, *, renew: Operator | None = None, restarts: int | None = None
 ) -> Asking:

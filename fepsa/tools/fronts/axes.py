@@ -10,7 +10,7 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
-from fepsa.tools.fronts.survey import Move, Proposal, Survey, survey_of
+from fepsa.tools.fronts.archive import FrontArchive, Move, Proposal, archive_of
 from fepsa.tools.restarts.axes import Line, line_through, place_on
 
 EVENNESS = 3.0  # of the random weights, as Dirichlet's parameter: none is likely to be negligible
@@ -43,11 +43,11 @@ def axes_of(state: State) -> Axes:
 
 def axis_move(state: State) -> Move:
     """One point on the axis that has had the fewest for its number of minima."""
-    survey, axes = survey_of(state), axes_of(state)
+    archive, axes = archive_of(state), axes_of(state)
     if axes.weights is None:
-        axes.weights = state.rng.dirichlet(np.full(state.objectives, EVENNESS)) / survey.extent
-    unit = float(survey.extent @ axes.weights)
-    best = axes.best = _best(survey, axes.weights, axes.best, WORTHWHILE * unit)
+        axes.weights = state.rng.dirichlet(np.full(state.objectives, EVENNESS)) / archive.extent
+    unit = float(archive.extent @ axes.weights)
+    best = axes.best = _best(archive, axes.weights, axes.best, WORTHWHILE * unit)
     for axis in range(state.space.n):
         axes.lines[axis] = line_through(state, axes.lines.get(axis, {}), best.x[axis])
     claims = {k: (SMOOTH + axes.further_minima[k]) / len(own) ** 2 for k, own in axes.lines.items()}
@@ -66,7 +66,7 @@ def axis_move(state: State) -> Move:
             axes.agreement[axis] += 1 if better != worse else -1
             if (fall := (axes.best.fs - trial.fs) @ axes.weights) > 0:
                 axes.best = trial
-                survey.gained += CREDIT * min(fall / unit, 1.0)
+                archive.gained += CREDIT * min(fall / unit, 1.0)
         break
     return None
 
@@ -77,28 +77,28 @@ def graft(state: State) -> Move:
     After Ma and others, "A Multiobjective Evolutionary Algorithm Based on Decision Variable
     Analyses for Multiobjective Optimization Problems with Large-Scale Variables".
     """
-    survey, axes = survey_of(state), axes_of(state)
+    archive, axes = archive_of(state), axes_of(state)
     agreed = np.array([axes.agreement[axis] > 0 for axis in range(state.space.n)])
     if axes.best is None or agreed.all() or not agreed.any():
         return None
-    hosts = survey.trials.take(survey.elite())
+    hosts = archive.trials.take(archive.elite())
     distances = np.abs(hosts.x - axes.best.x)[:, agreed].max(axis=1)
     if not len(hosts := hosts.take(distances > APART * state.initial_step)):
         return None
     host = hosts[state.rng.integers(len(hosts))]
     point = state.space.project(np.where(agreed, axes.best.x, host.x)[None])[0]
-    if survey.knows(point, state.initial_step):
+    if archive.knows(point, state.initial_step):
         point = state.space.project(np.where(agreed, point, state.space.sample(1, state.rng)))[0]
     yield Proposal(point, (axes.best.id, host.id), radius=RADIUS * state.initial_step)
     return None
 
 
-def _best(survey: Survey, weights: Array, known: Trial | None, gain: float) -> Trial:
+def _best(archive: FrontArchive, weights: Array, known: Trial | None, gain: float) -> Trial:
     """The known point, unless one of the front is clearly better."""
-    rows = survey.front if len(survey.front) else np.flatnonzero(~survey.trials.failed)
-    row = rows[(survey.scaled(survey.fs[rows]) @ (weights * survey.extent)).argmin()]
-    if known is None or (len(survey.front) and (known.fs - survey.fs[row]) @ weights > gain):
-        return survey.trials[row]
+    rows = archive.front if len(archive.front) else np.flatnonzero(~archive.trials.failed)
+    row = rows[(archive.scaled(archive.fs[rows]) @ (weights * archive.extent)).argmin()]
+    if known is None or (len(archive.front) and (known.fs - archive.fs[row]) @ weights > gain):
+        return archive.trials[row]
     return known
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trials
 from fepsa.numerics.surrogates.gaussian_process import GaussianProcess, Prediction, tuned
-from fepsa.tools.fronts.survey import survey_of
+from fepsa.tools.fronts.archive import archive_of
 
 FITTED, TUNED = 150, 120  # the most points of a process, and of its tuning: each costs their cube
 NEWEST, FAVOUR = 20, 0.2  # so many trials are always among them, and the front's are likelier
@@ -35,10 +35,10 @@ class Forecast:
     """
 
     def __init__(self, state: State, chosen: list[int]) -> None:
-        survey, trials, count = survey_of(state), _fitted(state, chosen), state.objectives
+        archive, trials, count = archive_of(state), _fitted(state, chosen), state.objectives
         good, misses = trials.take(~trials.failed), np.abs(trials.h[~trials.failed])
         self._spread = np.sqrt(trials.x.var(axis=0).mean()) + 1e-100
-        self._middle = np.median(survey.fs[survey.elite()], axis=0)
+        self._middle = np.median(archive.fs[archive.elite()], axis=0)
         # No point meets an equality by chance, but it may come as near as the better ones did.
         outputs = np.hstack((good.fs - self._middle, good.g, misses - np.median(misses, axis=0)))
         sizes = LINEAR * np.median(np.abs(outputs), axis=0) + 1e-12 * np.abs(outputs).max(axis=0)
@@ -58,17 +58,17 @@ class Forecast:
         outputs, count = Prediction(*map(np.hstack, zip(*each))), len(self._sizes)
         lowest = (outputs.mean - OPTIMISM * outputs.std)[:, :count].clip(-20, 20)
         chances = outputs.log_probability_below(0.0)[:, count:].sum(axis=1)
-        with np.errstate(over="ignore"):  # the survey clips what is infinite
+        with np.errstate(over="ignore"):  # the archive clips what is infinite
             return self._middle + self._sizes * np.sinh(lowest), CAUTION * chances
 
 
 def _fitted(state: State, chosen: list[int]) -> Trials:
-    survey = survey_of(state)
-    draws = state.rng.random(len(survey.trials))
-    draws[survey.front] -= FAVOUR
-    draws[-NEWEST:] = draws[np.isin(survey.trials.ids, chosen)] = -1.0
-    draws[survey.elite()[0]] = -2.0  # so that one has values
-    return survey.trials.take(np.argsort(draws)[:FITTED])
+    archive = archive_of(state)
+    draws = state.rng.random(len(archive.trials))
+    draws[archive.front] -= FAVOUR
+    draws[-NEWEST:] = draws[np.isin(archive.trials.ids, chosen)] = -1.0
+    draws[archive.elite()[0]] = -2.0  # so that one has values
+    return archive.trials.take(np.argsort(draws)[:FITTED])
 
 
 def _process(

@@ -8,7 +8,7 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array
 from fepsa.numerics.geometry.fronts import Box, empty_box
-from fepsa.tools.fronts.survey import BEYOND, Finding, Move, Proposal, Survey, survey_of
+from fepsa.tools.fronts.archive import BEYOND, Finding, FrontArchive, Move, Proposal, archive_of
 
 BY_MODELS, BY_BLENDS = 0, 1  # each has its own weight in a gap
 NEARLY = math.log(0.8)  # a gap this near to the largest will do, and saves measuring the rest
@@ -26,7 +26,7 @@ class Gap:
     Its `expected_gain` is the hypervolume that a point in its middle would add, times its weight.
     """
 
-    survey: Survey
+    archive: FrontArchive
     kind: int
     row: int
     objective: int
@@ -36,31 +36,31 @@ class Gap:
     @property
     def weight(self) -> float:
         """The share of its volume that earlier attempts leave to be expected."""
-        return math.exp(self.survey.notes["weight"][self.row, self.kind, self.objective])
+        return math.exp(self.archive.notes["weight"][self.row, self.kind, self.objective])
 
     @property
     def middle(self) -> Array:
         """The objectives that would add the most, if the front were a plane."""
-        moves = self.box.sides * self.survey.extent / len(self.box.sides)
+        moves = self.box.sides * self.archive.extent / len(self.box.sides)
         moves[self.objective] *= -1
-        return self.survey.fs[self.row] + moves
+        return self.archive.fs[self.row] + moves
 
     def runner_up(self) -> float:
         """The expected gain of the next gap, or this one's if that may be no less."""
-        gains = np.partition(self.survey.notes["gain"][:, self.kind], -2, axis=None)
+        gains = np.partition(self.archive.notes["gain"][:, self.kind], -2, axis=None)
         return math.exp(
-            min(gains[-2] - np.log(self.survey.extent).sum(), math.log(self.expected_gain))
+            min(gains[-2] - np.log(self.archive.extent).sum(), math.log(self.expected_gain))
         )
 
     def discount(self, share: float) -> None:
         """Keep only this share of its weight."""
         for name in ("weight", "gain"):
-            self.survey.notes[name][self.row, self.kind, self.objective] += math.log(share)
+            self.archive.notes[name][self.row, self.kind, self.objective] += math.log(share)
 
     def pass_on(self, found: Finding, weight: float) -> None:
         """A new point that gained little has little to expect further on."""
         weight = min(max(2 * weight * found.gain / self.expected_gain, LEAST_WEIGHT), 1.0)
-        self.survey.notes["weight"][found.rows, self.kind, self.objective] = math.log(weight)
+        self.archive.notes["weight"][found.rows, self.kind, self.objective] = math.log(weight)
 
 
 def largest_gap(state: State, kind: int) -> Gap | None:
@@ -69,31 +69,31 @@ def largest_gap(state: State, kind: int) -> Gap | None:
     Gaps only shrink, so only those that may be the largest are measured. Gains are kept in the
     objectives' own units, where they outlast a change of the extents.
     """
-    survey, count = survey_of(state), state.objectives
-    gains, weights = survey.notes["gain"][:, kind], survey.notes["weight"][:, kind]
-    front, unit = survey.scaled(survey.covered()), np.log(survey.extent).sum()
+    archive, count = archive_of(state), state.objectives
+    gains, weights = archive.notes["gain"][:, kind], archive.notes["weight"][:, kind]
+    front, unit = archive.scaled(archive.covered()), np.log(archive.extent).sum()
     while gains.max() > -math.inf:
         row, objective = divmod(int(gains.argmax()), count)
-        point, rates = survey.scaled(survey.fs[row]), state.rng.uniform(SLOWEST, 1.0, count)
+        point, rates = archive.scaled(archive.fs[row]), state.rng.uniform(SLOWEST, 1.0, count)
         box = empty_box(front, point, objective, BEYOND - point, rates)
         volume = box.sides.prod() / count**2 * math.exp(weights[row, objective])
         gain = math.log(volume) + unit if volume > 1e-200 else -math.inf
         gain = gains[row, objective] = min(gain, gains[row, objective])
         if gain > -math.inf and gain >= gains.max() + NEARLY:
-            return Gap(survey, kind, row, objective, box, math.exp(gain - unit) + 1e-300)
+            return Gap(archive, kind, row, objective, box, math.exp(gain - unit) + 1e-300)
     return None
 
 
 def blend(state: State) -> Move:
     """The mean of the points around a gap, or a point past an end. It needs no smoothness."""
-    survey = survey_of(state)
+    archive = archive_of(state)
     for _ in range(TRIES):
         if (gap := largest_gap(state, BY_BLENDS)) is None:
             break
         weight, (point, rows) = gap.weight, _between(state, gap)
         gap.discount(FAILURE)
-        if not survey.knows(point, radius := survey.notes["radius"][gap.row]):
-            parents = tuple(survey.trials.ids[rows].astype(int).tolist())
+        if not archive.knows(point, radius := archive.notes["radius"][gap.row]):
+            parents = tuple(archive.trials.ids[rows].astype(int).tolist())
             found = yield Proposal(point, parents, gap.middle, radius)
             gap.pass_on(found, weight)
             if found.gain:
@@ -104,12 +104,12 @@ def blend(state: State) -> Move:
 
 def _between(state: State, gap: Gap) -> tuple[Array, list[int]]:
     """The blend, and the rows that it is made of."""
-    survey, rng = gap.survey, state.rng
-    front, x = survey.front, survey.trials.x
+    archive, rng = gap.archive, state.rng
+    front, x = archive.front, archive.trials.x
     rows = [gap.row, *(front[k] for k in gap.box.neighbours if k < len(front))]
     point = x[rows].mean(axis=0)
     if not gap.box.neighbours and len(front) > 1:
-        distances = np.abs((survey.fs[front] - survey.fs[gap.row]) / survey.extent).sum(axis=1)
+        distances = np.abs((archive.fs[front] - archive.fs[gap.row]) / archive.extent).sum(axis=1)
         rows.append(rng.choice(front[np.argsort(distances)[1 : 1 + NEIGHBOURS]]))
         point += rng.uniform(*ONWARDS) * (point - x[rows[-1]])
     return state.space.project(point[None])[0], rows

@@ -3,7 +3,7 @@
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.numerics.geometry.metric import Metric
-from fepsa.tools.fronts.survey import survey_of
+from fepsa.tools.fronts.archive import archive_of
 from fepsa.tools.trust_region.interpolation import interpolate, least_sampled
 from fepsa.tools.trust_region.models import Aim, Site
 from fepsa.tools.trust_region.step import Latest, TrustRegion
@@ -14,7 +14,7 @@ def trust_region_at(state: State, centre: Trial, radius: float, aim: Aim) -> Tru
     latest = state.memory(Latest, lasting=True, scaled=True)
     metric = latest.models.metric if latest.models else Metric.identity(centre.n)
     site = Site(state.space, centre, metric, max(radius, state.min_step))
-    models = interpolate(site, survey_of(state).trials, latest.models)
+    models = interpolate(site, archive_of(state).trials, latest.models)
     if trust := latest.renew(models, state.generation):
         trust.aim, trust.restoring = aim, centre.violation > 0
     return trust
@@ -22,9 +22,9 @@ def trust_region_at(state: State, centre: Trial, radius: float, aim: Aim) -> Tru
 
 def geometry_point(state: State, trust: TrustRegion) -> Array | None:
     """A new point in the direction that the models know least, if they know too little."""
-    survey, models = survey_of(state), trust.models
-    directions, lacking = least_sampled(models, survey.trials, models.centre.x, models.radius)
+    archive, models = archive_of(state), trust.models
+    directions, lacking = least_sampled(models, archive.trials, models.centre.x, models.radius)
     if not lacking:
         return None
     point = trust.both_ways(directions[0], state.space.project)[0]
-    return None if survey.knows(point, models.radius) else point
+    return None if archive.knows(point, models.radius) else point

@@ -1,4 +1,4 @@
-"""Children of the front, of which Gaussian processes choose one in hundreds."""
+"""The global search of a front: `de` on Gaussian processes, whose best point is evaluated."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,103 +8,95 @@ from typing import NamedTuple
 import numpy as np
 
 from fepsa.base.state import State
-from fepsa.base.trials import Array
+from fepsa.base.trials import Array, Trials
 from fepsa.numerics.geometry.fronts import leads
 from fepsa.numerics.threads import single_threaded
+from fepsa.tools.evolution.differential import long_step_variation
+from fepsa.tools.evolution.nested import new_solver, run_on_model
+from fepsa.tools.evolution.toolboxes import de_toolbox
+from fepsa.tools.fronts.archive import Move, Proposal, archive_of
 from fepsa.tools.fronts.forecast import FITTED, Forecast
-from fepsa.tools.fronts.survey import Move, Proposal, Survey, survey_of
 
-CHILDREN, FINALISTS = 150, 12  # in each of two broods; the best of the first are the next parents
-REUSE = 600  # evaluations, after each of which a brood gives one child more: the front has settled
-RIVALS = 400  # points of the front against which all children are weighed; finalists meet all
-WEIGHTS, CROSSING = (0.1, 1.0), 1.5  # a difference's factor; a third of the children take all of it
+MEMBERS, GENERATIONS = 64, 2  # of `de`: a longer search would cost more than the processes' fit
+FINALISTS = 12  # candidates whose hypervolume is computed exactly
+REUSE = 600  # evaluations, after each of which a search gives one point more: the front has settled
+RIVALS = 400  # points of the front against which all candidates are weighed; finalists meet all
 LEAPS, MOVED = (-1.5, 0.5), 0.6  # a Gaussian's powers of ten, in first steps; its share of genes
 APART = 100  # times the least distance between points: the processes resolve no finer detail
-RADIUS = 0.5  # in first steps, of a child's trust region
+RADIUS = 0.5  # of a new point's trust region: in first steps, or its distance from the front
 
 
-class _Brood(NamedTuple):
-    """Children, their parents' ids, their objectives, and the logarithms of their chances."""
+class _Candidates(NamedTuple):
+    """Points, their predicted objectives, and the logarithms of their chances to be feasible."""
 
     points: Array
-    parents: Array
     values: Array
     chances: Array
 
-    def take(self, which: Array) -> "_Brood":
-        return _Brood(*(column[which] for column in self))
-
 
 @dataclass
-class _Nursery:
-    """The last brood, how many more children it may give, and the ids of the chosen ones."""
+class _Memory:
+    """The last candidates, how many more of them may be evaluated, and the ids of those chosen."""
 
-    brood: _Brood | None = None
-    turns: int = 0
+    candidates: _Candidates | None = None
+    uses: int = 0
     chosen: list[int] = field(default_factory=list)
 
 
-def screened_child(state: State) -> Move:
-    """The child of most hypervolume, by an optimistic prediction, times its chance to be feasible.
+def surrogate_move(state: State) -> Move:
+    """The point of most hypervolume, by an optimistic prediction, times its chance to be feasible.
 
     Unlike the models it sees the whole space, and so finds the other pieces of a front.
     """
-    survey, nursery = survey_of(state), state.memory(_Nursery, lasting=True, scaled=True)
-    turns = 1 + state.evaluations // REUSE
-    if nursery.brood is None or not nursery.turns:
-        nursery.brood, nursery.turns = _new_brood(state, nursery.chosen), turns
-    brood = nursery.brood = _best_first(state, nursery.brood)
-    nursery.turns -= 1
-    new = (k for k, x in enumerate(brood.points) if not survey.knows(x, APART * state.initial_step))
-    if not (finalists := list(islice(new, max(FINALISTS // turns, 2)))):
+    archive, memory = archive_of(state), state.memory(_Memory, lasting=True, scaled=True)
+    uses, elite = 1 + state.evaluations // REUSE, archive.trials.take(archive.elite())
+    if memory.candidates is None or not memory.uses:
+        memory.candidates, memory.uses = _search(state, elite, memory.chosen), uses
+    memory.uses -= 1
+    (points, values, chances), order = memory.candidates, _cost(state, memory.candidates).argsort()
+    new = (k for k in order if not archive.knows(points[k], APART * state.initial_step))
+    if not (finalists := list(islice(new, max(FINALISTS // uses, 2)))):
         return None
-    best = max(finalists, key=lambda k: _log_gain(survey, brood.values[k]) + brood.chances[k])
-    brood.chances[best] = -np.inf  # so that it is not chosen again in a batch
-    parents, radius = (int(brood.parents[best]),), RADIUS * state.initial_step
-    found = yield Proposal(brood.points[best], parents, brood.values[best], radius)
-    nursery.chosen = [*nursery.chosen[-FITTED // 2 :], found.trial.id]
+    best = max(finalists, key=lambda k: math.log(archive.potential(values[k]) + 1e-30) + chances[k])
+    chances[best] = -np.inf  # so that it is not chosen again in a batch
+    distances = np.abs(elite.x - points[best]).max(axis=1)
+    parent, radius = elite[distances.argmin()], RADIUS * max(state.initial_step, distances.min())
+    found = yield Proposal(points[best], (parent.id,), values[best], radius)
+    memory.chosen = [*memory.chosen[-FITTED // 2 :], found.trial.id]
     return None
 
 
 @single_threaded
-def _new_brood(state: State, chosen: list[int]) -> _Brood:
-    survey, forecast = survey_of(state), Forecast(state, chosen)
-    elite = survey.trials.take(survey.elite())
-    points, parents = _bred(state, elite.x, elite.ids)
-    first = _best_first(state, _Brood(points, parents, *forecast.predict(points)))
-    first = first.take(np.arange(FINALISTS))
-    points, parents = _bred(state, first.points, first.parents)
-    return _Brood(*map(np.concatenate, zip(first, (points, parents, *forecast.predict(points)))))
+def _search(state: State, elite: Trials, chosen: list[int]) -> _Candidates:
+    """All the points that `de` tries on the processes, from mutants of the front."""
+    forecast, solver = Forecast(state, chosen), new_solver(state, de_toolbox(MEMBERS))
+    tried: list[_Candidates] = []
+
+    def model(points: Array) -> Array:
+        tried.append(_Candidates(points, *forecast.predict(points)))
+        return _cost(state, tried[-1])
+
+    solver.starts = _mutants(state, elite.take(state.rng.integers(len(elite), size=MEMBERS)))
+    run_on_model(solver, model, GENERATIONS)
+    return _Candidates(*map(np.concatenate, zip(*tried)))
 
 
-def _best_first(state: State, brood: _Brood) -> _Brood:
-    """The cube that fits between a child and the front stands in for its hypervolume."""
-    survey, worth = survey_of(state), brood.chances
-    if len(survey.front):
-        rivals = survey.covered()
-        rivals = rivals[state.rng.permutation(len(rivals))[:RIVALS]]
-        lead = leads(survey.scaled(rivals), survey.scaled(brood.values))
-        worth = worth + np.where(
-            lead > 0, state.objectives * np.log(lead.clip(1e-8, 1)), lead - 100
-        )
-    return brood.take(np.argsort(-worth))
+def _cost(state: State, candidates: _Candidates) -> Array:
+    """-ln of the expected gain, with the cube between a point and the front as its hypervolume."""
+    archive = archive_of(state)
+    if not len(archive.front):
+        return -candidates.chances
+    rivals = archive.covered()
+    rivals = rivals[state.rng.permutation(len(rivals))[:RIVALS]]
+    side = leads(archive.scaled(rivals), archive.scaled(candidates.values))
+    volumes = np.where(side > 0, state.objectives * np.log(side.clip(1e-8, 1)), side - 100)
+    return -candidates.chances - volumes
 
 
-def _log_gain(survey: Survey, values: Array) -> float:
-    return math.log(survey.potential(values) + 1e-30)
-
-
-def _bred(state: State, parents: Array, ids: Array) -> tuple[Array, Array]:
-    """Children by a difference, by a Gaussian or with one gene drawn anew; their parents' ids."""
-    rng, known, shape = state.rng, survey_of(state).trials.x, (CHILDREN, state.space.n)
-    chosen, mates = rng.integers(len(parents), size=(2, CHILDREN))
-    bases, (anywhere, crossing, weights, leaps) = parents[chosen], rng.random((4, CHILDREN, 1))
-    others = np.where(anywhere < 0.5, rng.choice(known, CHILDREN), bases)
-    differences = np.interp(weights, (0, 1), WEIGHTS) * (parents[mates] - others)
-    lengths = (state.initial_step * 10 ** np.interp(leaps, (0, 1), LEAPS)).clip(state.space.grid)
-    kinds = [
-        bases + differences * (rng.random(shape) < CROSSING * crossing),
-        bases + lengths * rng.standard_normal(shape) * (rng.random(shape) < MOVED),
-        np.where(rng.random(shape).argsort() == 0, state.space.sample(CHILDREN, rng), bases),
-    ]
-    return state.space.project(np.choose(rng.integers(3, size=(CHILDREN, 1)), kinds)), ids[chosen]
+def _mutants(state: State, parents: Trials) -> Array:
+    """Of every second parent with one variable drawn anew; of the others by a Gaussian step."""
+    rng, (k, n), step = state.rng, parents.x.shape, state.initial_step
+    lengths = (step * 10 ** rng.uniform(*LEAPS, (k, 1))).clip(state.space.grid)
+    points = parents.x + lengths * rng.standard_normal((k, n)) * (rng.random((k, n)) < MOVED)
+    points[::2] = long_step_variation(state, parents.take(slice(None, None, 2)), step=0.0)
+    return state.space.project(points)

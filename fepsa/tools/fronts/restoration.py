@@ -8,8 +8,8 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.numerics.geometry.fronts import leads
+from fepsa.tools.fronts.archive import Move, Proposal, archive_of
 from fepsa.tools.fronts.models import geometry_point, trust_region_at
-from fepsa.tools.fronts.survey import Move, Proposal, survey_of
 from fepsa.tools.trust_region.models import Aim
 from fepsa.tools.trust_region.radius import ACCEPTED, radius_factor
 from fepsa.tools.trust_region.step import Margin, Step, TrustRegion
@@ -30,12 +30,12 @@ def restoration(state: State) -> Move:
 
     So infeasible bands are crossed, and pieces of the front are found from their far side.
     """
-    survey = survey_of(state)
-    violations, restored = survey.trials.violation, survey.notes["restored"]
+    archive = archive_of(state)
+    violations, restored = archive.trials.violation, archive.notes["restored"]
     rows = np.flatnonzero((violations > 0) & (violations < math.inf))
-    if len(survey.front):
+    if len(archive.front):
         rows = rows[restored[rows] == 0][-RECENT:]
-        lead = leads(survey.scaled(survey.fs[survey.front]), survey.scaled(survey.fs[rows]))
+        lead = leads(archive.scaled(archive.fs[archive.front]), archive.scaled(archive.fs[rows]))
         restored[rows[lead <= 0]] = 1  # a front never falls back
         worth = np.minimum(lead, AMPLE_LEAD) / violations[rows] ** 0.25
     else:
@@ -43,32 +43,32 @@ def restoration(state: State) -> Move:
     if worth.max(initial=0.0) <= 0:
         return None
     restored[row := rows[worth.argmax()]] += 1
-    return (yield from correct(state, survey.trials[row], state.initial_step, 0.0, RESTORATIONS))
+    return (yield from correct(state, archive.trials[row], state.initial_step, 0.0, RESTORATIONS))
 
 
 def correct(
     state: State, trial: Trial, radius: float, least: float, patience: int = CORRECTIONS
 ) -> Move:
     """One step, if its end would add more than the `least` hypervolume; the next is its sequel."""
-    survey = survey_of(state)
-    aim = Aim(1 / survey.extent, np.full(state.objectives, np.inf))
+    archive = archive_of(state)
+    aim = Aim(1 / archive.extent, np.full(state.objectives, np.inf))
     if patience <= 0 or (trust := trust_region_at(state, trial, radius, aim)) is None:
         return None
     if not 0 < (before := float(trust.merit(trial.outputs))) < math.inf:
         return None
     step = _shortest(trust, before)
     expected, predicted = step.outputs[: state.objectives], trust.merit(step.outputs)
-    if survey.potential(expected) <= least:
+    if archive.potential(expected) <= least:
         return None
     onwards = partial(correct, trial=trial, radius=radius, least=least, patience=patience - 1)
-    if predicted > USELESS * before or survey.knows(step.point, step.length):
+    if predicted > USELESS * before or archive.knows(step.point, step.length):
         if (point := geometry_point(state, trust)) is None:
             return None
         yield Proposal(point, (trial.id,))
         return onwards
     inherited = max(radius, LEAST_RADIUS * state.initial_step)
     found = yield Proposal(step.point, (trial.id,), expected, inherited)
-    survey.notes["restored"][found.rows] = 1
+    archive.notes["restored"][found.rows] = 1
     if not (new := found.trial).violation:
         return None
     after = trust.merit(new.outputs) if new.violation < math.inf else math.inf

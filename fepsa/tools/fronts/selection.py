@@ -6,7 +6,7 @@ from fepsa.base.state import Outcome, State
 from fepsa.base.trials import Asking, Trials
 from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.selection import filter_selection, judged_by
-from fepsa.tools.fronts.survey import survey_of
+from fepsa.tools.fronts.archive import archive_of
 from fepsa.tools.modelled.lengths import FIRST_SPAN, learning_start, relearn
 
 MEMBERS = 100  # of the population that reports and DEAP's operators see; the front keeps them all
@@ -29,8 +29,8 @@ def front_start(state: State) -> Asking:
 
 
 def _on_the_front(state: State, trials: Trials) -> bool:
-    survey = survey_of(state)
-    front = survey.fs[survey.front].reshape(-1, state.objectives)
+    archive = archive_of(state)
+    front = archive.fs[archive.front].reshape(-1, state.objectives)
     beaten = (((front <= own).all(axis=1) & (front < own).any(axis=1)).any() for own in trials.fs)
     return any(not (lost or violation) for lost, violation in zip(beaten, trials.violation))
 
@@ -38,21 +38,21 @@ def _on_the_front(state: State, trials: Trials) -> bool:
 @judged_by(_on_the_front)
 def front_selection(state: State, offspring: Trials) -> Outcome:
     """Pareto dominance among the feasible points. The others stay known, to be restored from."""
-    survey = survey_of(state)
+    archive = archive_of(state)
     for trial in offspring:
-        survey.add(trial, state.initial_step)
-    survey.forget(state.rng)
+        archive.add(trial, state.initial_step)
+    archive.forget(state.rng)
     outcome = filter_selection(state, offspring)
-    if len(survey.front):
+    if len(archive.front):
         return Outcome.IMPROVED if _on_the_front(state, offspring) else Outcome.FAILED
     return outcome
 
 
 def front_survivors(state: State, offspring: Trials) -> Trials:
     """Up to 100 points of the front, from end to end; while it has few, the next best too."""
-    survey = survey_of(state)
-    rows = survey.elite()
+    archive = archive_of(state)
+    rows = archive.elite()
     if len(rows) > MEMBERS:
         places = np.linspace(0, len(rows) - 1, MEMBERS).astype(int)
-        rows = rows[np.argsort(survey.fs[rows, 0])[places]]
-    return survey.trials.take(rows)
+        rows = rows[np.argsort(archive.fs[rows, 0])[places]]
+    return archive.trials.take(rows)

@@ -1,4 +1,4 @@
-"""The search of a front: each point goes to the way that can be expected to add the most."""
+"""The search of a front: model steps, blends and global moves, as the arms of a portfolio."""
 
 import contextlib
 from collections import deque
@@ -9,122 +9,98 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Asking
+from fepsa.engine.portfolio import Portfolio
+from fepsa.tools.fronts.archive import Move, Mover, Proposal, archive_of
 from fepsa.tools.fronts.axes import axes_of, axis_move, graft
 from fepsa.tools.fronts.gaps import blend
-from fepsa.tools.fronts.population import screened_child
+from fepsa.tools.fronts.population import surrogate_move
 from fepsa.tools.fronts.restoration import restoration
 from fepsa.tools.fronts.steps import gap_step
-from fepsa.tools.fronts.survey import Move, Mover, Proposal, survey_of
 
 MOVERS: dict[str, Mover] = {
     "models": gap_step,
     "blend": blend,
     "restoration": restoration,
-    "population": screened_child,
+    "population": surrogate_move,
     "axes": axis_move,
     "graft": graft,
 }
 SHARES = {
-    "models": 4.0,
-    "blend": 0.5,
-    "restoration": 1.0,
+    "models": 3.5,
+    "blend": 1.0,
+    "restoration": 1.3,
     "population": 3.0,
-    "axes": 1.5,
-    "graft": 0.3,
+    "axes": 2.0,
+    "graft": 1.0,
 }
-RUGGED, MAX_RUGGED = 0.5, 5.0  # the axes' share grows so for each further minimum, and at most
-
-FIRST_HOPE = 0.05  # the hypervolume that an untried way is expected to add with a point
-FADING = 0.15  # the newest gain's weight in a way's mean
-WINDFALL = 10  # a gain counts up to so many times the best hope: it will not come again
-LEAST = 0.08  # of the evaluations for each share: a small front's gains all look large
-MAX_LEAST = 0.35  # of the evaluations, so that the shares leave some to the gains
+RUGGED, MAX_RUGGED = 1.5, 10.0  # the axes' share grows so for each further minimum, and at most
+FADING = 0.15  # the newest slice's weight in an arm's recent gain: one point's is mostly chance
+BONUS = 300.0  # shares for a unit of hypervolume an evaluation; with more, the axes come too late
+MAX_GAIN = 0.5  # of one point: a larger one will not come again
 
 
 @dataclass
-class _Arm:
-    """A way's evaluations, and the fading mean of its gains."""
+class _Slice:
+    """A move of an arm with those that follow from it: the next one, their cost and their gain."""
 
-    spent: int = 0
+    arm: str
+    mover: Mover
+    cost: int = 0
     gain: float = 0.0
 
 
 @dataclass
-class _Bandit:
-    """The arms, and the moves that wait to follow earlier ones, each with its way's name."""
-
-    arms: dict[str, _Arm] = field(default_factory=dict)
-    sequels: deque[tuple[str, Mover]] = field(default_factory=deque)
+class _Schedule:
+    portfolio: Portfolio[str] = field(default_factory=lambda: Portfolio(0.0, FADING, BONUS))
+    unfinished: deque[_Slice] = field(default_factory=deque)
 
 
 def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Asking:
     """For the `search` slot of a front: a batch of model steps, blends and global moves.
 
-    A way's hope is the fading mean of the hypervolume that its points added, plus a prior that
-    falls with its evaluations as fast as the gaps of an evenly filled front do.
+    An arm's share of the evaluations rises with the hypervolume that its recent points added.
 
     Parameters
     ----------
     shares : dict
         Of "models", "blend", "restoration", "population", "axes" and "graft", while none gains.
     """
-    survey, bandit = survey_of(state), state.memory(_Bandit, lasting=True, scaled=True)
-    moves: dict[bytes, tuple[str, Move, Proposal]] = {}
-    for _ in range(state.batch_size):
-        if (begun := _next_move(state, bandit, shares)) is None:
-            break
-        moves.setdefault((proposal := begun[2]).point.tobytes(), begun)
-        survey.expected += [] if proposal.expected is None else [proposal.expected]
-    survey.expected, ceiling = [], WINDFALL * max(_hopes(state, bandit, shares).values())
+    archive, schedule = archive_of(state), state.memory(_Schedule, lasting=True, scaled=True)
+    moves: list[tuple[_Slice, Move, Proposal]] = []
+    while len(moves) < state.batch_size and (begun := _next_move(state, schedule, shares)):
+        moves.append(begun)
+        archive.expected += [] if begun[2].expected is None else [begun[2].expected]
+    archive.expected = []
     if not moves:
         return
-    state.proposers = [name for name, _, _ in moves.values()]
-    state.lineage = [proposal.parents for _, _, proposal in moves.values()]
-    trials = yield np.array([proposal.point for _, _, proposal in moves.values()])
-    for (name, move, proposal), trial in zip(moves.values(), trials):
-        before, arm = survey.gained, bandit.arms[name]
+    state.proposers = [own.arm for own, _, _ in moves]
+    state.lineage = [proposal.parents for _, _, proposal in moves]
+    trials = yield np.array([proposal.point for _, _, proposal in moves])
+    for (own, move, proposal), trial in zip(moves, trials):
+        before = archive.gained
         try:
-            move.send(survey.add(trial, proposal.radius or state.initial_step))
+            move.send(archive.add(trial, proposal.radius or state.initial_step))
         except StopIteration as ended:
-            bandit.sequels += [(name, ended.value)] if ended.value else []
-        arm.gain += FADING * (min(survey.gained - before, ceiling) - arm.gain)
+            own.cost, own.gain = own.cost + 1, own.gain + min(archive.gained - before, MAX_GAIN)
+            if ended.value:
+                own.mover = ended.value
+                schedule.unfinished.append(own)
+            else:
+                schedule.portfolio.charge(own.arm, own.cost, own.gain)
 
 
 def _next_move(
-    state: State, bandit: _Bandit, shares: Mapping[str, float]
-) -> tuple[str, Move, Proposal] | None:
-    """A sequel, or else a move of the most hopeful way that has one."""
-    hopes, owed = _hopes(state, bandit, shares), _owed(state, bandit, shares)
-    names = sorted(hopes, key=lambda name: (owed[name], hopes[name]), reverse=True)
-    ways = deque((name, MOVERS[name]) for name in names)
-    while bandit.sequels or ways:
-        name, mover = (bandit.sequels or ways).popleft()
-        arm, move = bandit.arms[name], mover(state)
-        with contextlib.suppress(StopIteration):
-            proposal = next(move)
-            arm.spent += 1
-            return name, move, proposal
-        arm.gain *= 1 - FADING * (mover is MOVERS[name])
-    return None
-
-
-def _weights(state: State, shares: Mapping[str, float]) -> dict[str, float]:
+    state: State, schedule: _Schedule, shares: Mapping[str, float]
+) -> tuple[_Slice, Move, Proposal] | None:
+    """That of an unfinished slice, or else of the portfolio's first arm that has one."""
     rugged = min(RUGGED * axes_of(state).further_minima.total(), MAX_RUGGED)
-    return {name: share + rugged * (name == "axes") for name, share in shares.items() if share}
-
-
-def _hopes(state: State, bandit: _Bandit, shares: Mapping[str, float]) -> dict[str, float]:
-    power, hopes = state.objectives / (state.objectives - 1), {}
-    for name, weight in _weights(state, shares).items():
-        arm = bandit.arms.setdefault(name, _Arm())
-        hopes[name] = arm.gain + FIRST_HOPE / (1 + arm.spent / weight) ** power
-    return hopes
-
-
-def _owed(state: State, bandit: _Bandit, shares: Mapping[str, float]) -> dict[str, bool]:
-    """Which ways are short of their least share. The models are no global search, and have none."""
-    return {
-        name: name != "models"
-        and bandit.arms[name].spent + 1 < min(LEAST * weight, MAX_LEAST) * state.evaluations
-        for name, weight in _weights(state, shares).items()
-    }
+    left = {arm: share + rugged * (arm == "axes") for arm, share in shares.items() if share}
+    while schedule.unfinished or left:
+        if not schedule.unfinished:
+            del left[arm := schedule.portfolio.choose(left, 1)]
+            schedule.unfinished.append(_Slice(arm, MOVERS[arm]))
+        move = (own := schedule.unfinished.popleft()).mover(state)
+        with contextlib.suppress(StopIteration):
+            return own, move, next(move)
+        schedule.portfolio.charge(own.arm, max(own.cost, 1), own.gain)
+    return None

@@ -7,10 +7,10 @@ import numpy as np
 
 from fepsa.base.state import State
 from fepsa.base.trials import Array
+from fepsa.tools.fronts.archive import Move, Mover, Proposal, archive_of
 from fepsa.tools.fronts.gaps import BY_MODELS, SUCCESS, Gap, largest_gap
 from fepsa.tools.fronts.models import geometry_point, trust_region_at
 from fepsa.tools.fronts.restoration import correct
-from fepsa.tools.fronts.survey import Move, Mover, Proposal, survey_of
 from fepsa.tools.trust_region.models import Aim
 from fepsa.tools.trust_region.radius import ACCEPTED, SHRINK, radius_factor
 from fepsa.tools.trust_region.step import Margin, Step, TrustRegion
@@ -29,11 +29,11 @@ def gap_step(state: State) -> Move:
 
     This is the ε-constraint method on the models, so the front need not be convex or connected.
     """
-    survey = survey_of(state)
+    archive = archive_of(state)
     for _ in range(TRIES):
         if (gap := largest_gap(state, BY_MODELS)) is None:
             break
-        centre, radius = survey.trials[gap.row], survey.notes["radius"][gap.row]
+        centre, radius = archive.trials[gap.row], archive.notes["radius"][gap.row]
         if (trust := trust_region_at(state, centre, radius, _aim(gap))) is None:
             gap.discount(FAILURE)
             continue
@@ -45,7 +45,7 @@ def gap_step(state: State) -> Move:
             return (yield from _poll(gap, trust, point)(state))
         gap.discount(max(predicted / gap.expected_gain, FAILURE**2))
         # The models are believed, so a step that the radius held back lets it grow.
-        survey.notes["radius"][gap.row] = _next_radius(state, trust, step, ratio=1.0)
+        archive.notes["radius"][gap.row] = _next_radius(state, trust, step, ratio=1.0)
     return None
 
 
@@ -53,17 +53,17 @@ def _aim(gap: Gap) -> Aim:
     sides, stopped, _ = gap.box
     weights = SIDE_WEIGHT * np.where(stopped, sides[gap.objective] / (sides + 1e-12), 1.0)
     weights[gap.objective] = 1.0
-    return Aim(weights / gap.survey.extent, np.where(stopped, gap.middle, np.inf))
+    return Aim(weights / gap.archive.extent, np.where(stopped, gap.middle, np.inf))
 
 
 def _best_step(gap: Gap, trust: TrustRegion) -> tuple[Step, float]:
     """The step, and the hypervolume that it is predicted to add."""
-    survey, models = gap.survey, trust.models
+    archive, models = gap.archive, trust.models
 
     def within(radius: float) -> tuple[Step, float]:
         step = trust.step(radius, MARGIN)
-        known = survey.knows(step.point, models.radius)
-        return step, 0.0 if known else survey.potential(step.outputs[: models.objectives])
+        known = archive.knows(step.point, models.radius)
+        return step, 0.0 if known else archive.potential(step.outputs[: models.objectives])
 
     step, predicted = within(models.radius)
     needed = KEPT * predicted
@@ -75,7 +75,7 @@ def _best_step(gap: Gap, trust: TrustRegion) -> tuple[Step, float]:
 
 
 def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: float) -> Move:
-    survey, weight = gap.survey, gap.weight
+    archive, weight = gap.archive, gap.weight
     gap.discount(SUCCESS)
     found = yield Proposal(step.point, (trust.models.centre.id,), step.outputs[: state.objectives])
     if (trial := found.trial).f < math.inf:
@@ -83,14 +83,14 @@ def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: 
     gap.pass_on(found, weight)
     ratio, missed = found.gain / predicted, 0 < trial.violation < math.inf
     radius = _next_radius(state, trust, step, ratio, shrink=1.0 if missed else SHRINK)
-    survey.notes["radius"][found.rows] = radius
+    archive.notes["radius"][found.rows] = radius
     if ratio <= ACCEPTED and not missed and (point := geometry_point(state, trust)) is not None:
         gap.discount(EXCUSED / SUCCESS)
         return _poll(gap, trust, point)
-    survey.notes["radius"][gap.row] = radius
+    archive.notes["radius"][gap.row] = radius
     if missed:
         gap.discount(EXCUSED / SUCCESS)
-        survey.notes["restored"][found.rows] = 1
+        archive.notes["restored"][found.rows] = 1
         return partial(correct, trial=trial, radius=step.length, least=ACCEPTED * predicted)
     gap.discount(1.0 if ratio > ACCEPTED else FAILURE / SUCCESS)
     return None
@@ -99,12 +99,14 @@ def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: 
 def _poll(gap: Gap, trust: TrustRegion, point: Array) -> Mover:
     """The point takes over its centre's radius and weights, or it would draw a poll of its own."""
     proposal = Proposal(point, (trust.models.centre.id,), radius=trust.models.radius)
-    return partial(_evaluate, proposal=proposal, weights=gap.survey.notes["weight"][gap.row].copy())
+    return partial(
+        _evaluate, proposal=proposal, weights=gap.archive.notes["weight"][gap.row].copy()
+    )
 
 
 def _evaluate(state: State, proposal: Proposal, weights: Array) -> Move:
     found = yield proposal
-    survey_of(state).notes["weight"][found.rows] = weights
+    archive_of(state).notes["weight"][found.rows] = weights
     return None
 
 

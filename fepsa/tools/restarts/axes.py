@@ -12,7 +12,7 @@ from fepsa.numerics.surrogates.line_minima import next_place
 
 RESOLUTION = 1e-3  # in first steps: finer detail is left to a descent
 SAME_PLACE = 0.02  # in first steps: a point that moved less along an axis was only polished
-WORTHWHILE = 100  # least gains that a parabola must promise, or it would only polish
+WORTHWHILE = 100  # least gains that a parabola must predict, or it would only polish
 
 Line = dict[float, float]
 """How much worse than the best point each place along an axis was."""

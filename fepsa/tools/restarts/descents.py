@@ -11,7 +11,6 @@ from fepsa.engine.gains import gained
 from fepsa.engine.operators import ask
 from fepsa.numerics.surrogates.line_minima import vertex
 from fepsa.tools.evidence.confirmation import confirm
-from fepsa.tools.evolution.old_population import population_of
 from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog
@@ -22,7 +21,7 @@ EXPLAINED = 0.3  # the most error of models that count as explaining the best po
 MEMORY = 0.9  # one descent among jumps speaks for the next several
 SETTLING_STEP, SETTLING_RANGE = 1e-5, 100  # of the first step, and least steps: room to converge
 MAX_DOUBLINGS = 20  # of a probe's length: that is about a first step
-DOUBTED_STEP = 1e-2  # a descent that stopped short needs room to learn its metric anew
+REFUTED_STEP = 1e-2  # a descent that stopped short needs room to learn its metric anew
 
 
 @dataclass
@@ -36,7 +35,7 @@ class _Rest:
 class Descents:
     """The count of descents, the kind of problem that they met, and how the best one ended.
 
-    The best point was last `settled` by a converged descent, `doubted` by the probes, and given
+    The best point was last `settled` by a converged descent, `refuted` by the probes, and given
     their final `verdict`, at the trials of these names. Only their values are ever read.
     """
 
@@ -46,36 +45,34 @@ class Descents:
     crept: bool = False
     f_error: float = 0.0
     settled: Trial | None = None
-    doubted: Trial | None = None
+    refuted: Trial | None = None
     verdict: Trial | None = None
     valleys: Sequence[Array] = ()
     multipliers: Array | None = None
 
     @property
     def landscape(self) -> str:
-        """Which of a `Way`'s shares applies."""
+        """Which of an arm's shares applies."""
         return "smooth" if self.explained else "jumps" if self.f_error > DISTRUST else "edges"
 
     def close(self, state: State) -> bool:
         """If a descent has just ended, note where, go back to the run's best point and say so."""
         if state.memory(_Rest).resting:
             return False
-        lead, best, log = state.incumbents[0], state.best, state.memory(DescentLog)
+        end, best, log = state.incumbents[0], state.best, state.memory(DescentLog)
         self.count += not log.checking
         self.f_error = max(MEMORY * self.f_error, log.f_error)
         if not log.abandoned:
-            state.optima.append(lead)
-        if best is None or gained(state, best, lead):
-            trust, population = trust_region(state), population_of(state)
+            state.optima.append(end)
+        if best is None or gained(state, best, end):
+            trust = trust_region(state)
             accurate = trust is not None and trust.error < EXPLAINED and not trust.models.separated
             self.explained = accurate and not (log.abandoned or log.checking)
-            if population.members:
-                population.keep(population.members + lead)
-        if best is None or lead.rank <= best.rank:
-            best, self.multipliers = lead, state.multipliers
+        if best is None or end.rank <= best.rank:
+            best, self.multipliers = end, state.multipliers
             self.troubled, self.crept = log.abandoned, log.creeps(state)
             if not log.abandoned:
-                self.settled, self.valleys = lead, valleys(state)
+                self.settled, self.valleys = end, valleys(state)
         state.restart(state.min_step / 2)
         state.multipliers, state.memory(_Rest).resting = self.multipliers, True
         state.toolbox.select(state, Trials.join([best]))
@@ -103,7 +100,7 @@ class Descents:
     def settle(self, state: State) -> Asking:
         """Confirm the best point once it has converged; else descend from it with a small step.
 
-        If the probes raise a doubt, the descent goes on in the lengths that they measured.
+        If the probes do not verify it, the descent goes on in the lengths that they measured.
         """
         best = state.incumbents[0]
         if not self.converged(state):
@@ -113,21 +110,20 @@ class Descents:
             return
         else:
             assert state.evidence is not None
-            self.doubted, self.settled = best, None
+            self.refuted, self.settled = best, None
             if not (yield from _descend_relearnt(state, lowest, state.evidence.lengths)):
-                yield from _descend_from_near(state, lowest, DOUBTED_STEP)
+                yield from _descend_from_near(state, lowest, REFUTED_STEP)
         state.memory(DescentLog).checking = True
 
     def _refute(self, state: State, best: Trial) -> Generator[Array, Trials, Trial | None]:
-        """The best of the probes, if they raise a doubt that no descent has yet failed to lift."""
+        """The best of the probes, if they do not verify a point that is new to them."""
         if best.violation:
             return None
         name, state.operator = state.operator, confirm.__name__
         probes = yield from ask(confirm(state, self.valleys))
         state.operator = name
-        anew = self.doubted is None or gained(state, self.doubted, best)
-        doubtful = anew and state.evidence is not None and state.evidence.reason
-        if not doubtful:
+        anew = self.refuted is None or gained(state, self.refuted, best)
+        if not (anew and state.evidence is not None and state.evidence.reason):
             return None
         return (yield from _follow(state, best, Trials.join([best, *probes]).best()))
 
@@ -135,7 +131,7 @@ class Descents:
 def _follow(state: State, origin: Trial, lower: Trial) -> Generator[Array, Trials, Trial]:
     """The lowest point on the ray through a lower probe, by doubling and then a parabola.
 
-    Beside a cliff the models cannot find so small a gain, which is enough for a doubt.
+    Beside a cliff the models cannot find so small a gain, which is enough to refute x.
     """
     move, lengths, line = lower.x - origin.x, [0.0, 1.0], [origin, lower]
     while line[-1].rank < line[-2].rank and len(line) < MAX_DOUBLINGS:

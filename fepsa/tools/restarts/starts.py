@@ -6,7 +6,6 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trial
 from fepsa.engine.operators import whole_batches
 from fepsa.tools.direct.start import slope_steps
-from fepsa.tools.evolution.old_population import mating_pool
 
 # Lengths are in first steps, and pairs are the limits of a random power of ten.
 WIDENED = 0, 0.8  # the true range of an unbounded variable is anyone's guess
@@ -15,10 +14,6 @@ REOPEN = -1.5, 0.5  # coarse enough to cross what ended the descent
 RETRACE, RETRACE_LIMITS = (-1, 0.3), (1e-5, 0.1)  # times the start's size, to stay in its basin
 DECADES = 0.5, 2.0  # limits of the standard deviation of a random power of ten
 LEADERS, MEMBER_STEP, LEAST_MEMBER_STEP = 3, 0.3, 1e-3  # a good member, within the others' spread
-
-
-def no_restart(state: State) -> None:
-    """For the `restart` slot: end the run with its first descent."""
 
 
 def fresh_start(state: State) -> Asking:
@@ -83,7 +78,7 @@ def other_magnitudes(state: State) -> Asking:
 
 def member_start(state: State) -> Asking:
     """Descend from one of the best members, with a step in proportion to the population's width."""
-    pool = mating_pool(state)
+    pool = state.population.take(state.population.order())
     step = min(max(MEMBER_STEP * pool.x.std(axis=0).mean(), LEAST_MEMBER_STEP), state.initial_step)
     yield from descend_from(state, pool.x[state.rng.integers(min(LEADERS, len(pool)))][None], step)
 

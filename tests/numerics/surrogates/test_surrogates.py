@@ -18,13 +18,13 @@ def test_a_trend_sees_a_bowl_through_its_ripples():
     points = np.random.default_rng(0).standard_normal((400, 3))
     bowl = ((points - 0.5) ** 2).sum(axis=1) + points[:, 0] * points[:, 1]
     trend = fit_trend(points, (bowl + np.cos(40 * points).sum(axis=1))[:, None])
-    assert np.abs(trend(points)[:, 0] - bowl).mean() < 0.25
+    assert np.abs(trend.predict(points)[:, 0] - bowl).mean() < 0.25
 
 
 def test_a_trend_has_no_more_terms_than_its_points_pay_for():
     points = np.random.default_rng(0).standard_normal((20, 5))
     outputs = np.column_stack((points[:, 0] ** 2, points[:, 0] * points[:, 1]))
-    square, product = np.abs(fit_trend(points, outputs)(points) - outputs).max(axis=0)
+    square, product = np.abs(fit_trend(points, outputs).predict(points) - outputs).max(axis=0)
     assert square < 1e-6 and product > 0.1
     assert fit_trend(points[:10], points[:10, :1]) is None
 

@@ -34,7 +34,7 @@ class Proposal(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A proposal's trial, the hypervolume that it added, and its row in the survey if it is new."""
+    """A proposal's trial, the hypervolume that it added, and its row in the archive if new."""
 
     trial: Trial
     gain: float
@@ -42,11 +42,11 @@ class Finding(NamedTuple):
 
 
 Move = Generator[Proposal, Finding, "Mover | None"]
-"""Proposes at most one point and learns from the finding. It may return its sequel."""
+"""Proposes at most one point and learns from the finding. It may return the next move."""
 Mover = Callable[[State], Move]
 
 
-class Survey:
+class FrontArchive:
     """The trials, of which the rows `front` are feasible and undominated.
 
     Attributes
@@ -160,6 +160,6 @@ class Survey:
         return NEARING * (1 - math.sqrt(violation / least)) if violation < least else 0.0
 
 
-def survey_of(state: State) -> Survey:
+def archive_of(state: State) -> FrontArchive:
     """The run's own."""
-    return state.memory(Survey, lasting=True, scaled=True)
+    return state.memory(FrontArchive, lasting=True, scaled=True)
