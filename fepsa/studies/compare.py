@@ -19,15 +19,15 @@ from fepsa import benchmarks, strategies
 from fepsa.base.errors import choose, number, positive, whole
 from fepsa.base.feasibility import Feasibility
 from fepsa.base.signatures import signature
-from fepsa.benchmarks.adapters import as_problem, end_run, is_observed, reader_of
+from fepsa.benchmarks.adapters import as_problem, end_run, is_observed
 from fepsa.display.progress import open_bar
-from fepsa.engine.operators import name_of
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
 from fepsa.optimize.keywords import MethodLike
-from fepsa.plans.plan import Composite, map_toolboxes
+from fepsa.plans.plan import map_toolboxes
 from fepsa.problem.statement import Problem
 from fepsa.studies.comparison import Comparison, read_tolerances, target_for
+from fepsa.studies.labels import by_label
 from fepsa.studies.run import Run
 from fepsa.studies.study_file import Rules, StudyFile
 from fepsa.studies.task import Task, play
@@ -105,7 +105,7 @@ def compare(
     progress : bool, optional
         As for `minimize`.
     """
-    solvers, makers = _labelled("method", methods), _labelled("problem", problems)
+    solvers, makers = by_label("method", methods), by_label("problem", problems)
     fronts = _check(solvers, makers)
     if max_evals is not None and evals_per_dimension is not None:
         raise ValueError("give max_evals or evals_per_dimension, not both")
@@ -223,34 +223,6 @@ def _noise_free(given: Any, makers: dict[str, Any]) -> dict[str, Function]:
         if not callable(function):
             raise TypeError(f"noise_free must hold functions, got {function!r}")
     return dict(given or {})
-
-
-def _labelled(kind: str, entries: Any) -> dict[str, Any]:
-    single = isinstance(entries, str | Problem | Toolbox | Composite)
-    if single or callable(entries) or reader_of(entries):
-        entries = [entries]
-    labelled = {}
-    pairs = entries.items() if isinstance(entries, Mapping) else ((None, e) for e in entries)
-    for place, (label, entry) in enumerate(pairs, 1):
-        entry = as_problem(entry) if reader_of(entry) else entry  # before its suite moves on
-        if label is None:
-            label = _own_label(entry) or f"{kind} {place}"
-        if str(label) in labelled:
-            raise ValueError(f"two {kind}s are called {label!r}; give a dict with distinct labels")
-        labelled[str(label)] = entry
-    if not labelled:
-        raise ValueError(f"compare needs at least one {kind}")
-    return labelled
-
-
-def _own_label(entry: Any) -> str:
-    if isinstance(entry, str):
-        return entry
-    if name := getattr(entry, "name", ""):
-        # A toolbox bears its strategy's name however it was changed, so that name would mislead.
-        inherited = name in (*strategies.METHODS, *strategies.FRONT_METHODS, "evolution")
-        return "" if isinstance(entry, Toolbox) and inherited else name
-    return name_of(entry) if callable(entry) and name_of(entry) != "<lambda>" else ""
 
 
 def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> bool:

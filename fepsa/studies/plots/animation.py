@@ -20,7 +20,7 @@ from fepsa.optimize.composition import read_method
 from fepsa.optimize.minimize import minimize
 from fepsa.optimize.settings import PROBLEM_KEYS, fresh_seed, read_arguments
 from fepsa.problem.statement import Problem
-from fepsa.studies.compare import _labelled
+from fepsa.studies.labels import by_label
 from fepsa.studies.plots import plane
 from fepsa.studies.plots.replay import (
     Projection,
@@ -103,7 +103,7 @@ def animate(
         runs = [_record("", problem, frames, keywords)]
         counts = [generation.nfev for generation in runs[0].generations]
     else:
-        runs = _record_all(problem, _labelled("method", methods), ax, keywords)
+        runs = _record_all(problem, by_label("method", methods), ax, keywords)
         counts = equal_counts(max(len(run.history) for run in runs), frames)
     stage = _Stage(problem, [run.history for run in runs], grid, zoom)
     if methods is None:
