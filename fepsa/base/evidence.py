@@ -75,7 +75,8 @@ class Evidence:
     no_effect : ndarray of bool
         The variables whose probes changed no output at all.
     multipliers : ndarray or None
-        For g and then h, if the point is verified and they fit the slopes there.
+        For g and then h, if the point is verified and is at no kink. The probes give them only
+        roughly, so a result takes from them just which constraints are active.
     amount : float
         The change in f that the reason's message quotes, if it quotes one.
     x : ndarray or None

@@ -9,7 +9,7 @@ from fepsa.base.optimum import Optimum
 from fepsa.base.status import Status
 from fepsa.base.trials import Array
 from fepsa.engine.solver import Solver
-from fepsa.evaluation.history import Record
+from fepsa.evaluation.history import History, Record
 from fepsa.goals.best_point import CLOSE, BestPoint
 from fepsa.goals.noise import estimated_fields
 from fepsa.goals.report import point_at
@@ -76,14 +76,13 @@ class AllOptima(BestPoint):
         result, ends = super().result(solver, status, cause), sorted(solver.optima(), key=_value)
         cutoff = self._cutoff_among(ends)
         ends = [one for one in ends if one.trial.f <= cutoff]
+        listed = [one for one in ends if one.listed][: self._keep]
         result.update(
-            optima=[self._entry(one) for one in ends if one.listed][: self._keep],
-            unconfirmed=[self._entry(one) for one in ends if not one.listed],
+            optima=[self._entry(one, result.history) for one in listed],
+            unconfirmed=[self._entry(one, result.history) for one in ends if not one.listed],
             chance_of_more=1 - solver.coverage() if ends else 1.0,
             starts=self.starts,
         )
-        for entry in (*result.optima, *result.unconfirmed):
-            entry.history = result.history  # by which it can be explained
         if count := len(result.optima):
             chance = np.clip(result.chance_of_more, 0.01, 0.99)
             found = f"Found {count} optim{'um' if count == 1 else 'a'}"
@@ -98,12 +97,12 @@ class AllOptima(BestPoint):
         last = listed[(self._keep or 0) - 1].trial.f if full else math.inf
         return min(last, listed[0].trial.f + max(self._within, listed[0].tolerance))
 
-    def _entry(self, optimum: Optimum) -> Result:
+    def _entry(self, optimum: Optimum, history: History) -> Result:
         entry = point_at(self.record, optimum.trial.id)
         if self.record.noisy:
             entry.update(estimated_fields(self.record, optimum.draws or [optimum.trial.id]))
         entry.update(hits=optimum.hits, converged=optimum.confirmed, success=optimum.confirmed)
-        entry.flat = bool(optimum.floor)
+        entry.flat, entry.history = bool(optimum.floor), history  # by which it can be explained
         if optimum.evidence and optimum.evidence.reason:
             entry.message = optimum.evidence.message
         self._describe(entry, optimum.space, optimum.evidence)

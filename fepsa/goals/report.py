@@ -13,6 +13,8 @@ from fepsa.base.trials import Array
 from fepsa.evaluation.history import History, Record, largest_violation
 from fepsa.goals.noise import UNSHOWN, estimated_fields, remark_on_noise
 from fepsa.goals.result import Result, all_failed
+from fepsa.goals.sensitivities import multipliers
+from fepsa.goals.surroundings import Surroundings
 from fepsa.problem.statement import Problem
 
 MAX_NAMES = 8  # in a message
@@ -80,13 +82,17 @@ def describe_variables(
 ) -> None:
     """Add what the probes have shown at the result's point: lengths, effects and multipliers."""
     lengths, no_effect = space.units.lengths(result.x), np.zeros(problem.n, dtype=bool)
-    result.multipliers = None
+    active = None
     if evidence is not None:
         lengths = np.where(space.learnable, evidence.lengths, lengths)
         if evidence.describes(result.x):
             no_effect = evidence.no_effect
-            result.multipliers = None if evidence.reason else evidence.multipliers
+            if not (evidence.reason or evidence.multipliers is None):
+                active = evidence.multipliers != 0
     result.update(scale=lengths, log_scale=space.units.log.copy(), no_effect=no_effect)
+    result.update(_active=active, multipliers=None)  # the fit may be made again from the result
+    if active is not None:
+        result.multipliers = multipliers(Surroundings(result)) if active.size else np.empty(0)
     if names := [name for name, idle in zip(problem.variables.names, no_effect) if idle]:
         remark = f"{listed(names)} had no effect in the probes around x."
         result.message = f"{result.get('message', '')} {remark}".strip()

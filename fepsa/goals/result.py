@@ -56,7 +56,8 @@ class Result(OptimizeResult):
     logbook : deap.tools.Logbook
     multipliers : ndarray or None
         For g and then h: ``∇f + multipliers @ ∇(g, h) = 0``, but for the part that active bounds
-        and linear constraints balance. None unless `x` is verified and they fit the slopes there.
+        and linear constraints balance. None unless `x` is verified and the evaluations near it give
+        each to a tenth or better. `sensitivities` come from the same fit.
     scale : ndarray
         The length of each variable near `x`: as given, or else as the evaluations showed it.
     log_scale, no_effect : ndarray of bool

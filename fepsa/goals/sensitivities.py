@@ -31,6 +31,20 @@ class Unsupported(enum.Enum):
     NOISE = "the noise hides whether it binds"
 
 
+def multipliers(around: Surroundings) -> Array | None:
+    """For g and then h; None unless the evaluations support them all.
+
+    Constraints that depend on each other get one of the many sets that fit.
+    """
+    balance, count = _Balance(around), len(around.result.g) + len(around.result.h)
+    if not balance.fits:
+        return None
+    found = [balance.total(np.array([1 + place]), unique=False) for place in range(count)]
+    # The slopes are along the continuous variables, so they need no share of such a constraint.
+    found = [0.0 if one is Unsupported.DISCRETE else one for one in found]
+    return None if any(isinstance(one, Unsupported) for one in found) else np.array(found)
+
+
 def sensitivities(around: Surroundings) -> dict[str, float]:
     """By name, for each limit and each bound that binds, as far as the evaluations support it."""
     found: dict[str, float] = {}
@@ -66,7 +80,7 @@ def _obstacle(around: Surroundings) -> Unsupported | None:
         return Unsupported.DISCRETE
     if not result.success or result.get("status") == Status.TARGET:
         return Unsupported.UNCONFIRMED
-    return None if around.noisy or result.get("multipliers") is not None else Unsupported.NOT_SMOOTH
+    return None if around.noisy or result.get("_active") is not None else Unsupported.NOT_SMOOTH
 
 
 class _Balance:
@@ -92,25 +106,32 @@ class _Balance:
             self._errors = blur + left
             self._known = bool((left <= blur + BALANCE * self._sizes[0]).all())
 
+    @property
+    def fits(self) -> bool:
+        """Whether the limits that bind, if there are any, leave none of f's slope."""
+        return self._known or not self._active.any()
+
     def multiplier(self, side: Side) -> float | Unsupported:
         """The sum over the limit's entries, which may be certain though their shares are not."""
+        linear_equality = side.row is not None and side.limit.kind == "equality"
+        return Unsupported.ONE_SIDED if linear_equality else self.total(side.columns, unique=True)
+
+    def total(self, columns: Array, unique: bool) -> float | Unsupported:
+        """The sum of these columns' multipliers; if `unique`, only where no other sum fits."""
         around, active = self._around, self._active
-        if side.row is not None and side.limit.kind == "equality":
-            return Unsupported.ONE_SIDED
-        if not around.binding[side.columns].any():
-            clear = around.here[side.columns] < -around.reach[side.columns]
+        if not around.binding[columns].any():
+            clear = around.here[columns] < -around.reach[columns]
             return 0.0 if clear.all() or not around.noisy else Unsupported.NOISE
-        if not active[side.columns].any() and not around.model.slope_errors[:, side.columns].any():
+        if not active[columns].any() and not around.model.slope_errors[:, columns].any():
             return Unsupported.DISCRETE if not around.smooth.all() else Unsupported.IMPRECISE
-        if not self._known or (around.binding & ~active)[side.columns].any():
+        if not self._known or (around.binding & ~active)[columns].any():
             return Unsupported.IMPRECISE
-        weights = np.isin(np.flatnonzero(active), side.columns) / self._sizes[active]
+        weights = np.isin(np.flatnonzero(active), columns) / self._sizes[active]
         through: Array = weights @ np.linalg.pinv(self._normals, PARALLEL)
-        if np.linalg.norm(through @ self._normals - weights) > PRECISION**2 * np.linalg.norm(
-            weights
-        ):
+        undetermined = np.linalg.norm(through @ self._normals - weights) / np.linalg.norm(weights)
+        if unique and undetermined > PRECISION**2:
             return Unsupported.DEPENDENT
-        value, error = self._multipliers[side.columns].sum(), np.linalg.norm(through * self._errors)
+        value, error = self._multipliers[columns].sum(), np.linalg.norm(through * self._errors)
         if (abs(value) + error) / weights.max() <= NEGLIGIBLE * self._sizes[0]:
             return 0.0
         return value if error <= PRECISION * abs(value) else Unsupported.IMPRECISE

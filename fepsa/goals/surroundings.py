@@ -135,8 +135,8 @@ class Surroundings:
             near = np.tile(10 * CLOSE * usual + self.tolerances.g_tol, (len(self.here), 1))
         else:
             near = np.maximum(CLOSE * self.reach, self.tolerances.g_tol)
-            if (multipliers := self.result.get("multipliers")) is not None:
-                near[1 + np.flatnonzero(multipliers)] = np.inf
+            if (active := self.result.get("_active")) is not None:  # as the probes found them
+                near[1 + np.flatnonzero(active)] = np.inf
         if self.noisy:
             near[..., : self.result.noise.shape[-1]] += NOISE * np.nan_to_num(self.result.noise)
         binding = self.here >= -near

@@ -66,7 +66,7 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     reason, amount = (
         (None, 0.0) if exact else (yield from _judge(state, centre, lines, more, scale))
     )
-    multipliers, fit = (None, False) if reason else multipliers_from(centre, lines + more, scale)
+    multipliers = None if reason else multipliers_from(centre, lines + more, scale)
     least_f = -math.inf
     if multipliers is not None and not exact:
         lagrangian = Lagrangian(state, centre, scale, multipliers)
@@ -84,7 +84,7 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
         reason,
         lengths,
         no_effect,
-        multipliers if fit and not reason else None,
+        None if reason else multipliers,
         amount,
         x,
         scale.scattered and not exact,

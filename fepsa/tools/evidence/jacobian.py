@@ -40,7 +40,7 @@ def covariance_at(
     residuals: Residuals, centre: Trial, lines: list[Line], scale: OutputScale
 ) -> Generator[Array, Trials, Covariance | None]:
     """The covariance along the lines that are free both ways; None at a kink or among failures."""
-    multipliers, _ = multipliers_from(centre, lines, scale)
+    multipliers = multipliers_from(centre, lines, scale)
     if multipliers is None or not (free := _free(lines)):
         return None
     [here] = residuals(np.array([centre.id]))

@@ -10,7 +10,6 @@ from fepsa.tools.evidence.rays import Probe, Ray
 
 JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
 ROUNDING = 1e-6  # in aims: that program's own error
-MISFIT = 1e-2  # of the slopes along a line: multipliers that leave more of them do not fit
 FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
 
 
@@ -43,10 +42,8 @@ def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputS
     return False
 
 
-def multipliers_from(
-    centre: Trial, lines: list[Line], scale: OutputScale
-) -> tuple[Array | None, bool]:
-    """The best multipliers for the slopes along all lines, None at a kink; and whether they fit.
+def multipliers_from(centre: Trial, lines: list[Line], scale: OutputScale) -> Array | None:
+    """The best multipliers for the slopes along all lines; None at a kink.
 
     The Lagrangian's slope must vanish along a line that is free both ways, and must not be
     negative along one that leads away from a face. Dependent constraints get one of many answers.
@@ -55,9 +52,9 @@ def multipliers_from(
     sides = [ends for line in lines if (ends := [probe for _, probe in line.open_sides])]
     reach = np.abs([scale.aims, *(probe.changes for ends in sides for probe in ends)]).max(axis=0)
     if not (active := binding(centre, reach)[1:]).any():
-        return multipliers, True
+        return multipliers
     if not sides or not np.isfinite(reach).all() or any(line.kink for line in lines):
-        return None, False
+        return None
     changes = np.array([central_change(ends) for ends in sides])
     # Where f bends more than it slopes, its slope is known only to be small beside the bend.
     sizes = np.array([max(abs(probe.changes[0]) for probe in ends) for ends in sides])
@@ -65,15 +62,10 @@ def multipliers_from(
     slopes, one_sided = changes / sizes[:, None], np.array([len(ends) == 1 for ends in sides])
     signed = np.arange(len(active)) < centre.m
     slacks = np.where(signed, np.maximum(-centre.constraints, 0.0), 0.0) / scale.tolerance
-    found = fit_multipliers(
+    multipliers[active] = fit_multipliers(
         slopes[:, 0], slopes[:, 1:][:, active], one_sided, signed[active], slacks[active]
     )
-    multipliers[active] = found
-    left = slopes[:, 0] + slopes[:, 1:] @ multipliers
-    allowed = MISFIT * (1 + np.abs(slopes[:, 1:]) @ np.abs(multipliers))
-    # Along a line in which f only bends, a verified point may be a probe's length off the minimum.
-    allowed += np.abs(sizes - np.abs(changes[:, 0])) / sizes
-    return multipliers, bool((np.where(one_sided, -left, np.abs(left)) <= allowed).all())
+    return multipliers
 
 
 def central_change(ends: list[Probe]) -> Array:

@@ -1,3 +1,4 @@
+import dataclasses
 import zlib
 
 import numpy as np
@@ -144,6 +145,19 @@ def test_multipliers_fit_or_are_none(kind, budget):
         assert result.multipliers is None
     else:
         assert rows @ result.multipliers == pytest.approx(right, abs=1e-3)
+
+
+@pytest.mark.parametrize("digits", [6, 4])
+@pytest.mark.parametrize(
+    ("name", "right"), [("g04", [403.27, 0, 0, 0, 0, 809.43]), ("hs71", [0.5523, 0.1615])]
+)
+def test_multipliers_of_rounded_outputs_fit_or_are_none(name, right, digits):
+    exact, printed = fepsa.benchmarks.get(name), np.vectorize(lambda v: float(f"{v:.{digits}g}"))
+    problem = dataclasses.replace(exact, fun=lambda x: tuple(map(printed, exact.fun(x))))
+    result = fepsa.minimize(problem, seed=0)
+    if digits == 6 or result.multipliers is not None:
+        assert result.multipliers == pytest.approx(right, rel=0.02)
+        assert result.sensitivities["g[0]"] == pytest.approx(-result.multipliers[0])
 
 
 def test_a_kink_has_no_multipliers_unless_no_constraint_is_active():
