@@ -8,6 +8,7 @@ import platform
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -21,6 +22,7 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.signatures import signature
 from fepsa.benchmarks.adapters import as_problem, end_run, is_observed
 from fepsa.display.progress import open_bar
+from fepsa.evaluation.header import Header
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
 from fepsa.optimize.keywords import MethodLike
@@ -29,7 +31,7 @@ from fepsa.problem.statement import Problem
 from fepsa.studies.comparison import Comparison, read_tolerances, target_for
 from fepsa.studies.labels import by_label
 from fepsa.studies.run import Run
-from fepsa.studies.study_file import Rules, StudyFile
+from fepsa.studies.study_file import Rules, StudyFile, identity_of
 from fepsa.studies.task import Task, play
 from fepsa.version import __version__
 
@@ -101,7 +103,7 @@ def compare(
         Seconds after which a run is ended and recorded as crashed.
     journal : path, optional
         Append each finished run to this file, and skip those that it holds under the same labels.
-        Crashed runs are tried again.
+        Crashed runs are tried again. A problem that has changed under its label is refused.
     progress : bool, optional
         As for `minimize`.
     """
@@ -123,7 +125,7 @@ def compare(
         bool(restart),
         whole("draws", draws, 2) if noise else 0,
     )
-    study = _Study(solvers, makers, exact, rules, bool(keep_history))
+    study = _Study(solvers, makers, exact, rules, bool(keep_history), journal is not None)
     versions = {"fepsa": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "deap")}
     settings = {"tolerance": tolerance, "atol": atol, "versions": versions}
@@ -142,6 +144,9 @@ def compare(
         stored = stack.enter_context(contextlib.closing(file)).runs if file else []
         if file and (keep_history or fronts):
             file.need_the_latest_version()
+        if file:
+            for label in makers:
+                file.check(label, partial(study.identify, label))
         runs = {(run.method, run.problem, run.seed): run for run in filter(study.can_use, stored)}
         todo = [key for key in keys if key not in runs]
         shown = open_bar(progress, len(todo), "run")
@@ -165,6 +170,7 @@ class _Study:
     noise_free: dict[str, Function]
     rules: Rules
     keep_history: bool
+    stored: bool  # in a study file
 
     def draws(self, problem: str) -> int:
         return 1 if problem in self.noise_free else self.rules.draws
@@ -174,20 +180,32 @@ class _Study:
         complete = stored.history is not None or not self.keep_history
         return complete and not stored.error and stored.draws == self.draws(stored.problem)
 
-    def run(self, method: str, name: str, seed: int) -> Run:
-        run, maker, rules = (
-            Run(method, name, seed, draws=self.draws(name)),
-            self.makers[name],
-            self.rules,
-        )
+    def identify(self, name: str) -> Header | None:
+        """The identity of a problem; None if it cannot be made, which its runs will report."""
         try:
-            problem = benchmarks.get(maker) if isinstance(maker, str) else maker
-            problem = problem if isinstance(problem, Problem) else as_problem(problem())
+            problem = self._make(name)
+        except Exception:
+            return None
+        identity = identity_of(problem)
+        if callable(self.makers[name]):
+            end_run(problem, last=True)
+        return identity
+
+    def _make(self, name: str) -> Problem:
+        maker = self.makers[name]
+        problem = benchmarks.get(maker) if isinstance(maker, str) else maker
+        return problem if isinstance(problem, Problem) else as_problem(problem())
+
+    def run(self, method: str, name: str, seed: int) -> Run:
+        run, rules = Run(method, name, seed, draws=self.draws(name)), self.rules
+        try:
+            problem = self._make(name)
             run.n, run.objectives = problem.n, problem.objectives
             run.best, run.best_front = _best_known(problem)
         except Exception as error:
             run.error = f"the problem could not be made: {type(error).__name__}: {error}"
             return run
+        run.identity = identity_of(problem) if self.stored else None
         run.max_evals = rules.max_evals or rules.evals_per_dimension * (problem.n + 1)
         enough = -math.inf
         if run.best is not None and rules.stop_within is not None:
@@ -199,7 +217,7 @@ class _Study:
         )
         task = Task(problem, run, judge, enough, self.keep_history)
         play(self.solvers[method], task, rules.restart, self.noise_free.get(name))
-        end_run(problem, last=callable(maker))
+        end_run(problem, last=callable(self.makers[name]))
         return run
 
 

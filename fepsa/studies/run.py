@@ -7,6 +7,7 @@ import moocore
 import numpy as np
 
 from fepsa.base.trials import Array
+from fepsa.evaluation.header import Header
 from fepsa.evaluation.history import History
 
 
@@ -41,6 +42,8 @@ class Run:
         With ``keep_history=True``, every evaluation. For all methods alike, ``violation`` is the
         most by which a constraint or a bound is broken. The points of an outside solver have the
         operator ``"solver"``, and -1 for their parents and generation.
+    identity : dict or None
+        In a study with a file, what tells its problem from another of the same label.
     """
 
     method: str
@@ -62,6 +65,7 @@ class Run:
     archive: list[list[float]] | None = field(default=None, repr=False)
     best_front: list[list[float]] | None = field(default=None, repr=False)
     history: History | None = field(default=None, compare=False)
+    identity: Header | None = field(default=None, compare=False, repr=False)
 
     @property
     def fun(self) -> float:

@@ -8,6 +8,7 @@ import math
 import os
 import warnings
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -15,16 +16,19 @@ from typing import IO, Any
 import numpy as np
 
 from fepsa.base.trials import Array
+from fepsa.evaluation.header import Header, describe, difference
 from fepsa.evaluation.history import History
-from fepsa.evaluation.journal_format import JournalError
+from fepsa.evaluation.journal_format import JournalError, spelled
 from fepsa.evaluation.locking import open_locked
+from fepsa.evaluation.restatement import Restatement
+from fepsa.problem.statement import Problem
 from fepsa.studies.comparison import Comparison, read_tolerances
 from fepsa.studies.run import Run
 
 FORMAT, VERSION = "fepsa-study", 3
 # The version that brought each later field of a run. A file keeps its version as it grows.
 SINCE = dict.fromkeys(("draws", "margin", "objectives", "archive", "best_front", "history"), 3)
-SINCE["outside"] = 2
+SINCE |= {"outside": 2, "identity": 3}
 DAMAGE = (ValueError, TypeError, LookupError, EOFError, zlib.error)
 
 
@@ -62,6 +66,24 @@ def load_study(
     return Comparison(list(latest.values()), *tolerances, vars(contents.rules) | settings)
 
 
+def identity_of(problem: Problem) -> Header:
+    """A journal's header, with what a single run may change but the runs of a study must share."""
+    header = describe(problem, noisy=False, thorough=True)
+    header["problem"] |= {k: header["run"][k] for k in ("feasibility_tol", "equality_tol", "scale")}
+    header["problem"]["x0"] = problem.starts.tolist()
+    best = [] if problem.best is None else np.ravel(problem.best).astype(float).tolist()
+    header["problem"]["best"] = spelled(best)
+    return header
+
+
+def _change(stored: Header, given: Header) -> str:
+    """How the problem has changed, if it has. Unlike evaluations, runs cannot be judged anew."""
+    if reason := difference(stored, given, resuming=True):
+        return reason
+    changes = Restatement(stored["problem"], given["problem"]).changes
+    return f"it differs in its {' and '.join(changes)}" if changes else ""
+
+
 class StudyFile:
     """Holds the file's lock from opening to `close`. `runs` are those that it held then."""
 
@@ -84,6 +106,7 @@ class StudyFile:
                 warnings.warn(f"the last line of the study {path} is torn; dropped", stacklevel=2)
                 self._file.truncate(self._file.tell() - contents.torn)
             self.runs, self._version = contents.runs, contents.version
+            self._identities = {run.problem: run.identity for run in self.runs if run.identity}
             if self._version >= 3 and contents.settings != settings:
                 self._write({"settings": settings})
             on_error.pop_all()
@@ -96,6 +119,18 @@ class StudyFile:
                 "give this one a new file"
             )
 
+    def check(self, label: str, identify: Callable[[], Header | None]) -> None:
+        """Refuse a problem that is not the one whose runs the file holds under its label."""
+        stored = self._identities.get(label)
+        if stored and (given := identify()) and (reason := _change(stored, given)):
+            # A function may make another problem each time, as with a random start.
+            again = identify()
+            if again and not _change(given, again):
+                raise JournalError(
+                    f"the study {self._path} holds runs on another problem called {label!r}: "
+                    f"{reason}. Give this one a new label, or the study a new file"
+                )
+
     def append(self, run: Run) -> None:
         """Write one finished run to the disk."""
         if run.objectives > 1:
@@ -103,6 +138,10 @@ class StudyFile:
         record = {key: own for key, own in vars(run).items() if SINCE.get(key, 1) <= self._version}
         if run.history is not None:
             record["history"] = _packed(run.history)
+        if run.error or run.problem in self._identities:  # a crash may call for a change
+            record.pop("identity", None)
+        elif run.identity:
+            self._identities[run.problem] = run.identity
         self._write(record | {"maxcv": run.maxcv if run.maxcv < math.inf else None})
 
     def close(self) -> None:

@@ -166,6 +166,69 @@ def test_a_study_resumes_and_refuses_other_rules(tmp_path):
         fepsa.compare(solver, "g06", **keywords | {"max_evals": 30})
 
 
+def plain(x, shift):
+    return x[0] + shift
+
+
+def named(x, shift):
+    return {"cost": x[0] + shift, "load": -x[0]}
+
+
+def at_most(limit):
+    return optimize.NonlinearConstraint(np.sum, -np.inf, limit)
+
+
+STATED = {plain: {}, named: {"objective": "cost", "limits": {"load": (None, 1)}}}
+CHANGES = [
+    (plain, {"bounds": [(0, 3)]}, "'lower'"),
+    (plain, {"args": (1,)}, r"args\[0\] has changed"),
+    (plain, {"constraints": at_most(1)}, "the limits of its constraints"),
+    (plain, {"x0": [1]}, "'x0'"),
+    (plain, {"best": -3}, "'best'"),
+    (plain, {"feasibility_tol": 0.1}, "'feasibility_tol'"),
+    (named, {"limits": {"load": (None, 2)}}, "its limits"),
+    (named, {"maximize": True}, "its objective"),
+    (named, {"bounds": [(0, 3)]}, "its bounds"),
+]
+
+
+@pytest.mark.parametrize("made", [False, True])
+@pytest.mark.parametrize(("fun", "change", "reason"), CHANGES)
+def test_a_study_refuses_a_problem_that_has_changed(fun, change, reason, made, tmp_path):
+    journal = tmp_path / "study.jsonl"
+
+    def study(seeds, **changes):
+        stated = {"args": (0,), "bounds": [(-3, 3)], "constraints": at_most(2), **STATED[fun]}
+        problem = fepsa.Problem(fun, **stated | changes)
+        problems = {"p": (lambda: problem) if made else problem}
+        return fepsa.compare("de", problems, seeds=seeds, max_evals=2, journal=journal).runs
+
+    first = study(1)
+    assert len(journal.read_text().splitlines()) == 2
+    with pytest.raises(fepsa.JournalError, match=f"another problem called 'p'.*{reason}"):
+        study(2, **change)
+    assert study(2)[:1] == first and journal.read_text().count('"identity"') == 1
+
+
+def test_a_problem_may_change_after_crashes_or_at_every_run(tmp_path):
+    keywords, starts = {"seeds": 1, "max_evals": 2, "journal": tmp_path / "s"}, iter(range(9))
+    assert fepsa.compare("de", fepsa.Problem(plain, bounds=[(0, 1)]), **keywords).runs[0].error
+    problems = {
+        "problem 1": fepsa.Problem(plain, args=0, bounds=[(0, 1)]),
+        "moving": lambda: fepsa.Problem(plain, [next(starts)], 0, bounds=[(0, 9)]),
+    }
+    runs = fepsa.compare("de", problems, **keywords).runs
+    assert not runs[0].error and fepsa.compare("de", problems, **keywords).runs == runs
+
+
+def test_version_3_of_the_study_file_knows_its_problems(tmp_path, pytestconfig):
+    journal = shutil.copy(pytestconfig.rootpath / "tests/data/study-v3-identity.jsonl", tmp_path)
+    keywords = {"seeds": 1, "max_evals": 3, "journal": journal}
+    assert fepsa.compare({"de": print}, "g06", **keywords).runs[0].nfev == 3
+    with pytest.raises(fepsa.JournalError, match="another problem"):
+        fepsa.compare("de", {"g06": "g04"}, **keywords)
+
+
 def test_version_1_of_the_study_file_opens_and_grows(tmp_path, pytestconfig):
     journal = shutil.copy(pytestconfig.rootpath / "tests/data/study-v1.jsonl", tmp_path)
     for solver in (goes_round, print):
