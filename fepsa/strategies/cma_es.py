@@ -7,6 +7,7 @@ from deap.base import Toolbox
 from fepsa.base.errors import whole
 from fepsa.strategies.common import strategy
 from fepsa.strategies.evolution import ranked_by
+from fepsa.strategies.population_options import restricted
 from fepsa.tools.evolution.toolboxes import CMA_STEP, MIN_STEP, cma_toolbox
 
 
@@ -17,6 +18,9 @@ def cma_es(
     survive: Any = "lagrangian",
     restarts: int | None = None,
     bipop: bool = True,
+    mesh: Any = None,
+    repair: Any = None,
+    generations: int | None = None,
     norm: Any = "squared",
     step: float = CMA_STEP,
     min_step: float = MIN_STEP,
@@ -39,10 +43,13 @@ def cma_es(
     min_step : float
         The σ at which a population ends. By default it ends before, once its values are level,
         since bounds may be far wider than the problem.
+    mesh, repair, generations
+        As for `evolution`.
     norm
         As for `fepsa_classic`.
     """
     size = None if size is None else whole("size", size, 4)
     restarts = None if restarts is None else whole("restarts", restarts, 0)
     toolbox = cma_toolbox(size, restarts, bipop, step=step, min_step=min_step)
-    return ranked_by(toolbox, survive, norm)
+    toolbox = ranked_by(toolbox, survive, norm)
+    return restricted(toolbox, mesh, repair, generations)

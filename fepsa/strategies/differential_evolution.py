@@ -7,6 +7,7 @@ from deap.base import Toolbox
 from fepsa.base.errors import number, whole
 from fepsa.strategies.common import strategy
 from fepsa.strategies.evolution import ranked_by
+from fepsa.strategies.population_options import restricted
 from fepsa.tools.evolution.shade import LEAST_SIZE, USUAL, check_variant
 from fepsa.tools.evolution.toolboxes import MIN_STEP, de_toolbox
 
@@ -21,6 +22,9 @@ def differential_evolution(
     rate: float | None = None,
     survive: Any = "lagrangian",
     restarts: int | None = None,
+    mesh: Any = None,
+    repair: Any = None,
+    generations: int | None = None,
     norm: Any = "squared",
     min_step: float = MIN_STEP,
 ) -> Toolbox:
@@ -42,6 +46,8 @@ def differential_evolution(
     restarts : int, optional
         The most populations after the first. By default they go on until the budget is spent, or
         without one until they bring nothing new.
+    mesh, repair, generations
+        As for `evolution`.
     norm, min_step
         As for `cma_es`.
     """
@@ -50,4 +56,5 @@ def differential_evolution(
     horizon = None if horizon is None else number("horizon", horizon, 1)
     restarts = None if restarts is None else whole("restarts", restarts, 0)
     variation = {"variant": variant, "weight": weight, "rate": rate}
-    return ranked_by(de_toolbox(size, restarts, horizon, min_step, **variation), survive, norm)
+    toolbox = ranked_by(de_toolbox(size, restarts, horizon, min_step, **variation), survive, norm)
+    return restricted(toolbox, mesh, repair, generations)

@@ -9,6 +9,7 @@ from fepsa import tools
 from fepsa.base.errors import choose, whole
 from fepsa.engine.operators import unwrap
 from fepsa.strategies.common import NORMS, operator_for, strategy
+from fepsa.strategies.population_options import restricted
 from fepsa.tools.deap.selections import as_parents, as_survival
 from fepsa.tools.evolution.toolboxes import population_toolbox
 
@@ -25,7 +26,6 @@ REPLACEMENT = {
     "all": tools.comma_survivors,
     "parent": tools.pairwise_survivors,
 }
-MESHES = {"pattern": tools.pattern_mesh, "mads": tools.mads_mesh}
 USUAL_VARIATION = {"cxpb": 0.9, "eta": 15}  # as Deb's real-coded algorithms have them
 
 
@@ -39,6 +39,8 @@ def evolution(
     offspring: int | None = None,
     parents: Any = None,
     mesh: Any = None,
+    repair: Any = None,
+    generations: int | None = None,
     norm: Any = "squared",
     step: float = 1.0,
     min_step: float = 1e-9,
@@ -64,6 +66,11 @@ def evolution(
         member is one if children replace their parents.
     mesh : {"pattern", "mads"} or callable, optional
         Holds the children to a mesh, whose step halves when generations gain nothing.
+    repair : {"clip", "midpoint", "reflect", "wrap", "resample"} or callable, optional
+        What becomes of a child's variable that is beyond a bound. By default it is clipped, but
+        `fepsa.tools.differential_variation` takes the midpoint of the bound and the parent.
+    generations : int, optional
+        The most generations after the first members, restarts included.
     norm, step, min_step
         As for `fepsa_classic`.
     """
@@ -80,10 +87,7 @@ def evolution(
         toolbox.register("parents", tools.tournament_parents, count=count)
     toolbox.register("survivors", choose("replace", replace, REPLACEMENT))
     toolbox.register("done", tools.population_is_spent, patient=True)
-    if mesh is not None:
-        toolbox.register("mesh", operator_for("mesh", mesh, MESHES))
-        toolbox.register("adapt", tools.refine_mesh)
-    return toolbox
+    return restricted(toolbox, mesh, repair, generations)
 
 
 def population_method(size: Any, vary: Any, survive: Any, norm: Any, **limits: Any) -> Toolbox:

@@ -13,6 +13,7 @@ from fepsa import tools
 from fepsa.base.errors import whole
 from fepsa.strategies.common import strategy
 from fepsa.strategies.evolution import population_method
+from fepsa.strategies.population_options import restricted
 from fepsa.tools.deap.selections import as_parents
 
 CROSSING = 0.9  # the paper's chance that a pair is crossed
@@ -29,6 +30,8 @@ def nsga2(
     survive: Any = selNSGA2,
     parents: Any = selTournamentDCD,
     offspring: int | None = None,
+    repair: Any = None,
+    generations: int | None = None,
     norm: Any = "squared",
 ) -> Toolbox:
     """NSGA-II of DEAP's operators, for several objectives and many cheap evaluations.
@@ -50,6 +53,8 @@ def nsga2(
         A selection of DEAP's, or an operator.
     offspring : int, optional
         The parents that a selection chooses in a generation; by default `size`.
+    repair, generations
+        As for `evolution`.
     norm
         As for `fepsa_classic`.
     """
@@ -69,7 +74,7 @@ def nsga2(
     toolbox.register("done", tools.nothing_new)
     toolbox.register("restart", tools.newcomers)
     toolbox.several_objectives = True
-    return toolbox
+    return restricted(toolbox, None, repair, generations)
 
 
 def _usual_size(n: int) -> int:

@@ -32,9 +32,11 @@ def gaussian_variation(state: State, parents: Trials) -> Asking:
 
     It begins at the centre, as wide as the step; or as narrow as the first members, if those lie
     close around the centre, as known points may. All of the better members move it; the history
-    names the best of them as the parent.
+    names the best of them as the parent. It adapts even without `adapt_gaussian`, which also makes
+    the step follow it.
     """
     search = state.memory(_Search)
+    _learn(state)
     if search.gaussian is None:
         size, grid = max(population_of(state).size, 2), state.space.gaps(state.centre.x).max(axis=0)
         spreads = np.maximum(_first_spread(state, size // 2), grid / 2)
@@ -57,14 +59,21 @@ def _first_spread(state: State, parents: int) -> float:
 
 
 def adapt_gaussian(state: State, outcome: Outcome) -> None:
-    """For the `adapt` slot: move and shape the distribution by the population's order.
+    """For the `adapt` slot: adapt the distribution, and make its widest spread the step."""
+    if gaussian := _learn(state):
+        state.step = widest(state, gaussian.spreads)
+        population_of(state).over |= gaussian.degenerate or state.step > state.max_step
+
+
+def _learn(state: State) -> Gaussian | None:
+    """Move and shape the distribution by the population's order; None without new samples.
 
     A sample outside the space was evaluated at the nearest point inside, and loses places by its
     distance. A member from elsewhere, such as an immigrant, counts as a sample.
     """
     search, members, space = state.memory(_Search), state.population, state.space
     if search.gaussian is None or search.last is None:
-        return
+        return None
     gaussian, (samples, children), search.last = search.gaussian, search.last, None
     places = places_of(members)
     ids = children.ids.tolist()
@@ -78,8 +87,7 @@ def adapt_gaussian(state: State, outcome: Outcome) -> None:
     gaussian.update(samples[ranks.argsort(kind="stable")[: gaussian.size]])
     if space.granular:
         gaussian.widen(grid * min(GRID_SPREAD, gaussian.mass / space.n))
-    state.step = widest(state, gaussian.spreads)
-    population_of(state).over |= gaussian.degenerate or state.step > state.max_step
+    return gaussian
 
 
 @dataclass

@@ -1,7 +1,9 @@
 """Operators for the `survivors` slot that say who competes, and let `survive` say who wins.
 
-Each gives distinct points, best first, and no more than the population's size.
+Each gives points best first, and no more than the population's size.
 """
+
+from collections import Counter
 
 import numpy as np
 
@@ -14,15 +16,24 @@ from fepsa.tools.evolution.survival import feasibility_rules
 
 
 def plus_survivors(state: State, offspring: Trials) -> Trials:
-    """(μ + λ): the best of the members and the offspring."""
+    """(μ + λ): the best distinct points of the members and the offspring."""
     return _best(state, offspring + _members(state))
 
 
-def comma_survivors(state: State, offspring: Trials) -> Trials:
-    """(μ, λ): the best of the offspring. The members compete only if those are too few."""
+def comma_survivors(state: State, offspring: Trials, *, distinct: bool = False) -> Trials:
+    """(μ, λ): the best of the offspring. The members compete only if those are too few.
+
+    Equal children each have a place, and the best members keep those of failed children. If
+    `distinct`, such places stay empty, which suits a method that does not breed from its members.
+    """
     members = _members(state)
     enough = len(offspring) >= population_of(state).size and offspring.violation.min() < np.inf
-    return _best(state, offspring if enough else offspring + members)
+    best = _best(state, pool := offspring if enough else offspring + members)
+    if distinct or len(best) == (size := population_of(state).size) == len(pool):
+        return best
+    copies = Counter(pool.ids.tolist())
+    best = best.take(np.repeat(np.arange(len(best)), [copies[row] for row in best.ids.tolist()]))
+    return (best + members if enough else best).take(slice(size))
 
 
 def pairwise_survivors(state: State, offspring: Trials) -> Trials:
@@ -52,7 +63,7 @@ def ranking(state: State, pool: Trials) -> Array:
     return np.append(places[_asked_order(state, pool.take(places))], rest) if len(places) else rest
 
 
-def places_of(trials: Trials) -> dict[float, int]:
+def places_of(trials: Trials) -> dict[int, int]:
     """Each point's index, by its id."""
     return {identity: place for place, identity in enumerate(trials.ids.tolist())}
 

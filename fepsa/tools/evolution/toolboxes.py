@@ -64,7 +64,7 @@ def cma_toolbox(
     toolbox = population_toolbox(size or usual_size, gaussian_variation, **limits)
     renew = partial(bipop_population, small=bipop)
     toolbox.register("start", given_start)
-    toolbox.register("survivors", comma_survivors)
+    toolbox.register("survivors", comma_survivors, distinct=True)
     toolbox.register("adapt", adapt_gaussian)
     toolbox.register("restart", restart_population, renew=renew, restarts=restarts)
     return toolbox
