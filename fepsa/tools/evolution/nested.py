@@ -65,7 +65,8 @@ def run_on_model(solver: State, model: Callable[[Array], Array], generations: in
 
 
 def _spent_or_behind(solver: State) -> bool:
-    f, best = np.sort(solver.population.f[~solver.population.failed]), solver.best
+    # As Python's floats, which overflow to infinity without a warning.
+    f, best = sorted(solver.population.f[~solver.population.failed].tolist()), solver.best
     if best and not best.violation and len(f) > 3:
         target = best.f - least_gain(solver, best)
         if cannot_catch_up(f[0], f[3 * len(f) // 4] - f[0], target, HORIZON):

@@ -47,3 +47,17 @@ def test_global_searches_keep_to_the_space_among_failures(operator, recorded, co
     assert search.calls and result.history.failed.any()
     assert result.feasible and result.nfev == 250 == len(np.unique(fun.points, axis=0))
     assert (np.abs(fun.points) <= 5).all() and (fun.points[:, 0] % 1 == 0).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_population_takes_values_near_the_largest_float():
+    result = fepsa.minimize(
+        lambda x: 1.7e308 if x[0] < 1 else abs(x - 2).sum(),
+        [5, 5],
+        bounds=[(-9, 9)] * 2,
+        method=alone(tools.follow_trend),
+        max_evals=500,
+        seed=1,
+    )
+    assert result.x == pytest.approx([2, 2], abs=1e-4)
+    assert (result.history.f[result.history.operator == "covariance_search"] > 1e308).any()
