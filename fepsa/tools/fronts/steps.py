@@ -99,15 +99,14 @@ def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: 
 def _poll(gap: Gap, trust: TrustRegion, point: Array) -> Mover:
     """The point takes over its centre's radius and weights, or it would draw a poll of its own."""
     proposal = Proposal(point, (trust.models.centre.id,), radius=trust.models.radius)
-    return partial(
-        _evaluate, proposal=proposal, weights=gap.archive.notes["weight"][gap.row].copy()
-    )
+    weights = gap.archive.notes["weight"][gap.row].copy()
 
+    def move(state: State) -> Move:
+        found = yield proposal
+        gap.archive.notes["weight"][found.rows] = weights
+        return None
 
-def _evaluate(state: State, proposal: Proposal, weights: Array) -> Move:
-    found = yield proposal
-    archive_of(state).notes["weight"][found.rows] = weights
-    return None
+    return move
 
 
 def _next_radius(

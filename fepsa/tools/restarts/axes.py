@@ -1,12 +1,10 @@
 """A global search along each axis, for variables that act on their own."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from fepsa.base.space import REACH
 from fepsa.base.state import State
-from fepsa.base.trials import Asking, Trial
+from fepsa.base.trials import Asking
 from fepsa.engine.gains import least_gain
 from fepsa.numerics.surrogates.line_minima import next_place
 
@@ -18,9 +16,8 @@ Line = dict[float, float]
 """How much worse than the best point each place along an axis was."""
 
 
-@dataclass
-class _Lines:
-    of_axis: dict[int, Line] = field(default_factory=dict)
+class _Lines(dict[int, Line]):
+    """What is known of each axis."""
 
 
 def axis_search(state: State) -> Asking:
@@ -31,21 +28,17 @@ def axis_search(state: State) -> Asking:
     """
     if (best := state.feasible) is None:
         return
-    places = {axis: _next_place(state, best, axis) for axis in range(state.space.n)}
+    lines, places = state.memory(_Lines, lasting=True, scaled=True), {}
+    for axis, here in enumerate(best.x):
+        line = lines[axis] = line_through(state, lines.get(axis, {}), here)
+        places[axis] = place_on(state, line, axis, here, WORTHWHILE * least_gain(state, best))
     axes = [axis for axis, place in places.items() if place is not None]
     points = np.tile(best.x, (len(axes), 1))
     points[range(len(axes)), axes] = [places[axis] for axis in axes]
     points = state.space.round(points)
     trials = yield points
-    lines = state.memory(_Lines, lasting=True, scaled=True).of_axis
     for axis, point, trial in zip(axes, points, trials):
         lines[axis][point[axis]] = np.inf if trial.violation else trial.f - best.f
-
-
-def _next_place(state: State, best: Trial, axis: int) -> float | None:
-    lines = state.memory(_Lines, lasting=True, scaled=True).of_axis
-    line = lines[axis] = line_through(state, lines.get(axis, {}), best.x[axis])
-    return place_on(state, line, axis, best.x[axis], WORTHWHILE * least_gain(state, best))
 
 
 def line_through(state: State, known: Line, here: float) -> Line:
