@@ -8,8 +8,8 @@ from fepsa import strategies
 from fepsa.base.feasibility import Norm
 from fepsa.optimize.settings import Settings
 from fepsa.plans.choices.search import ExtendedPoll
+from fepsa.plans.method import Composite, Method, check_plans, map_toolboxes, numbered, toolboxes_of
 from fepsa.plans.noise.search import Noisy
-from fepsa.plans.plan import Composite, Method, check_plans, map_toolboxes, numbered, toolboxes_of
 from fepsa.problem.statement import Problem
 from fepsa.strategies.regression import regression
 from fepsa.tools.direct.violation import squared_violation

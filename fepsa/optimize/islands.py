@@ -16,7 +16,7 @@ from fepsa.optimize.keywords import CallKeywords, MethodLike, showing
 from fepsa.optimize.session import Session
 from fepsa.optimize.settings import read_arguments
 from fepsa.plans.islands import Islands, Migration
-from fepsa.plans.plan import numbered
+from fepsa.plans.method import numbered
 from fepsa.problem.statement import Problem
 
 

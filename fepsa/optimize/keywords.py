@@ -12,7 +12,7 @@ from deap.tools import HallOfFame, MultiStatistics, Statistics
 from numpy.typing import ArrayLike
 
 from fepsa.optimize.settings import Settings
-from fepsa.plans.plan import Composite
+from fepsa.plans.method import Composite
 from fepsa.problem.kinds import Kind
 from fepsa.problem.statement import Problem
 

@@ -29,7 +29,7 @@ from fepsa.optimize.batch_size import BatchSize
 from fepsa.optimize.composition import among_choices, norm_of, read_method, under_noise
 from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.settings import USUAL_BUDGET, Settings, fresh_seed
-from fepsa.plans.plan import Composite, Method, solver_for, toolboxes_of
+from fepsa.plans.method import Composite, Method, solver_for, toolboxes_of
 from fepsa.problem.statement import Problem
 from fepsa.programs.program import Program
 from fepsa.tools.direct.violation import NORMS

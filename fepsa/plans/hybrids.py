@@ -10,7 +10,9 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.portfolio import Portfolio
 from fepsa.engine.solver import Solver
 from fepsa.goals.best_point import to_beat
-from fepsa.plans.plan import MAX_IDLE, Method, Plan
+from fepsa.plans.jobs import MAX_IDLE
+from fepsa.plans.method import Method
+from fepsa.plans.plan import Plan
 
 NOMINAL_BUDGET = 200  # for each of n + 1: what shares refer to in a run that has no budget
 PATIENCE = 3  # runs in a row without a gain, after which restarts without a budget end

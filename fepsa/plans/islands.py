@@ -10,7 +10,8 @@ from fepsa.engine.solver import Setup, Solver
 from fepsa.goals.goal import Goal
 from fepsa.goals.report import point_at
 from fepsa.goals.result import Result
-from fepsa.plans.plan import Method, Plan
+from fepsa.plans.method import Method
+from fepsa.plans.plan import Plan
 from fepsa.tools.deap.from_deap import lent_random
 
 Migration = Callable[[list[list[Individual]]], Any]

@@ -17,8 +17,9 @@ from fepsa.engine.operators import Operator, method_name
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Setup, Solver
 from fepsa.goals.goal import Goal
+from fepsa.plans.method import Method, map_toolboxes, toolboxes_of
 from fepsa.plans.multistart.local_search import made_local, started_near
-from fepsa.plans.plan import Method, Plan, map_toolboxes, toolboxes_of
+from fepsa.plans.plan import Plan
 from fepsa.problem.statement import Problem
 
 

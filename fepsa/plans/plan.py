@@ -1,12 +1,9 @@
 """A plan: a solver that is made of other solvers."""
 
-import copy
 import dataclasses
 import math
-from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Generator, Iterable
+from typing import Any
 
 import numpy as np
 from deap.base import Toolbox
@@ -19,84 +16,17 @@ from fepsa.base.space import Space
 from fepsa.base.state import State
 from fepsa.base.status import Status
 from fepsa.base.trials import Array, Trial, Trials
-from fepsa.engine.asynchronous import AsynchronousSolver
 from fepsa.engine.budget import Budget
-from fepsa.engine.operators import method_name
-from fepsa.engine.orders import Order, Steps, T
-from fepsa.engine.solver import MethodSolver, Setup, Solver
+from fepsa.engine.orders import Steps, T
+from fepsa.engine.solver import Setup, Solver
 from fepsa.evaluation.gateway import Request
 from fepsa.goals.goal import Goal
 from fepsa.plans.guard import Guard
+from fepsa.plans.jobs import alongside, together
+from fepsa.plans.method import Composite, Method, solver_for
 from fepsa.problem.statement import Problem
 
-MAX_IDLE = 100  # jobs in a row without anything new, after which the space is used up
 FEW = 8  # a plan's own points between two reports, so that a callback can stop a long poll
-
-
-@dataclass(frozen=True, eq=False)
-class Composite:
-    """A plan with its methods and options: like a toolbox, a ``method=`` that never changes."""
-
-    plan: type["Plan"]
-    methods: tuple[Any, ...]
-    options: Mapping[str, Any]
-
-    @property
-    def name(self) -> str:
-        """Such as "Chain(de, mads-pb)"."""
-        parts = (part if isinstance(part, str) else method_name(part) for part in self.methods)
-        return f"{self.plan.__name__}({', '.join(parts)})"
-
-    def __repr__(self) -> str:
-        return self.name
-
-
-Method: TypeAlias = Toolbox | Composite
-
-
-def toolboxes_of(method: Method) -> list[Toolbox]:
-    """All the toolboxes that a method may run."""
-    if isinstance(method, Composite):
-        return [toolbox for part in method.methods for toolbox in toolboxes_of(part)]
-    return [method]
-
-
-def map_toolboxes(change: Callable[[Any], Method], method: Any) -> Method:
-    """The method with each of its toolboxes changed."""
-    if not isinstance(method, Composite):
-        return change(method)
-    parts = tuple(map_toolboxes(change, part) for part in method.methods)
-    return dataclasses.replace(method, methods=parts)
-
-
-def numbered(method: Method) -> Method:
-    """The method with "#1", "#2" and so on after names that several of its toolboxes have."""
-    counts, seen = Counter(map(method_name, toolboxes_of(method))), Counter[str]()
-
-    def renamed(toolbox: Toolbox) -> Toolbox:
-        if counts[name := method_name(toolbox)] > 1:
-            seen[name] += 1
-            (toolbox := copy.copy(toolbox)).name = f"{name}#{seen[name]}"
-        return toolbox
-
-    return map_toolboxes(renamed, method)
-
-
-def check_plans(method: Method, problem: Problem) -> None:
-    """Let each plan in a method refuse the problem, since a nested one may begin late."""
-    if isinstance(method, Composite):
-        method.plan.check(problem, *method.methods, **method.options)
-        for part in method.methods:
-            check_plans(part, problem)
-
-
-def solver_for(method: Method, setup: Setup, goal: Goal) -> Solver:
-    """A new solver of a method."""
-    if isinstance(method, Composite):
-        return method.plan(setup, goal, *method.methods, **method.options)
-    scheduler = setup.context.scheduler
-    several_workers = scheduler.asynchronous and (setup.width > 1 or scheduler.on_demand)
-    return (AsynchronousSolver if several_workers else MethodSolver)(setup, method)
 
 
 class Plan(Solver):
@@ -212,61 +142,12 @@ class Plan(Solver):
 
     def together(self, jobs: Iterable[Steps[Any]]) -> Steps[None]:
         """Run all the jobs at once to their ends, such as ``advance(100)`` of each solver."""
-        running = list(jobs)
-        while True:
-            running, orders = _resume(running)
-            if not running:
-                return
-            yield sorted(orders, key=lambda order: order.serial)  # first come, first served
+        return together(jobs)
 
     def alongside(self, job: Steps[T], other: Steps[Any]) -> Steps[T]:
         """Run a job to its end. Another uses the idle workers, and may be resumed afterwards."""
         self._guard.unstarted.clear()  # the other job need never begin
-        while True:
-            try:
-                orders = next(job)
-            except StopIteration as ended:
-                return ended.value
-            if orders is not None and sum(order.missing for order in orders) < self.setup.width:
-                orders = orders + _resume([other])[1]
-            yield orders
-
-    def tracked(self, job: Steps[T]) -> Steps[tuple[T, list[int]]]:
-        """Run a job, and return its value with the rows of the points that it has waited for."""
-        seen: dict[Order, None] = {}
-        while True:
-            try:
-                orders = next(job)
-            except StopIteration as ended:
-                return ended.value, [row for order in seen for row in order.rows if row >= 0]
-            seen.update(dict.fromkeys(orders or ()))
-            yield orders
-
-    def side_by_side(
-        self, jobs: Iterator[Steps[Any] | None], progress: Callable[[], int]
-    ) -> Steps[Status]:
-        """Run as many jobs at once as keep the workers busy, while a count of `progress` rises.
-
-        The oldest is served first, so that a budget ends few of them halfway. None among the jobs
-        means that there is no other for now.
-        """
-        running: list[Steps[Any]] = []
-        idle = most = 0
-        while True:
-            count, (running, orders) = len(running), _resume(running)
-            if len(running) < count:
-                yield None  # so that a pause comes before the next job begins
-            if (reached := progress()) > most:
-                idle, most = 0, reached
-            width = self.setup.width
-            stalled, full = idle > MAX_IDLE + width, sum(one.missing for one in orders) >= width
-            if not (stalled or full or self.scheduler.over) and (job := next(jobs, None)):
-                running.append(job)
-                idle += 1
-            elif running or self.account.pending or self.scheduler.over:
-                yield orders
-            else:
-                return Status.STALLED if stalled else Status.CONVERGED
+        return (yield from alongside(job, other, self.setup.width))
 
     def evaluate(self, x: Array, origins: list[Origin]) -> Steps[Trials]:
         """The trials at points of the space, in the user's units. One origin may stand for all."""
@@ -395,13 +276,3 @@ class Plan(Solver):
                 yield orders[place : place + self.setup.width]
             self.context.report(None)
         return self.record.trials([row for one in orders for row in one.rows], request.points)
-
-
-def _resume(jobs: list[Steps[Any]]) -> tuple[list[Steps[Any]], list[Order]]:
-    """Let each job go on as far as it can; give those that have not ended, and their orders."""
-    running, orders = [], []
-    for job in jobs:
-        if (waiting := next((own for own in job if own is not None), None)) is not None:
-            running.append(job)
-            orders += waiting
-    return running, orders

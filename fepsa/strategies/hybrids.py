@@ -8,7 +8,7 @@ import numpy as np
 from fepsa.base.errors import choose, positive, whole
 from fepsa.plans.hybrids import Chain, Restarted, SideBySide
 from fepsa.plans.memetic import Memetic
-from fepsa.plans.plan import Composite
+from fepsa.plans.method import Composite
 
 
 def chain(*methods: Any, shares: Sequence[float] | None = None) -> Composite:

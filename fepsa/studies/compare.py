@@ -26,7 +26,7 @@ from fepsa.evaluation.header import Header
 from fepsa.evaluation.pool import Lost, Pool
 from fepsa.evaluation.workers import count_workers
 from fepsa.optimize.keywords import MethodLike
-from fepsa.plans.plan import map_toolboxes
+from fepsa.plans.method import map_toolboxes
 from fepsa.problem.statement import Problem
 from fepsa.studies.comparison import Comparison, read_tolerances, target_for
 from fepsa.studies.labels import by_label

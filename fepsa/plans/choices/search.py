@@ -23,7 +23,9 @@ from fepsa.goals.best_point import scatter_of, to_beat
 from fepsa.goals.goal import Goal
 from fepsa.plans.choices.combinations import Combination, Combinations
 from fepsa.plans.choices.stopping import Beaten
-from fepsa.plans.plan import Method, Plan
+from fepsa.plans.jobs import side_by_side, tracked
+from fepsa.plans.method import Method
+from fepsa.plans.plan import Plan
 
 # Shares of the budget that no claim needs: for new combinations, the best one, and further polls.
 WIDEN, DEEPEN, POLL = 1.0, 0.5, 0.3
@@ -46,7 +48,7 @@ class ExtendedPoll(Plan):
 
     def search(self) -> Steps[Status]:
         """Its jobs go side by side where there are workers."""
-        return self.side_by_side(self._jobs(), self._all.progress)
+        return side_by_side(self, self._jobs(), self._all.progress)
 
     @property
     def parts(self) -> list[Solver]:
@@ -143,7 +145,7 @@ class ExtendedPoll(Plan):
 
     def _charged(self, arm: Hashable, job: Job) -> Job:
         before = self.goal.answers()
-        _, rows = yield from self.tracked(job)
+        _, rows = yield from tracked(job)
         gain = self.goal.gain(before, rows) if rows else 0.0
         self._portfolio.charge(arm, max(len(rows), 1), gain)
         if arm == "widen":

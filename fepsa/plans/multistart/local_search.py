@@ -17,7 +17,8 @@ from fepsa.base.trials import WORST, Array, Asking, Trial, Trials
 from fepsa.engine.operators import unwrap
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Solver
-from fepsa.plans.plan import Method, Plan, map_toolboxes
+from fepsa.plans.method import Method, map_toolboxes
+from fepsa.plans.plan import Plan
 from fepsa.tools.direct.start import slope_steps
 
 

@@ -16,12 +16,14 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.portfolio import Portfolio
 from fepsa.engine.solver import Setup
 from fepsa.goals.all_optima import AllOptima
+from fepsa.plans.jobs import side_by_side, tracked
+from fepsa.plans.method import Method
 from fepsa.plans.multistart.basins import Basins
 from fepsa.plans.multistart.candidates import Candidate, Candidates
 from fepsa.plans.multistart.funnels import Funnels
 from fepsa.plans.multistart.local_search import LocalSearches
 from fepsa.plans.multistart.optima import Optima
-from fepsa.plans.plan import Method, Plan
+from fepsa.plans.plan import Plan
 
 BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
 USUAL_COST = 15  # of a slice, in n + 1 evaluations
@@ -71,7 +73,7 @@ class Multistart(Plan):
 
     def search(self) -> Steps[Status]:
         """Its local searches, samples and tests go side by side on the workers."""
-        return self.side_by_side(self._jobs(), lambda: self.record.size + len(self._optima))
+        return side_by_side(self, self._jobs(), lambda: self.record.size + len(self._optima))
 
     def receive(self, trials: Trials) -> None:
         """Take points as candidate starts. One that beats all its own is the next start."""
@@ -133,7 +135,7 @@ class Multistart(Plan):
         return list(SOURCES) if self._optima else ["spread", "sample"]
 
     def _charged(self, source: str, job: Steps[Optimum | None], usual: int) -> Steps[None]:
-        optimum, rows = yield from self.tracked(job)
+        optimum, rows = yield from tracked(job)
         if source == "spread":
             self._spread += 1
             self._spread_cost += max(len(rows), 1)

@@ -12,9 +12,10 @@ from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Setup, Solver
 from fepsa.goals.goal import Goal
 from fepsa.numerics.surrogates.regression import points_needed
+from fepsa.plans.method import Method
 from fepsa.plans.noise.opening import Opening, fresh_draws
 from fepsa.plans.noise.refinement import Refinement
-from fepsa.plans.plan import Method, Plan
+from fepsa.plans.plan import Plan
 
 # Shares of the budget.
 OPENING, SHORT_OPENING = 0.6, 0.4  # the most for the method; less before several regressions
