@@ -22,6 +22,7 @@ nav:
       - Two real simulators: simulators.md
       - Parallel runs: parallel.md
       - Resuming: resuming.md
+      - Ask and tell: ask-tell.md
   - Comparing methods:
       - Islands and comparisons: studies.md
       - Figures and the report: plots.md

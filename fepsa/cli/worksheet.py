@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -55,6 +56,10 @@ class Worksheet:
         needed, labels = self._variables + self._problem.roles.names, labels_of(self._problem)
         names = [self._id, *self._variables, *self._outputs]
         absent = spreadsheet.missing_from(spreadsheet.header_of(path, needed), names)
+        for name in (name for name in absent if name != self._id):
+            warnings.warn(
+                f"{path} has no column {name!r}, so that output is not kept", stacklevel=2
+            )
         names = [name for name in names if name not in absent]
         rows = spreadsheet.read_cells(path, names, labels, self._outputs)
         table = spreadsheet.read_values(path, rows, names, labels, [self._id, *self._outputs])

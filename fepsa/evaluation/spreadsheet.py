@@ -240,11 +240,11 @@ def _under_header(
     if _has_row_names(path, table, _plain(body), _width(header), 0 in columns[numeric]):
         header, columns = ["", *header], columns + 1
         body = [(line, [*cells, ""]) for line, cells in body]
-    numbers = columns[numeric].tolist()
+    numbers, labels = columns[numeric].tolist(), columns[np.logical_not(numeric)].tolist()
     body = _plain(body) if 0 in columns else _without_comments(path, body, numbers)
     if len(body) > 1 and _is_of_units([body[0][1][k] for k in numbers]):
         body = body[1:]
-    body = _without_summary(path, _without_notes(path, body, numbers), columns.tolist())
+    body = _without_summary(path, _without_notes(path, body, numbers), labels)
     for line, cells in body:
         if _width(cells) > _width(header):
             commas = ", and with decimal commas part the columns by semicolons"
@@ -315,7 +315,7 @@ def _without_notes(path: Path, body: list[Row], numbers: Sequence[int]) -> list[
 
 
 def _without_summary(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
-    """The rows, less those of totals that a spreadsheet puts under them."""
+    """The rows, less those of totals that a spreadsheet puts under them. `columns` hold choices."""
     kept: list[Row] = []
     for line, cells in body:
         labels = (cell for k, cell in enumerate(cells) if k not in columns)

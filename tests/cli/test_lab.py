@@ -2,11 +2,14 @@
 
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fepsa
+
+pytestmark = pytest.mark.filterwarnings("always::UserWarning")
 
 PROBLEM = """\
 max_evals = 24
@@ -95,7 +98,9 @@ def test_telling_a_file_twice_changes_nothing(lab, keys, ids):
     own = measured(done | {"id": "", "T": 21, "t": 7.5})
     rows = [measured(done), failed | {"yield": "Failed"}, waiting, own]
     rows = [{key: row[key] for key in row if ids or key not in ("id", "pH")} for row in rows]
-    assert "Took 3 results (1 failed, 1 of your own). Not filled in: 1 row." in lab.tell(rows)[1]
+    said = lab.tell(rows)[1]
+    assert "Took 3 results (1 failed, 1 of your own). Not filled in: 1 row." in said
+    assert ("has no column 'pH'" in said) != ids
     before = lab.journal.read_bytes()
     assert "Took 0 results. Told before: 3 rows." in lab.tell(rows)[1]
     assert lab.journal.read_bytes() == before and lab.ask() == [waiting]
@@ -140,8 +145,8 @@ def test_the_table_keeps_text_and_is_read_as_a_spreadsheet_saves_it(lab, tmp_pat
             str(row[key]).replace(".", ",") for key in ("t", "T", "yield", "impurity")
         )
         lines.append(f"ok;{row['id']};{t};{heat};{row['solvent']};{made};{impurity};7")
-    path.write_text("\r\n".join(lines), encoding="utf-16", newline="")
-    assert lab.command("tell", lab.file, path)[0] == 0
+    path.write_text("\r\n".join([*lines, ";Total;;;;500;;"]), encoding="utf-16", newline="")
+    assert "'Total' is taken for a summary" in lab.command("tell", lab.file, path)[2]
     assert lab.history.outputs["yield"].tolist() == [measured(row)["yield"] for row in rows]
     assert lab.history.x[:, 0].tolist() == [float(row["T"]) for row in rows]
     assert (lab.history.outputs["pH"] == 7).all()
@@ -165,6 +170,15 @@ def test_the_outputs_mean_what_they_mean_for_a_program(lab):
     history = lab.history
     assert np.hstack((history.f, history.g, history.h)).tolist() == [[-50, 3, -2, 0.5, 1]]
     assert history.header["problem"]["closed"] == [0, 1]
+
+
+def test_the_manuals_file_and_a_new_journal_from_a_corrected_table(lab):
+    page = (Path(__file__).parents[2] / "docs/ask-tell.md").read_text()
+    lab.file.write_text(page.split("```toml")[1].split("```")[0])
+    rows = [row | {"yield": row["id"], "impurity": 1, "id": ""} for row in lab.ask("-n", 3)]
+    lab.journal.unlink()
+    assert "Took 3 results (3 of your own)" in lab.tell(rows)[1]
+    assert len(lab.ask("-n", 2)) == 2 and lab.history.f.tolist() == [-1, -2, -3]
 
 
 def test_a_program_and_a_user_share_a_journal(problem_file, fepsa_command, tmp_path):
