@@ -59,7 +59,7 @@ def parser() -> argparse.ArgumentParser:
     check.epilog = "Exit codes: 0 the outputs were read, 1 the call failed, 2 bad input."
 
     ask = command("ask", "ask", "write points to evaluate by hand, as a table to fill in")
-    tell = command("tell", "tell", "take the results from such a table")
+    tell = command("tell", "tell", "take the results from a table that 'fepsa ask' wrote")
     for one in (ask, tell):
         one.add_argument("file", metavar="FILE", help="a problem file; it needs no command")
         one.add_argument("--journal", metavar="FILE", help="default: its key, or else FILE.jsonl")
