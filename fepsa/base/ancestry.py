@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,14 +43,14 @@ class Ancestry:
 
     def extend(self, origins: list[Origin]) -> None:
         """Add a row for each origin."""
-        for operator, generation, parents, _, method, traits in origins:
-            if traits:
-                self.traits[len(self._operators)] = traits
-            self._operators.append(operator)
-            self._methods.append(method)
-            self._generations.append(generation)
-            self._counts.append(len(parents))
-            self._parents.extend(parents)
+        operators, generations, parents, _, methods, traits = zip(*origins)
+        if any(traits):
+            self.traits |= {row: own for row, own in enumerate(traits, len(self._operators)) if own}
+        self._operators += operators
+        self._methods += methods
+        self._generations.extend(generations)
+        self._counts.extend(map(len, parents))
+        self._parents.extend(chain(*parents))
 
     def columns(self, first: int) -> dict[str, Array]:
         """Those of a `History` that begins at a row, with rows counted from there."""

@@ -120,12 +120,11 @@ def _origins(state: State, count: int) -> list[Origin]:
     method = method_name(state.toolbox)
     if state.proposers:
         named = zip(state.proposers, lineage)
-        return [Origin(own, generation, parents, method=method) for own, parents in named]
-    if len(lineage) == 1:
-        return [Origin(name, generation, lineage[0], method=method)] * count
-    if len(lineage) != count:
+        return [Origin(own, generation, parents, 0, method) for own, parents in named]
+    if len(lineage) not in (1, count):
         raise ValueError(f"{name} named the parents of {len(lineage)} points, but gave {count}")
-    return [Origin(name, generation, parents, method=method) for parents in lineage]
+    origins = {parents: Origin(name, generation, parents, 0, method) for parents in set(lineage)}
+    return [origins[parents] for parents in lineage] * (count // len(lineage))
 
 
 def _with_traits(state: State, origins: list[Origin]) -> list[Origin]:

@@ -41,7 +41,7 @@ class Faults:
         except OutputError as error:
             self.troubled = True
             self._errors.append((batch, places[0], error))
-        return [] if self.raised else again
+        return [] if self._errors else again
 
     @property
     def raised(self) -> bool:

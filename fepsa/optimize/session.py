@@ -148,9 +148,9 @@ class Session:
         """The solver's, after any known points that need a check."""
         scheduler, arrivals = self.scheduler, self.gateway.arrivals
         yield from scheduler.evaluate_all(self._warm_start.requests(), Account())
-        steps = self.solver.advance()
+        steps, elastic = self.solver.advance(), self._sizes.elastic
         while True:
-            if self._sizes.elastic and scheduler.has_room and not scheduler.on_demand:
+            if elastic and scheduler.has_room and not scheduler.on_demand:
                 self._resize(self._sizes.now(self.gateway.record.evaluations, self.journal))
             while arrivals:
                 self.solver.receive(arrivals.pop(0))

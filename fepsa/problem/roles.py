@@ -162,6 +162,8 @@ class Roles:
 
     def read(self, output: Any, objectives: int) -> Reading:
         """The reading of whatever one call has returned."""
+        if type(output) in (float, tuple) and not self.objectives:  # the usual forms
+            return read_output(output, objectives)
         if self.squares and not isinstance(output, Mapping | Reading):
             output = self._as_residuals(output)
         if hasattr(output, "keys") and (self or isinstance(output, Mapping)):  # or a pandas row

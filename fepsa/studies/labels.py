@@ -8,7 +8,7 @@ from deap.base import Toolbox
 from fepsa import strategies
 from fepsa.benchmarks.adapters import as_problem, reader_of
 from fepsa.engine.operators import name_of
-from fepsa.plans.plan import Composite
+from fepsa.plans.method import Composite
 from fepsa.problem.statement import Problem
 
 

@@ -170,7 +170,7 @@ def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path, name):
         ("SEED 1", "MAX_BB_EVAL 2.5", "line 5: max_evals must be a whole number"),
         ("SEED 1", "MAX_TIME", "line 5: MAX_TIME has no value"),
         ("( 1 1 1 )", "0-1 1", "line 4: X0: start 1 has no value for x2"),
-        ("OBJ PB", "PB PB", "line 3: BB_OUTPUT_TYPE: there must be from 1 to 5 OBJ"),
+        ("OBJ PB", "PB PB", "line 3: BB_OUTPUT_TYPE: there must be from 1 to 15 OBJ"),
         ('"$sh box.sh"', "a.exe b.exe", "line 2: BB_EXE: several programs"),
         ('box.sh"', 'box.sh 2> log"', "line 2: BB_EXE: '2>' needs a shell"),
         ("box.sh", "gone.sh", "line 2: the script .* does not exist"),

@@ -60,7 +60,7 @@ class Candidates:
     def add(self, trials: Trials, *, closed: bool = False) -> None:
         """Take in points. Those that are `closed` only count as better neighbours."""
         best = trials.take(trials.order()[:CAPACITY])
-        rows = np.setdiff1d(best.ids[best.violation < np.inf].astype(int), self._pool["row"])
+        rows = np.setdiff1d(best.ids[best.violation < np.inf], self._pool["row"])
         if not len(rows):
             return
         new = np.zeros(len(rows), self._pool.dtype)

@@ -78,7 +78,7 @@ class Multistart(Plan):
     def receive(self, trials: Trials) -> None:
         """Take points as candidate starts. One that beats all its own is the next start."""
         before, trials = self.rank, trials.take(trials.ids >= 0)
-        self.account.note(trials.ids.astype(int).tolist())
+        self.account.note(trials.ids.tolist())
         self._candidates.add(trials)
         best, starts = self.best, [*self._given, *self._used]
         if best and best.rank < before and not any(np.array_equal(best.x, x) for x in starts):

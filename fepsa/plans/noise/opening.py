@@ -75,7 +75,7 @@ class Opening:
         record, self._checked = self._record, self._scheduler.spent
         series = (self._checked + 1) * (record.objectives == 1)  # one point is no front so far
         draws = yield from fresh_draws(self._plan, self._leader(), CHECKS, series)
-        if len(rows := draws.ids[~draws.failed].astype(int).tolist()) < 2:
+        if len(rows := draws.ids[~draws.failed].tolist()) < 2:
             return True
         now, before, count = record.estimate(rows), self._means, record.objectives
         excess = record.feasibility.excess(now.means[None, count:], record.m)[0]

@@ -143,6 +143,6 @@ class Refinement:
     def _take_new_draws(self) -> None:
         """Those that it has not asked for itself: estimates, late values and other candidates'."""
         draws = self._new_draws()
-        at_centre = (self._record.x[draws.ids.astype(int)] == self.x).all(axis=1)
+        at_centre = (self._record.x[draws.ids] == self.x).all(axis=1)
         draws.x[at_centre] = self._state.centre.x  # which scaling may miss by a rounding unit
         self.search.draws += draws.take(~np.isin(draws.ids, self.search.draws.ids))

@@ -186,7 +186,7 @@ def pattern_mutation(
     """
     catalogue = yield from _current_catalogue(state)
     directions, size = catalogue.directions, len(catalogue.directions)
-    members = dict(zip(parents.ids.astype(int).tolist(), range(len(parents))))
+    members = dict(zip(parents.ids.tolist(), range(len(parents))))
     none = np.zeros(size, dtype=bool)
     tried = np.array([catalogue.tried.get(member, none) for member in members])
     untried = np.flatnonzero(~tried)

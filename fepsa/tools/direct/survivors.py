@@ -52,7 +52,8 @@ def _best_of_many(trials: Trials, feasible: int, infeasible: int) -> Trials:
 def candidates(state: State, offspring: Trials) -> Trials:
     """The incumbents, then the members and offspring under the barrier, each point once."""
     pool = Trials.join([*state.incumbents, state.population, offspring])
-    ceiling, firsts = min(state.h_max, sys.float_info.max), dict[float, int]()
+    ceiling = min(state.h_max, sys.float_info.max)
+    firsts: dict[int, int] = {}
     for place, (identity, violation) in enumerate(zip(pool.ids.tolist(), pool.violation.tolist())):
         if violation <= ceiling:
             firsts.setdefault(identity, place)
