@@ -12,12 +12,15 @@ from fepsa.evaluation.pool import portable
 from fepsa.problem.constraints import Nonlinear
 from fepsa.problem.outputs import Reading, failure, read_rows, read_vector
 from fepsa.problem.statement import Problem
+from fepsa.programs.program import Program
 
 
 class BlackBox:
     """Calls the user's functions. An exception comes back inside the reading, never raised."""
 
     def __init__(self, problem: Problem, norm: Norm) -> None:
+        if isinstance(problem.fun, Program):
+            problem.fun.inputs.check(problem.variables)
         self.fun: Any = problem.fun
         self.named, self.objectives = problem.variables.named, problem.objectives
         self.roles = problem.roles

@@ -31,7 +31,6 @@ from fepsa.optimize.monitor import Monitor, Progress
 from fepsa.optimize.settings import USUAL_BUDGET, Settings, fresh_seed
 from fepsa.plans.method import Composite, Method, solver_for, toolboxes_of
 from fepsa.problem.statement import Problem
-from fepsa.programs.program import Program
 from fepsa.tools.direct.violation import NORMS
 
 SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
@@ -48,8 +47,6 @@ class Session:
         method: Method,
     ) -> None:
         self.problem, self.settings, self.status = problem, settings, Status.UNFINISHED
-        if problem.variables.named and isinstance(problem.fun, Program):
-            problem.fun.inputs.check(problem.variables)
         self.box, self._sizes = BlackBox(problem, norm_of(method)), BatchSize(settings)
         compared = settings.journal is not None or settings.known is not None
         header = describe(problem, settings.noise, thorough=compared)

@@ -40,10 +40,13 @@ class Inputs:
         with about("stdin"):
             self.stdin = None if stdin is None else self._read(folder, stdin)
         self._arguments: dict[str, Template] = {}
+        self._unfilled: list[str] = []  # what stands in double braces, in a command without names
 
     def take_arguments(self, words: Sequence[str]) -> None:
         """Find the placeholders in the command, and see that no variable is left without one."""
         initials = "".join(re.escape(name[:1]) for name in self.names)
+        if not self.names:
+            self._unfilled = re.findall(r"\{\{\s*([^{}:]+?)\s*(?::[^{}]*)?\}\}", "\n".join(words))
         with about("command"):
             for word in words if self.names else ():
                 if re.search(rf"\{{\{{\s*[\w{initials}]", word):  # other braces are awk's or JSON's
@@ -69,8 +72,16 @@ class Inputs:
         return " ".join(p for one in self.templates for p in one.parts if isinstance(p, str))
 
     def check(self, variables: Variables) -> None:
-        """Refuse variables by name that are not ours, and choices that could not be written."""
-        if self.fields and set(self.names) != set(variables.names):
+        """Refuse variables that are not ours, and choices that could not be written."""
+        for place, name in enumerate(variables.names):
+            if name in self._unfilled:
+                raise ValueError(f"{{{{{name}}}}} in the command needs names= in the Program too")
+            if not variables.named and name in self.names and self.names.index(name) != place:
+                raise ValueError(
+                    f"variable {name}: the Program has names={self.names} and takes x in that "
+                    f"order, but the problem has names={list(variables.names)}"
+                )
+        if variables.named and self.fields and set(self.names) != set(variables.names):
             name = min(set(self.names) ^ set(variables.names))
             raise ValueError(f"variable {name}: it must be in both variables= and the names=")
         for place, choice in variables.catalogues.items():
