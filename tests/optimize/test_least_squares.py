@@ -62,6 +62,12 @@ def test_the_residuals_follow_a_narrow_valley_that_their_sum_does_not():
     assert fepsa.minimize(lambda p: np.square(two_rates(p)).sum(), **run).fun > 1e-10
 
 
+@pytest.mark.parametrize("start", [[0.005, 48, 1.3], [0.1, 30, 0.1]])
+def test_a_rate_is_found_beside_an_amplitude_that_is_far_too_small(start):
+    target = 1.001 * np.square(misfit(BEST)).sum()
+    assert fepsa.least_squares(misfit, start, max_evals=80, target=target, seed=1).fun <= target
+
+
 def test_a_start_on_a_plateau_is_left_for_other_magnitudes():
     target = 1.001 * np.square(misfit(BEST)).sum()
     fit = fepsa.least_squares(misfit, [1, 500, 1], max_evals=2000, target=target, seed=1)

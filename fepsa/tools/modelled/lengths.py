@@ -90,8 +90,10 @@ def _first_lengths(state: State, start: Trial) -> Generator[Array, Trials, Array
     changes = _changes(probes)
     # A limit on one variable alone, such as -x <= 0, says nothing of its length.
     sizes[1:][np.count_nonzero(changes[:, 1:], axis=0) < 2] = np.inf
+    # In a fit a rate counts for little while its amplitude is small, and is no longer for that.
+    others = np.zeros_like(sizes) if state.residuals else changes.max(axis=0)
     found = yield from side_by_side(
-        _lengthen(ray, probe, sizes, changes.max(axis=0), state.step, 1 / lengths[index])
+        _lengthen(ray, probe, sizes, others, state.step, 1 / lengths[index])
         for (index, ray), probe in zip(rays.items(), probes)
     )
     lengths[list(rays)] *= np.array(found) / state.step

@@ -8,6 +8,9 @@ import numpy as np
 from fepsa.numerics import Array
 from fepsa.numerics.surrogates.quadratics import Curvature, Quadratics, fit
 
+WILD = 1e3  # times the usual rate of change: no quadratic can follow such a rise
+FAR_WORSE = 10  # times the centre's residuals: a lesser change may just be the one steep direction
+
 
 def fit_residuals(table: Array, steps: Array, radius: float) -> Quadratics:
     """Models through the residuals in the first row, which explain the other rows at the steps.
@@ -16,6 +19,8 @@ def fit_residuals(table: Array, steps: Array, radius: float) -> Quadratics:
     are those of k rotated residuals, and only the rotation's cost grows with their number.
     """
     changes = np.vstack((table[0], table[1:] - table[0]))  # or short steps would lose their digits
+    tame = _tame(changes, steps)
+    changes, steps = changes[np.append(True, tame)], steps[tame]
     rotated, n = np.transpose(np.linalg.qr(changes.T, mode="r")), steps.shape[1]
     every = np.ones(rotated.shape[1], dtype=bool)
     no_prior = Curvature(np.zeros((0, n, n)), ~every)
@@ -33,3 +38,11 @@ def gauss_newton(quadratics: Quadratics, residuals: Quadratics, step: Array) -> 
         np.concatenate(([2 * jacobian.T @ jacobian], hessians[int(curved[0]) :])),
         np.append(True, curved[1:]),
     )
+
+
+def _tame(changes: Array, steps: Array) -> Array:
+    """The points at which the residuals have not exploded, as exponentials and poles do."""
+    sizes = np.sqrt(np.vecdot(changes, changes))
+    rates = sizes[1:] / np.sqrt(np.vecdot(steps, steps))
+    usual = np.median(rates[rates > 0]) if rates.any() else 0.0
+    return (rates <= WILD * usual) | (sizes[1:] <= FAR_WORSE * sizes[0])
