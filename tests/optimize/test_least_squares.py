@@ -68,6 +68,16 @@ def test_a_rate_is_found_beside_an_amplitude_that_is_far_too_small(start):
     assert fepsa.least_squares(misfit, start, max_evals=80, target=target, seed=1).fun <= target
 
 
+def test_large_residuals_do_not_slow_a_fit():
+    t = np.arange(1, 21) / 5
+
+    def brown_and_dennis(x):
+        return (x[0] + t * x[1] - np.exp(t)) ** 2 + (x[2] + x[3] * np.sin(t) - np.cos(t)) ** 2
+
+    fit = fepsa.least_squares(brown_and_dennis, [25, 5, -5, -1], max_evals=60, seed=1)
+    assert fit.fun == pytest.approx(85822.2, rel=1e-4)
+
+
 def test_a_start_on_a_plateau_is_left_for_other_magnitudes():
     target = 1.001 * np.square(misfit(BEST)).sum()
     fit = fepsa.least_squares(misfit, [1, 500, 1], max_evals=2000, target=target, seed=1)

@@ -14,7 +14,8 @@ from fepsa.numerics.subproblems.subproblem import DAMPING, MAX_MULTIPLIER, Propo
 from fepsa.numerics.surrogates.quadratics import Quadratics
 from fepsa.numerics.surrogates.separation import separating_plane
 from fepsa.numerics.threads import single_threaded
-from fepsa.tools.trust_region.residuals import gauss_newton
+from fepsa.tools.trust_region.radius import GOOD
+from fepsa.tools.trust_region.residuals import gauss_newton, newton
 
 INSIDE = 1e-8  # how far inside an inequality a step aims, in radii, so rounding leaves it feasible
 CURVED_SLOPE = 0.1  # the share of a step's curvature that counts as slope, so that none is zero
@@ -143,7 +144,8 @@ class Models(Site):
 
         It aims inside each inequality by its margin times the step's length. Unless `firm`, the
         margins give way where they would cost most of the decrease. A sum of squares is linearised
-        again at the end of the step, which bends that along a curved valley.
+        again at the end of the step, which bends that along a curved valley. Where the residuals'
+        curvature still spoils the step, as that of large ones does, Newton's step is tried.
         """
         best = found = self._rounded(radius, guess, margins, firm)
         if self.residuals is None:
@@ -155,6 +157,10 @@ class Models(Site):
             best = min(best, found, key=self._rank)
             if np.linalg.norm(found.step - last) <= SAME_STEP * np.linalg.norm(last):
                 break
+        before, linearised = self.quadratics.values[0], self.quadratics.at(best.step)[0][0]
+        if before - self.predict(best.step)[0] < GOOD * (before - linearised):
+            curved = replace(self, quadratics=newton(self.quadratics, self.residuals))
+            best = min(best, curved._rounded(radius, guess, margins, firm), key=self._rank)
         return best
 
     def _rounded(self, radius: float, guess: Array, margins: Array, firm: bool) -> Proposal:

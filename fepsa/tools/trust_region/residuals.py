@@ -40,6 +40,13 @@ def gauss_newton(quadratics: Quadratics, residuals: Quadratics, step: Array) -> 
     )
 
 
+def newton(quadratics: Quadratics, residuals: Quadratics) -> Quadratics:
+    """The centre's Gauss-Newton models, with the residuals' own curvature added to that of f."""
+    hessians = quadratics.hessians.copy()
+    hessians[0] += 2 * residuals.curvature(residuals.values)
+    return quadratics._replace(hessians=hessians)
+
+
 def _tame(changes: Array, steps: Array) -> Array:
     """The points at which the residuals have not exploded, as exponentials and poles do."""
     sizes = np.sqrt(np.vecdot(changes, changes))
