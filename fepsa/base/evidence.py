@@ -32,6 +32,10 @@ class Unverified(enum.Enum):
         "An unbounded variable changed no output clearly, so x may lie on a plateau. "
         "Fix or bound it."
     )
+    SATURATED = (
+        "A parameter has gone so far that going on changes nothing, so x may lie on a plateau. "
+        "Try other starts, or bound it."
+    )
     FAR_FROM_START = f"x is so far from the start that rounding blurs the probes. {_RETRY}"
     RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
     VALLEY = "x lies in a narrow valley or at a saddle: f still fell by {amount:.2g}. " + _RETRY

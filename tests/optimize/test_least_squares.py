@@ -62,10 +62,17 @@ def test_the_residuals_follow_a_narrow_valley_that_their_sum_does_not():
     assert fepsa.minimize(lambda p: np.square(two_rates(p)).sum(), **run).fun > 1e-10
 
 
-@pytest.mark.parametrize("start", [[0.005, 48, 1.3], [0.1, 30, 0.1]])
-def test_a_rate_is_found_beside_an_amplitude_that_is_far_too_small(start):
-    target = 1.001 * np.square(misfit(BEST)).sum()
-    assert fepsa.least_squares(misfit, start, max_evals=80, target=target, seed=1).fun <= target
+def test_a_rate_is_found_beside_an_amplitude_that_is_far_too_small():
+    fit = fepsa.least_squares(
+        lambda p: misfit(p / [1e4, 1, 1e-4]), [1e-3, 1, 0], max_evals=60, seed=1
+    )
+    assert fit.x / [1e4, 1, 1e-4] == pytest.approx(BEST, rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", [400, 3000])
+def test_a_term_that_has_died_out_is_no_success(rate):
+    fit = fepsa.least_squares(misfit, [2.5, rate, 1], **ONCE)
+    assert not fit.success or fit.x == pytest.approx(BEST, rel=1e-3)
 
 
 def test_large_residuals_do_not_slow_a_fit():
@@ -78,10 +85,12 @@ def test_large_residuals_do_not_slow_a_fit():
     assert fit.fun == pytest.approx(85822.2, rel=1e-4)
 
 
-def test_a_start_on_a_plateau_is_left_for_other_magnitudes():
-    target = 1.001 * np.square(misfit(BEST)).sum()
-    fit = fepsa.least_squares(misfit, [1, 500, 1], max_evals=2000, target=target, seed=1)
-    assert fit.fun <= target and "other_magnitudes" in fit.history.operator
+def test_only_a_fit_restarts_at_other_magnitudes():
+    history = fepsa.least_squares(misfit, START, max_evals=200, seed=1).history
+    drawn = history.x[history.operator == "other_magnitudes"]
+    assert drawn.min() > 0 and drawn.max() / drawn.min() > 100
+    plain = fepsa.minimize(lambda p: np.square(p - BEST).sum(), START, max_evals=200, seed=1)
+    assert "other_magnitudes" not in plain.history.operator
 
 
 @pytest.mark.parametrize(

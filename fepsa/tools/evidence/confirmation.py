@@ -114,6 +114,9 @@ def _judge(
         return Unverified.PLATEAU, 0.0
     if any(line.unbounded for line in idle):
         return Unverified.IDLE_VARIABLE, 0.0
+    # Between a dead term of a model and its overflow, the probes may leap over a better fit.
+    if state.residuals and any(line.saturates for line in variables if not line.rays[0].spacing):
+        return Unverified.SATURATED, 0.0
     if (yield from blurred_by_origin(state.space, centre)):
         return Unverified.FAR_FROM_START, 0.0
     if (yield from descends_along_ridge(centre, lines, scale, state.rng)):

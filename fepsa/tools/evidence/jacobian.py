@@ -85,6 +85,8 @@ def _difference(residuals: Residuals, here: Array, line: Line) -> Probing[_Diffe
     """The most accurate of a few differences along a line; None if their points all fail."""
     (ahead, behind), found = line.rays, list[_Difference]()
     length, room = max(STEP * line.length, ahead.least), min(ahead.most, behind.most)
+    if line.saturates:  # its length is that of the plateau
+        length = min(probe.length for probe in line.fine if probe)
     for _ in range(ATTEMPTS):
         length = min(length, room)
         ends = Trials.join(

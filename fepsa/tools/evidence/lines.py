@@ -80,6 +80,18 @@ class Line:
         return bool(len(changes) and (changes <= CLEAR * self._scale.noise).all())
 
     @property
+    def saturates(self) -> bool:
+        """Whether the outputs respond on one side, and on the other not even farther out."""
+        if not all(self.fine):
+            return False
+        near, far = sorted(self.rays, key=lambda ray: max(probe.length for probe in ray.probes))
+        responds, goes_on = (
+            any(probe.effect(self._aims) >= 1 / WINDOW for probe in ray.probes)
+            for ray in (near, far)
+        )
+        return responds and not goes_on
+
+    @property
     def no_effect(self) -> bool:
         """Whether no output changed at all, although the faces left room for a real move."""
         moved = any(probe.length >= FIRST_LENGTH for probe in self.probes)

@@ -115,6 +115,8 @@ def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -
         return False
     won = gained(state, old, new)
     schedule.fruitless = 0 if won else schedule.fruitless + 1
+    if won and state.residuals and new.f < old.f / 2:
+        schedule.settling = 0  # a far better fit needs probes of its own, for its standard errors
     if schedule.arm is None:
         schedule.settling += 0 if won else spent
     else:
