@@ -80,7 +80,7 @@ def _obstacle(around: Surroundings) -> Unsupported | None:
         return Unsupported.DISCRETE
     if not result.success or result.get("status") == Status.TARGET:
         return Unsupported.UNCONFIRMED
-    return None if around.noisy or result.get("_active") is not None else Unsupported.NOT_SMOOTH
+    return None if around.noisy or around.active is not None else Unsupported.NOT_SMOOTH
 
 
 class _Balance:

@@ -45,6 +45,8 @@ class Surroundings:
         The evaluations that did not fail, with the known points that can be trusted.
     here : ndarray
         The values at the result's point; for a front, a row for each point.
+    active : ndarray or None
+        Nonzero for each g and h that the probes found active; None without probes, or at a kink.
     """
 
     def __init__(self, result: Any) -> None:
@@ -59,6 +61,7 @@ class Surroundings:
         self.smooth = np.equal(problem.get("granularity", 0), 0) & (self.lower < self.upper)
         self.smooth[self.choices] = False
         self.noisy, self.first = "draws" in result, math.prod(history.f.shape[1:])
+        self.active = result.get("_active", result.get("multipliers"))  # an old result has those
         linear = np.array(problem.get("linear", []), dtype=float).reshape(-1, n + 2)
 
         known = [one for one in history.known if one.checked and not one.reading.failed]
@@ -135,8 +138,8 @@ class Surroundings:
             near = np.tile(10 * CLOSE * usual + self.tolerances.g_tol, (len(self.here), 1))
         else:
             near = np.maximum(CLOSE * self.reach, self.tolerances.g_tol)
-            if (active := self.result.get("_active")) is not None:  # as the probes found them
-                near[1 + np.flatnonzero(active)] = np.inf
+            if self.active is not None:
+                near[1 + np.flatnonzero(self.active)] = np.inf
         if self.noisy:
             near[..., : self.result.noise.shape[-1]] += NOISE * np.nan_to_num(self.result.noise)
         binding = self.here >= -near
