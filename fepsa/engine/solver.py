@@ -111,7 +111,7 @@ class Solver:
         self.scheduler = setup.context.scheduler
         self.record = self.scheduler.record
         self.status: Status | None = None
-        self.watch: Callable[[Steps[Any]], Steps[Any]] | None = None  # sees each `advance`
+        self.guard: Callable[[Steps[Any]], Steps[Any]] | None = None  # sees each `advance`
         self._steps = self._run()
         self._best, self._ranked = list[int](), 0
 
@@ -124,7 +124,7 @@ class Solver:
         idle, whereas a count waits for its last values.
         """
         steps = self._resume(evaluations, until)
-        return self.watch(steps) if self.watch else steps
+        return self.guard(steps) if self.guard else steps
 
     def _resume(self, evaluations: float, until: Callable[[], Any] | None) -> Steps[Status | None]:
         account = self.account

@@ -7,14 +7,14 @@ MAX_FUTILE = 2000  # calls in a row without a new point: more than a stalling me
 
 
 class Guard:
-    """Watches the calls of `advance` on the solvers that one plan has started."""
+    """Checks the calls of `advance` on the solvers that one plan has started."""
 
     def __init__(self, plan: str, record: Record) -> None:
         self._plan, self._record = plan, record
         self.unstarted: set[object] = set()  # a token for each call whose steps have not begun
         self._futile = self._size = 0
 
-    def watch(self, steps: Steps[T]) -> Steps[T]:
+    def expect(self, steps: Steps[T]) -> Steps[T]:
         """The same steps, which `check` then expects to be run."""
         self._futile = self._futile + 1 if self._record.size == self._size else 0
         self._size = self._record.size

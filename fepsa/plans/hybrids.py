@@ -51,7 +51,7 @@ def _spend(solver: Solver, budget: Budget) -> Steps[None]:
 
 
 class SideBySide(Plan):
-    """The methods take turns, and the one with the highest recent gain gets the most."""
+    """The methods get slices of evaluations, and the one with the highest recent gain the most."""
 
     def search(self, shares: Sequence[float] | None = None) -> Steps[Status | None]:
         """It ends when every method has, for the reason that the best one gives."""
@@ -59,13 +59,13 @@ class SideBySide(Plan):
         portfolio, tried = Portfolio[Solver](), set[Solver]()
         while running := {arm: share for arm, share in arms.items() if arm.status is None}:
             length = max(self.goal.slices[1] * (self.setup.space.n + 1), self.setup.width)
-            # Each has a first turn at once, since any method gains much from the start.
+            # Each has a first slice at once, since any method gains much from the start.
             untried = {arm: share for arm, share in running.items() if arm not in tried}
             tried.add(arm := portfolio.choose(untried or running, length))
-            portfolio.charge(arm, *(yield from self._take_turn(arm, length)))
+            portfolio.charge(arm, *(yield from self._run_slice(arm, length)))
         return min(arms, key=lambda arm: arm.rank).status
 
-    def _take_turn(self, arm: Solver, length: int) -> Steps[tuple[int, float]]:
+    def _run_slice(self, arm: Solver, length: int) -> Steps[tuple[int, float]]:
         """Go on to the first pause after so many evaluations; return their count and their gain."""
         before, spent, read = self.goal.answers(), arm.evaluations, len(arm.account.rows)
         yield from arm.advance(until=lambda: arm.evaluations >= spent + length)

@@ -111,7 +111,7 @@ class Plan(Solver):
         earlier = (state.first for one in self._started + self._dropped for state in one.states)
         first = next(filter(len, earlier), self.setup.first)
         self._started.append(solver := self.spawn(method, starts=starts, first=first, **changes))
-        solver.watch = self._guard.watch
+        solver.guard = self._guard.expect
         for trials in self._received if x0 is None else ():
             solver.receive(trials)
         return solver

@@ -27,7 +27,7 @@ def chain(*methods: Any, shares: Sequence[float] | None = None) -> Composite:
 def portfolio(*methods: Any, shares: Sequence[float] | None = None) -> Composite:
     """The methods side by side, from the same starts. The budget follows their gains.
 
-    They take turns of 10 (n + 1) evaluations, and exchange no points; `fepsa.islands` does that.
+    They get slices of 10 (n + 1) evaluations, and exchange no points; `fepsa.islands` does that.
 
     Parameters
     ----------

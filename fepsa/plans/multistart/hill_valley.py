@@ -17,7 +17,7 @@ from fepsa.plans.plan import Plan
 # Shares of the way from the worse point. A shallow basin's rim is near it, at any order of length.
 QUICK = 0.5, 0.2
 THOROUGH = 0.5, 0.17, 0.05, 0.012, 0.003, 0.8
-RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is bad luck, all are a wall
+RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is chance, all are a wall
 RISE = 2  # tolerances that a hill must rise: in noise, the ends are the lowest of many values
 DIAGONAL = 2  # grid points that differ by a step in so many variables are neighbours
 REPEATS, BESIDE = 6, 1e-9  # as many points as a test has, and so near that only noise shows

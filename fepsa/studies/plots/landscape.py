@@ -34,7 +34,7 @@ class Landscape:
     h: Array
 
 
-def survey(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
+def landscape_of(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
     """Call the function on a grid, wherever the bounds and the linear inequalities allow."""
     x, y = np.meshgrid(*np.linspace(low, high, grid).T)
     points, units = np.column_stack((x.ravel(), y.ravel())), problem.space.units
@@ -72,7 +72,7 @@ def zoomed(problem: Problem, view: Landscape, feasible: Array) -> Landscape:
         high = np.minimum(points.max(axis=0) + margin, view.high)
         if np.prod(high - low) >= TOO_SMALL * np.prod(view.high - view.low):
             break
-        view = survey(problem, low, high, len(view.f))
+        view = landscape_of(problem, low, high, len(view.f))
     return view if _least_violation(view).min() <= 0 else whole  # there was nothing to find
 
 

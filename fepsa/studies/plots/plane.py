@@ -13,7 +13,7 @@ from fepsa.evaluation.history import History
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.studies.lineage import need_one_objective
-from fepsa.studies.plots.landscape import Landscape, survey, zoomed
+from fepsa.studies.plots.landscape import Landscape, landscape_of, zoomed
 
 LEVELS = 10  # contours of f; each carries its value, so more would crowd
 MAP = (1.1, 0, 0.16, 0.22)  # beside the axes, beneath the legend
@@ -85,7 +85,7 @@ class Background:
         self.seen = np.vstack([history.x for history in runs] or [problem.starts])
         self.window = _window(problem, self.seen)
         low, high = self.window if isinstance(zoom, bool) else zoom
-        self.view = survey(problem, low, high, grid)
+        self.view = landscape_of(problem, low, high, grid)
         if zoom is True:
             found = [history.x[history.violation == 0] for history in runs]
             self.view = zoomed(problem, self.view, np.vstack([np.empty((0, 2)), *found]))
