@@ -116,7 +116,8 @@ class _Check:
         entry = self._earlier.pop(number, None)
         if (asked := entry.x if entry else self._pending.pop(number, None)) is None:
             return self._by_place(row, reading)  # it was dropped, and has come after all
-        if shifts(self._problem, row.x, asked[None])[0] == np.inf:
+        same = np.array_equal(row.x, asked)  # though the bounds may since have left it out
+        if not same and shifts(self._problem, row.x, asked[None])[0] == np.inf:
             raise ValueError(
                 f"point {number} is {self._shown(asked)}, not {self._shown(row.x)}; {own}"
             )

@@ -188,3 +188,11 @@ def test_a_program_and_a_user_share_a_journal(problem_file, fepsa_command, tmp_p
     (tmp_path / "done.csv").write_text(f"{header}\n{point.rstrip(',')},-5,-1\n")
     assert fepsa_command("tell", file, tmp_path / "done.csv")[0] == 0
     assert '"fun": -5.0' in fepsa_command("run", file, "--max-evals", 3, "--json")[1]
+
+
+def test_a_table_can_be_told_again_after_the_bounds_have_left_its_points_out(lab):
+    rows = [measured(row) for row in lab.ask("-n", 4)]
+    assert lab.tell(rows)[0] == 0
+    lab.edit("upper = 80", f"upper = {max(float(row['T']) for row in rows) - 0.5}")
+    code, said = lab.tell(rows)
+    assert code == 0 and "Told before: 4 rows" in said
