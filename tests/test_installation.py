@@ -1,8 +1,10 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,17 @@ def test_a_wheel_built_from_git_installs_and_solves_a_problem(tmp_path):
 def test_every_public_name_exists(module):
     module = fepsa if module == "fepsa" else getattr(fepsa, module)
     assert module.__all__ and all(hasattr(module, name) for name in module.__all__)
+
+
+def is_module(name):
+    return (ROOT / f"{name.replace('.', '/')}.py").exists()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path in (ROOT / "fepsa").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        found = re.findall(r"from (fepsa\.\S+) import (\w*)", path.read_text("utf-8"))
+        parts = {f"{module}.{part}": module for module, part in found}
+        imports[name] = {own if is_module(own) else module for own, module in parts.items()}
+    assert set(TopologicalSorter(imports).static_order()) >= imports.keys()  # or a CycleError

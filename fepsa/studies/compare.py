@@ -28,9 +28,10 @@ from fepsa.evaluation.workers import count_workers
 from fepsa.optimize.keywords import MethodLike
 from fepsa.plans.method import map_toolboxes
 from fepsa.problem.statement import Problem
-from fepsa.studies.comparison import Comparison, read_tolerances, target_for
+from fepsa.studies.comparison import Comparison
 from fepsa.studies.labels import by_label
 from fepsa.studies.run import Run
+from fepsa.studies.run_set import read_tolerances, target_for
 from fepsa.studies.study_file import Rules, StudyFile, identity_of
 from fepsa.studies.task import Task, play
 from fepsa.version import __version__

@@ -22,8 +22,9 @@ from fepsa.evaluation.journal_format import JournalError, spelled
 from fepsa.evaluation.locking import open_locked
 from fepsa.evaluation.restatement import Restatement
 from fepsa.problem.statement import Problem
-from fepsa.studies.comparison import Comparison, read_tolerances
+from fepsa.studies.comparison import Comparison
 from fepsa.studies.run import Run
+from fepsa.studies.run_set import read_tolerances
 
 FORMAT, VERSION = "fepsa-study", 3
 # The version that brought each later field of a run. A file keeps its version as it grows.

@@ -7,15 +7,15 @@ import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, line, remark, text
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.plots.progress import MAX_BANDS
 from fepsa.studies.plots.value_axis import problem_in
+from fepsa.studies.run_set import RunSet
 
 MARGIN = 0.06  # of the surfaces' range, on each side
 
 
 def attainment(
-    comparison: Comparison,
+    comparison: RunSet,
     problem: str | None = None,
     *,
     bands: bool | None = None,

@@ -7,16 +7,14 @@ import numpy as np
 
 from fepsa.base.errors import choose
 from fepsa.display.style import COLOURS, axes, legend_beside, line, text
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.plots.value_axis import f_label, heights_on, problem_in
+from fepsa.studies.run_set import RunSet
 from fepsa.studies.statistics import quartiles
 
 ROOM = 60  # characters that fit beneath the axes without a slant
 
 
-def boxes(
-    comparison: Comparison, problem: str | None = None, *, by: str = "f", ax: Any = None
-) -> Any:
+def boxes(comparison: RunSet, problem: str | None = None, *, by: str = "f", ax: Any = None) -> Any:
     """Each method's runs on a problem as dots, with a box of their quartiles and whiskers to all.
 
     They show the final f, or ``by="evaluations"`` the evaluations to the target. A run that has no
@@ -56,7 +54,7 @@ def boxes(
 
 
 def scaling(
-    comparison: Comparison,
+    comparison: RunSet,
     problems: Iterable[str] | None = None,
     *,
     legend: bool = True,

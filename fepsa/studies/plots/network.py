@@ -9,10 +9,10 @@ from fepsa.base.errors import whole
 from fepsa.base.trials import Array
 from fepsa.display.style import COLOURS, axes, legend_beside, line, remark, text
 from fepsa.evaluation.history import History
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled, need_one_objective, ranks, widths
 from fepsa.studies.plots.replay import Projection
 from fepsa.studies.plots.value_axis import problem_in
+from fepsa.studies.run_set import RunSet
 
 ARROW = 0.94  # of the way to the next region, whose marker would hide its head
 KEY = "(regions, shared regions,\nruns that end at the star)"
@@ -39,7 +39,7 @@ def trajectories(
     """
     cells, title = (
         whole("cells", cells),
-        problem_in(runs, problem) if isinstance(runs, Comparison) else "",
+        problem_in(runs, problem) if isinstance(runs, RunSet) else "",
     )
     groups = _kept(runs, title) if title else labelled(runs)
     owners = [(k, history) for k, own in enumerate(groups.values()) for history in own]
@@ -70,7 +70,7 @@ def trajectories(
     return ax
 
 
-def _kept(comparison: Comparison, problem: str) -> dict[str, list[History]]:
+def _kept(comparison: RunSet, problem: str) -> dict[str, list[History]]:
     kept = [(run.method, run.history) for run in comparison.runs if run.problem == problem]
     if not any(history for _, history in kept):
         raise ValueError("trajectories needs the runs' points; give compare keep_history=True")

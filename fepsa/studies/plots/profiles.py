@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from fepsa.display.style import axes, legend_beside, line, log_ticks, text
-from fepsa.studies.comparison import Comparison, Profile
+from fepsa.studies.run_set import Profile, RunSet
 
 
-def data_profile(comparison: Comparison, *, legend: bool = True, ax: Any = None) -> Any:
+def data_profile(comparison: RunSet, *, legend: bool = True, ax: Any = None) -> Any:
     """The share of runs solved within a budget of k (n + 1) evaluations."""
     ax = axes(ax, "evaluations / (n + 1)", "runs solved (%)")
     end = max(run.max_evals / (run.n + 1) for run in comparison.runs)
     return _draw(ax, comparison.data_profile(), end, legend)
 
 
-def performance_profile(comparison: Comparison, *, legend: bool = True, ax: Any = None) -> Any:
+def performance_profile(comparison: RunSet, *, legend: bool = True, ax: Any = None) -> Any:
     """The share of runs solved within a multiple of the fastest method's evaluations."""
     ax = axes(ax, "evaluations / those of the fastest method", "runs solved (%)")
     profile = comparison.performance_profile()
@@ -25,7 +25,7 @@ def performance_profile(comparison: Comparison, *, legend: bool = True, ax: Any 
 
 
 def ecdf(
-    comparison: Comparison,
+    comparison: RunSet,
     precisions: Iterable[float] | None = None,
     *,
     problems: str | Iterable[str] | None = None,

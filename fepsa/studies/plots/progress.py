@@ -9,9 +9,9 @@ import numpy as np
 from fepsa.base.trials import Array
 from fepsa.display.style import axes, legend_beside, line, text
 from fepsa.goals.result import Result
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.lineage import labelled, need_one_objective
 from fepsa.studies.plots.value_axis import f_label, heights_on, objective_of, problem_in
+from fepsa.studies.run_set import RunSet
 from fepsa.studies.statistics import quartiles
 
 MAX_BANDS = 4  # more bands than this blur into one
@@ -30,7 +30,7 @@ class _Trace(NamedTuple):
 
 
 def convergence(
-    runs: Comparison | Result | Sequence[Result] | Mapping[str, Any],
+    runs: RunSet | Result | Sequence[Result] | Mapping[str, Any],
     problem: str | None = None,
     *,
     best: float | None = None,
@@ -54,13 +54,13 @@ def convergence(
         Whether to shade between the quartiles; by default for up to four methods.
     """
     title, target, of_fronts, infinite = "", -np.inf, False, "no feasible point"
-    if isinstance(runs, Comparison):
+    if isinstance(runs, RunSet):
         title = problem_in(runs, problem)
         known, target, of_fronts = runs.best[title], runs.targets[title], title in runs.fronts
         infinite = "no feasible answer yet" if runs.settings.get("draws") else infinite
         best = known if best is None and np.isfinite(known) else best
     traces = _traces(runs, title)
-    own_units = best is None and not isinstance(runs, Comparison)
+    own_units = best is None and not isinstance(runs, RunSet)
     name, sign = objective_of(itertools.chain(*labelled(runs).values()) if own_units else ())
     ax = axes(ax, "evaluations", f_label(best, of_fronts, name))
     longest = max(2, *(trace.nfev for own in traces.values() for trace in own))
@@ -93,7 +93,7 @@ def _mishaps(own: list[_Trace]) -> str:
 
 def _traces(runs: Any, problem: str) -> dict[str, list[_Trace]]:
     traces: dict[str, list[_Trace]] = {}
-    if isinstance(runs, Comparison):
+    if isinstance(runs, RunSet):
         for run in runs.runs:
             if run.problem == problem:
                 traces.setdefault(run.method, []).append(_Trace(run.nfev, run.gains, run.error))

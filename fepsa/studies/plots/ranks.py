@@ -8,13 +8,13 @@ from matplotlib import pyplot
 
 from fepsa.base.errors import positive
 from fepsa.display.style import COLOURS, SIZE, text
-from fepsa.studies.comparison import Comparison
+from fepsa.studies.run_set import RunSet
 
 ROW = 0.24  # inches for a method's label, of which a bar takes half
 
 
 def critical_difference(
-    comparison: Comparison, alpha: float = 0.05, *, by: str = "evaluations", ax: Any = None
+    comparison: RunSet, alpha: float = 0.05, *, by: str = "evaluations", ax: Any = None
 ) -> Any:
     """The methods' mean ranks, with a bar across each group that is not shown to differ.
 

@@ -9,13 +9,13 @@ from fepsa.base.errors import choose
 from fepsa.base.trials import Array
 from fepsa.display.style import log_ticks, text
 from fepsa.evaluation.history import History
-from fepsa.studies.comparison import Comparison
+from fepsa.studies.run_set import RunSet
 
 FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
 MARGIN = 0.07  # of the height of the data, for the row of the infinite and for a label
 
 
-def problem_in(comparison: Comparison, problem: str | None) -> str:
+def problem_in(comparison: RunSet, problem: str | None) -> str:
     """The problem that a figure is of; by default the first."""
     choose("problem", problem := problem or comparison.problems[0], comparison.best)
     return problem

@@ -8,7 +8,6 @@ import numpy as np
 from fepsa.base.trials import Array
 from fepsa.display.text import printable
 from fepsa.evaluation.history import History
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.plots.replay import (
     Projection,
     Scene,
@@ -17,6 +16,7 @@ from fepsa.studies.plots.replay import (
     filter_limits,
     status,
 )
+from fepsa.studies.run_set import RunSet
 from fepsa.studies.table import Shown, printed
 
 FRAMES = 40
@@ -24,7 +24,7 @@ MAX_POINTS = 120_000  # in the whole page, at about 20 bytes each; more are samp
 SIDE = 999  # a view runs from 0 to this, which is finer than its pixels
 
 
-def replays(comparison: Comparison) -> list[dict[str, Any]]:
+def replays(comparison: RunSet) -> list[dict[str, Any]]:
     """For each problem with one objective and kept histories, the runs of its first seed."""
     seeds: dict[str, int] = {}
     chosen: dict[str, dict[str, History]] = {}

@@ -12,16 +12,16 @@ from typing import Any
 
 from fepsa.display.style import SIZE
 from fepsa.studies import plots
-from fepsa.studies.comparison import Comparison
 from fepsa.studies.report.frames import replays
 from fepsa.studies.report.markup import escaped, figure, note, table
+from fepsa.studies.run_set import RunSet
 from fepsa.studies.table import Shown, Table
 
 TRACED = 5  # seeds in a trajectory network; more would hide one another
 FEW = 7  # methods; the legend of more needs a larger figure
 
 
-def page(comparison: Comparison, control: str | None, title: str) -> str:
+def page(comparison: RunSet, control: str | None, title: str) -> str:
     """What `Comparison.to_html` writes."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Too few seeds")  # the page says so, beneath the tests
@@ -55,7 +55,7 @@ def _text_of(name: str) -> str:
 class _Report:
     """Each method gives the HTML of a section, without the parts that this study cannot have."""
 
-    def __init__(self, comparison: Comparison, control: str | None) -> None:
+    def __init__(self, comparison: RunSet, control: str | None) -> None:
         self.comparison, self.control, self.rows = comparison, control, comparison.table()
         self.complete = len(self.rows) == len(comparison.methods) * len(comparison.problems)
         self.tests = comparison.tests(control=control) if self.complete else Table([], [])
@@ -114,7 +114,7 @@ class _Report:
         parts = [table(tables[0]), *(figure(plot, self.size, comparison, name) for plot in shown)]
         if name in self.kept and objectives == 1:
             seeds = list(dict.fromkeys(run.seed for run in runs if run.history))[:TRACED]
-            traced = Comparison([run for run in runs if run.seed in seeds])
+            traced = RunSet([run for run in runs if run.seed in seeds])
             parts.append(figure(plots.trajectories, self.size, traced))
         parts += [table(tables[1])] * bool(tables[1] and len(comparison.problems) > 1)
         start = "<details open>" if name == comparison.problems[0] else "<details>"
