@@ -118,6 +118,8 @@ def difference(stored: Header, given: Header, resuming: bool) -> str:
     old, new = stored["run"]["names"], given["run"]["names"]
     if resuming and column_order(old, new) != list(range(len(new))):
         return f"its variables are {old}, not {new}"
+    if resuming and stored["run"].get("noise") and not given["run"].get("noise"):
+        return "its values are random draws, and this run has no noise=True"
     return ""
 
 
