@@ -61,6 +61,10 @@ class Unverified(enum.Enum):
     HIDDEN_CONSTRAINT = (
         "x may lie on a border of failures or of a yes/no constraint, which has no slope."
     )
+    UNEVEN_NOISE = (
+        "The scatter grows with f or has outliers, so it may hide a lower point. "
+        "Try the logarithm of f, or the median of several calls."
+    )
     PREDICTION_MISSED = "The last draws at x do not bear the models out."
 
 

@@ -85,6 +85,27 @@ def test_no_success_is_claimed_without_grounds(fun, keywords, says):
     assert not result.success and says in result.message
 
 
+@pytest.mark.parametrize(
+    ("draw", "budget", "seed"),
+    [
+        (lambda f, rng: f * (1 + 100 * rng.random() * (rng.random() < 0.5)), 1000, 1),
+        (lambda f, rng: f + 0.1 * rng.normal() + 100 * (rng.random() < 0.05), 300, 1),
+        (lambda f, rng: f * rng.uniform(0.3, 1.7) - 50, 400, 7),
+    ],
+    ids=["long tail in proportion to f", "outliers", "growing with f"],
+)
+def test_uneven_noise_does_not_make_a_far_point_a_success(draw, budget, seed):
+    rng, keywords = np.random.default_rng(seed), {"max_evals": budget, "seed": seed}
+    result = run(lambda x: draw(rosen(x), rng), x0=[-1.2, 1], bounds=None, **keywords)
+    assert rosen(result.x) > 1 and not result.success and "grows with f" in result.message
+
+
+def test_noise_that_is_a_small_share_of_f_allows_success():
+    rng = np.random.default_rng(0)
+    result = run(lambda x: (bowl(x) + 10) * (1 + 0.02 * rng.normal()))
+    assert result.success and bowl(result.x) < 0.02
+
+
 def test_a_yes_or_no_constraint_is_kept():
     fun = noisy(lambda x: (bowl(x), [float(x.sum() > 1), -np.inf if x[0] > 0.5 else -1]), of_g=0)
     result = run(fun, closed=[0])
@@ -131,6 +152,15 @@ def test_the_journal_keeps_each_draw_and_tells_the_same_answer(tmp_path, recorde
     fun = recorded(noisy(disc, seed=1))
     assert run(fun, journal=journal, max_evals=150).nfev == 150 and len(fun.calls) == 30
     assert bowl(run(fun, known=result, max_evals=40).x) < BEST + 0.1
+
+
+def test_a_lucky_draw_in_a_journal_is_not_taken_for_an_exact_value(tmp_path):
+    journal = tmp_path / "run.jsonl"
+    lucky = run(noisy(bowl), journal=journal, max_evals=60).history.f.min()
+    written = journal.read_bytes()
+    with pytest.raises(fepsa.JournalError, match="noise=True"):
+        run(pytest.fail, journal=journal, noise=False, target=lucky)
+    assert lucky < 0 and journal.read_bytes() == written
 
 
 def test_a_stored_noisy_journal_opens():

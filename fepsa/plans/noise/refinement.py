@@ -13,12 +13,14 @@ from fepsa.base.trials import Array, Trials
 from fepsa.engine.loop import run_operator
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Solver
+from fepsa.plans.noise.opening import CHECKS, fresh_draws
 from fepsa.plans.plan import Plan
 from fepsa.tools.noisy import verdict
-from fepsa.tools.noisy.descent import NoisySearch, begin_search, level_of, search_of
+from fepsa.tools.noisy.descent import NoisySearch, begin_search, least_level, level_of, search_of
 from fepsa.tools.trust_region.regression import POWER, SURE
 
 HORIZON = 3  # times its last step's predicted decrease: what it may yet gain
+HIGHER, LOUDER = 100, 3  # times the noise: a rise of f, and a scatter there that shows growth
 
 
 class Refinement:
@@ -79,11 +81,15 @@ class Refinement:
             run_operator(self._state, verdict.settle), plan.account
         )
         self._verdict = verdict.reason_unverified(self._state, leads)
+        if self._verdict is None and (yield from self._noise_grows()):
+            self._verdict = Unverified.UNEVEN_NOISE
 
     def reason(self) -> Unverified | None:
         """What speaks against its centre as a minimum, now that it has its last draws."""
         if self._verdict is not None:
             return self._verdict
+        if verdict.is_noise_uneven(self._state, self._record.unscaled(self.draws).outputs):
+            return Unverified.UNEVEN_NOISE
         estimate = self._record.estimate(self.draws)
         allowed = level_of(self._state) + SURE * estimate.errors[0]
         borne_out = abs(estimate.means[0] - self.rank[1]) <= allowed
@@ -131,6 +137,17 @@ class Refinement:
             return math.inf
         error = search.fit.regression.error_at(search.fit.models.step_to(self._state.centre.x))
         return SURE * error * level_of(self._state) + HORIZON * abs(search.predicted_decrease)
+
+    def _noise_grows(self) -> Steps[bool]:
+        """Whether noise grows with f. A misfit looks alike, so repeats at a high point decide."""
+        search, level = self.search, float(self.search.fitted.noise[0])
+        if level <= least_level(self._state) or not search.fitted.scatter_grows:
+            return False
+        good = search.draws.take(~search.draws.failed)
+        row = good.ids[np.abs(good.f - self.rank[1] - HIGHER * level).argmin()]
+        draws = yield from fresh_draws(self._plan, self._record.x[row], CHECKS, series=0)
+        rows = [row, *draws.ids[~draws.failed]]
+        return len(rows) < 2 or bool(self._record.estimate(rows).noise[0] > LOUDER * level)
 
     def _shares_choices(self, x: Array) -> Array:
         return (x == self._start)[:, self._plan.context.problem.variables.unordered].all(axis=1)

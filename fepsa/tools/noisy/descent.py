@@ -124,9 +124,15 @@ def begin_search(state: State, draws: Trials, centre: Trial) -> None:
 
 def level_of(state: State) -> float:
     """The noise of the weighted outputs, by which all else is measured."""
-    search, f = search_of(state), state.centre.f
-    size = 1.0 if search.restoring else max(abs(f), min(abs(f - state.first[0]), 1.0), 1e-100)
-    return max(search.fitted.noise_of(search.region.weights), LEAST_NOISE * size)
+    search = search_of(state)
+    return max(search.fitted.noise_of(search.region.weights), least_level(state))
+
+
+def least_level(state: State) -> float:
+    """The noise that is assumed where there is less."""
+    f = state.centre.f
+    size = max(abs(f), min(abs(f - state.first[0]), 1.0), 1e-100)
+    return LEAST_NOISE * (1.0 if search_of(state).restoring else size)
 
 
 def sample_region(state: State) -> Asking:

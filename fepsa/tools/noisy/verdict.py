@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from fepsa.base.evidence import Unverified
 from fepsa.base.state import State
-from fepsa.base.trials import Asking, Trial
+from fepsa.base.trials import Array, Asking, Trial
+from fepsa.numerics.surrogates.regression import deviation
 from fepsa.tools.noisy.descent import (
     GENERATIONS,
     REPEATS,
     is_clearly_worse,
+    least_level,
     level_of,
     mean_of,
     repeat,
@@ -27,6 +30,9 @@ SPAN = 0.25  # of a range: a direction that shows nothing over so much of it has
 OUTLIER = 6.0  # times the noise: one normal draw in a billion is so low
 SETTLED = 0.5  # of the generations: since then, f must have stayed within its noise
 BAD_FIT = 1.0  # times the noise: models that miss by more prove nothing
+QN = 2.22  # times the lower quartile of the distances between normal draws: their deviation
+QN_DRAWS, QN_CHANCE = 500, 1.6  # the most that it takes, and two standard errors of its logarithm
+UNEVEN = 1.3  # times the noise at x: what a region may scatter by, with a harmless misfit
 
 
 def settle(state: State) -> Asking:
@@ -94,6 +100,19 @@ def reason_unverified(state: State, lowest: bool) -> Unverified | None:
     if unseen or falling or _may_gain(state, fit, level):
         return Unverified.HIDDEN_CONSTRAINT if fit.models.separated else Unverified.MAY_FALL
     return None
+
+
+def is_noise_uneven(state: State, outputs: Array) -> bool:
+    """Whether the region's noise owes much to higher points or to outliers, by these draws at x.
+
+    It is then no measure of nearness. The noise of the bulk of the draws is Rousseeuw and Croux's
+    Qn, which ignores a tail on either side.
+    """
+    fit, weights, level = search_of(state).fitted, search_of(state).region.weights, level_of(state)
+    values = outputs[-QN_DRAWS:] @ weights
+    bulk = QN * np.quantile(pdist(values[:, None]), 0.25) * np.exp(QN_CHANCE / len(values) ** 0.5)
+    scatter = deviation(fit.regression.residuals @ weights, fit.regression.freedom)
+    return bool(level > least_level(state) and max(level, scatter) > UNEVEN * bulk)
 
 
 def _may_gain(state: State, fit: Fit, level: float) -> bool:

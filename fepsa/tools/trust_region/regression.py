@@ -29,6 +29,8 @@ class Fit:
     ----------
     models : Models
         Moved to the centre's own draws by `anchored`.
+    outputs : ndarray
+        The draws that were fitted.
     scatter, freedom
         What the repeats differ by, and its degrees of freedom.
     variances : ndarray
@@ -39,6 +41,7 @@ class Fit:
 
     regression: Regression
     models: Models
+    outputs: Array
     scatter: Array
     freedom: int
     variances: Array
@@ -64,6 +67,13 @@ class Fit:
         residual = deviation(self.regression.residuals @ weights, freedom)
         noise = deviation(self.scatter @ weights, self.freedom)
         return np.sqrt(np.maximum(residual**2 - allowed * noise**2, 0.0))
+
+    @property
+    def scatter_grows(self) -> bool:
+        """Whether the residuals of f are clearly larger where its model is higher."""
+        residuals = self.regression.residuals[:, 0]
+        correlation = np.corrcoef(self.outputs[:, 0] - residuals, np.abs(residuals))[0, 1]
+        return bool(correlation * math.sqrt(len(residuals)) > SURE)
 
     @cached_property
     def margins(self) -> Array:
@@ -106,7 +116,7 @@ def fit_region(site: Site, near: Trials, last: int) -> Fit:
     planes = separating_planes(u[recent], near.take(recent), binary, regional, 1.0)
     models = Models.at(site, quadratics, slopes_of(quadratics, 1.0), planes)
     variances = (noise * regression.error_at(np.zeros(n))) ** 2
-    fit = Fit(regression, models, scatter, freedom, variances, last)
+    fit = Fit(regression, models, outputs, scatter, freedom, variances, last)
     biases = BIAS * fit.misfit_of(np.eye(len(noise)))
     return replace(fit, variances=variances + biases**2)
 
