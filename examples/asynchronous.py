@@ -2,7 +2,7 @@
 
 Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
 `time` simulates the clock on problems of the arena, and takes three; `features` simulates it for
-each entry point with choices and noise, and takes one. Needs the 'peers' and 'dask' extras.
+each entry point with choices and noise, and takes three. Needs the 'peers' and 'dask' extras.
 """
 
 import heapq
