@@ -5,6 +5,7 @@ nav:
   - Solving:
       - Choosing a method: choosing.md
       - Stating a problem: problems.md
+      - Named outputs and limits: outputs.md
       - Named variables and choices: named.md
       - Fitting a model to data: fitting.md
       - Noisy functions: noise.md
