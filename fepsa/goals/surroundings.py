@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from fepsa.base.feasibility import HUGE, Feasibility
 from fepsa.base.trials import Array
@@ -13,6 +14,7 @@ from fepsa.evaluation.header import feasibility_of
 from fepsa.numerics.surrogates.derivatives import Derivatives, derivatives
 from fepsa.problem.roles import Limit
 
+MAX_POINTS = 10_000  # the nearest so many are fitted, so that a long run is not copied
 MAX_VARIABLES = 100  # continuous ones; the fits cost as their cube
 CLOSE = 1e-4  # lengths of the variables: a limit this near to x binds
 NEAR = 0.01  # of how far a variable has moved: a bound beyond it cannot bind
@@ -67,7 +69,8 @@ class Surroundings:
         known = [one for one in history.known if one.checked and not one.reading.failed]
         values = np.column_stack((history.f, history.g, history.h))[~history.failed]
         values = np.vstack([values, *(one.reading.values for one in known)])
-        self.x = np.vstack([history.x[~history.failed], *(one.x for one in known)])
+        x = history.x[~history.failed] if history.failed.any() else history.x  # a copy is large
+        self.x = np.vstack([x, *(one.x for one in known)]) if known else x
         self._spread = np.ptp(self.x, axis=0)
         self.sides = [*self._output_sides(), *self._linear_sides(linear)]
         self.table = self._with_linear(self.x, values)
@@ -114,7 +117,9 @@ class Surroundings:
     @cached_property
     def model(self) -> Derivatives:
         """Of each column of the table along each axis, with the discrete variables as at x."""
-        moves, changes = (self.x - self.result.x) / self.lengths, self.changes
+        distances = cdist(self.x, self.result.x[None], "seuclidean", V=self.lengths**2)[:, 0]
+        nearest = np.sort(distances.argsort()[:MAX_POINTS])
+        moves, changes = (self.x[nearest] - self.result.x) / self.lengths, self.changes[nearest]
         near = ~moves[:, ~self.smooth].any(axis=1) & (np.abs(changes) < PENALTY).all(axis=1)
         near &= self.smooth.sum() <= MAX_VARIABLES
         outputs = 1 + len(self.result.g) + len(self.result.h)
