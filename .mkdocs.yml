@@ -2,38 +2,41 @@ site_name: fepsa
 theme: readthedocs
 nav:
   - Getting started: index.md
-  - Solving:
-      - Choosing a method: choosing.md
-      - Stating a problem: problems.md
-      - Named outputs and limits: outputs.md
-      - Named variables and choices: named.md
-      - Fitting a model to data: fitting.md
-      - Noisy functions: noise.md
-      - Several objectives: pareto.md
-      - What success means: success.md
-      - Coming from DEAP, SciPy and NOMAD: coming-from.md
-  - Composing operators:
-      - Tutorial: tutorial.md
-      - Population methods: evolution.md
-      - Writing operators: operators.md
-      - Hybrids: hybrids.md
-  - Searching on simulators:
-      - All the optima: multistart.md
-      - External programs: programs.md
-      - Two real simulators: simulators.md
-      - Parallel runs: parallel.md
-      - Resuming: resuming.md
-      - Ask and tell: ask-tell.md
-  - Comparing methods:
-      - Islands and comparisons: studies.md
-      - Figures and the report: plots.md
-      - Where a population pays: population-or-pattern.md
-      - The published methods: methods.md
-      - The default method: default.md
-      - Benchmarks: benchmarks.md
+  - Tutorials:
+      - Compose an operator: tutorials/operator.md
+      - Compare population with pattern search: tutorials/comparison.md
+  - How to:
+      - Choose a method: how-to/choosing.md
+      - State a problem: how-to/problems.md
+      - Name variables and choices: how-to/named.md
+      - Name outputs and limits: how-to/outputs.md
+      - Fit a model to data: how-to/fitting.md
+      - Handle noise: how-to/noise.md
+      - Trade off several objectives: how-to/pareto.md
+      # on simulators
+      - Find all the optima: how-to/multistart.md
+      - Run an external program: how-to/programs.md
+      - Run two real simulators: how-to/simulators.md
+      - Evaluate in parallel: how-to/parallel.md
+      - Resume a run: how-to/resuming.md
+      - Ask and tell: how-to/ask-tell.md
+      # in research
+      - Write an operator: how-to/operators.md
+      - Build a population method: how-to/evolution.md
+      - Combine methods: how-to/hybrids.md
+      - Come from DEAP, SciPy or NOMAD: how-to/coming-from.md
+      # in comparisons
+      - Compare methods: how-to/studies.md
+      - Draw figures: how-to/plots.md
+  - Methods:
+      - The default: methods/default.md
+      - The published methods: methods/published.md
+      - What success means: methods/success.md
+      - Benchmarks: methods/benchmarks.md
   - Reference:
-      - Architecture: architecture.md
-      - API reference: api.md
+      - API: reference/api.md
+  - The project:
+      - Architecture: project/architecture.md
 validation:
   omitted_files: warn
   anchors: warn

@@ -1,4 +1,4 @@
-"""fepsa beside its peers, on any list of docs/benchmarks.md. Needs the 'peers' extra.
+"""fepsa beside its peers, on any list of docs/methods/benchmarks.md. Needs the 'peers' extra.
 
 The lists 'design' and 'large' also need `pip install --no-deps bocode==1.0.1`. Without named
 solvers, the default method and the list's usual peers run. NOMAD is slow: it takes an hour on

@@ -1,4 +1,4 @@
-"""Where does a population pay? The study of docs/population-or-pattern.md; --quick is a trial."""
+"""Where does a population pay? The study of docs/tutorials/comparison.md; --quick is a trial."""
 
 import sys
 

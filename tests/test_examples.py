@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 NEED_PEERS = ("ablation", "asynchronous", "speed", "benchmark_peers", "benchmark_choices")
 NEED_PEERS += ("benchmark_noise", "benchmark_fronts")
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem not in NEED_PEERS]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few seeds")
 
@@ -74,7 +74,7 @@ def test_the_code_of_a_page_runs(page, run_script, tmp_path):
 
 def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
     folder = shutil.copytree(ROOT / "examples/simulator", tmp_path / "simulator")
-    assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/programs.md", "toml")
+    assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/how-to/programs.md", "toml")
     assert main(["run", str(folder / "problem.toml"), "--max-evals", "12"]) == 0
     assert "layers" in capsys.readouterr().out
 
@@ -85,7 +85,7 @@ def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
 )
 def test_a_real_simulator_runs_without_a_wrapper(example, needs, start, tmp_path):
     file, journal = ROOT / "examples" / example / "problem.toml", tmp_path / "run.jsonl"
-    assert file.read_text() in blocks(ROOT / "docs/simulators.md", "toml")
+    assert file.read_text() in blocks(ROOT / "docs/how-to/simulators.md", "toml")
     if not all(map(shutil.which, needs)):
         pytest.skip(f"needs {' and '.join(needs)}")
     display = ["xvfb-run", "-a"] * ("xvfb-run" in needs)

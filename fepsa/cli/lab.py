@@ -1,4 +1,4 @@
-"""``fepsa ask`` and ``fepsa tell``: evaluations that are made by hand. See docs/ask-tell.md."""
+"""``fepsa ask`` and ``fepsa tell``, for evaluations by hand. See docs/how-to/ask-tell.md."""
 
 import contextlib
 import sys

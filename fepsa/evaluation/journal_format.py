@@ -1,4 +1,4 @@
-"""A journal's lines, written and read. See docs/resuming.md."""
+"""A journal's lines, written and read. See docs/how-to/resuming.md."""
 
 import json
 import math

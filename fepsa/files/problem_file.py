@@ -1,4 +1,4 @@
-"""A problem with an external program, and how to run it, from TOML. See docs/programs.md."""
+"""A problem with an external program, and how to run it, from TOML. See docs/how-to/programs.md."""
 
 import math
 from pathlib import Path

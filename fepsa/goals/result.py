@@ -85,7 +85,7 @@ class Result(OptimizeResult):
     def explain(self) -> str:
         """A report on which limits bind and at what cost, what each variable does, what conflicts.
 
-        It makes no evaluation. See docs/outputs.md.
+        It makes no evaluation. See docs/how-to/outputs.md.
         """
         if "history" not in self:
             raise ValueError("only a result with its history can be explained, not a callback's")

@@ -18,7 +18,7 @@ def least_squares(
     method: MethodLike = "fepsa",
     **keywords: Unpack[CallKeywords],
 ) -> Result:
-    """Minimise the sum of the squares of residuals, without derivatives. See docs/fitting.md.
+    """Minimise the sum of the squares of residuals, without derivatives.
 
     It is `minimize` with ``residuals=True``, a keyword that `multistart` and `Optimizer` take too.
 

@@ -35,7 +35,7 @@ def multistart(
     within: float | None = None,
     **keywords: Unpack[CallKeywords],
 ) -> Result:
-    """Find the distinct feasible local optima, and list each once. See docs/multistart.md.
+    """Find the distinct feasible local optima, and list each once. See docs/how-to/multistart.md.
 
     All local searches, samples and tests share one budget, cache and journal, and run side by side
     on the workers.

@@ -24,7 +24,7 @@ class Optimizer:
 
     ``ask()`` gives the very points that `minimize` would evaluate. With several ``objectives`` they
     are those of `pareto`, and the result is a `Front`. ``ask(k)`` gives more points whatever is
-    pending. With a ``journal``, the pending points outlast the process. See docs/ask-tell.md.
+    pending. With a ``journal``, the pending points outlast the process.
 
     Points are a ``(k, n)`` array, or with ``variables=`` a list of dicts. A wrong call, or a
     journal that cannot be written, raises and changes nothing.

@@ -1,4 +1,4 @@
-"""Methods one after another, side by side, and again and again. See docs/hybrids.md."""
+"""Methods one after another, side by side, and again and again. See docs/how-to/hybrids.md."""
 
 import itertools
 import math

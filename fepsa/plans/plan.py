@@ -33,7 +33,7 @@ class Plan(Solver):
     """A method made of methods. Derive from it, write `search`, and give ``method=Yours.of(...)``.
 
     It works with workers, ask/tell, the journal, choices and noise, and inside other plans. A
-    search needs `start`, `together`, `drop` and the attributes below; see docs/hybrids.md. The
+    search needs `start`, `together`, `drop` and the attributes below. The
     other members serve fepsa's own plans, and may change.
 
     Attributes

@@ -1,4 +1,4 @@
-"""The default method: F-EPSA with search operators that learn. See docs/default.md."""
+"""The default method: F-EPSA with search operators that learn. See docs/methods/default.md."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from fepsa.base.errors import choose, whole
 from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
-# The shares were set by ablation: see docs/default.md.
+# The shares were set by ablation: see docs/methods/default.md.
 WAYS: dict[str, Way | None] = {
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
     "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.5),

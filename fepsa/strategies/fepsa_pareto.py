@@ -1,4 +1,4 @@
-"""The default method for several objectives. See docs/pareto.md."""
+"""The default method for several objectives. See docs/how-to/pareto.md."""
 
 from collections.abc import Mapping
 from typing import Any

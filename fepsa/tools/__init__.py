@@ -1,4 +1,4 @@
-"""Operators, in one flat namespace. docs/operators.md describes the slots that they fill."""
+"""Operators, in one flat namespace. docs/how-to/operators.md describes the slots that they fill."""
 
 from fepsa.engine.operators import in_turn, requires, with_traits
 from fepsa.numerics.geometry.directions import (

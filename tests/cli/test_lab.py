@@ -173,7 +173,7 @@ def test_the_outputs_mean_what_they_mean_for_a_program(lab):
 
 
 def test_the_manuals_file_and_a_new_journal_from_a_corrected_table(lab):
-    page = (Path(__file__).parents[2] / "docs/ask-tell.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/how-to/ask-tell.md").read_text()
     lab.file.write_text(page.split("```toml")[1].split("```")[0])
     rows = [row | {"yield": row["id"], "impurity": 1, "id": ""} for row in lab.ask("-n", 3)]
     lab.journal.unlink()

@@ -1,7 +1,7 @@
 """The extended poll: other choices are tried at a leading point, and then with a short search.
 
 After Audet and Dennis, "Pattern Search Algorithms for Mixed Variable Programming". The method never
-sees an unordered choice, so it cannot assume an order. See docs/named.md.
+sees an unordered choice, so it cannot assume an order. See docs/how-to/named.md.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""A noisy run: the method, then regression, then fresh draws at the answers. See docs/noise.md."""
+"""A noisy run: the method, then regression, then fresh draws at the answers."""
 
 import dataclasses
 import math

@@ -1,4 +1,4 @@
-"""Confirming a point before success is claimed, whatever method found it. See docs/success.md."""
+"""Confirming a point before success is claimed, whatever method found it."""
 
 import itertools
 import math
