@@ -34,6 +34,7 @@ nav:
       - What success means: methods/success.md
       - Benchmarks: methods/benchmarks.md
   - Reference:
+      - Glossary: reference/glossary.md
       - API: reference/api.md
   - The project:
       - Architecture: project/architecture.md
