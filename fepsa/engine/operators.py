@@ -53,7 +53,26 @@ def whole_batches(state: State, count: float) -> int:
 
 
 def in_turn(*searches: Operator) -> Operator:
-    """A search that tries these in order, until one gives an accepted point."""
+    """Combine searches into one, which tries them in order until a point is accepted.
+
+    Parameters
+    ----------
+    *searches : callable
+        Operators for the `search` slot.
+
+    Returns
+    -------
+    callable
+        The combined search. The history credits each point to the search that proposed it.
+
+    Examples
+    --------
+    >>> searches = fepsa.tools.speculative_search, fepsa.tools.latin_hypercube_search
+    >>> toolbox = fepsa.strategies.gps_filter(search=fepsa.tools.in_turn(*searches))
+    >>> result = fepsa.minimize(lambda x: abs(x - 50), [0], method=toolbox, max_evals=30, seed=0)
+    >>> sorted(set(result.history.operator))
+    ['given_start', 'latin_hypercube_search', 'poll', 'speculative_search']
+    """
 
     def chain(state: State) -> Asking:
         for search in searches:
@@ -85,10 +104,27 @@ def method_name(toolbox: Any) -> str:
 
 
 def requires(check: Callable[..., str | None]) -> Callable[[F], F]:
-    """Give an operator a check that runs before the first evaluation.
+    """Decorate an operator with a check, which can refuse a run before its first evaluation.
 
-    ``check(state, **keywords)`` gets the keywords that the operator was registered with, and
-    returns why the operator cannot work in this run, or None.
+    Parameters
+    ----------
+    check : callable
+        ``check(state, **keywords)`` gets the keywords that the operator was registered with. It
+        returns the reason why the operator cannot work in this run, or None.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> @fepsa.tools.requires(lambda state: None if state.space.n == 2 else "it needs n = 2")
+    ... def swap(state):
+    ...     return state.snap(state.centre.x[None, ::-1])
+    >>> fepsa.minimize(sum, [0], method=fepsa.strategies.gps_filter(search=swap))
+    Traceback (most recent call last):
+    ValueError: swap cannot be used here: it needs n = 2
     """
 
     def decorate(operator: F) -> F:
@@ -99,9 +135,31 @@ def requires(check: Callable[..., str | None]) -> Callable[[F], F]:
 
 
 def with_traits(**initial: Any) -> Callable[[F], F]:
-    """Declare the data that an operator keeps for each individual, with their first values.
+    """Decorate an operator that keeps data, called traits, for each individual.
 
-    A value may be a function ``(state, individual)``. See `State.set_traits` and `State.traits_of`.
+    The operator reads traits with `fepsa.State.traits_of` and writes them with
+    `fepsa.State.set_traits`. They are attributes of the individuals in `stats`, `halloffame` and
+    ``result.population``. An immigrant from another solver has the initial values.
+
+    Parameters
+    ----------
+    **initial
+        Each trait's initial value, or a function ``(state, individual)`` that gives it.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> @fepsa.tools.with_traits(depth=0)
+    ... def step_down(state, parents):
+    ...     state.set_traits(depth=state.traits_of(parents, "depth") + 1)
+    ...     return parents.x - 1
+    >>> toolbox = fepsa.strategies.evolution(size=1, vary=step_down, generations=3)
+    >>> int(fepsa.minimize(sum, [0], method=toolbox).population[0].depth)
+    3
     """
     return requires(lambda state, **_: state.initial_traits.update(initial))
 
@@ -127,7 +185,7 @@ def continuous_only(state: State, **_: Any) -> str | None:
 
 
 def one_objective(state: State, **_: Any) -> str | None:
-    """A check for operators that would judge points by the first of several objectives alone."""
+    """A check for operators that would ignore all objectives but the first."""
     return "it ranks points by a single objective" if state.objectives > 1 else None
 
 

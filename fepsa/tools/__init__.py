@@ -1,4 +1,9 @@
-"""Operators, in one flat namespace. docs/how-to/operators.md describes the slots that they fill."""
+"""Operators, in one flat namespace. Each fills a slot of a method's toolbox.
+
+An operator's first parameter, `state`, is the run's `fepsa.State`, and n is the number of free
+variables. Points are in scaled variables. An operator that yields points is sent their `Trials`.
+The slots are listed in docs/how-to/operators.md.
+"""
 
 from fepsa.engine.operators import in_turn, requires, with_traits
 from fepsa.numerics.geometry.directions import (

@@ -1,1 +1,1 @@
-"""The papers' operators: patterns, polls, frames, filter, barrier, multipliers, step rules."""
+"""Direct search operators: patterns, polls, frames, filter, barrier, multipliers, step rules."""

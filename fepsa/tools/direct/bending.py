@@ -10,12 +10,12 @@ from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.tools.direct.poll import LastSuccess
 
 ALPHAS = np.geomspace(1e-8, 1, 400)  # the grid of step (iv): each is 5 % above the one before
-MAX_BENDS = 4  # tries for one direction; on smooth constraints the first or the second holds
+MAX_BENDS = 4  # tries per direction; on smooth constraints the first or second succeeds
 
 
 @dataclass
 class Frame:
-    """One centre's bending: `inward` is w_d, `inner` is at w_s, `ceiling` is the limit in (14)."""
+    """One centre's frame: `inward` is w_d, `inner` the trial at w_s, `ceiling` the limit (14)."""
 
     state: State
     centre: Trial
@@ -35,7 +35,7 @@ class Frame:
         return accepted
 
     def _step_inwards(self) -> Asking:
-        """Find w_s by (12). Without one, nothing is bent."""
+        """Find w_s by the backtracking of (12). If that fails, the frame stays straight."""
         inward, length = self.inward, 1.0
         while inward is not None and length > self.shortest:
             trial = (yield (self.centre.x + length * self.state.step * inward)[None])[0]
@@ -62,7 +62,7 @@ class Frame:
         return frame
 
     def _least_alpha(self, outer: Trial, inner: Trial) -> float:
-        """The least on the grid that satisfies (14), if each constraint is linear in between."""
+        """The least α on the grid that satisfies (14), if the constraints are linear in between."""
         if not np.isfinite(outer.g).all():
             return 0.5
         g = inner.g + np.outer(1 - ALPHAS, outer.g - inner.g)

@@ -19,12 +19,12 @@ from fepsa.tools.direct.bending import Frame
 from fepsa.tools.direct.poll import LastSuccess, conform, pattern_at, spanning_steps
 from fepsa.tools.direct.selection import envelope_width
 
-PROBE = 1e-3  # the differences for gradients, in steps: well inside the frame
-STALE_PROBE = 0.1  # in steps: once the frame has shrunk this near them, they are taken anew
-LEAST_PROBE = 1e-7  # below this, rounding decides a difference
+PROBE = 1e-3  # the finite-difference length, in steps: well inside the frame
+STALE_PROBE = 0.1  # in steps: gradients from differences longer than this are estimated again
+LEAST_PROBE = 1e-7  # a shorter difference would be dominated by rounding
 INDEPENDENT = 1e-4  # a normal nearer than this to the others' span would flatten the basis
 DISTINCT = 0.3  # the same for a constraint beyond γ, which the theory does not need
-PATH = 3  # centres: two moves, so that a zigzag adds up to its valley's direction
+PATH = 3  # centres to remember: two moves of a zigzag add up to the direction of its valley
 
 
 @dataclass
@@ -48,18 +48,36 @@ def _no_equalities(state: State, **_: Any) -> str | None:
 def aligned_basis(
     state: State, centre: Trial, *, gamma: float = 1e-3, reach: float = 1.0, reuse: float = 3.0
 ) -> Generator[Array, Trials, Array]:
-    """The positive basis (9), aligned with the constraints near the centre.
+    """Poll along the positive basis (9) of Dennis, Price and Coope, aligned with near constraints.
 
-    Its first direction along them follows the centre's recent path.
+    Constraints join the working set nearest first, at any violation, and one whose normal depends
+    on the others is skipped. Bounds and linear constraints join with their known normals. The
+    directions have unit length, and the first tangent one follows the centre's recent path.
 
     Parameters
     ----------
+    centre : Trial
+        The poll centre.
     gamma : float
-        Constraints this near, in scaled variables, are in the working set, as rule (7) demands.
+        γ of rule (7): constraints within this distance, in scaled variables, are in the set.
     reach : float
-        So are those within this many steps, unless they would make the basis flat.
+        Constraints within this many step sizes join too, if their unit normals are 0.3 away from
+        the span of the others. Two nearly opposite normals would flatten the basis.
     reuse : float
-        The constraints' gradients cost n evaluations, and serve within this many steps.
+        The constraints' gradients cost n evaluations, and are reused within this many step sizes.
+
+    Yields
+    ------
+    ndarray, shape (n, n)
+        The finite-difference points. The generator then returns the 2n directions.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.frame_filter()
+    >>> toolbox.register("pattern", fepsa.tools.aligned_basis, gamma=0.01)
+    >>> result = fepsa.minimize(lambda x: (x[1], [x @ x - 1]), [1, 0], method=toolbox, max_evals=60)
+    >>> round(result.fun, 1)
+    -1.0
     """
     geometry = state.memory(_Geometry)
     normals, offsets = state.space.faces
@@ -98,16 +116,33 @@ def bent_frame(
 ) -> Asking:
     """Poll a frame whose directions are bent inwards just enough not to raise the violation.
 
-    Only `aligned_basis` knows which way is inwards; with another pattern the frame stays straight.
+    The amount of bending is interpolated from the constraints' values, since each try costs an
+    evaluation; after four tries it is α = 1. The tries may enter the filter, as Step 5(a) of the
+    paper allows. With a pattern other than `aligned_basis`, the frame stays straight.
 
     Parameters
     ----------
+    parents : Trials
+        The centres of the frames.
     backtrack, shortest : float
-        The ρ of (12), and the least λ: beyond it, a smaller frame serves better.
+        ρ and the least λ of the backtracking (12). If that fails, the frame is polled unbent.
     width : float
-        Sets the τ of (14).
+        The width of the envelope, as for `envelope_selection`. It sets τ in (14).
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        Batches of straight and of bent frame points.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.frame_filter()
+    >>> toolbox.register("mutate", fepsa.tools.bent_frame, backtrack=0.25)
+    >>> result = fepsa.minimize(lambda x: (x[1], [x @ x - 1]), [1, 0], method=toolbox, max_evals=60)
+    >>> round(result.fun, 1)
+    -1.0
     """
-    if parents.h.size:  # only a call could tell, so the run ends with what it has
+    if parents.h.size:  # an equality that was not declared, so that the checks could not refuse it
         warnings.warn(MESSAGES[Status.REFUSED], stacklevel=2)
         state.status, state.step = Status.REFUSED, 0.0
         return

@@ -13,20 +13,28 @@ from fepsa.engine.operators import continuous_only, requires, unwrap
 from fepsa.tools.direct.selection import filter_selection, judged_by
 from fepsa.tools.direct.step_rules import grow_after_long_moves
 
-LIFT = 4.0  # a subproblem starts this far above its tolerance δ, since its minimum has moved
-LEAST_DELTA = 1e-6  # δ in least steps, at which a centre that is still infeasible will stay so
-LAST_POLL = 4.1  # in steps, once shrunk: the points this near are the last polls', and show slopes
-SETTLED = 1e-4  # of the first step: below it, slopes hardly change and noise would decide them
-RESCALING = 10.0  # the most that an outer step changes a slope by: a near-zero one misleads
+LIFT = 4.0  # a subproblem's first step is this multiple of δ, since its minimum has moved
+LEAST_DELTA = 1e-6  # times min_step: at this δ, a run whose centre is still infeasible gives up
+LAST_POLL = 4.1  # in steps after shrinking: the radius of the last two polls, which give slopes
+SETTLED = 1e-4  # times the first step: below it, slopes hardly change and noise would dominate
+RESCALING = 10.0  # the largest factor on a slope per outer step, since a slope near 0 misleads
 
 
 @dataclass(frozen=True)
 class LagrangianConstants:
     """The constants of Step 0 in Lewis and Torczon's section 4, under the paper's names.
 
-    `weights` is the diagonal of S, for g and then h. If None, f and each constraint are divided
-    by their slopes at the start, and the constraints' are measured again at the outer steps.
-    `multipliers` is the first estimate, in the user's units.
+    `weights` is the diagonal of S, for g and then h. If it is None, f and each constraint are
+    divided by their slopes at the start, and the constraints' slopes are measured again at the
+    outer steps. `multipliers` is the first estimate of the multipliers, in the user's units.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.augmented_lagrangian()
+    >>> constants = fepsa.tools.LagrangianConstants(mu0=0.01)
+    >>> toolbox.register("select", fepsa.tools.merit_selection, constants=constants)
+    >>> fepsa.minimize(lambda x: (x[0], [], x - 2), [0], method=toolbox, max_evals=30).x.round(2)
+    array([2.])
     """
 
     mu0: float = 0.1
@@ -73,7 +81,7 @@ class _Merit:
         return self.sizes[0] / self.sizes[1:]
 
     def remeasure(self, state: State) -> None:
-        """A new S for Step 1, from the constraints' slopes here. The multipliers stay the same."""
+        """Choose a new S for Step 1 from the constraints' slopes here, keeping the multipliers."""
         recent = state.archive.recent()
         near = np.abs(recent.x - state.centre.x).max(axis=1) <= LAST_POLL * state.step
         polled = recent.take(near & ~recent.failed)
@@ -121,7 +129,7 @@ def _merits(state: State, trials: Trials) -> list[float]:
 
 def _has_outer_step(state: State, **_: Any) -> str | None:
     if unwrap(state.toolbox.adapt) is not update_multipliers:
-        return "without update_multipliers as adapt, the merit's minimum stays infeasible"
+        return "without update_multipliers in the adapt slot, it would end at an infeasible point"
     return None
 
 
@@ -131,7 +139,31 @@ def _has_outer_step(state: State, **_: Any) -> str | None:
 def merit_selection(
     state: State, offspring: Trials, *, constants: LagrangianConstants = USUAL
 ) -> Outcome:
-    """Move the centre to the lowest augmented Lagrangian. The filter only keeps the record."""
+    """Move the centre to the point with the lowest augmented Lagrangian.
+
+    It needs `update_multipliers` in the `adapt` slot. The filter still records the best feasible
+    point by f, which is the result.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+    constants : LagrangianConstants
+        The first penalty and tolerances, and their rates of change.
+
+    Returns
+    -------
+    Outcome
+        ``IMPROVED`` if the centre has moved, else ``FAILED``.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("select", fepsa.tools.merit_selection)
+    >>> toolbox.register("adapt", fepsa.tools.update_multipliers)
+    >>> fepsa.minimize(lambda x: (x[0], [], x - 2), [0], method=toolbox, max_evals=30).x.round(2)
+    array([2.])
+    """
     merit = state.memory(_Merit)
     first = merit.constants is None
     if first:
@@ -153,7 +185,25 @@ def _selects_by_merit(state: State, **_: Any) -> str | None:
 def update_multipliers(
     state: State, outcome: Outcome, *, grow: float = 2.0, shrink: float = 0.5
 ) -> None:
-    """The step rule, and once Δ <= δ the outer step: new multipliers or a smaller μ."""
+    """Adapt the step size, and update the multipliers or the penalty μ once a subproblem is solved.
+
+    A subproblem is solved when the step size is at most δ. Recent points are then ranked again at
+    no cost, and the step size is raised above the new δ so that each subproblem ends on a failed
+    poll. The run stops when δ reaches `min_step` and the centre is feasible within the problem's
+    tolerances, or gives up when δ is a millionth of that. It needs `merit_selection`.
+
+    Parameters
+    ----------
+    outcome, grow, shrink
+        As for `grow_after_long_moves`.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.augmented_lagrangian(min_step=1e-4)
+    >>> toolbox.register("adapt", fepsa.tools.update_multipliers, shrink=0.25)
+    >>> fepsa.minimize(lambda x: (x[0], [], x - 2), [0], method=toolbox).multipliers.round(2)
+    array([-1.])
+    """
     grow_after_long_moves(state, outcome, grow=grow, shrink=shrink)
     merit = state.memory(_Merit)
     if outcome is not Outcome.FAILED or state.step > max(merit.delta, state.min_step):
@@ -162,7 +212,7 @@ def update_multipliers(
     c = merit.residuals(state.centre.constraints)
     estimate = np.maximum(merit.lam + merit.weights * c / merit.mu, merit.floor)  # (2.2)
     finest = merit.delta <= state.min_step
-    # At the finest step, rounding decides c; the estimate from before is the better one.
+    # At the finest step, c is mostly rounding error, so the previous estimate is the better one.
     if finest and (state.centre.violation == 0 or merit.delta < LEAST_DELTA * state.min_step):
         state.multipliers = merit.lam * merit.to_user
         state.step = 0.0

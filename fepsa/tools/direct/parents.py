@@ -1,4 +1,4 @@
-"""Operators for the `parents` slot: ``parents(state)`` gives the trials to be mutated."""
+"""Operators for the `parents` slot: ``parents(state)`` chooses the points to be mutated."""
 
 from dataclasses import dataclass
 
@@ -7,22 +7,76 @@ from fepsa.base.trials import Trials
 
 
 def all_members(state: State) -> Trials:
-    """The whole population, as in F-EPSA."""
+    """Make every member of the population a parent, as F-EPSA does.
+
+    Returns
+    -------
+    Trials
+        The population.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox.register("parents", fepsa.tools.all_members)
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=8, seed=0)
+    >>> sorted(result.history.parents[4:, 0].tolist())
+    [0, 1, 2, 3]
+    """
     return state.population
 
 
 def lead_incumbent(state: State) -> Trials:
-    """The centre alone: under a filter, the feasible incumbent if there is one."""
+    """Poll around the centre only. Under a filter, that is the feasible incumbent if there is one.
+
+    Returns
+    -------
+    Trials
+        The centre.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(pattern="diagonal")
+    >>> toolbox.register("parents", fepsa.tools.lead_incumbent)
+    >>> problem = fepsa.benchmarks.get("gps-example-1")  # the optimum is (1, 0)
+    >>> fepsa.minimize(problem, method=toolbox, max_evals=40).x
+    array([0., 0.])
+    """
     return Trials.join([state.centre])
 
 
 def least_infeasible(state: State) -> Trials:
-    """The infeasible incumbent if there is one."""
+    """Poll around the infeasible incumbent, or around the feasible one if there is no other.
+
+    Returns
+    -------
+    Trials
+        The one incumbent.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(pattern="diagonal")
+    >>> toolbox.register("parents", fepsa.tools.least_infeasible)
+    >>> fepsa.minimize(fepsa.benchmarks.get("gps-example-1"), method=toolbox, max_evals=40).x
+    array([1., 0.])
+    """
     return Trials.join(state.incumbents[-1:])
 
 
 def both_incumbents(state: State) -> Trials:
-    """The feasible incumbent and then the infeasible one, so that both fail before a shrink."""
+    """Poll around both incumbents, so that the step size shrinks only when both polls fail.
+
+    Returns
+    -------
+    Trials
+        The feasible incumbent and then the infeasible one, as far as they exist.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(pattern="diagonal")
+    >>> toolbox.register("parents", fepsa.tools.both_incumbents)
+    >>> fepsa.minimize(fepsa.benchmarks.get("gps-example-1"), method=toolbox, max_evals=40).x
+    array([1., 0.])
+    """
     return Trials.join(state.incumbents)
 
 
@@ -33,7 +87,20 @@ class _Alternation:
 
 
 def alternate_incumbents(state: State) -> Trials:
-    """One incumbent, and the other whenever a poll has failed (GPS filter, section 7.1)."""
+    """Switch to the other incumbent after each failed poll (GPS filter paper, section 7.1).
+
+    Returns
+    -------
+    Trials
+        The incumbent whose turn it is.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(pattern="diagonal")
+    >>> toolbox.register("parents", fepsa.tools.alternate_incumbents)
+    >>> fepsa.minimize(fepsa.benchmarks.get("gps-example-1"), method=toolbox, max_evals=99).x
+    array([1., 0.])
+    """
     memory = state.memory(_Alternation)
     memory.failures += state.step < memory.step
     memory.step = state.step
@@ -42,7 +109,26 @@ def alternate_incumbents(state: State) -> Trials:
 
 
 def primary_and_secondary(state: State, *, trigger: float = 0.1) -> Trials:
-    """MADS-PB's Definition 2.7: the infeasible incumbent leads if its f is lower by `trigger`."""
+    """Order the incumbents as the progressive barrier does (MADS paper, Definition 2.7).
+
+    Parameters
+    ----------
+    trigger : float
+        ρ: the infeasible incumbent is the primary centre if its f is lower by more than this.
+
+    Returns
+    -------
+    Trials
+        The primary poll centre, and then the secondary one if there is one.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("parents", fepsa.tools.primary_and_secondary, trigger=1.0)
+    >>> problem = fepsa.benchmarks.get("gps-example-1")  # the optimum is (1, 0)
+    >>> fepsa.minimize(problem, method=toolbox, max_evals=40, seed=0).x
+    array([1., 0.])
+    """
     centres = state.incumbents
     infeasible_leads = len(centres) == 2 and centres[0].f - trigger > centres[1].f
     return Trials.join(centres[::-1] if infeasible_leads else centres)

@@ -17,13 +17,13 @@ from fepsa.numerics import all_true
 from fepsa.numerics.geometry.cones import along_faces
 from fepsa.numerics.geometry.directions import coordinate_directions
 
-NEAR = 0.25  # the ε of Audet and Dennis's Definition 4.1: faces farther off shape no pattern
-REMEMBERED = 8  # failed polls: those of two centres, while the step size goes up and down
+NEAR = 0.25  # ε of the GPS filter's Definition 4.1: the pattern ignores faces farther away
+REMEMBERED = 8  # failed polls; enough for two centres while the step size goes up and down
 
 
 @dataclass
 class LastSuccess:
-    """The last accepted step, and the centre it left. It has an `end` until a search uses it."""
+    """The last accepted `move`, from `origin` to `end`. A search that uses it clears `end`."""
 
     origin: Array | None = None
     move: Array | None = None
@@ -37,9 +37,9 @@ class LastSuccess:
 def conform(
     space: Space, directions: Array, x: Array, step: float, epsilon: float | None = None
 ) -> Array:
-    """The directions, and after them those that the grid and the faces near x call for.
+    """The directions, followed by extra ones for the grid and for the faces near x.
 
-    Near is within `epsilon`; by default within a step, since a farther face blocks no step.
+    A face is near within `epsilon`; by default within a step, as a farther face blocks no step.
     """
     extra = []
     normals, offsets = space.faces
@@ -60,7 +60,7 @@ def conform(
 
 
 def spanning_steps(space: Space, x: Array, length: float) -> Array:
-    """Up to n independent points a step of this length from x, all in the space."""
+    """Up to n points of the space, a step of this length from x in independent directions."""
     if not len(space.offsets):
         up, down = np.maximum(length, space.gaps(x))
         forward = (x + up <= space.upper) | (space.upper - x >= x - space.lower)
@@ -73,7 +73,7 @@ def spanning_steps(space: Space, x: Array, length: float) -> Array:
 
 
 def pattern_at(state: State, centre: Trial) -> Generator[Array, Trials, Array]:
-    """The toolbox's pattern at a centre. It may evaluate."""
+    """The toolbox's pattern at a centre. If it is a generator, it may evaluate points first."""
     directions = state.toolbox.pattern(state, centre)
     if isinstance(directions, GeneratorType):
         directions = yield from directions
@@ -83,7 +83,7 @@ def pattern_at(state: State, centre: Trial) -> Generator[Array, Trials, Array]:
 def directions_at(
     state: State, centre: Trial, axes: Array | None = None, epsilon: float | None = None
 ) -> Generator[Array, Trials, Array]:
-    """The pattern at a centre, along these axes, made to conform."""
+    """The pattern at a centre, in the basis `axes` if given, extended by `conform`."""
     directions = yield from pattern_at(state, centre)
     directions = directions if axes is None else directions @ axes
     return conform(state.space, directions, centre.x, state.step, epsilon)
@@ -99,20 +99,39 @@ def poll(
     project: bool = False,
     epsilon: float | None = None,
 ) -> Asking:
-    """Try every direction around every parent.
+    """Try a step along each direction of the toolbox's `pattern`, around each parent.
+
+    Near a bound or a linear inequality, directions are added that generate the tangent cone, with
+    at most 500 edges at a degenerate corner. Those along a slanted face have unit length, and so
+    leave the mesh. If no point is accepted, the poll sets ``state.exhausted``.
 
     Parameters
     ----------
+    parents : Trials
+        The poll centres.
     opportunistic : bool
         Stop at the first batch that holds an accepted point.
     reorder : bool
         Try first the directions nearest to that of the last success.
     secondary : callable, optional
-        A pattern for all parents but the first.
+        The pattern for all parents but the first.
     project : bool
-        Replace a point outside the space by the nearest mesh point inside, where it would be lost.
+        Move a point outside the space to the nearest mesh point inside, instead of dropping it.
     epsilon : float, optional
-        The pattern conforms to faces this near; by default to those within a step.
+        The distance within which a bound or linear inequality is near; by default the step size,
+        but at most 0.25.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        Batches of poll points.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("mutate", fepsa.tools.poll, opportunistic=False)
+    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=6).history.generation.tolist()
+    [0, 1, 1, 1, 1, 2]
     """
     success, failed = state.memory(LastSuccess), state.memory(_failed_polls)
     polls: dict[bytes, tuple[Trial, Array]] = {}
@@ -129,7 +148,7 @@ def poll(
             points = points.take((directions @ success.move / -lengths).argsort(kind="stable"), 0)
         if project and not all_true(inside := state.space.contains(points)):
             points[~inside] = state.snap(points[~inside], centre.x)
-        if state.batch_size > 1:  # a point outside the space costs only its place in a batch
+        if state.batch_size > 1:  # a point outside the space would leave a worker idle
             points = points[state.space.contains(points)]
         polls[key] = centre, points
     points = np.concatenate([parents.x[:0], *(own for _, own in polls.values())])
@@ -154,7 +173,7 @@ def _best_accepted(state: State, trials: Trials) -> int | None:
 
 
 def _failed_polls() -> deque[bytes]:
-    """The points of the last polls that failed. A centre that stays is not polled there again."""
+    """The points of the latest failed polls, so that the same poll is not made again."""
     return deque(maxlen=REMEMBERED)
 
 
@@ -175,14 +194,28 @@ def pattern_mutation(
     offspring: int | None = None,
     shrink_when: Literal["either", "both"] = "either",
 ) -> Asking:
-    """F-EPSA's mutation: random (parent, direction) pairs, none twice at one step size.
+    """Mutate as F-EPSA does: draw pairs of a parent and a direction, none twice at one step size.
 
     Parameters
     ----------
+    parents : Trials
+        The members that may be mutated.
     offspring : int, optional
-        P, the number of pairs. By default twice the number of directions, in whole batches.
+        P, the number of pairs; by default twice the number of directions, in whole batches.
     shrink_when : {"either", "both"}
-        Which incumbents must have tried every direction for the step size to be exhausted.
+        Which incumbents must have tried every direction before the step size may shrink.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The children, in one batch.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("mutate", fepsa.tools.pattern_mutation, offspring=2)
+    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=5).history.generation.tolist()
+    [0, 1, 1, 2, 2]
     """
     catalogue = yield from _current_catalogue(state)
     directions, size = catalogue.directions, len(catalogue.directions)
@@ -205,7 +238,7 @@ def pattern_mutation(
 
 
 def _current_catalogue(state: State) -> Generator[Array, Trials, _Catalogue]:
-    """Figure 1 of the paper allows a new D_t only where Δ may change."""
+    """The catalogue, with a new D_t only where Figure 1 of the paper allows Δ to change."""
     catalogue = state.memory(_Catalogue)
     incumbents = [trial.id for trial in state.incumbents]
     if (state.step, incumbents) != (catalogue.step, catalogue.incumbents):

@@ -13,9 +13,30 @@ from fepsa.engine.operators import F, unwrap
 def judged_by(
     test: Callable[..., bool], rank: Callable[[State, Trials], list[Any]] | None = None
 ) -> Callable[[F], F]:
-    """Give a selection its own test of success, so that registering it alone is enough.
+    """Decorate a selection with its test of success, which ends a search or an opportunistic poll.
 
-    ``rank(state, trials)`` gives a sort key for each trial, if it is not ``(violation, f)``.
+    Parameters
+    ----------
+    test : callable
+        ``test(state, trials, **keywords)`` says whether the selection would accept one of the
+        trials, and changes nothing. It gets the keywords that the selection was registered with.
+    rank : callable, optional
+        ``rank(state, trials)`` gives each trial's sort key; by default ``(violation, f)``.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> @fepsa.tools.judged_by(lambda state, trials: False)  # so every poll is complete
+    ... def select(state, offspring):
+    ...     return fepsa.tools.filter_selection(state, offspring)
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("select", select)
+    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=6).history.generation.tolist()
+    [0, 1, 1, 1, 1, 2]
     """
 
     def decorate(selection: F) -> F:
@@ -26,7 +47,25 @@ def judged_by(
 
 
 def accepts(state: State, trials: Trials) -> bool:
-    """Whether selection would count one of the trials as a success. Changes nothing."""
+    """Apply the selection's test of success (see `judged_by`), or the filter's if it has none.
+
+    Parameters
+    ----------
+    trials : Trials
+        Evaluated points that have not been selected yet.
+
+    Returns
+    -------
+    bool
+        Whether the selection would count one of the trials as a success.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("accepts", fepsa.tools.accepts)
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_evals=5).history.generation.tolist()
+    [0, 1, 1, 2, 3]
+    """
     select = state.toolbox.select
     test = getattr(unwrap(select), "test", None)
     if test is None:
@@ -35,7 +74,7 @@ def accepts(state: State, trials: Trials) -> bool:
 
 
 def ranks(state: State, trials: Trials) -> list[Any]:
-    """A sort key for each trial, by which the selection would put the best first."""
+    """Each trial's sort key under the toolbox's selection. The lowest is the best."""
     rank = getattr(unwrap(state.toolbox.select), "rank", None)
     return rank(state, trials) if rank else [(h, f) for f, h in trials.pairs()]
 
@@ -47,12 +86,32 @@ def unfiltered(state: State, trials: Trials) -> bool:
 
 
 def _ceiling(state: State) -> float:
-    """The GPS filter rejects h_max itself, where the progressive barrier admits it."""
+    """The largest violation allowed. The GPS filter, unlike the barrier, rejects h_max itself."""
     return math.nextafter(state.h_max, 0.0)
 
 
 def filter_selection(state: State, offspring: Trials) -> Outcome:
-    """Filter dominance. The incumbents are the best feasible and the least infeasible point."""
+    """Accept each point that no point of the filter dominates in f and violation.
+
+    The incumbents are the best feasible point and the least infeasible point.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+
+    Returns
+    -------
+    Outcome
+        ``IMPROVED`` if an incumbent changed, ``PROGRESS`` if only the filter did, else ``FAILED``.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("select", fepsa.tools.filter_selection)
+    >>> fepsa.minimize(lambda x: (x[0], [-3 - x[0]]), [0], method=toolbox, max_evals=20, seed=0).x
+    array([-3.])
+    """
     before = state.incumbents
     added = state.filter.update(offspring, _ceiling(state))
     state.feasible, state.infeasible = (
@@ -75,12 +134,34 @@ def _dominating(state: State, trials: Trials) -> bool:
 
 
 class _Violations(list[float]):
-    """The violations under the barrier, in order, of dominated points too: rule (6) needs them."""
+    """The sorted violations under the barrier. Rule (6) needs those of dominated points too."""
 
 
 @judged_by(_dominating)
 def progressive_barrier(state: State, offspring: Trials) -> Outcome:
-    """Audet and Dennis's barrier: the infeasible incumbent is the best f under a falling h_max."""
+    """Select by Audet and Dennis's progressive barrier, a limit on the violation that only falls.
+
+    The infeasible incumbent is the point with the lowest f under the barrier, ``state.h_max``.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+
+    Returns
+    -------
+    Outcome
+        ``IMPROVED``, ``PROGRESS`` or ``FAILED``, for the paper's dominating, improving or
+        unsuccessful iteration.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("select", fepsa.tools.progressive_barrier)
+    >>> result = fepsa.minimize(lambda x: (x[0], [3 - x[0]]), [0], method=toolbox, max_evals=9)
+    >>> result.logbook.select("h_max")[:3]
+    [inf, 4.0, 1.0]
+    """
     outcome = Outcome.IMPROVED if _dominating(state, offspring) else Outcome.FAILED
     state.filter.update(offspring, state.h_max)
     violations = state.memory(_Violations)
@@ -115,7 +196,27 @@ def _clears_envelope(state: State, trials: Trials, *, width: float = 1e-4) -> bo
 
 @judged_by(_clears_envelope)
 def envelope_selection(state: State, offspring: Trials, *, width: float = 1e-4) -> Outcome:
-    """Dennis, Price and Coope's filter: only a gain beyond ``width * step ** 1.5`` is a success."""
+    """Select by Dennis, Price and Coope's filter, whose envelope requires a sufficient decrease.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+    width : float
+        A success must improve on the filter by ``width * min(step, 1) ** 1.5``.
+
+    Returns
+    -------
+    Outcome
+        ``FAILED`` unless a point clears the envelope; ``IMPROVED`` if the centre has moved too.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("select", fepsa.tools.envelope_selection, width=2.0)  # a gain of 1 fails
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_evals=6).logbook.select("step")
+    [1.0, 0.5, 0.25, 0.25]
+    """
     cleared = _clears_envelope(state, offspring, width=width)
     before = state.incumbents[:1]
     filter_selection(state, offspring)

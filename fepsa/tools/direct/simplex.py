@@ -10,20 +10,37 @@ from fepsa.base.state import State
 from fepsa.base.trials import Array, Asking, Trials
 from fepsa.tools.direct.selection import ranks
 
-RADIUS = 8  # in steps, for the first vertices: Audet and Tribes's value
-MAX_MOVES = 80  # for each variable: theirs too, and it makes the search finite
+RADIUS = 8  # in steps: how near the first vertices must be, as in Audet and Tribes
+MAX_MOVES = 80  # per variable, as in Audet and Tribes; this keeps the search finite
 THICKNESS = 0.01  # in steps: a vertex nearer to the others' span would flatten the simplex
-CANDIDATES = 20  # for each vertex, of the newest points: older ones are seldom near and good
+CANDIDATES = 20  # newest points to consider per vertex; older ones are seldom near and good
 # From the centroid, in units of its distance from the worst vertex.
 REFLECTION, EXPANSION, OUTSIDE, INSIDE = MOVES = 1.0, 2.0, 0.5, -0.5
 
 
 def nelder_mead_search(state: State, *, smallest: float = 0.1) -> Asking:
-    """Simplex moves from the best points near the centre, until the simplex would have to shrink.
+    """Make Nelder-Mead moves from the best points near the centre, until the simplex must shrink.
 
-    The simplex stretches along a valley or a boundary, where a poll's steps must be short. After
-    Audet and Tribes, "Mesh-Based Nelder-Mead Algorithm for Inequality Constrained Optimization".
-    It also ends once it is within `smallest` steps of its best vertex.
+    A simplex stretches along a valley or a boundary, where a poll's steps must be short. See Audet
+    and Tribes, "Mesh-Based Nelder-Mead Algorithm for Inequality Constrained Optimization".
+
+    Parameters
+    ----------
+    smallest : float
+        The search also ends once the simplex is within this many step sizes of its best vertex.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        Candidates for the next vertex, rounded to the mesh.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.nelder_mead_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=30, seed=0)
+    >>> "nelder_mead_search" in result.history.operator
+    True
     """
     simplex = _first_simplex(state)
     if simplex is None:
@@ -63,7 +80,7 @@ def _first_simplex(state: State) -> tuple[Array, list[Any]] | None:
 def _next_vertex(
     state: State, vertices: Array, values: list[Any]
 ) -> Generator[Array, Trials, tuple[Array, Any]]:
-    """The better of the worst vertex's reflection and the move that its rank calls for."""
+    """The better of the reflected point and the expansion or contraction that follows it."""
     centroid = vertices[:-1].sum(axis=0) / state.space.n
     tried: dict[float, tuple[Array, Any]] = {}
 

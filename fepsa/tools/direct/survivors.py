@@ -11,20 +11,55 @@ from fepsa.base.filter import undominated
 from fepsa.base.state import State
 from fepsa.base.trials import Trials
 
-MANY = 100  # offspring, from which sorting them by NumPy first is the faster way
+MANY = 100  # above this many offspring, it is faster to preselect them with NumPy
 
 
 def incumbents_only(state: State, offspring: Trials) -> Trials:
-    """The population of a single-individual method: the centre and its companions."""
+    """Keep only the centre and the incumbents, as a pattern search does.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points, which the selection has already seen.
+
+    Returns
+    -------
+    Trials
+        The centre, and then the other incumbents.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa_classic()
+    >>> toolbox.register("survivors", fepsa.tools.incumbents_only)
+    >>> len(fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=20, seed=0).population)
+    1
+    """
     return Trials.join([state.centre, *(t for t in state.incumbents if t.id != state.centre.id)])
 
 
 def filter_survivors(
     state: State, offspring: Trials, *, feasible: int = 5, infeasible: int = 5
 ) -> Trials:
-    """F-EPSA's X and Y: μF feasible points by f, and μI others by non-dominated rank.
+    """Keep F-EPSA's two populations. The incumbents always survive.
 
-    The incumbents always survive.
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+    feasible, infeasible : int
+        μF and μI, the sizes of the two populations.
+
+    Returns
+    -------
+    Trials
+        The best feasible points by f, and then the best infeasible ones by non-dominated rank.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa_classic()
+    >>> toolbox.register("survivors", fepsa.tools.filter_survivors, feasible=3)
+    >>> len(fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=20, seed=0).population)
+    3
     """
     if len(offspring) > MANY:
         offspring = _best_of_many(offspring, feasible, infeasible)
@@ -39,7 +74,7 @@ def filter_survivors(
 
 
 def _best_of_many(trials: Trials, feasible: int, infeasible: int) -> Trials:
-    """Enough of the best points, found by NumPy, for the rest not to matter."""
+    """A subset of the trials that holds all possible survivors, found quickly with NumPy."""
     x, rest = np.flatnonzero(trials.violation == 0), np.flatnonzero(trials.violation > 0)
     kept, enough = [x[np.argsort(trials.f[x])[:feasible]]], len(rest) - infeasible
     while len(rest) > max(enough, 0):
