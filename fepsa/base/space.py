@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from fepsa.base.trials import Trials
-from fepsa.base.units import Units, round_to_levels
+from fepsa.base.uneven_grids import ListedGrid, LogGrid
+from fepsa.base.units import Units, relative_steps
 from fepsa.numerics import EPSILON, Array, all_true
 from fepsa.numerics.geometry.lattices import count_points
 from fepsa.numerics.subproblems.least_distance import least_distance
@@ -30,9 +31,10 @@ class Space:
     normals, offsets : ndarray, shapes (r, n) and (r,)
         The other faces, ``normals @ z <= offsets``, with unit normals.
     grid : ndarray, shape (n,)
-        The spacing of each integer or granular variable; 0 for a continuous one.
+        The spacing of each integer or granular variable; 0 for a continuous one. Where the
+        spacing is uneven, as on a logarithmic scale, it is the least; `gaps` gives it at a point.
     levels : dict
-        By axis, the values of each ordered choice of numbers. Its `grid` is their least spacing.
+        By axis, the values of each ordered choice of numbers.
         An unordered choice has no axis: each combination of those has a space of its own.
     sampled : ndarray
         In two rows, the box that samples come from, in the user's units: the bounds, or less if
@@ -66,12 +68,23 @@ class Space:
         return bool(self.grid.any())
 
     @cached_property
+    def _uneven(self) -> dict[int, ListedGrid | LogGrid]:
+        """The unevenly spaced grids, by axis. No linear constraint involves their variables."""
+        units = self.units
+        table = np.array([units.lower, units.upper, units.granularity, units.origin, units.scale])
+        logarithmic = {
+            int(units.dual[index].argmax()): LogGrid(*table[:, index])
+            for index in np.flatnonzero(units.log & (units.granularity > 0))
+        }
+        return logarithmic | {axis: ListedGrid(values) for axis, values in self.levels.items()}
+
+    @cached_property
     def size(self) -> float:
         """The number of grid points; infinite if a variable is continuous, or they are many."""
         if not self.grid.all():
             return math.inf
-        even = ~np.isin(np.arange(self.n), list(self.levels))
-        listed = math.prod(float(len(values)) for values in self.levels.values())
+        even = ~np.isin(np.arange(self.n), list(self._uneven))
+        listed = math.prod(grid.last + 1 for grid in self._uneven.values())
         if len(self.offsets):
             normals, offsets = self.faces
             rows = normals[:, even].any(axis=1)
@@ -134,33 +147,33 @@ class Space:
         if not self.granular:
             return points
         spacing = np.where(self.grid > 0, self.grid, 1.0)
-        even = self.grid > 0
-        if self.levels:
-            points, even[list(self.levels)] = round_to_levels(points, self.levels), False
-        return np.where(even, np.round(points / spacing) * spacing, points)
+        rounded = np.where(self.grid > 0, np.round(points / spacing) * spacing, points)
+        for axis, grid in self._uneven.items():
+            rounded[..., axis] = grid.at(np.round(grid.places(np.nan_to_num(points[..., axis]))))
+        return rounded
 
     def steps_of(self, x: Array, move: Array) -> Array:
         """How many values of its grid each variable passes in a move from x, with fractions."""
         steps = np.divide(move, self.grid, out=np.zeros_like(move), where=self.grid > 0)
-        for axis, values in self.levels.items():
-            places = np.interp((x[axis], x[axis] + move[axis]), values, np.arange(len(values)))
+        for axis, grid in self._uneven.items():
+            places = grid.places(np.array([x[axis], x[axis] + move[axis]]))
             steps[axis] = places[1] - np.round(places[0])
         return steps
 
     def moves_of(self, x: Array, steps: Array) -> Array:
-        """The inverse of `steps_of`, for whole steps. Beyond a last level, they leave the space."""
+        """The inverse of `steps_of`, for whole steps. Beyond a last value, they leave the space."""
         moves = steps * self.grid
-        for axis, values in self.levels.items():
-            here = np.abs(values - x[axis]).argmin()
-            places = (here + steps[..., axis]).astype(int)
-            inside = places.clip(0, len(values) - 1)
-            beyond = (places - inside) * np.diff(values)[np.minimum(inside, len(values) - 2)]
-            moves[..., axis] = values[inside] - values[here] + beyond
+        for axis, grid in self._uneven.items():
+            here = np.round(grid.places(x[axis]))
+            places = here + steps[..., axis]
+            inside, below = places.clip(0, grid.last), places.clip(0, grid.last - 1)
+            beyond = (places - inside) * (grid.at(below + 1) - grid.at(below))
+            moves[..., axis] = grid.at(inside) - grid.at(here) + beyond
         return moves
 
     def gaps(self, x: Array) -> Array:
         """In two rows, how far from x the next values of the grid are: above, and below."""
-        if not self.levels:
+        if not self._uneven:
             return self._even_gaps
         return np.abs(self.moves_of(x, np.outer((1.0, -1.0), np.ones(self.n))))
 
@@ -189,11 +202,11 @@ class Space:
         # By hand, because importing scipy.stats for its qmc would double the start-up time.
         strata = rng.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
         cube = (strata + rng.random(strata.shape)) / count
-        margin = units.granularity / units.scale / 2  # gives a grid's end values their fair share
-        points = low - margin + cube * (high - low + 2 * margin)
-        for index, values in units.levels.items():
-            drawn = values[(cube[:, index] * len(values)).astype(int)]
-            points[:, index] = (drawn - units.origin[index]) / units.scale[index]
+        # Half a step beyond each end gives a grid's end values their fair share.
+        below, above = relative_steps(units.granularity, self.sampled, units.log) / units.scale / 2
+        points = low - below + cube * (high - low + (below + above))
+        for index, values in units.scaled_levels.items():
+            points[:, index] = values[(cube[:, index] * len(values)).astype(int)]
         points = points @ units.dual
         points = np.minimum(np.maximum(points, self.lower), self.upper)
         if len(self.offsets):

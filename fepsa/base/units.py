@@ -43,6 +43,11 @@ def round_to_levels(x: Array, levels: dict[int, Array]) -> Array:
     return x
 
 
+def relative_steps(steps: Array, x: Array, log: Array) -> Array:
+    """Steps up from x: as they are, or for a `log` variable as changes of its logarithm."""
+    return np.where(log, np.log1p(steps / np.where(log & (steps > 0), x, 1.0)), steps)
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     """``x = origin + scale * (z @ basis)``, held exactly to the bounds and the grid.
@@ -52,6 +57,7 @@ class Units:
     ``rows @ x <= limits`` are the linear inequalities, and `interior` is a point well inside them.
     `linear` holds all the linear constraints, the equalities too. A granular variable is its
     `offset` plus a multiple of its `granularity`. One in `levels` takes only the values listed.
+    If it also has `positions`, one for each value, then those are scaled in place of the values.
     """
 
     origin: Array
@@ -63,6 +69,7 @@ class Units:
     granularity: Array
     offset: Array
     levels: dict[int, Array]
+    positions: dict[int, Array]
     rows: Array
     limits: Array
     interior: Array
@@ -71,7 +78,7 @@ class Units:
     @cached_property
     def _as_rows(self) -> tuple[Array, ...]:
         """NumPy is three times as fast on one point if it need not broadcast."""
-        return self.origin[None], self.scale[None], self.lower[None], self.upper[None]
+        return self._zero[None], self.scale[None], self.lower[None], self.upper[None]
 
     @cached_property
     def _any_log(self) -> bool:
@@ -86,9 +93,31 @@ class Units:
         """Row i is the scaled step nearest to a unit step of variable i alone."""
         return np.eye(len(self.origin)) if self.basis is None else np.linalg.pinv(self.basis)
 
+    @cached_property
+    def scaled_levels(self) -> dict[int, Array]:
+        """The `levels`, each in its own variable's unit steps from the origin."""
+        listed = self.levels | self.positions
+        return {k: (values - self._zero[k]) / self.scale[k] for k, values in listed.items()}
+
+    @cached_property
+    def _zero(self) -> Array:
+        return self._positioned(self.origin)
+
+    def _positioned(self, x: Array) -> Array:
+        """Points with the `positions` in place of the listed values."""
+        if self.positions:
+            x = x.astype(float)
+            for k, positions in self.positions.items():
+                x[..., k] = np.interp(x[..., k], self.levels[k], positions)
+        return x
+
     def lengths(self, x: Array) -> Array:
         """The length of a unit step at x, in the user's units."""
-        return self.scale * np.where(self.log, x, 1.0)
+        stretch = np.where(self.log, x, 1.0)
+        for k, positions in self.positions.items():
+            slopes = np.gradient(self.levels[k]) / np.gradient(positions)
+            stretch[..., k] = np.interp(x[..., k], self.levels[k], slopes)
+        return self.scale * stretch
 
     def scaled_bounds(self) -> tuple[Array, Array]:
         """Each variable's bounds in its own unit steps, not a rounding unit short of the user's."""
@@ -96,9 +125,9 @@ class Units:
         with np.errstate(all="ignore"):
             logs = np.log(np.maximum(bounds, 0.0) / self.origin)
             logs += sides * 4 * EPSILON * (logs != 0)
-            moves = np.where(self.log, logs, bounds - self.origin)
+            moves = np.where(self.log, logs, self._positioned(bounds) - self._zero)
             steps = moves / self.scale
-            short = self.log | (sides * (self.origin + self.scale * steps) < sides * bounds)
+            short = self.log | (sides * (self._zero + self.scale * steps) < sides * bounds)
             lower, upper = np.where(short, steps * (1 + 4 * EPSILON), steps)
         return lower, upper
 
@@ -110,6 +139,8 @@ class Units:
         if self._any_log:
             exponents = moves[:, self.log].clip(-MAX_EXPONENT, MAX_EXPONENT)
             x[:, self.log] = origin[:, self.log] * np.exp(exponents)
+        for k, positions in self.positions.items():
+            x[:, k] = np.interp(x[:, k], positions, self.levels[k])
         if self._any_grid:
             x = round_to_grid(x, self.granularity, self.offset)
         if self.basis is not None:
@@ -123,7 +154,7 @@ class Units:
 
     def to_scaled(self, x: Array) -> Array:
         """The user's points, in scaled variables."""
-        moves = x - self.origin
+        moves = self._positioned(x) - self._zero
         if self._any_log:
             ratios = x[..., self.log] / self.origin[self.log]
             moves[..., self.log] = np.log(np.maximum(ratios, np.exp(-MAX_EXPONENT)))

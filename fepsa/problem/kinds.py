@@ -36,6 +36,8 @@ class Integer:
     ----------
     lower, upper : int, optional
         None is no bound, and calls for a start.
+    log : bool
+        Search its logarithm, for a range that spans decades. `lower` must be positive.
     step, offset : int, optional
         Allow only `offset` plus multiples of `step`: ``step=2, offset=1`` gives the odd numbers.
         Without an offset the grid runs through 0, and a warning says if it misses `lower`.
@@ -44,6 +46,7 @@ class Integer:
     lower: float | None = None
     upper: float | None = None
     _: KW_ONLY
+    log: bool = False
     step: int = 1
     offset: int | None = None
 
@@ -57,8 +60,8 @@ class Choice:
     values : sequence, or dict by label
         Without a dict, an object's label is its ``name`` or else its text.
     ordered : bool
-        Whether neighbours are alike. Numbers then lie at their own spacing, and other objects
-        evenly in the order given.
+        Whether neighbors are alike. Numbers then lie at their own spacing, or at that of their
+        logarithms if it is far more even. Other objects lie evenly in the order given.
     """
 
     values: Iterable[Any] | Mapping[str, Any]

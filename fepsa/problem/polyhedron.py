@@ -12,7 +12,7 @@ from fepsa.base.trials import Array
 from fepsa.base.units import Units, round_to_levels
 from fepsa.problem.constraints import Linear
 from fepsa.problem.equalities import free_basis, tightened
-from fepsa.problem.scale import Scale, first_lengths, read_scale
+from fepsa.problem.scale import Scale, first_lengths, least_gaps, read_scale
 from fepsa.problem.sides import (
     FLAT,
     Sides,
@@ -165,22 +165,21 @@ def _reduce(
         granularity=variables.granularity,
         offset=variables.offset,
         levels=variables.levels,
+        positions=scale.positions,
         rows=sides.rows[general],
         limits=sides.limits[general],
         interior=interior,
         linear=sides.take(~sides.is_bound),
     )
     (lower, upper), unbounded = units.scaled_bounds(), np.full(len(shared), np.inf)
-    spacing = variables.granularity.copy()
-    levels = {index: values for index, values in units.levels.items() if own[index]}
-    spacing[list(levels)] = [np.diff(values).min() for values in levels.values()]
+    levels = {int(own[:k].sum()): values for k, values in units.scaled_levels.items() if own[k]}
     return Space(
         lower=np.append(lower[own], -unbounded),
         upper=np.append(upper[own], unbounded),
         normals=normals[face] / sizes[face, None],
         offsets=scaled.limits[face] / sizes[face],
-        grid=np.append((spacing / lengths)[own], spacings),
-        levels={int(own[:k].sum()): (v - origin[k]) / lengths[k] for k, v in levels.items()},
+        grid=np.append((least_gaps(variables, log, scale.positions) / lengths)[own], spacings),
+        levels=levels,
         units=units,
         sampled=np.clip([box.lower, box.upper], units.lower, units.upper),
         rescaled=partial(_reduce, variables, box, sides, interior, scale),

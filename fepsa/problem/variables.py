@@ -78,7 +78,7 @@ def _read_range(kind: Real | Integer) -> tuple[float, float, float, float]:
     """The two bounds, the step and the offset."""
     with about("lower"):
         lower = -np.inf if kind.lower is None else number("its lower bound", kind.lower)
-        if isinstance(kind, Real) and kind.log and lower <= 0 and kind.lower is not None:
+        if kind.log and lower <= 0 and kind.lower is not None:
             raise ValueError(f"a logarithmic range must lie above 0, but begins at {lower:g}")
     with about("upper"):
         upper = np.inf if kind.upper is None else number("its upper bound", kind.upper)

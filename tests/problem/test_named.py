@@ -68,6 +68,7 @@ def test_fun_gets_ints_and_the_users_own_objects(recorded):
         (Choice({"S", "M"}, ordered=True), "no order"),
         (Real(0, 1, log=True), "above 0"),
         (Real(-1, 1, log=True), "above 0"),
+        (Integer(0, 9, log=True), "above 0"),
         (Real(2, 1), "above the upper"),
         (Real("0", 1), "must be a number"),
         (Real(0), "must be finite"),

@@ -123,7 +123,7 @@ def test_a_logarithmic_variable_keeps_its_bounds(solve):
         ({"scale": [1, 1, "log"]}, "3 entries for 2"),
         ({"x0": [1, 0]}, r"x\[1\].*positive start"),
         ({"bounds": [(-1, 2)] * 2}, r"x\[1\].*negative bound"),
-        ({"integrality": [False, True]}, r"x\[1\].*continuous"),
+        ({"integrality": [False, True]}, r"x\[1\].*positive lower bound"),
         ({"constraints": LinearConstraint([1, 1], ub=5)}, r"x\[1\].*linear constraint"),
     ],
 )

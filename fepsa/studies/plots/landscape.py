@@ -34,9 +34,17 @@ class Landscape:
     h: Array
 
 
+def log_axes(problem: Problem, low: Array) -> Array:
+    """Which variables are searched on a logarithmic scale, and are positive in the view."""
+    units = problem.space.units
+    return (units.log | np.isin(np.arange(problem.n), list(units.positions))) & (low > 0)
+
+
 def landscape_of(problem: Problem, low: Array, high: Array, grid: int) -> Landscape:
     """Call the function on a grid, wherever the bounds and the linear inequalities allow."""
-    x, y = np.meshgrid(*np.linspace(low, high, grid).T)
+    ticks, log = np.linspace(low, high, grid), log_axes(problem, low)
+    ticks[:, log] = np.geomspace(low[log], high[log], grid)
+    x, y = np.meshgrid(*ticks.T)
     points, units = np.column_stack((x.ravel(), y.ravel())), problem.space.units
     beyond = problem.variables.lower - points, points - problem.variables.upper
     rows = np.hstack((points @ units.rows.T - units.limits, *beyond))

@@ -13,7 +13,7 @@ from fepsa.evaluation.history import History
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 from fepsa.studies.lineage import need_one_objective
-from fepsa.studies.plots.landscape import Landscape, landscape_of, zoomed
+from fepsa.studies.plots.landscape import Landscape, landscape_of, log_axes, zoomed
 
 LEVELS = 10  # contours of f; each carries its value, so more would crowd
 MAP = (1.1, 0, 0.16, 0.22)  # beside the axes, beneath the legend
@@ -86,6 +86,8 @@ class Background:
         self.window = _window(problem, self.seen)
         low, high = self.window if isinstance(zoom, bool) else zoom
         self.view = landscape_of(problem, low, high, grid)
+        scales = np.where(log_axes(problem, np.minimum(low, self.window[0])), "log", "linear")
+        self.scales = dict(zip(("xscale", "yscale"), scales.tolist()))
         if zoom is True:
             found = [history.x[history.violation == 0] for history in runs]
             self.view = zoomed(problem, self.view, np.vstack([np.empty((0, 2)), *found]))
@@ -94,6 +96,7 @@ class Background:
         """Draw it. If the view is only a part, add a map, and return that map's line of points."""
         view, (low, high) = self.view, self.window
         axes(ax, *map(text, self.variables.names)).grid(False)
+        ax.set(**self.scales)
         _draw_constraints(ax, view)
         _draw_contours(ax, view)
         named = self.variables.named
@@ -102,7 +105,8 @@ class Background:
             (ax.xaxis, ax.yaxis)[place].set_ticks(list(choice.places), labels)
         ax.set(**limits(view.low, view.high))
         if (view.low > low).any() or (view.high < high).any():
-            return _draw_map(ax.inset_axes(map_at, **limits(low, high)), view, map_at[0] > 1)
+            inset = ax.inset_axes(map_at, **self.scales, **limits(low, high))
+            return _draw_map(inset, view, map_at[0] > 1)
         return None
 
 
@@ -137,10 +141,12 @@ def _draw_contours(ax: Any, view: Landscape) -> None:
     levels = np.unique(np.round(levels / units) * units + 0.0)
     lines = ax.contour(*view.mesh, view.f, levels, colors="0.55", linewidths=0.6, linestyles="-")
     places: list[Array] = []  # one label to a level, as far from the edges and the others as can be
+    drawn = ax.transScale.transform
+    low, high = drawn([view.low, view.high])
     for vertices in (path.vertices for path in lines.get_paths() if len(path.vertices)):
-        span = view.high - view.low
-        room = [2 * (np.minimum(vertices - view.low, view.high - vertices) / span).min(axis=1)]
-        room += [np.linalg.norm((vertices - place) / span, axis=1) for place in places]
+        points, span = drawn(vertices), high - low
+        room = [2 * (np.minimum(points - low, high - points) / span).min(axis=1)]
+        room += [np.linalg.norm((points - drawn(place)) / span, axis=1) for place in places]
         places.append(vertices[np.min(room, axis=0).argmax()])
     ax.clabel(lines, fmt="%.15g", fontsize="x-small", colors="0.2", manual=places)
 
@@ -152,7 +158,9 @@ def _draw_map(inset: Any, view: Landscape, has_room: bool) -> Any:
     inset.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], "k", linewidth=1.2, clip_on=False)
     inset.set_title("whole", fontsize="x-small", pad=2)
     inset.tick_params(labelsize="x-small")
-    inset.locator_params(nbins=2)
+    for axis in inset.xaxis, inset.yaxis:
+        ticks = {"numticks": 3} if axis.get_scale() == "log" else {"nbins": 2}
+        axis.get_major_locator().set_params(**ticks)
     if not has_room:
         inset.set(xticks=[], yticks=[])
     return points

@@ -59,7 +59,8 @@ def relearn(
         return False
     scale = np.where(wrong, scale, units.scale)
     scale = np.where(log & ~units.log, log_lengths(units.lower, units.upper), scale)
-    scale = np.maximum(round_to_grid(scale, units.granularity), units.granularity)
+    grid = units.granularity * ~log
+    scale = np.maximum(round_to_grid(scale, grid), grid)
     state.rescale(space.rescaled(x, scale, log))
     return True
 
