@@ -4,6 +4,7 @@ nav:
   - Getting started: index.md
   - Tutorials:
       - Compose an operator: tutorials/operator.md
+      - Search a simulator globally: tutorials/simulator.md
       - Compare population with pattern search: tutorials/comparison.md
   - How to:
       - Choose a method: how-to/choosing.md
@@ -16,7 +17,6 @@ nav:
       # on simulators
       - Find all the optima: how-to/multistart.md
       - Run an external program: how-to/programs.md
-      - Run two real simulators: how-to/simulators.md
       - Evaluate in parallel: how-to/parallel.md
       - Resume a run: how-to/resuming.md
       - Ask and tell: how-to/ask-tell.md
@@ -35,6 +35,7 @@ nav:
       - Benchmarks: methods/benchmarks.md
   - Reference:
       - Glossary: reference/glossary.md
+      - Commands and files: reference/files.md
       - API: reference/api.md
   - The project:
       - Architecture: project/architecture.md

@@ -1,8 +1,10 @@
 """Eight workers with uneven run times, with and without `asynchronous=True`.
 
-Name the parts to run. `use` sleeps for real, on threads and on Dask, and takes three minutes;
-`time` simulates the clock on problems of the arena, and takes three; `features` simulates it for
-each entry point with choices and noise, and takes three. Needs the 'peers' and 'dask' extras.
+Name the parts to run; each takes about three minutes. They need the 'peers' and 'dask' extras.
+
+use       The share of the workers' time that is used, with real sleeps on threads and on Dask.
+time      The time until a benchmark problem is solved, on a simulated clock.
+features  The share of time used by each entry point with choices and noise, also simulated.
 """
 
 import heapq
@@ -28,7 +30,7 @@ MODES = {"one worker": (1, False), "in batches": (WORKERS, False), "asynchronous
 
 
 def duration(x):
-    """How long a point takes, whoever evaluates it."""
+    """The run time of a point, which is the same on every worker."""
     return np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(math.log(MEDIAN), SIGMA)
 
 
@@ -39,7 +41,7 @@ def sleeper(x):
 
 
 def optimize(workers, asynchronous):
-    """The run times of a whole run."""
+    """Make one run, and return the run times of its evaluations."""
     keywords = {"bounds": [(-5, 5)] * 10, "max_evals": EVALUATIONS, "seed": 0, "progress": False}
     x0 = np.linspace(-3, 4, 10)
     result = fepsa.minimize(sleeper, x0, workers=workers, asynchronous=asynchronous, **keywords)
@@ -83,7 +85,7 @@ class Solved(Exception):
 
 
 class Simulated(Workers):
-    """Workers on a clock of their own. The optimizer's time does not count."""
+    """Workers on a simulated clock. The optimizer's time does not count."""
 
     def __init__(self, box, problem=None):
         super().__init__(box, WORKERS)
@@ -119,7 +121,7 @@ def solve(problem, seed, batch_size, asynchronous):
 
 
 def time_to_solution():
-    """Medians over all runs, in which an unsolved one is endless."""
+    """Medians over all runs, where an unsolved run counts as infinitely long."""
     runs, rows = list(itertools.product(map(cases.problem, PROBLEMS), SEEDS)), []
     for name, mode in MODES.items():
         costs = np.array([solve(*run, *mode) for run in runs])
@@ -150,7 +152,7 @@ def share_used(entry, choice, noise, seed):
 
 
 def features():
-    """The least share of the three seeds."""
+    """The workers' utilization for each entry point: the lowest of the three seeds."""
     crossed = list(itertools.product((False, True), repeat=2))
     rows = [
         [

@@ -72,9 +72,14 @@ def test_the_code_of_a_page_runs(page, run_script, tmp_path):
     assert "fepsa" in run_script(tmp_path / "page.py")
 
 
-def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
+def test_the_page_on_programs_shows_an_excerpt_of_an_example():
+    excerpt = blocks(ROOT / "docs/how-to/programs.md", "toml")[0]
+    whole = (ROOT / "examples/amplifier/problem.toml").read_text()
+    assert all(line in whole for line in excerpt.splitlines())
+
+
+def test_the_simulator_example_runs(tmp_path, capsys):
     folder = shutil.copytree(ROOT / "examples/simulator", tmp_path / "simulator")
-    assert (folder / "problem.toml").read_text() in blocks(ROOT / "docs/how-to/programs.md", "toml")
     assert main(["run", str(folder / "problem.toml"), "--max-evals", "12"]) == 0
     assert "layers" in capsys.readouterr().out
 
@@ -85,7 +90,6 @@ def test_the_simulator_example_runs_as_its_page_shows_it(tmp_path, capsys):
 )
 def test_a_real_simulator_runs_without_a_wrapper(example, needs, start, tmp_path):
     file, journal = ROOT / "examples" / example / "problem.toml", tmp_path / "run.jsonl"
-    assert file.read_text() in blocks(ROOT / "docs/how-to/simulators.md", "toml")
     if not all(map(shutil.which, needs)):
         pytest.skip(f"needs {' and '.join(needs)}")
     display = ["xvfb-run", "-a"] * ("xvfb-run" in needs)
