@@ -11,7 +11,7 @@ from fepsa.base.trials import Array
 
 NEAR = 0.03  # in lengths: the distance from a minimum at which a quadratic rises by the tolerance
 
-_RETRY = "Try a start from x, with scale= or tighter bounds, or another method."
+_RETRY = "Try another run from x, with scale=, tighter bounds or another method."
 _MORE = "Allow more evaluations."
 
 
@@ -22,50 +22,50 @@ class Unverified(enum.Enum):
     # From the probes around the point.
     SCALE_TOO_SMALL = "The given scale is too small to move x. Give a larger one, or none."
     ROUGH = (
-        "f is too rough for probes: it differs by {amount:.2g} between points "
+        "f is too rough to test for a minimum: it differs by {amount:.2g} between points "
         "that are a few rounding units apart."
     )
-    LOWER_PROBE = "A probe beside the last point was lower by {amount:.2g}. " + _RETRY
+    LOWER_PROBE = "f was lower by {amount:.2g} close to where the method stopped. " + _RETRY
     DESCENT_DIRECTION = f"f still falls in a direction that the constraints allow. {_RETRY}"
-    PLATEAU = "No probe changed an output clearly, so x may lie on a plateau. Try other starts."
+    PLATEAU = "The outputs hardly change around x, so x may lie on a plateau. Try other starts."
     IDLE_VARIABLE = (
-        "An unbounded variable changed no output clearly, so x may lie on a plateau. "
-        "Fix or bound it."
+        "An unbounded variable hardly changes any output, so x may lie on a plateau. "
+        "Give that variable bounds or a fixed value."
     )
     SATURATED = (
-        "A parameter has gone so far that going on changes nothing, so x may lie on a plateau. "
-        "Try other starts, or bound it."
+        "A parameter is so extreme that moving it further changes nothing, so x may lie on a "
+        "plateau. Try other starts, or give that parameter bounds."
     )
-    FAR_FROM_START = f"x is so far from the start that rounding blurs the probes. {_RETRY}"
-    RIDGE = f"x lies on a ridge, along which f may still fall. {_RETRY}"
+    FAR_FROM_START = f"x is so far from the start that rounding errors hide any slope. {_RETRY}"
+    RIDGE = f"x lies on a nonsmooth ridge, along which f may still fall. {_RETRY}"
     VALLEY = "x lies in a narrow valley or at a saddle: f still fell by {amount:.2g}. " + _RETRY
 
     # From ask and tell.
     UNEVALUATED = (
-        "Points around x were dropped, or told with fewer digits than the probes need. "
-        "If that is as finely as a variable can be set, state it as its granularity."
+        "Points around x were dropped, or were told with too few digits to test for a minimum. "
+        "If a variable cannot be set more finely, give its resolution as granularity=."
     )
 
     # From the search among unordered choices.
     UNTRIED_CHOICES = (
-        "x is a minimum for its own choices, but some others have not had their descent."
+        "x is a minimum for its own choices, but some other choices have not been searched yet."
     )
 
     # From the regression models of a noisy run.
-    ENDED_EARLY = f"The run ended before x was judged. {_MORE}"
-    TOO_FEW_DRAWS = f"The draws were too few to find a minimum. {_MORE}"
-    POOR_FIT = "No quadratic fits the draws around x, so they do not show a minimum."
+    ENDED_EARLY = f"The run ended before x could be tested. {_MORE}"
+    TOO_FEW_DRAWS = f"The evaluations were too few to locate a minimum in the noise. {_MORE}"
+    POOR_FIT = "No quadratic model fits the values around x, so they do not show a minimum."
     FLAT_WITHIN_NOISE = "No variable changed f beyond its noise, so x may lie on a plateau."
-    LOWER_DRAW = "A draw elsewhere was lower than noise explains. Try a start from there."
+    LOWER_DRAW = "Another point had a lower f than noise explains. Try a run from that point."
     MAY_FALL = f"f may still fall by more than its noise. {_MORE}"
     HIDDEN_CONSTRAINT = (
-        "x may lie on a border of failures or of a yes/no constraint, which has no slope."
+        "x may border on failed points or on a yes/no constraint, where no minimum can be tested."
     )
     UNEVEN_NOISE = (
-        "The scatter grows with f or has outliers, so it may hide a lower point. "
+        "The noise grows with f or has outliers, so it may hide a lower point. "
         "Try the logarithm of f, or the median of several calls."
     )
-    PREDICTION_MISSED = "The last draws at x do not bear the models out."
+    PREDICTION_MISSED = "The final evaluations at x disagree with the model's prediction."
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Goals: what the outputs mean. One best point, a front or all optima; exact or under noise."""
+"""Goals: what a run looks for. That is the best point, a Pareto front, or all local optima."""

@@ -1,4 +1,4 @@
-"""The goal of a multi-start: the best point, and every distinct optimum that the user wants."""
+"""The goal of a multi-start: the best point and the distinct local optima."""
 
 import bisect
 import math
@@ -18,28 +18,28 @@ from fepsa.problem.statement import Problem
 
 
 class AllOptima(BestPoint):
-    """The `keep` best optima, as far as their f is `within` so much of the least.
+    """Collects up to `keep` optima whose f exceeds the best f by at most `within`.
 
     Attributes
     ----------
     starts : int
-        The local searches that have begun, in all the solvers of the run.
+        The number of local searches begun by all the solvers of the run.
     """
 
     several = True
-    ends_when_exhausted = False  # the optima are still to be told apart, though at no cost
+    ends_when_exhausted = False  # the optima must still be told apart, from cached values
 
     def __init__(self, record: Record, problem: Problem, keep: int | None, within: float) -> None:
         super().__init__(record, problem)
         self._keep, self._within, self.starts = keep, within, 0
-        self._ends: list[Optimum] = []  # by rising f
+        self._ends: list[Optimum] = []  # where local searches ended, by increasing f
 
     def add(self, optimum: Optimum) -> None:
-        """Take the end of a local search."""
+        """Store the point at which a local search ended."""
         bisect.insort(self._ends, optimum, key=_value)
 
     def remove(self, optimum: Optimum) -> None:
-        """Forget an end, which has proved to be one with another."""
+        """Forget an optimum that has turned out to be a duplicate."""
         self._ends.remove(optimum)
 
     @property
@@ -48,23 +48,23 @@ class AllOptima(BestPoint):
         return self._cutoff_among(self._ends)
 
     def worth(self, optimum: Optimum) -> float:
-        """What a new optimum adds: 1 if none is better, and the less, the more of them are."""
+        """The reward for a new optimum: 1 if it is the best, and less for each better one."""
         if not (optimum.hits == 1 and optimum.listed and optimum.trial.f <= self.cutoff):
             return 0.0
         better = bisect.bisect_left(self._ends, optimum.trial.f - optimum.tolerance, key=_value)
         return (1 + better) ** -0.5
 
     def answers(self) -> list[int]:
-        """The rows of the ends."""
+        """The rows at which local searches ended."""
         return [one.trial.id for one in self._ends]
 
     def gain(self, before: list[int], rows: list[int]) -> float:
-        """The worth of the new optima. The rows may only have confirmed a point found earlier."""
+        """The total reward for new optima, even if `rows` only confirmed an earlier point."""
         known = set(before)
         return sum(self.worth(one) for one in self._ends if one.trial.id not in known)
 
     def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
-        """The best point, and the ends of local searches that may be wanted."""
+        """The rows of the best point and of the optima that may be below the cutoff."""
         cutoff, ends = self.cutoff + CLOSE * noise[0], sorted(solver.optima(), key=_value)
         rows = [one.trial.id for one in ends if one.trial.f <= cutoff]
         best = super().candidates(solver, noise, 1)
@@ -72,7 +72,7 @@ class AllOptima(BestPoint):
         return (best * bool(lower) + rows)[:count]
 
     def result(self, solver: Solver, status: Status, cause: str) -> Result:
-        """That of the best point, with the optima."""
+        """The result for the best point, with the list of optima."""
         result, ends = super().result(solver, status, cause), sorted(solver.optima(), key=_value)
         cutoff = self._cutoff_among(ends)
         ends = [one for one in ends if one.trial.f <= cutoff]
@@ -102,7 +102,7 @@ class AllOptima(BestPoint):
         if self.record.noisy:
             entry.update(estimated_fields(self.record, optimum.draws or [optimum.trial.id]))
         entry.update(hits=optimum.hits, converged=optimum.confirmed, success=optimum.confirmed)
-        entry.flat, entry.history = bool(optimum.floor), history  # by which it can be explained
+        entry.flat, entry.history = bool(optimum.floor), history  # `explain` needs the history
         if optimum.evidence and optimum.evidence.reason:
             entry.message = optimum.evidence.message
         self._describe(entry, optimum.space, optimum.evidence)

@@ -1,4 +1,4 @@
-"""The usual goal: the one best point, and whether it is confirmed as a minimum."""
+"""The usual goal: the best point, and whether it is confirmed as a minimum."""
 
 import dataclasses
 import math
@@ -21,12 +21,12 @@ from fepsa.goals.sum_of_squares import describe_fit, prefer_probed
 from fepsa.problem.statement import Problem
 from fepsa.tools.evidence.confirmation import confirm
 
-PRECISION = 1e-4  # of f, or of how far it has come if that is less: the gain that matters
-SCATTER = 3  # standard deviations: about the range of a few draws
-CLOSE = 6  # times the noise: a point so near the lowest draw may yet be the best
-REACH = 1.5  # in lengths, or in steps of a grid: no probe lies further from x
-HARMLESS = 0.01  # of a probe's distance from x: a shift that hardly changes the slope it shows
-NEAREST = 1e-8  # in lengths: nearer points only show whether f is rough
+PRECISION = 1e-4  # the least significant gain, relative to |f| or to f's smaller decrease so far
+SCATTER = 3  # standard deviations: about the range of a few noisy values
+CLOSE = 6  # standard deviations: a point this close to the lowest noisy value may be the best
+REACH = 1.5  # in length scales or grid steps: no probe lies farther from x
+HARMLESS = 0.01  # of a probe's distance from x: a smaller shift hardly changes the measured slope
+NEAREST = 1e-8  # in length scales: closer probes only measure the noise
 TWO_OUTPUTS = (
     " The function's second output is read as a constraint g <= 0, not as an objective;"
     " for two objectives, use fepsa.pareto."
@@ -41,7 +41,7 @@ class BestPoint(Goal):
         self.confirm, self._captioned = confirm, -1
 
     def improves(self, row: int, earlier: list[int]) -> bool:
-        """Whether it is better by enough than the last of them."""
+        """Whether the row is significantly better than the last of the `earlier` rows."""
         rank_of = self.record.rank_of
         return not earlier or rank_of(row) < to_beat(self.record, rank_of(earlier[-1]))
 
@@ -50,7 +50,7 @@ class BestPoint(Goal):
         return [self.record.best] * (self.record.best >= 0)
 
     def gain(self, before: list[int], rows: list[int]) -> float:
-        """The decrease in the violation or else in f, if it is enough and one of them made it."""
+        """The decrease in the violation, or else in f, if `rows` made a significant one."""
         record = self.record
         if not (record.best in rows and self.improves(record.best, before)):
             return 0.0
@@ -61,19 +61,19 @@ class BestPoint(Goal):
         return violation - new_violation or f - new_f or 1.0
 
     def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
-        """The best row of each combination of choices that may be the best."""
+        """The best row of each combination of choices whose f is within noise of the best."""
         record, rows = self.record, nearly_feasible(self.record, noise)
         rows = rows[record.table[rows, 0] <= record.table[rows[0], 0] + CLOSE * noise[0]]
         choices = record.x[rows][:, self.problem.variables.unordered]
         return rows[np.sort(np.unique(choices, axis=0, return_index=True)[1])][:count].tolist()
 
     def caption(self) -> str | None:
-        """f, the violation and the choices."""
+        """The best point's objective, violation and choices."""
         record = self.record
         if self._captioned == (answer := record.answer)[-1]:
             return None
         self._captioned, (fun, maxcv) = answer[-1], record.summary(answer)
-        [name] = ["f"] if record.squared else self.problem.roles.objectives or ["f"]
+        name = self.problem.roles.label
         text = f"{name}={-fun if self.problem.maximize[0] else fun:.8g}, violation={maxcv:.2g}"
         if named := record.named:
             point = list(named.labelled(record.x[answer[-1]]).items())
@@ -81,7 +81,7 @@ class BestPoint(Goal):
         return "".join(filter(str.isprintable, text))
 
     def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
-        """The best of them."""
+        """The `most` best rows from `first` on, as individuals."""
         record, individuals = self.record, {}
         for row in (np.lexsort(record.table[first : record.size, :2].T)[:most] + first).tolist():
             violation, f = rank = record.rank_of(row)
@@ -95,7 +95,7 @@ class BestPoint(Goal):
         return best_point(self.record, self.problem.space.units.origin)
 
     def result(self, solver: Solver, status: Status, cause: str) -> Result:
-        """It is a success only if evidence covers the point, and the solver has no objection."""
+        """The result. Success needs evidence for the best point and no objection by the solver."""
         record, problem, point = self.record, self.problem, self.so_far()
         found = [one.evidence for one in solver.states] + [one.evidence for one in solver.optima()]
         verdicts = [verdict for verdict in found if verdict is not None]
@@ -108,7 +108,7 @@ class BestPoint(Goal):
         if evidence is not None and evidence.reason is None:
             reason = solver.objection(point.x) or self._unevaluated(evidence, point.x)
             evidence = dataclasses.replace(evidence, reason=reason)
-        result = conclude(record, problem.space.units.origin, status, evidence, cause)
+        result = conclude(point, record, status, evidence, cause)
         if record.shape == (1, 0) and not (result.feasible or problem.nonlinear):
             result.message += "" if problem.roles else TWO_OUTPUTS
         states = [state for state in solver.states if len(state.population)]
@@ -125,7 +125,7 @@ class BestPoint(Goal):
             describe_fit(point, self.problem, evidence)
 
     def _unevaluated(self, evidence: Evidence, x: Array) -> Unverified | None:
-        """Object if a point that was rounded or dropped may have been a probe of the evidence."""
+        """A reason against success if the user rounded or dropped what may have been a probe."""
         record, variables = self.record, self.problem.variables
         if not record.unevaluated:
             return None
@@ -143,12 +143,12 @@ class BestPoint(Goal):
 
 
 def scatter_of(record: Record) -> float:
-    """By how much draws of f at one point may differ, once a noisy run has seen that."""
+    """The expected range of repeated values of f at one point; 0 until noise is measured."""
     return SCATTER * record.estimate().noise[0] if len(record.answer) > 1 else 0.0
 
 
 def to_beat(record: Record, rank: Rank) -> Rank:
-    """The rank that is better than this one by just enough to matter."""
+    """The rank that a point must get below to count as significantly better than `rank`."""
     violation, f = rank
     if violation > 0:
         return NEARER * violation, math.inf

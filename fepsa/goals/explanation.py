@@ -1,4 +1,4 @@
-"""A result in the user's names and units: what binds and at what cost, and what conflicts."""
+"""The text of `Result.explain`: active limits, sensitivities, conflicts and variables' effects."""
 
 import textwrap
 from typing import Any
@@ -12,8 +12,8 @@ from fepsa.goals.surroundings import CLOSE, Side, Surroundings
 from fepsa.problem.named import labelled
 
 WIDTH = 100
-MAX_ROWS, MAX_COLUMNS = 30, 4  # of a table; the columns are those of outputs
-STEP = 0.01  # of a variable's size: the move by which its effect is shown
+MAX_ROWS, MAX_COLUMNS = 30, 4  # of a table; only the columns of outputs are counted
+STEP = 0.01  # of a variable's size: the step for which its effect is shown
 PRECISION = 0.2  # an effect whose error may exceed this share of it is left out
 NEGLIGIBLE = 1e-3  # of the largest effect on an output: a smaller one is shown as 0
 
@@ -31,10 +31,6 @@ def explain(result: Any) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _objective(around: Surroundings) -> str:
-    return "sum of squares" if around.roles.squares else next(iter(around.roles.objectives), "f")
-
-
 def _own_sign(around: Surroundings, f: float) -> float:
     return -f if any(around.roles.maximize) else f
 
@@ -42,7 +38,7 @@ def _own_sign(around: Surroundings, f: float) -> float:
 def _limits(around: Surroundings) -> list[str]:
     """A row for each limit, and for each bound that binds."""
     if not (found := rates(around)):
-        return ["No bound binds, and there are no other limits."]
+        return ["x is not on a bound, and there are no other constraints."]
     rows, reasons = [], dict[Unsupported, list[str]]()
     found.sort(key=lambda pair: not around.binding[..., pair[0].columns].any())
     for side, rate in found:
@@ -56,9 +52,9 @@ def _limits(around: Surroundings) -> list[str]:
     if any(row[-1] != "-" for row in rows):
         header.append("sensitivity")
         notes.append(
-            f"A sensitivity is the change in the best {_objective(around)} for each unit by which "
-            "the limit is raised. It holds for small changes"
-            + ", with the discrete variables as they are" * bool(_discrete(around).any())
+            f"A sensitivity is the change in the optimal {around.roles.label} per unit increase of "
+            "the limit. It holds for small changes"
+            + ", with the discrete variables fixed" * bool(_discrete(around).any())
             + "."
         )
     for reason, names in reasons.items():
@@ -88,7 +84,7 @@ def _state(around: Surroundings, side: Side) -> str:
 
 
 def _blocked_steps(around: Surroundings, sides: list[Side]) -> list[str]:
-    """A limit may block a discrete step though it has a margin. A better point shows that."""
+    """Better points that violate a single limit: a slack limit may still block a discrete step."""
     fun, notes = around.result.fun, []
     better = (around.broken.sum(axis=0) == 1) & (around.table[:, 0] < fun - CLOSE * abs(fun))
     for side, broken in zip(around.sides, around.broken & better & (not around.noisy)):
@@ -96,19 +92,20 @@ def _blocked_steps(around: Surroundings, sides: list[Side]) -> list[str]:
             excess = around.excess(side, values := around.table[broken])
             f = _own_sign(around, values[excess.argmin(), 0])
             notes.append(
-                f"An evaluated point has {_objective(around)} = {f:.6g}, and breaks only "
+                f"An evaluated point has {around.roles.label} = {f:.6g}, and violates only "
                 f"'{side}', by {excess.min():.4g}."
             )
     return notes
 
 
 def _conflict(around: Surroundings) -> str:
-    """A least set of limits that no point met together, by Chinneck's deletion filter."""
+    """A minimal set of limits that no point met together, by Chinneck's deletion filter."""
     broken, conflicting = around.broken, []
     count = broken.sum(axis=0)
     if not count.all():
-        return _paragraph("Single draws met all the limits, so no conflict among them is shown.")
-    for place in np.argsort(broken.sum(axis=1), kind="stable"):  # the easiest are spared first
+        return _paragraph("Some noisy evaluations met all the limits, so no conflict can be shown.")
+    # The least violated limits go first.
+    for place in np.argsort(broken.sum(axis=1), kind="stable"):
         if (count - broken[place]).all():
             count = count - broken[place]
         else:
@@ -118,19 +115,19 @@ def _conflict(around: Surroundings) -> str:
     lines = [f"No evaluated point meets {quoted}{together}."]
     for side, own in conflicting:
         miss = around.excess(side, around.table[own & (count == 1)]).min()
-        where = f"With the other{'s' * (len(conflicting) > 2)} met, the" if together else "The"
-        lines.append(f"{where} nearest missed '{side}' by {miss:.4g}.")
+        rest_met = f" that meets the other{'s' * (len(conflicting) > 2)}" if together else ""
+        lines.append(f"The nearest point{rest_met} misses '{side}' by {miss:.4g}.")
     rest = (side for side in around.sides if all(side is not one for one, _ in conflicting))
     if others := [f"'{side}'" for side in rest if not around.holds(side, around.here).all()]:
-        lines.append(f"x also breaks {_listed(others)}, which may be what stands in the way.")
-    lines.append("That does not prove that no such point exists.")
+        lines.append(f"x also violates {_listed(others)}, which may be part of the conflict.")
+    lines.append("A feasible point may still exist where the search has not looked.")
     return "\n".join(map(_paragraph, lines))
 
 
 def _variables(around: Surroundings) -> list[str]:
-    """What a step in each variable does to the objective, and to the outputs at their limits."""
+    """The table of each variable's effect on the objective and on the outputs at their limits."""
     result = around.result
-    outputs = {_objective(around): (0, _own_sign(around, 1.0))}
+    outputs = {around.roles.label: (0, _own_sign(around, 1.0))}
     for side in around.sides:
         for entry, column in enumerate(side.columns if side.row is None else ()):
             if around.binding[column] and len(outputs) < MAX_COLUMNS:
@@ -155,21 +152,21 @@ def _variables(around: Surroundings) -> list[str]:
     values = list(map(_shown, labelled(result.history.named, result.x)))
     order = np.argsort(-np.abs(effects * (sure & ~none))[:, 0], kind="stable")
     rows = [[around.names[places[k]], values[places[k]], steps[k], *cells[k]] for k in order]
-    note = "Each row gives the changes that a step in that variable alone makes."
-    note += " A dash is one that the evaluations near x do not determine." * bool("-" in cells)
+    note = "Each row shows how the outputs change if only that variable takes the given step."
+    note += " A dash means that the evaluations near x do not show the change." * bool("-" in cells)
     return [_table(["variable", "value", "step", *outputs], rows, 1), _paragraph(note)]
 
 
 def _effect(around: Surroundings, place: int, alone: Array) -> tuple[str, Array, Array]:
     """A step in one variable, with the change that it makes in each column, and its error.
 
-    A discrete one steps to the nearest of the points that differ from x in it `alone`.
+    A discrete variable steps to the nearest point that differs from x in that variable `alone`.
     """
     x, length = around.result.x, around.lengths[place]
     unknown = "-", np.zeros(len(around.here)), np.full(len(around.here), np.inf)
     if around.smooth[place]:
         if not (axis := np.flatnonzero(around.axes[place] == 1)).size:
-            return unknown  # an equality ties it to others
+            return unknown  # a linear equality ties this variable to others
         size = min(max(abs(x[place]), length), around.upper[place] - around.lower[place])
         step = float(f"{min(STEP * size, length):.0e}")
         step *= -1 if x[place] + step > around.upper[place] else 1
@@ -198,7 +195,7 @@ def _paragraph(text: str) -> str:
 
 
 def _table(header: list[str], rows: list[list[str]], textual: int) -> str:
-    """Columns of which the first few are aligned to the left, and the rest to the right."""
+    """A table whose first `textual` columns are aligned left, and the others right."""
     lines = [[printable(cell) for cell in row[: len(header)]] for row in [header, *rows[:MAX_ROWS]]]
     widths = [max(map(len, column)) for column in zip(*lines)]
     pads = [str.ljust] * textual + [str.rjust] * (len(header) - textual)

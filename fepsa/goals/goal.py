@@ -1,4 +1,4 @@
-"""What every goal tells the plans, the reports and the result."""
+"""The interface through which plans and reports ask what a run is looking for."""
 
 import math
 from typing import Any
@@ -14,20 +14,20 @@ from fepsa.problem.statement import Problem
 
 
 class Goal:
-    """What a run is after. It reads the record, and starts nothing.
+    """What a run looks for. A goal reads the record of evaluations and makes none itself.
 
     Attributes
     ----------
     several : bool
-        The answer is a set of points, to which a solver may add though another is ahead of it.
+        The answer is a set of points, so a solver can add to it without having the best point.
     confirm : operator or None
         Probes the point at which a method converges; None if the result claims no optimum.
     ends_when_exhausted : bool
         The answer is complete once every point of a finite space is known.
     slices : (int, int)
-        In n + 1 evaluations: the most for a new solver to show its worth, and for each later slice.
+        The lengths of a solver's first slice and of its later slices, in n + 1 evaluations.
     columns : (str, str)
-        Of the logbook, which `summary` fills.
+        The names of the logbook's columns that `summary` fills.
     """
 
     several = False
@@ -41,19 +41,19 @@ class Goal:
 
     @property
     def cutoff(self) -> float:
-        """Feasible points whose `rank` is no higher are all wanted alike."""
+        """The f up to which all feasible points count as equally good."""
         return -math.inf
 
     def leaders_among(self, rows: list[int]) -> list[int]:
-        """Those of the rows that no other of them beats."""
+        """The leading rows: those that no other of the given rows beats."""
         return self.record.best_of(rows)
 
     def rank(self, rows: list[int], leaders: list[int]) -> Rank:
-        """How well some rows, whose first is their best, do beside the leaders."""
+        """The rank of a group of rows, relative to the leading rows. ``rows[0]`` is its best."""
         return self.record.rank_of(rows[0])
 
     def improves(self, row: int, earlier: list[int]) -> bool:
-        """Whether a leading row offers enough that the earlier leading rows did not."""
+        """Whether a leading row is a significant improvement on the `earlier` leading rows."""
         raise NotImplementedError
 
     def answers(self) -> list[int]:
@@ -61,11 +61,11 @@ class Goal:
         raise NotImplementedError
 
     def gain(self, before: list[int], rows: list[int]) -> float:
-        """What the rows have added to the answers as they were `before`."""
+        """How much the rows have improved on the answers `before`, for the portfolio."""
         raise NotImplementedError
 
     def candidates(self, solver: Solver, noise: Array, count: int) -> list[int]:
-        """Up to so many rows that may be answers, if the outputs have this noise."""
+        """Up to `count` rows that may be answers, given the outputs' standard deviations."""
         raise NotImplementedError
 
     def summary(self) -> tuple[float, float]:
@@ -73,17 +73,17 @@ class Goal:
         return self.record.summary(self.record.answer)
 
     def caption(self) -> str | None:
-        """The words beside the progress bar, unless they have not changed."""
+        """The text beside the progress bar, or None if it has not changed."""
         raise NotImplementedError
 
     def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
-        """Those that may enter a hall of fame of that size, by their rows from `first` on."""
+        """Candidates for a hall of fame of size `most`, by row, from the row `first` on."""
         raise NotImplementedError
 
     def so_far(self) -> Result:
-        """The answer alone, for the callback."""
+        """The current answer without the history, for the callback."""
         raise NotImplementedError
 
     def result(self, solver: Solver, status: Status, cause: str) -> Any:
-        """The answer with the history and a message, in which `cause` follows the status."""
+        """The full result. In its message, `cause` follows the sentence on the status."""
         raise NotImplementedError

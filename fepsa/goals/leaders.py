@@ -1,4 +1,4 @@
-"""The rows of a record that are on its front, kept up as the record grows."""
+"""The Pareto front of a record, updated as the record grows."""
 
 import moocore
 import numpy as np
@@ -6,23 +6,23 @@ import numpy as np
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import Record
 
-FEW = 16  # new points, up to which a pass over the front for each is faster than sorting anew
+FEW = 16  # up to this many new points, inserting each is faster than sorting the whole front
 
 
 class Leaders:
-    """The feasible rows that no other dominates. Of rows with equal objectives, the first."""
+    """The feasible, nondominated rows. Of rows with equal objectives, the first is kept."""
 
     def __init__(self, record: Record) -> None:
         self.record, self._seen = record, 0
         self._rows, self._values = np.empty(0, dtype=int), np.empty((0, record.objectives))
 
     def rows(self) -> Array:
-        """Those of the whole record, in its order. Only what is new since the last call is read."""
+        """The front's rows in order of evaluation. Only rows new since the last call are read."""
         first, self._seen = self._seen, self.record.size
         return self.add(np.arange(first, self._seen))
 
     def add(self, rows: Array) -> Array:
-        """Take in rows, and give those that now lead."""
+        """Insert the rows, and return the rows of the updated front."""
         rows = rows[self.record.table[rows, 1] == 0]
         values = self.record.split(self.record.table[rows])[0]
         if len(rows) > FEW:

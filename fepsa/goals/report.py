@@ -18,6 +18,7 @@ from fepsa.goals.surroundings import Surroundings
 from fepsa.problem.statement import Problem
 
 MAX_NAMES = 8  # in a message
+NOT_PROBED = "No local search converged at x. Try another run from x."
 
 
 def point_at(record: Record, row: int) -> Result:
@@ -32,7 +33,7 @@ def point_at(record: Record, row: int) -> Result:
 
 
 def best_point(record: Record, fallback: Array) -> Result:
-    """The fields that describe the best point, with the count of evaluations."""
+    """The fields that describe the best point. Before any evaluation, x is `fallback`."""
     if record.size:
         point = point_at(record, max(record.answer[0], 0))
         if record.noisy and record.best >= 0:
@@ -48,14 +49,14 @@ def best_point(record: Record, fallback: Array) -> Result:
 
 
 def conclude(
+    result: Result,
     record: Record,
-    fallback: Array,
     status: Status,
     evidence: Evidence | None = None,
     cause: str = "",
 ) -> Result:
-    """The result as far as the record tells it, and the evidence on the best point."""
-    result, history = best_point(record, fallback), record.history()
+    """Complete the result of `best_point` with the success, status, message and history."""
+    history = record.history()
     confirmed = evidence is not None and evidence.confirms(result.fun)
     if status is Status.CONVERGED and result.feasible and not confirmed:
         status = Status.UNVERIFIED
@@ -80,7 +81,7 @@ def conclude(
 def describe_variables(
     result: Result, problem: Problem, space: Space, evidence: Evidence | None
 ) -> None:
-    """Add what the probes have shown at the result's point: lengths, effects and multipliers."""
+    """Add what the probes showed: length scales, variables without effect, and multipliers."""
     lengths, no_effect = space.units.lengths(result.x), np.zeros(problem.n, dtype=bool)
     active = None
     if evidence is not None:
@@ -90,16 +91,16 @@ def describe_variables(
             if not (evidence.reason or evidence.multipliers is None):
                 active = evidence.multipliers != 0
     result.update(scale=lengths, log_scale=space.units.log.copy(), no_effect=no_effect)
-    result.update(_active=active, multipliers=None)  # the fit may be made again from the result
+    result.update(_active=active, multipliers=None)  # `explain` repeats the fit from _active
     if active is not None:
         result.multipliers = multipliers(Surroundings(result)) if active.size else np.empty(0)
     if names := [name for name, idle in zip(problem.variables.names, no_effect) if idle]:
-        remark = f"{listed(names)} had no effect in the probes around x."
+        remark = f"{listed(names)} had no effect on any output near x."
         result.message = f"{result.get('message', '')} {remark}".strip()
 
 
 def listed(names: list[str]) -> str:
-    """The first of the names, for a message."""
+    """The names, shortened to fit in a message."""
     return ", ".join(names[:MAX_NAMES]) + ", ..." * (len(names) > MAX_NAMES)
 
 
@@ -113,13 +114,14 @@ def _remark(result: Result, history: History, ran_out: bool, evidence: Evidence 
     if not result.feasible:
         return f"No feasible point was found; x is the least infeasible. {advice}"
     if unverified:
-        return advice or (evidence and evidence.message) or "No descent ended there; start from x."
-    if result.status is Status.CONVERGED:
-        return "Probes around x confirm it as a local optimum."
-    if ran_out and result.success:
-        return "The best point had converged."
+        return advice or (evidence and evidence.message) or NOT_PROBED
+    if result.status is Status.CONVERGED or (ran_out and result.success):
+        return "Evaluations around x confirm it as a local optimum."
+    if not ran_out:
+        return ""
     reason = evidence.message if evidence and evidence.covers(result.fun) else ""
-    return (reason or "x may improve with more.") if ran_out else ""
+    longer = "" if result.status is Status.STALLED else "A longer run may improve it."
+    return f"x is not confirmed as a minimum. {reason or longer}".strip()
 
 
 def _filter_table(record: Record) -> Any:

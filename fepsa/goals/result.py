@@ -24,71 +24,100 @@ WIDTH = 85  # of a value beside its label, so that a line has at most 100 charac
 
 
 class Result(OptimizeResult):
-    """A ``scipy.optimize.OptimizeResult``, in the user's units.
+    """The result of a run: a ``scipy.optimize.OptimizeResult``, in the user's units.
 
     Attributes
     ----------
     x, fun, g, h
-        The best feasible point evaluated, else the least infeasible, and its outputs. If every
-        point failed, `x` is the first and `fun` is NaN.
+        The best feasible point evaluated, or else the least infeasible, and its objective and
+        constraint values. If every evaluation failed, `x` is the first point and `fun` is NaN.
     params : dict
-        With ``variables=``, the same point as `fun` got it. In `x`, an ordered choice of numbers
-        is its number, and any other choice its index.
+        With ``variables=``, the point as the function received it. In `x`, an ordered choice of
+        numbers appears as its value, and any other choice as its index.
     outputs : dict
-        If `fun` names its outputs, all of them at `x`, in their own units and signs. `fun` is then
-        the objective, negated if it is maximised, and `g` and `h` are relative to their limits.
+        The named outputs at `x`, in their own units and signs. In contrast, `fun` is negated if
+        the objective is maximized, and `g` and `h` are relative to their limits.
     feasible : bool
     maxcv : float
-        The most by which `x` breaks a constraint.
+        The largest constraint violation at `x`.
     success : bool
-        Whether `x` is feasible, and met the target or was confirmed as a minimum by probes.
+        Whether `x` is feasible, and either met the target, was confirmed as a local minimum, or
+        is the best of a finite space that was evaluated completely.
     status : Status
     message : str
     nfev, nit : int
-        Evaluations and generations.
+        The numbers of evaluations and of generations.
     seed, batch_size : int
-        With the same arguments, these two repeat the run.
+        Pass these two with the same arguments to repeat the run.
     history : History
     filter : numpy.recarray
-        The price of the constraints: the undominated points by rising violation, with the
-        fields ``f``, ``violation`` (the method's measure), ``maxcv`` and ``x``.
+        The trade-off between objective and violation: the nondominated points by increasing
+        violation, with the fields ``f``, ``violation`` (the method's measure), ``maxcv`` and ``x``.
     population : list of Individual
     logbook : deap.tools.Logbook
     multipliers : ndarray or None
-        For g and then h: ``∇f + multipliers @ ∇(g, h) = 0``, but for the part that active bounds
-        and linear constraints balance. None unless `x` is verified and the evaluations near it give
-        each to a tenth or better. `sensitivities` come from the same fit.
+        The Lagrange multipliers of g and then h: ``∇f + multipliers @ ∇(g, h) = 0``, apart from
+        the terms of active bounds and linear constraints. They need not be unique. None unless
+        `x` is confirmed and the evaluations near it determine every multiplier within 10%.
     scale : ndarray
-        The length of each variable near `x`: as given, or else as the evaluations showed it.
+        Each variable's length scale near `x`: the given one, or else the move that changes an
+        output by a tenth of its size. If `x` was not probed, the scales that the method used.
     log_scale, no_effect : ndarray of bool
         Which variables were searched on a logarithmic scale; which changed no output near `x`.
     fun_stderr, g_stderr, h_stderr
-        With ``noise=True``, the standard errors of `fun`, `g` and `h`. Those are then the means of
-        ``draws`` fresh evaluations at `x`, and `feasible` holds with the stated ``confidence``.
-    residuals, cov, stderr, undetermined
-        Of a fit: see `fepsa.least_squares`.
+        With ``noise=True``, the standard errors of `fun`, `g` and `h`, which are then means of
+        ``draws`` fresh evaluations at `x`. `feasible` holds with the stated ``confidence``.
     noise : ndarray
-        With ``noise=True``, the standard deviation of one draw of f, g and h at `x`.
+        With ``noise=True``, the standard deviation of one evaluation of f, g and h at `x`.
+    residuals, cov, stderr, undetermined
+        For a fit; see `fepsa.least_squares`.
+
+    Examples
+    --------
+    >>> local = {"restarts": 0}
+    >>> result = fepsa.minimize(lambda x: (x @ x, [1 - x[0]]), [3], options=local, seed=0)
+    >>> result.success, result.x.round(3), result.multipliers.round(1)
+    (True, array([1.]), array([2.]))
     """
 
     @property
     def sensitivities(self) -> dict[str, float]:
-        """By name, the change in the best objective for each unit by which a limit is raised.
+        """The derivative of the optimal objective with respect to each limit, by name.
 
-        It is in the outputs' own units and signs, and 0 for a limit that has a margin. A bound that
-        binds goes by its variable's name, and other constraints as ``"g[0]"``, ``"h[0]"`` or
-        ``"linear[0]"``. A figure that the evaluations do not support is absent: `explain` says why.
+        The values are in the outputs' own units and signs, and 0 for a slack limit. An active bound
+        has its variable's name, and unnamed constraints are ``"g[0]"``, ``"h[0]"``, ``"linear[0]"``
+        and so on. A limit is left out, and `explain` says why, if:
+
+        - `x` is not confirmed as a local optimum, as in any result of `fepsa.load`;
+        - the error may exceed 10%, as is common under noise or above 100 continuous variables;
+        - the outputs have a kink at `x`, or all variables are discrete;
+        - its multiplier is not unique, or it is a linear equality.
         """
         has_values = "history" in self and not np.isnan(self.fun).all()
         return sensitivities(Surroundings(self)) if has_values else {}
 
     def explain(self) -> str:
-        """A report on which limits bind and at what cost, what each variable does, what conflicts.
+        """Report the limits' margins and sensitivities, and the effect of each variable.
 
-        It makes no evaluation. See docs/how-to/outputs.md.
+        No evaluation is made. For an infeasible result, the report names the limits that conflict.
+        With discrete variables, it names better points that violate just one limit. For a Pareto
+        front, it counts the points at which each limit binds.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> local = {"restarts": 0}
+        >>> result = fepsa.minimize(lambda x: (x @ x, [1 - x[0]]), [3], options=local, seed=0)
+        >>> print(result.explain())
+        limit           state  margin  sensitivity
+        g[0] at most 0  binds       0           -2
+        ...
         """
         if "history" not in self:
-            raise ValueError("only a result with its history can be explained, not a callback's")
+            raise ValueError("explain needs the history, which a callback's result does not have")
         return explain(self)
 
     def __repr__(self) -> str:
@@ -100,7 +129,7 @@ class Result(OptimizeResult):
         if "params" in shown:
             shown["params"] = pprint.pformat(self.params, width=WIDTH, sort_dicts=False)
             del shown["x"]
-        if outputs := shown.pop("outputs", None):  # they say what g and h do, in the user's units
+        if outputs := shown.pop("outputs", None):  # they replace g and h, in the user's units
             lines = (printable(f"{name} = {shown_output(one)}") for name, one in outputs.items())
             shown = {("outputs" if key == "g" else key): value for key, value in shown.items()}
             shown |= {"outputs": "\n".join(lines), "h": None, "multipliers": None}
@@ -112,7 +141,7 @@ class Result(OptimizeResult):
 
 
 def listing(fields: dict[str, Any]) -> str:
-    """A result's fields, each beside its label, without those that are None or empty."""
+    """A result's fields as labelled lines, without those that are None or empty."""
     shown = {key: value for key, value in fields.items() if value is not None}
     if "message" in shown:
         shown["message"] = textwrap.fill(shown["message"], WIDTH)
@@ -124,7 +153,7 @@ def listing(fields: dict[str, Any]) -> str:
 
 
 def shown_output(value: Any) -> str:
-    """An output on one line: a number, text, or the ends of a vector."""
+    """An output on one line: a number, text, or the first entries of a vector."""
     if isinstance(value, np.ndarray):
         entries = [f"{entry:.6g}" for entry in value.ravel()[:7]]
         return f"[{', '.join(entries[:6])}{f', ... ({value.size} in all)' * (value.size > 6)}]"
@@ -142,11 +171,11 @@ def spreadsheet(result: Result, points: Any, f: Array) -> tuple[list[str], list[
 
 
 def all_failed(history: History) -> str:
-    """What to say of a run in which no call gave values."""
+    """The message for a run in which every evaluation failed."""
     reason = next((f" The first reason: {note}" for note in history.notes.values()), "")
     return f"All {len(history)} evaluations failed.{reason}" if len(history) else ""
 
 
 def own_signs(result: Result, f: Array) -> Array:
-    """Values of the objectives, with those that were maximised no longer negated."""
+    """The objectives in the user's signs, undoing the negation of maximized ones."""
     return np.where(result.maximize, 0.0 - f, f)

@@ -9,61 +9,61 @@ from fepsa.base.status import Status
 from fepsa.base.trials import Array
 from fepsa.goals.surroundings import Side, Surroundings
 
-PRECISION = 0.1  # a figure whose error may exceed this share of it is left out
-BALANCE = 0.03  # of f's slope: what the limits may leave unexplained, beside the errors
-NEGLIGIBLE = 1e-3  # of f's slope: a limit that holds back less gains nothing
+PRECISION = 0.1  # a sensitivity whose relative error may exceed this is left out
+BALANCE = 0.03  # of f's gradient: the residual allowed in the KKT equations, beyond their errors
+NEGLIGIBLE = 1e-3  # of f's gradient: a multiplier that balances less is reported as 0
 PARALLEL = 1e-3  # a singular value below which the limits' unit normals are dependent
 
 
 class Unsupported(enum.Enum):
-    """Why a sensitivity is left out. A value is the text for the report."""
+    """Why a sensitivity is left out. Each value is the text for the report."""
 
     FRONT = "a front has no single best objective"
     INFEASIBLE = "x is not shown to be feasible"
     UNCONFIRMED = "this result does not confirm x as a local optimum"
     DISCRETE = "the variables are discrete, so the objective changes in steps"
-    NOT_SMOOTH = "the probes around x found no slopes that the limits balance, as at a kink"
+    NOT_SMOOTH = "no Lagrange multipliers fit at x, as happens where an output has a kink"
     ONE_SIDED = "no point was evaluated off this equality"
     IMPRECISE = "the evaluations near x do not give the slopes precisely enough"
     DEPENDENT = (
-        "it binds together with others, so relaxing it alone may gain less than tightening costs"
+        "the limit binds together with others that depend on it, so its multiplier is not unique"
     )
-    NOISE = "the noise hides whether it binds"
+    NOISE = "the noise hides whether the limit binds"
 
 
 def multipliers(around: Surroundings) -> Array | None:
-    """For g and then h; None unless the evaluations support them all.
+    """The multipliers of g and then h; None unless the evaluations determine them all.
 
-    Constraints that depend on each other get one of the many sets that fit.
+    For linearly dependent constraints, this is one of the many sets of multipliers that fit.
     """
-    balance, count = _Balance(around), len(around.result.g) + len(around.result.h)
-    if not balance.fits:
+    fit, count = _MultiplierFit(around), len(around.result.g) + len(around.result.h)
+    if not fit.fits:
         return None
-    found = [balance.total(np.array([1 + place]), unique=False) for place in range(count)]
-    # The slopes are along the continuous variables, so they need no share of such a constraint.
+    found = [fit.total(np.array([1 + place]), unique=False) for place in range(count)]
+    # A constraint on discrete variables alone has no part in the gradient equations.
     found = [0.0 if one is Unsupported.DISCRETE else one for one in found]
     return None if any(isinstance(one, Unsupported) for one in found) else np.array(found)
 
 
 def sensitivities(around: Surroundings) -> dict[str, float]:
-    """By name, for each limit and each bound that binds, as far as the evaluations support it."""
+    """The sensitivity to each limit and active bound that the evaluations determine, by name."""
     found: dict[str, float] = {}
-    doubtful, limited = set(), {side.limit.name for side in around.sides if not side.is_bound}
+    unknown, limited = set(), {side.limit.name for side in around.sides if not side.is_bound}
     for side, rate in rates(around):
         if isinstance(rate, Unsupported):
-            doubtful.add(side.limit.name)
+            unknown.add(side.limit.name)
         elif not (side.is_bound and side.limit.name in limited):
             found[side.limit.name] = found.get(side.limit.name, 0.0) + rate
-    return {name: rate for name, rate in found.items() if name not in doubtful}
+    return {name: rate for name, rate in found.items() if name not in unknown}
 
 
 def rates(around: Surroundings) -> list[tuple[Side, float | Unsupported]]:
-    """The same for each side of a limit, with the reason where there is no figure."""
+    """The sensitivity to each side of each limit, or the reason why there is none."""
     sides = [s for s in around.sides if not s.is_bound or around.binding[..., s.columns].any()]
     if obstacle := _obstacle(around):
         return [(side, obstacle) for side in sides]
-    balance, sign = _Balance(around), -1.0 if any(around.roles.maximize) else 1.0
-    found = [(side, balance.multiplier(side)) for side in sides]
+    fit, sign = _MultiplierFit(around), -1.0 if any(around.roles.maximize) else 1.0
+    found = [(side, fit.multiplier(side)) for side in sides]
     return [
         (side, one if isinstance(one, Unsupported) else 0.0 - sign * float(one) / side.unit)
         for side, one in found
@@ -83,8 +83,8 @@ def _obstacle(around: Surroundings) -> Unsupported | None:
     return None if around.noisy or around.active is not None else Unsupported.NOT_SMOOTH
 
 
-class _Balance:
-    """The multipliers by which the limits that bind balance f's slopes, with their errors."""
+class _MultiplierFit:
+    """A least-squares solution of the KKT equations for the multipliers, with error bounds."""
 
     def __init__(self, around: Surroundings) -> None:
         self._around, (slopes, _, errors, _) = around, around.model
@@ -102,22 +102,22 @@ class _Balance:
             ).x
             self._multipliers[active] = found * self._sizes[0] / self._sizes[active]
             left = np.abs(self._f + slopes @ self._multipliers)
-            blur = errors[:, 0] + errors[:, active] @ np.abs(self._multipliers[active])
-            self._errors = blur + left
-            self._known = bool((left <= blur + BALANCE * self._sizes[0]).all())
+            error_bound = errors[:, 0] + errors[:, active] @ np.abs(self._multipliers[active])
+            self._errors = error_bound + left
+            self._known = bool((left <= error_bound + BALANCE * self._sizes[0]).all())
 
     @property
     def fits(self) -> bool:
-        """Whether the limits that bind, if there are any, leave none of f's slope."""
+        """Whether the active constraints, if there are any, balance the gradient of f."""
         return self._known or not self._active.any()
 
     def multiplier(self, side: Side) -> float | Unsupported:
-        """The sum over the limit's entries, which may be certain though their shares are not."""
+        """The sum over a limit's entries, which may be unique even if its terms are not."""
         linear_equality = side.row is not None and side.limit.kind == "equality"
         return Unsupported.ONE_SIDED if linear_equality else self.total(side.columns, unique=True)
 
     def total(self, columns: Array, unique: bool) -> float | Unsupported:
-        """The sum of these columns' multipliers; if `unique`, only where no other sum fits."""
+        """The sum of these columns' multipliers. With `unique`, an ambiguous sum is refused."""
         around, active = self._around, self._active
         if not around.binding[columns].any():
             clear = around.here[columns] < -around.reach[columns]

@@ -1,4 +1,4 @@
-"""What a fit adds to the result of a point: standard errors, and what the data leave open."""
+"""What a least-squares fit adds to a result: standard errors and undetermined parameters."""
 
 import math
 
@@ -10,12 +10,12 @@ from fepsa.goals.report import listed, point_at
 from fepsa.goals.result import Result
 from fepsa.problem.statement import Problem
 
-NO_JACOBIAN = "There are no standard errors, since no probes have shown a smooth minimum at x."
+NO_JACOBIAN = "There are no standard errors, since x is not shown to be a smooth minimum."
 NO_FREEDOM = "There are no standard errors, since the residuals do not outnumber the parameters."
 
 
 def prefer_probed(result: Result, record: Record, evidence: Evidence | None) -> None:
-    """Of fits that are as good, answer with the one whose standard errors are known.
+    """Among equally good fits, answer with the one whose standard errors are known.
 
     A restart may find a sum that is lower only by rounding, as by exchanging two terms of a model.
     """
@@ -24,7 +24,7 @@ def prefer_probed(result: Result, record: Record, evidence: Evidence | None) -> 
 
 
 def describe_fit(result: Result, problem: Problem, evidence: Evidence | None) -> None:
-    """Add the fields that `fepsa.least_squares` describes, and say what is missing from them."""
+    """Add the fields that `fepsa.least_squares` describes, and explain any that are missing."""
     names = problem.variables.names
     result.residuals = np.atleast_1d(result.outputs.get(problem.roles.squared, math.nan))
     cov, undetermined, remarks = np.full((len(names), len(names)), math.nan), [], []
@@ -40,7 +40,7 @@ def describe_fit(result: Result, problem: Problem, evidence: Evidence | None) ->
         cov[found.undetermined, found.undetermined] = math.inf
         undetermined = [name for name, free in zip(names, found.undetermined) if free]
     if len(undetermined) > 1:
-        remarks.append(f"The data cannot tell {listed(undetermined)} apart: other values fit too.")
+        remarks.append(f"The data do not determine {listed(undetermined)} separately.")
     elif undetermined:
         remarks.append(f"The data do not determine {undetermined[0]}.")
     result.update(cov=cov, stderr=np.sqrt(cov.diagonal()), undetermined=undetermined)

@@ -1,4 +1,4 @@
-"""What the evaluations already made show around a result's point. Nothing is evaluated here."""
+"""Local models of the outputs around a result's point, fitted to the evaluations already made."""
 
 import math
 from functools import cached_property
@@ -14,12 +14,12 @@ from fepsa.evaluation.header import feasibility_of
 from fepsa.numerics.surrogates.derivatives import Derivatives, derivatives
 from fepsa.problem.roles import Limit
 
-MAX_POINTS = 10_000  # the nearest so many are fitted, so that a long run is not copied
-MAX_VARIABLES = 100  # continuous ones; the fits cost as their cube
-CLOSE = 1e-4  # lengths of the variables: a limit this near to x binds
-NEAR = 0.01  # of how far a variable has moved: a bound beyond it cannot bind
-NOISE = 3  # standard deviations of a draw, within which a noisy limit binds
-PENALTY = 1e19  # so large an output marks a failure
+MAX_POINTS = 10_000  # only the nearest points are fitted, so that a long history is not copied
+MAX_VARIABLES = 100  # continuous ones; the cost of a fit grows as the cube of their number
+CLOSE = 1e-4  # in length scales: a limit this close to x is active
+NEAR = 0.01  # of the range that a variable has covered: a more distant bound cannot be active
+NOISE = 3  # standard deviations of one evaluation, within which a noisy limit is active
+PENALTY = 1e19  # an output this large is a penalty that marks a failure
 
 
 class Side(NamedTuple):
@@ -49,11 +49,13 @@ class Surroundings:
         The values at the result's point; for a front, a row for each point.
     active : ndarray or None
         Nonzero for each g and h that the probes found active; None without probes, or at a kink.
+    first : int
+        The first column of the constraints, which is the number of objectives.
     """
 
     def __init__(self, result: Any) -> None:
         history, n = result.history, result.x.shape[-1]
-        header = history.header or {"run": {}, "problem": {}}  # an old result has none
+        header = history.header or {"run": {}, "problem": {}}  # old pickled results have none
         problem, self.result, self.roles = header["problem"], result, history.roles
         self.names = header["run"].get("names") or [f"x[{k}]" for k in range(n)]
         self.tolerances = feasibility_of(header) if history.header else Feasibility(1e-8, 1e-6)
@@ -63,7 +65,7 @@ class Surroundings:
         self.smooth = np.equal(problem.get("granularity", 0), 0) & (self.lower < self.upper)
         self.smooth[self.choices] = False
         self.noisy, self.first = "draws" in result, math.prod(history.f.shape[1:])
-        self.active = result.get("_active", result.get("multipliers"))  # an old result has those
+        self.active = result.get("_active", result.get("multipliers"))  # as old pickles have it
         linear = np.array(problem.get("linear", []), dtype=float).reshape(-1, n + 2)
 
         known = [one for one in history.known if one.checked and not one.reading.failed]
@@ -78,36 +80,36 @@ class Surroundings:
         self.here = self._with_linear(result.x, own)
 
     def excess(self, side: Side, values: Array) -> Array:
-        """By how much the worst entry breaks the limit, in the user's units; negative inside."""
+        """How far the worst entry exceeds the limit, in the user's units; negative if slack."""
         entries = values[..., side.columns]
         entries = np.abs(entries) if side.limit.kind == "equality" else entries
         return entries.max(axis=-1, initial=-np.inf) * abs(side.unit)
 
     def holds(self, side: Side, values: Array) -> Array:
-        """Whether the limit is met, within the run's tolerance. No point breaks a linear one."""
+        """Whether the limit is met within the run's tolerance. Linear constraints always are."""
         equality = side.limit.kind == "equality"
         tolerance = self.tolerances.h_tol if equality else self.tolerances.g_tol
         return (self.excess(side, values) <= tolerance * abs(side.unit)) | (side.row is not None)
 
     @cached_property
     def broken(self) -> Array:
-        """Which points break which limit: a row for each of the `sides`."""
+        """Which points violate which limit, with a row for each of the `sides`."""
         rows = [~self.holds(side, self.table) for side in self.sides]
         return np.array(rows, dtype=bool).reshape(len(self.sides), len(self.table))
 
     @cached_property
     def changes(self) -> Array:
-        """The table less the values at x. A g of minus infinity counts as merely huge."""
+        """The table minus the values at x, with infinities clipped."""
         return self.table.clip(-HUGE, HUGE) - self.here.clip(-HUGE, HUGE)
 
     @cached_property
     def lengths(self) -> Array:
-        """Of the variables: as the run measured them, or else a tenth of how far they moved."""
+        """The variables' length scales: as measured, or else a tenth of the range covered."""
         return np.where(self._spread > 0, self.result.get("scale", self._spread / 10), 1.0)
 
     @cached_property
     def axes(self) -> Array:
-        """Columns of one length, along the continuous variables as far as equalities let them."""
+        """Unit columns that span the moves of continuous variables within the linear equalities."""
         planes = [s.row for s in self.sides if s.row is not None and s.limit.kind == "equality"]
         rows = np.reshape(planes, (-1, len(self.names))) * self.smooth * self.lengths
         identity, tied = np.eye(len(self.names)), rows.any(axis=0)
@@ -116,7 +118,7 @@ class Surroundings:
 
     @cached_property
     def model(self) -> Derivatives:
-        """Of each column of the table along each axis, with the discrete variables as at x."""
+        """The derivatives of each column along each axis, with the discrete variables fixed."""
         distances = cdist(self.x, self.result.x[None], "seuclidean", V=self.lengths**2)[:, 0]
         nearest = np.sort(distances.argsort()[:MAX_POINTS])
         moves, changes = (self.x[nearest] - self.result.x) / self.lengths, self.changes[nearest]
@@ -131,13 +133,13 @@ class Surroundings:
 
     @cached_property
     def reach(self) -> Array:
-        """How much each column surely changes within a length."""
+        """A lower bound on each column's change over one length scale."""
         sure = np.maximum(np.abs(self.model.slopes) - self.model.slope_errors, 0.0)
         return np.linalg.norm(sure, axis=0)
 
     @cached_property
     def binding(self) -> Array:
-        """Which columns are constraints at their limits; for a front, at each point."""
+        """Which columns are active constraints; for a front, a row for each point."""
         if self.here.ndim > 1:  # the points of a front are less exact, and have no probes
             usual = np.nan_to_num(np.median(np.abs(self.table), axis=0), posinf=0.0)
             near = np.tile(10 * CLOSE * usual + self.tolerances.g_tol, (len(self.here), 1))

@@ -11,17 +11,32 @@ from fepsa.evaluation.journal_format import read_journal, usable
 from fepsa.evaluation.known import merged
 from fepsa.goals.front_report import Labels, conclude_front
 from fepsa.goals.leaders import Leaders
-from fepsa.goals.report import conclude
+from fepsa.goals.report import best_point, conclude
 from fepsa.goals.result import Result
 from fepsa.problem.roles import Roles
 from fepsa.tools.direct.violation import NORMS, squared_violation
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """The result so far of the run in a journal, without its function: of `pareto`, a `Front`.
+    """Read the result so far from a journal, without the function.
 
-    Beside the usual fields it has ``names``, ``method`` and ``maximize``. A journal holds
-    evaluations only, so the status is ``UNFINISHED`` and there is no population or logbook.
+    Parameters
+    ----------
+    path : str or path-like
+        The journal of a finished or a running search.
+
+    Returns
+    -------
+    Result or Front
+        With the further fields ``names``, ``method`` and ``maximize``. A journal holds only
+        evaluations, so the status is ``UNFINISHED``, and the population and logbook are empty.
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 2], max_evals=5, journal="run.jsonl")
+    >>> loaded = fepsa.load("run.jsonl")
+    >>> loaded.nfev, loaded.fun == result.fun
+    (5, True)
     """
     header, entries, known, *_ = read_journal(path)
     entries, known = usable(header, entries, known)
@@ -40,7 +55,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         origins = [entry.origin.renumbered(rows) for entry in entries]
         record.append(np.array([entry.x for entry in entries]), readings, origins)
     if objectives == 1:
-        result = conclude(record, np.full(n, np.nan), Status.UNFINISHED)
+        result = conclude(best_point(record, np.full(n, np.nan)), record, Status.UNFINISHED)
     else:
         labels = Labels(run["names"], run["objective_names"], problem["maximize"])
         result = conclude_front(Leaders(record), labels, Status.UNFINISHED)

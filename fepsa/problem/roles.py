@@ -85,6 +85,11 @@ class Roles:
         return self.objectives[0] if self.squares else ""
 
     @property
+    def label(self) -> str:
+        """What reports call the single objective."""
+        return "sum of squares" if self.squares else next(iter(self.objectives), "f")
+
+    @property
     def g(self) -> list[Limit]:
         """The inequalities, in the order of g."""
         return [limit for limit in self.limits if limit.kind != "equality"]

@@ -137,7 +137,7 @@ def test_discrete_variables_show_the_steps_that_a_limit_blocks():
     result = design(variables={"width": Integer(20, 200), "depth": Integer(20, 300, step=5)})
     assert result.sensitivities == {} and "the variables are discrete" in words(result)
     mass, excess = re.search(
-        r"mass = (\S+), and breaks only 'sag at most 30', by (\S+)\.", words(result)
+        r"mass = (\S+), and violates only 'sag at most 30', by (\S+)\.", words(result)
     ).groups()
     assert "depth 100 to 95 -2 width 26 to 25 -1.6" in words(result)
     outputs = result.history.outputs
@@ -148,7 +148,7 @@ def test_discrete_variables_show_the_steps_that_a_limit_blocks():
 @pytest.mark.parametrize(
     ("limits", "conflict"),
     [
-        ({"mass": (None, 5)}, "meets 'mass at most 5'. The nearest missed"),
+        ({"mass": (None, 5)}, "meets 'mass at most 5'. The nearest point misses"),
         ({"stress": (None, 1e6), "slenderness": (0, 99), "mass": (None, 20)}, "together"),
     ],
 )

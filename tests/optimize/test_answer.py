@@ -15,6 +15,11 @@ def test_an_infeasible_problem_says_so(solve):
     assert "no feasible point" in result.message.lower()
 
 
+def test_a_run_that_is_cut_short_says_that_its_point_is_not_confirmed(solve):
+    result = solve(lambda x: (x[0] - 0.7) ** 2, [-1], bounds=[(-2, 2)], max_evals=3)
+    assert not result.success and "x is not confirmed as a minimum" in result.message
+
+
 def test_every_budget_is_kept_and_gives_the_best_call(solve, recorded):
     for budget in (*range(1, 15), 21, 30):
         fun = recorded(lambda x: abs(x[0] - 0.7))

@@ -61,7 +61,7 @@ def test_a_confirmed_point_is_no_success_while_a_neighbour_is_untried():
     result = run(
         {"kind": 0, "y": 0}, lambda p: p["kind"] + p["y"], variables=variables, max_evals=30
     )
-    assert result.fun == 0 and not result.success and "have not had" in result.message
+    assert result.fun == 0 and not result.success and "not been searched" in result.message
 
 
 @pytest.mark.parametrize("extra", [{}, {"k": Choice([1, 2, 7], ordered=True)}])
