@@ -1,4 +1,9 @@
-"""Constrained optimization without derivatives, as operators in DEAP's style."""
+"""Constrained optimization without derivatives, built from operators in DEAP's style.
+
+Start with `minimize`. `least_squares` fits data, `pareto` takes several objectives, `multistart`
+finds all local optima, and `compare` benchmarks methods. The methods are in `fepsa.strategies`,
+and their operators in `fepsa.tools`.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -1,1 +1,1 @@
-"""Drivers of the loop: `minimize`, the ask/tell `Optimizer`, and their result."""
+"""The entry points, such as `minimize` and `Optimizer`, and the code that assembles a run."""

@@ -1,4 +1,4 @@
-"""How many points are evaluated at once, while workers join."""
+"""The number of points that are evaluated at once, which grows as workers join a cluster."""
 
 import time
 from typing import Any
@@ -7,15 +7,15 @@ from fepsa.evaluation.journal import Journal
 from fepsa.evaluation.workers import count_workers, is_dask
 from fepsa.optimize.settings import Settings
 
-RECOUNT = 0.25  # seconds between counts of the workers, since each may be a trip to a scheduler
-QUICK = 1.0  # seconds a call, below which the 30 ms of a trip through Dask are worth hiding
+RECOUNT = 0.25  # seconds between counts of the workers, since a count may use the network
+QUICK = 1.0  # seconds per call, below which it pays to hide Dask's latency of 30 ms
 
 
 class BatchSize:
-    """The stated size, or else the most workers seen so far.
+    """The user's batch size, or else the largest number of workers seen so far.
 
-    `growth` lists ``[evaluations, size]`` for each rise. A resumed run rises as its journal did,
-    and so can replay it; only then does it look at its own workers.
+    `growth` lists ``[evaluations, size]`` for each increase. A resumed run repeats the increases in
+    its journal, so that the replay matches, and only then counts its own workers.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -28,17 +28,17 @@ class BatchSize:
 
     @property
     def elastic(self) -> bool:
-        """Whether the size may rise."""
+        """Whether the size may grow."""
         return self._stated is None and (self._workers is not None or bool(self.growth))
 
     def first(self, earlier: dict[str, Any]) -> int:
-        """The size to begin with, given what a journal says of its run."""
+        """The initial size. `earlier` holds the settings of the journal's run, if there is one."""
         self._size = self._stated or earlier.get("batch_size") or self._count
         self.growth = [] if self._stated else earlier.get("growth", [])
         return self._size
 
     def now(self, evaluations: int, journal: Journal | None) -> int:
-        """The size after so many evaluations."""
+        """The size after this number of evaluations."""
         # A replay could not tell apart two generations that begin at the same count.
         if not self.elastic or (evaluations == self._evaluations and not self._asynchronous):
             return self._size
@@ -53,7 +53,7 @@ class BatchSize:
         return self._size
 
     def _wanted(self, evaluations: int) -> int:
-        """One point for each worker, and one in its queue if it would wait for the network."""
+        """One point per worker, or two if the worker would otherwise wait for the network."""
         now = time.monotonic()
         if now > self._counted + RECOUNT:
             self._count, self._counted = count_workers(self._workers), now

@@ -1,4 +1,4 @@
-"""The plans that the entry points choose among, with the toolboxes that each needs."""
+"""Wrapping the user's method in the plans that choices and noise need."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from fepsa.tools.direct.violation import squared_violation
 
 
 def read_method(method: Any, options: Mapping[str, Any] | None, problem: Problem) -> Method:
-    """The user's ``method=`` and ``options=``, with each name made a toolbox."""
+    """The user's ``method=`` and ``options=``, with each name replaced by its toolbox."""
     if isinstance(method, Composite) and options:
         raise ValueError("options go with a method's name; a plan is configured already")
     several = problem.objectives > 1
@@ -26,7 +26,7 @@ def read_method(method: Any, options: Mapping[str, Any] | None, problem: Problem
 
 
 def among_choices(method: Method, problem: Problem) -> Method:
-    """The method, in each combination of the unordered choices if there are any."""
+    """The method, inside an extended poll if the problem has unordered choices."""
     return ExtendedPoll.of(method) if problem.variables.unordered.any() else method
 
 

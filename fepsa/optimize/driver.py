@@ -12,7 +12,7 @@ from fepsa.optimize.session import Session
 
 
 def drive(session: Session) -> Result:
-    """Evaluate all that the scheduler submits. Any exception leaves with ``error.result``."""
+    """Run the session to its end. An exception carries the result so far as ``error.result``."""
     settings, batch_size = session.settings, session.scheduler.batch_size
     try:
         if session.problem.fun is None:
@@ -29,9 +29,9 @@ def drive(session: Session) -> Result:
 
 
 def _evaluate(session: Session, workers: Workers, faults: Faults) -> None:
-    """Hand out the points of each new round, and let the run go on whenever a round is back."""
+    """Submit each new round of points to the workers, and resume the run when one is complete."""
     finished, progress = workers.finished(), session.progress
-    left: dict[Round, int] = {}  # the points of each round that have no final reading
+    left: dict[Round, int] = {}  # the number of unfinished points in each round
     under_way = 0
     for rounds in session.rounds():
         for batch in rounds:
@@ -49,7 +49,7 @@ def _evaluate(session: Session, workers: Workers, faults: Faults) -> None:
             left[batch] = waiting = left[batch] - count
             if faults.troubled:
                 session.scheduler.suspended = faults.fatal
-                if not (under_way and workers.parallel):  # calls under way are paid for
+                if not (under_way and workers.parallel):  # wait for the running calls
                     faults.raise_if_fatal()
             if progress.shown:
                 progress.show(len(batch.x) - waiting)

@@ -1,4 +1,4 @@
-"""What a call that went wrong means: another attempt, a failed point, or the end of the run."""
+"""Deciding whether a failed call is retried, is recorded as a failed point, or ends the run."""
 
 import contextlib
 import operator
@@ -9,14 +9,14 @@ from fepsa.optimize.settings import Settings
 from fepsa.problem.outputs import OutputError, Reading, Terminated, UnreadableOutput
 
 SHUTDOWN_LAG = 1.0  # seconds by which a batch system's signal may reach us after our simulators
-MAX_UNREAD = 8  # outputs, with none read: the start, and points both near it and far from it
-MAX_SKIPPED = 50  # the same under on_error="skip": it finds a good tenth of the space, 99 in 100
+MAX_UNREAD = 8  # unreadable outputs before any good one, after which the run ends
+MAX_SKIPPED = 50  # the same for on_error="skip": 99% sure to hit a working tenth of the space
 
 _ERROR = operator.attrgetter("error")
 
 
 class Faults:
-    """Stands between the workers and the gateway, and passes on the readings that are final."""
+    """Passes the workers' readings to the gateway, except those that are to be retried."""
 
     def __init__(self, gateway: Gateway, settings: Settings) -> None:
         self._gateway, self._retries = gateway, settings.retries
@@ -26,10 +26,10 @@ class Faults:
         self._unread: list[tuple[Round, int, BaseException]] = []
         self._errors: list[tuple[Round, int, BaseException]] = []
         self._shutdown_until = 0.0
-        self.troubled = False  # a call has raised or is to be made again; until then, skip checks
+        self.troubled = False  # until a call raises or is retried, the driver skips its checks
 
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> list[int]:
-        """Take finished calls, and return the places of those that are to be made again."""
+        """Take finished calls, and return the batch positions of those to retry."""
         again = []
         if self._retries or any(map(_ERROR, readings)):
             self.troubled = True
@@ -45,17 +45,17 @@ class Faults:
 
     @property
     def raised(self) -> bool:
-        """Whether a call has raised an error that ends the run, whatever the others bring."""
+        """Whether a call has raised an error that ends the run."""
         return bool(self._errors)
 
     @property
     def fatal(self) -> bool:
-        """Whether the run must end, as far as the finished calls tell."""
+        """Whether the run must end, because of an error or of too many unreadable outputs."""
         unreadable = len(self._unread) >= self._patience and self._gateway.record.shape is None
         return self.raised or unreadable
 
     def raise_if_fatal(self) -> None:
-        """Raise the error of the earliest point, which it names."""
+        """Raise the error of the earliest failed point, with a note that names the point."""
         if not self.fatal:
             return
         batch, place, error = min(self._errors or self._unread[:1], key=lambda fault: fault[1])
@@ -74,7 +74,7 @@ class Faults:
         raise error
 
     def await_shutdown(self) -> None:
-        """Before a call that was ended from outside is made again, give our own end its time."""
+        """Wait before retrying a call that was killed, in case this process is killed next."""
         time.sleep(max(self._shutdown_until - time.monotonic(), 0.0))
 
     def _is_final(self, batch: Round, place: int, reading: Reading) -> bool:
@@ -94,5 +94,5 @@ class Faults:
                 self._unread.append((batch, place, error))
         elif malformed or not self._skipping:
             self._errors.append((batch, place, error))
-            return reading.outputs is not None  # they are paid for, whatever they lack
+            return reading.outputs is not None  # keep named outputs, even incomplete ones
         return True

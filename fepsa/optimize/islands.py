@@ -1,4 +1,4 @@
-"""`islands`: one call that runs several methods, whose members migrate."""
+"""`islands`: the island model, with a method for each island."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -32,29 +32,35 @@ def islands(
     migrate: Migration | None = None,
     **keywords: Unpack[CallKeywords],
 ) -> Result:
-    """Evolve a population for each method under one budget, and let members migrate.
+    """Evolve one population for each method under a shared budget, with migration between them.
 
     An immigrant joins the island's next offspring, so the island's own selection judges it.
 
     Parameters
     ----------
     fun, x0, args, **keywords
-        As for `minimize`. The points of `x0` are dealt to the islands; the others start at random.
+        As for `minimize`. The points of `x0` are shared out; the other islands start at random.
     methods : sequence of str or Toolbox
-        One for each island. `options` apply to those given by name.
+        One for each island. `options` apply to the methods that are given by name.
     interval : int
-        Generations of the slowest island between migrations.
+        The number of generations of the slowest island between migrations.
     migrants : int
-        How many of its best each island sends to the next, by DEAP's ``migRing``.
+        How many of its best individuals each island sends to the next, by DEAP's ``migRing``.
     migrate : callable, optional
-        Takes the place of ``migRing``: it gets a list of lists of individuals and moves them
-        between the lists, in place.
+        Replaces ``migRing``. It gets a list of individuals for each island, and moves individuals
+        between the lists in place.
 
     Returns
     -------
     Result
-        That of the best point, with ``islands``: a result for each island's best point, with its
-        ``population``, ``nit``, ``status`` and the number of ``immigrants`` it received.
+        The best point overall. Its field ``islands`` has a result for each island's best point,
+        with ``population``, ``nit``, ``status`` and the number of ``immigrants`` received.
+
+    Examples
+    --------
+    >>> result = fepsa.islands(lambda x: x @ x, bounds=[(-1, 2)] * 2, max_evals=80, seed=0)
+    >>> len(result.islands), result.fun == min(island.fun for island in result.islands)
+    (4, True)
     """
     if "method" in keywords or isinstance(methods, MethodLike) or not len(methods):
         raise TypeError("islands takes methods=[...], a list with one method for each island")

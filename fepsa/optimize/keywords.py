@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class RunKeywords(TypedDict, total=False):
-    """Of the problem and of the run, whoever calls the function."""
+    """The keywords of the problem and of the run, which `Optimizer` takes too."""
 
     objective: str | Sequence[str] | None
     limits: Mapping[str, tuple[float | None, float | None]] | None
@@ -57,7 +57,7 @@ class RunKeywords(TypedDict, total=False):
 
 
 class CallKeywords(RunKeywords, total=False):
-    """The same, with those of the calls."""
+    """`RunKeywords`, with the keywords on how fepsa calls the function."""
 
     vectorized: bool | None
     workers: Any  # a number, an Executor, a map function or a Dask Client

@@ -21,77 +21,93 @@ def minimize(
     method: MethodLike = "fepsa",
     **keywords: Unpack[CallKeywords],
 ) -> Result:
-    """Minimise f subject to ``g <= 0`` and ``h == 0``, without derivatives.
+    """Minimize f subject to ``g <= 0`` and ``h == 0``, without derivatives.
 
-    It also serves as the ``method=`` of ``scipy.optimize.minimize``, whose ``options`` then hold
-    the keywords below. SciPy's usual options, such as ``maxiter`` and ``maxfev``, are understood.
+    This function also serves as the ``method=`` of ``scipy.optimize.minimize``, whose ``options``
+    then hold the keywords below. SciPy's usual options, such as ``maxfev``, are understood.
 
     Parameters
     ----------
     fun : callable or Problem
         ``fun(x, *args)`` returns ``f``, ``(f, g)`` or ``(f, g, h)``, or a dict of outputs.
-    objective, limits, maximize
-        What a dict's outputs mean, as in ``objective="mass", limits={"stress": (None, 250)}``.
-    x0, args, variables, bounds, constraints
-        See `Problem`, whose other keywords, such as `closed`, `integrality`, `granularity`,
-        `scale`, `vectorized` and the tolerances, are taken here too.
+    x0, args, bounds, constraints, closed, feasibility_tol, equality_tol
+        The start, further arguments of `fun`, and the constraints. See `Problem`.
+    variables, integrality, granularity, scale, names
+        The kinds, scales and names of the variables. See `Problem`.
+    objective, limits, maximize, residuals
+        What the outputs mean, as in ``objective="mass", limits={"stress": (None, 250)}``. See
+        `Problem`.
     method : str, deap.base.Toolbox or plan
         A name in `fepsa.strategies.METHODS`, a toolbox of operators, or a `Plan` of such methods.
-    noise : bool
-        The outputs are random. The answer is then found by regression, and its outputs are means
-        of fresh draws. The run spends its budget, by default 200 (n + 1) evaluations.
-    max_evals : int, optional
-        The most points to evaluate. The default method spends them all on restarts.
-    max_time : float, optional
-        Seconds after which no new batch is begun.
-    max_generations : int, optional
-        The most generations after the start, as ``result.nit`` counts them; SciPy's ``maxiter``.
-    target : float, optional
-        Stop at the first feasible f this low.
-    seed : int or numpy.random.Generator, optional
-        Without one, a seed is drawn and reported as ``result.seed``.
     options : dict, optional
-        Keywords of the method's function in `fepsa.strategies`.
+        Keywords for the method's function in `fepsa.strategies`.
+    noise : bool
+        Whether the outputs are random. The answer is then found by regression, and its outputs are
+        means of fresh evaluations. The run spends its budget, by default 200 (n + 1) evaluations.
+    max_evals : int, optional
+        The budget of evaluations. The default method spends all of it on the search for a better
+        optimum. Without `max_evals` or `max_time`, the limit is 20,000 (n + 1).
+    max_time : float, optional
+        The seconds after which no new batch of evaluations begins.
+    max_generations : int, optional
+        The limit on ``result.nit``, like SciPy's ``maxiter``.
+    target : float, optional
+        Stop at the first feasible point whose f is at most this.
+    seed : int or numpy.random.Generator, optional
+        By default a seed is drawn, and reported as ``result.seed``.
     callback : callable, optional
         Called after each generation with the best point so far (``x``, ``fun``, ``g``, ``h``,
         ``feasible``, ``maxcv``, ``nfev``, ``nit``, ``step``) and the run's ``state``. It stops the
         run by returning True or raising ``StopIteration``.
     progress : bool, optional
-        Show a bar, or in a log a line now and then. By default there is only the bar, in a
-        terminal or notebook once the run has taken a second.
+        Show a progress bar, or occasional lines if the output goes to a log. By default a bar
+        appears in a terminal or notebook once the run has taken a second.
 
     Other Parameters
     ----------------
-    stats, halloffame : deap.tools.Statistics, deap.tools.HallOfFame
-        Compiled on each generation's population into the logbook; updated with every point.
+    stats : deap.tools.Statistics
+        Compiled on each generation's population, and recorded in ``result.logbook``.
+    halloffame : deap.tools.HallOfFame
+        Updated with every evaluated point.
+    vectorized, name, best
+        See `Problem`.
     workers : int, Executor, map function or dask.distributed.Client
-        Where to evaluate. -1 is a process for each core that this one may use.
+        Where to evaluate. A number starts that many processes, and -1 one for each available core.
     batch_size : int
-        Points evaluated at once; by default the number of workers.
+        The number of points evaluated at once; by default the number of workers.
     asynchronous : bool
         Give each worker its next point as soon as it has finished one. The run then depends on
         the order in which the values arrive.
     journal : path
         Append each evaluation to this file, and resume from it if it exists. Named outputs are
-        judged anew if the objective, the limits or the bounds have changed.
+        reused even if the objective, the limits or the bounds have changed.
     retry_failed : bool
-        Forget the journal's failed points, so that they are evaluated when they come up again.
+        Forget the journal's failed points, so that they are evaluated if they come up again.
     known : journal, CSV file, DataFrame, result, or tuple (x, f[, g[, h]]); or a list of them
-        Points evaluated before, which are not in ``history`` or ``nfev``. Those of another problem
-        are refused. Unless they surely come from this function, the best is evaluated again.
+        Points evaluated earlier, which do not count in ``history`` or ``nfev``. Points of another
+        problem are refused. Unless they surely come from this function, the best is evaluated again
+        as a check.
     on_error : {"raise", "skip"}
-        Whether an exception in `fun` ends the run or is a failed point.
+        Whether an exception in `fun` ends the run or counts as a failed point.
     retries : int
-        Further attempts at a point that fails. All of them count as one evaluation.
+        The number of further attempts at a point that fails. Together they count as one evaluation.
     timeout : float
-        Seconds after which an evaluation is ended and is a failed point.
+        The seconds after which an evaluation is stopped and counts as a failed point.
     cache : bool
-        False evaluates a point anew each time, as `noise` does.
+        If False, a repeated point is evaluated again, as it is with `noise`.
 
     Returns
     -------
     Result
-        An exception, Ctrl-C too, carries the result so far as ``error.result``.
+        If the run raises, even by Ctrl-C, the result so far is in ``error.result``.
+
+    Examples
+    --------
+    >>> def fun(x):
+    ...     return (x[0] - 3) ** 2, [x[0] - 2]  # f, and the constraint x[0] - 2 <= 0
+    >>> result = fepsa.minimize(fun, [0.0], options={"restarts": 0}, seed=0)
+    >>> result.success, result.x.round(3)
+    (True, array([2.]))
     """
     problem, settings = read_arguments(fun, translated({"method": method, **keywords}), x0, args)
     problem.refuse_several_objectives()

@@ -13,13 +13,13 @@ from fepsa.goals.goal import Goal
 from fepsa.optimize.settings import Settings
 from fepsa.plans.plan import FEW
 
-FULL_LOG = 1000  # later generations are logged ever more sparsely: a record outweighs a point
+FULL_LOG = 1000  # later generations are logged ever more sparsely, to save memory
 
 
 class Monitor:
-    """Reports each generation. Every report takes its answer from the goal."""
+    """Reports each generation. All reports take the best point from the goal, so they agree."""
 
-    state: State  # that of the latest generation
+    state: State  # the state of the latest generation
 
     def __init__(self, goal: Goal, scheduler: Scheduler, settings: Settings) -> None:
         self._goal, self._record, self._scheduler = goal, goal.record, scheduler
@@ -31,7 +31,7 @@ class Monitor:
         self._stopped = False
 
     def report(self, state: State | None) -> None:
-        """Report a generation of a state; or with None a plan's own points, if there are a few."""
+        """Report a generation. A state of None is a plan's own points, reported if enough."""
         if self._stopped or (state is None and self._record.size < self._seen + FEW):
             return
         self.generation, self.state = self.generation + 1, state or self.state
@@ -86,12 +86,12 @@ class Progress:
         self.shown = False
 
     def open(self, progress: bool | None) -> None:
-        """Begin to show, if the user wants it."""
+        """Open the progress bar, if the user wants one."""
         self._bar = open_bar(progress, self._total, "eval")
         self.shown = self._bar is not None
 
     def show(self, under_way: int = 0) -> None:
-        """Catch up with the record, and with the finished points of a round that is not in it."""
+        """Update the bar. `under_way` counts the finished points of an incomplete round."""
         if self._bar is None:
             return
         if text := self._goal.caption():

@@ -17,7 +17,7 @@ from fepsa.optimize.settings import read_arguments
 from fepsa.plans.multistart.search import Multistart
 from fepsa.problem.statement import Problem
 
-STARTS = 10  # local searches for each of n + 1, where nothing else limits them
+STARTS = 10  # times n + 1: the number of local searches in a run without a budget
 FRUGAL_STEP = 1e-5  # a pattern search's last digits cost more than another start
 ONE_MEMBER = {"mu_feasible": 1, "mu_infeasible": 1}
 
@@ -35,39 +35,48 @@ def multistart(
     within: float | None = None,
     **keywords: Unpack[CallKeywords],
 ) -> Result:
-    """Find the distinct feasible local optima, and list each once. See docs/how-to/multistart.md.
+    """Find the distinct feasible local optima, by local searches from many starts.
 
-    All local searches, samples and tests share one budget, cache and journal, and run side by side
-    on the workers.
+    All searches share one budget, cache and journal, and run side by side on the workers.
 
     Parameters
     ----------
     fun, x0, args, method, **keywords
-        As for `minimize`. The points of `x0` are the first starts. A pattern search given by
-        name ends at ``min_step=1e-5``, and "fepsa-classic" keeps one member of each kind, unless
-        `options` say otherwise: the budget is better spent on more starts.
+        As for `minimize`. The points of `x0` are the first starts. To save budget for more starts,
+        a pattern search given by name stops at ``min_step=1e-5``, and "fepsa-classic" keeps one
+        feasible and one infeasible member, unless `options` say otherwise.
     starts : int, optional
-        Make just so many searches, from `x0` and then from space-filling starts; without a budget,
-        10 (n + 1). By default the budget is spent, on starts that samples and optima suggest too.
+        The number of local searches, from `x0` and then from space-filling points. By default the
+        whole budget is spent, also on starts suggested by samples and by the optima found. Without
+        a budget, the default is 10 (n + 1).
     radius : float, optional
-        Optima this close in every scaled variable, where 1 is a unit step, count as one. By
-        default only the evaluations between them decide.
+        Optima this close in every scaled variable count as one. By default only the values of f
+        between two optima decide that.
     keep : int, optional
-        List only so many of the best optima, and give up local searches that cannot reach them.
+        List only this many of the best optima, and stop local searches that cannot reach them.
     within : float, optional
-        The same for the optima whose f is at most this much above the best; 0 for the global ones.
+        Likewise, list only optima whose f is at most this much above the best. 0 gives the global
+        optima.
 
     Returns
     -------
     Result
-        That of the best point, with these further fields.
+        The best point, with these further fields:
 
-        - ``optima``: a result for each, best first, with ``hits`` (the searches that reached it),
-          ``flat`` (it stands for a level valley) and ``converged`` (probes confirmed it; false only
-          where f is too rough for them). A search that the budget cut short gives no optimum.
-        - ``unconfirmed``: the same for other ends of local searches, whose ``message`` says why.
+        - ``optima``: a result for each optimum, best first, with ``hits`` (how many searches
+          reached it), ``flat`` (it represents a valley of constant f) and ``converged`` (it is
+          confirmed; false only where f is too rough to test). Unfinished searches give no optimum.
+        - ``unconfirmed``: the other end points of local searches, each with a ``message``.
         - ``chance_of_more``: a rough estimate of the probability that a wanted optimum is missing.
         - ``starts``: the number of local searches begun.
+
+    Examples
+    --------
+    >>> def wells(x):
+    ...     return (x[0] ** 2 - 1) ** 2
+    >>> found = fepsa.multistart(wells, [[-1.2], [1.2]], bounds=[(-2, 2)], starts=2, seed=0)
+    >>> sorted(round(optimum.x.item(), 2) for optimum in found.optima)
+    [-1.0, 1.0]
     """
     count = None if starts is None else whole("starts", starts)
     radius = 0.0 if radius is None else positive("radius", radius)

@@ -1,4 +1,4 @@
-"""`Optimizer`: the same run, with the user calling the function."""
+"""`Optimizer`: the ask-and-tell interface, in which the user calls the function."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn, Unpack
@@ -22,18 +22,27 @@ CALLERS_BUSINESS = ("workers", "timeout", "retries", "on_error", "vectorized", "
 class Optimizer:
     """Ask for points, evaluate them anywhere, and tell the outputs.
 
-    ``ask()`` gives the very points that `minimize` would evaluate. With several ``objectives`` they
-    are those of `pareto`, and the result is a `Front`. ``ask(k)`` gives more points whatever is
-    pending. With a ``journal``, the pending points outlast the process.
-
-    Points are a ``(k, n)`` array, or with ``variables=`` a list of dicts. A wrong call, or a
-    journal that cannot be written, raises and changes nothing.
+    ``ask()`` gives the same points that `minimize` would evaluate, or `pareto` if there are several
+    objectives. Points are a ``(k, n)`` array, or with ``variables=`` a list of dicts. With a
+    ``journal``, the run and its pending points survive the process. An invalid call, or a journal
+    that cannot be written, raises an error and changes nothing.
 
     Parameters
     ----------
     x0 : array_like, dict or Problem, optional
-    method, objectives, **keywords
-        Those of `minimize`, but for the ones about calling the function.
+    objectives : int, optional
+        With more than one objective, the result is a `Front`.
+    method, **keywords
+        As for `minimize`, except the keywords on calling the function, such as `workers`.
+
+    Examples
+    --------
+    >>> optimizer = fepsa.Optimizer([1.0, 2.0], max_evals=10, seed=0)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell(points, [x @ x for x in points])
+    >>> optimizer.result().nfev
+    10
     """
 
     @showing(RunKeywords)
@@ -66,19 +75,43 @@ class Optimizer:
         return self._as_given(self._worker.pending.values())
 
     def ask(self, count: int | None = None) -> Any:
-        """So many more points; fewer, or none, only as the run comes to its end.
+        """Get points to evaluate.
 
-        Without a `count` it gives the pending points, or the next batch if there are none. So
-        asking again gives the same.
+        Parameters
+        ----------
+        count : int, optional
+            The number of new points, whatever is pending. Fewer come only at the end of the run.
+            By default the pending points are returned again, or the next batch if there are none.
+
+        Returns
+        -------
+        ndarray of shape (k, n), or list of dict
+
+        Examples
+        --------
+        >>> fepsa.Optimizer(bounds=[(0, 1)] * 2).ask(3).shape
+        (3, 2)
         """
         self._need_a_run()
         numbers = self._worker.ask(None if count is None else whole("count", count))
         return self._as_given(map(self._worker.pending.__getitem__, numbers))
 
     def tell(self, points: Any, outputs: Sequence[Any]) -> None:
-        """Give one output, as `fun` would return it, for any of the pending points in any order.
+        """Report the outputs of any of the pending points, in any order.
 
-        A point may have been rounded. It is then recorded as it is told.
+        Parameters
+        ----------
+        points : array_like or list of dict
+            Points from `ask`. A point may have been rounded, and is then recorded as rounded.
+        outputs : sequence
+            For each point, what the function of `minimize` would return. None marks a failure.
+
+        Examples
+        --------
+        >>> optimizer = fepsa.Optimizer(bounds=[(0, 1)] * 2)
+        >>> optimizer.tell(optimizer.ask(3)[:2], [4.0, 2.5])
+        >>> len(optimizer.pending), optimizer.result().fun
+        (1, 2.5)
         """
         if len(x := self._read("tell", points, outputs)):
             asked = self._find("tell", x).items()
@@ -88,9 +121,19 @@ class Optimizer:
             self._worker.tell(list(map(Told, (number for number, _ in asked), x, readings)))
 
     def add(self, points: Any, outputs: Sequence[Any]) -> None:
-        """Give the outputs of points that nobody asked for. They count as evaluations.
+        """Report the outputs of points that did not come from `ask`. They count as evaluations.
 
-        Without ``noise``, a point that has this value already is passed over.
+        Parameters
+        ----------
+        points, outputs
+            As for `tell`. Without ``noise``, a point that already has the same outputs is skipped.
+
+        Examples
+        --------
+        >>> optimizer = fepsa.Optimizer(bounds=[(0, 1)] * 2)
+        >>> optimizer.add([[0.2, 0.4]], [1.5])
+        >>> optimizer.result().x
+        array([0.2, 0.4])
         """
         given, worker, seen = (
             self._read("add", points, outputs),
@@ -108,16 +151,29 @@ class Optimizer:
             worker.tell(told)
 
     def drop(self, points: Any) -> None:
-        """Give pending points up, at no cost. For one that has failed, `tell` None instead."""
+        """Withdraw pending points, at no cost to the budget.
+
+        Parameters
+        ----------
+        points : array_like or list of dict
+            Points from `ask` that will not be evaluated. For a failed point, `tell` None instead.
+
+        Examples
+        --------
+        >>> optimizer = fepsa.Optimizer(bounds=[(0, 1)] * 2)
+        >>> optimizer.drop(optimizer.ask(3)[:1])
+        >>> len(optimizer.pending)
+        2
+        """
         if len(x := self._read("drop", points)):
             self._worker.drop(list(self._find("drop", x)))
 
     def result(self) -> Result:
-        """The result, at the end or so far."""
+        """The `Result` or `Front`, at the end of the run or so far."""
         return self._session.result()
 
     def close(self) -> None:
-        """End the run early, and release its journal, in which the pending points stay."""
+        """End the run early and release its journal, which keeps the pending points."""
         self._worker.close()
 
     def __reduce__(self) -> NoReturn:
@@ -144,7 +200,7 @@ class Optimizer:
         return x.reshape(-1, n)
 
     def _find(self, call: str, x: Array) -> dict[int, Array]:
-        """The pending point that each of these is, by its number."""
+        """The pending points that match the rows of x, by their numbers."""
         self._worker.hand_out_ready()
         self._need_a_run()
         numbers = list(pending := self._worker.pending)

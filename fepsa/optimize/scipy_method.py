@@ -1,4 +1,4 @@
-"""Translating SciPy's habits: its call of a custom method, and the options of its own methods."""
+"""Accepting SciPy's option names, and calls from ``scipy.optimize.minimize``."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -21,21 +21,21 @@ UNUSED = (
     *("fatol", "ftol", "gtol", "eps", "finite_diff_rel_step", "rhobeg", "initial_tr_radius"),
     *("adaptive", "initial_simplex", "direc", "return_all", "iprint", "verbose"),
 )
-# Keywords of ours that SciPy's users put in `options`, and that no method has as an option.
-LIFTED = (*RENAMED, *STEP_TOLERANCES, *UNUSED)
+# SciPy's options, which are accepted both as keywords and inside `options`.
+SCIPY_OPTIONS = (*RENAMED, *STEP_TOLERANCES, *UNUSED)
 
 
 def translated(keywords: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `minimize`, with what is SciPy's among them or in `options` made ours."""
+    """The keywords of `minimize`, with SciPy's names replaced by ours, also inside `options`."""
     ours = {"callback": None, "options": None} | keywords
     if "hessp" in ours:  # scipy.optimize.minimize is the caller
         ours = {key: value for key, value in ours.items() if key not in DERIVATIVES}
         if callable(ours["callback"]):
             ours["callback"] = _as_scipy_calls(ours["callback"])
-    theirs = {key: ours.pop(key) for key in LIFTED if key in ours}
+    theirs = {key: ours.pop(key) for key in SCIPY_OPTIONS if key in ours}
     if isinstance(options := ours["options"], Mapping):
-        theirs |= {key: options[key] for key in LIFTED if key in options}
-        ours["options"] = {key: value for key, value in options.items() if key not in LIFTED}
+        theirs |= {key: options[key] for key in SCIPY_OPTIONS if key in options}
+        ours["options"] = {key: value for key, value in options.items() if key not in SCIPY_OPTIONS}
     theirs = {key: value for key, value in theirs.items() if value is not None}
     for key in RENAMED.keys() & theirs.keys():
         name, value = RENAMED[key], bool(theirs[key]) if key == "disp" else theirs[key]

@@ -1,4 +1,4 @@
-"""One run, put together: its gateway, journal, scheduler, goal, reports and solver."""
+"""Assembling one run from its gateway, journal, scheduler, goal, reports and solver."""
 
 import contextlib
 import dataclasses
@@ -33,11 +33,11 @@ from fepsa.plans.method import Composite, Method, solver_for, toolboxes_of
 from fepsa.problem.statement import Problem
 from fepsa.tools.direct.violation import NORMS
 
-SAFETY_BUDGET = 20_000  # evaluations for each of n + 1, so that a run without any limit ends
+SAFETY_BUDGET = 20_000  # times n + 1 evaluations, so that a run without any limit still ends
 
 
 class Session:
-    """Runs a method towards a goal, and gives out the rounds of points for the black box."""
+    """Runs a method towards a goal, and yields the rounds of points that must be evaluated."""
 
     def __init__(
         self,
@@ -83,16 +83,16 @@ class Session:
             on_error.pop_all()
 
     def rounds(self) -> Iterator[list[Round]]:
-        """The whole run, as the new rounds. Fill one by `Gateway.deliver` before the next."""
+        """Yield new rounds until the run ends. Complete one by `Gateway.deliver` each time."""
         self.progress.open(self.settings.progress)
         self.finish((yield from self.serve()))
 
     def serve(self) -> Generator[list[Round], None, Status]:
-        """The same for a caller that will `finish` the run itself, with the returned status."""
+        """Like `rounds`, but return the status and leave it to the caller to `finish` the run."""
         return self.scheduler.serve(self._steps())
 
     def restart(self) -> None:
-        """Begin the method anew, with all the evaluations so far as its arrivals."""
+        """Start the method again, and give it all the evaluations so far."""
         self._begin(self._method)
         rows = list(range(self.gateway.record.size))
         self.gateway.arrivals[:] = [self.gateway.record.unscaled(rows)] if rows else []
@@ -132,7 +132,7 @@ class Session:
         return result
 
     def _begin(self, method: Method) -> None:
-        """Make the solver. A plan's methods are tried at once, though it may start them late."""
+        """Make the solver. A plan's toolboxes are set up once now, so that errors come early."""
         problem, seeds = self.problem, np.random.SeedSequence(self.seed)
         context = Context(problem, self.scheduler, self.goal.confirm, self.monitor.report, seeds)
         setup = Setup(context, problem.space, problem.starts, self.settings.persistent)
@@ -142,7 +142,7 @@ class Session:
         self.monitor.state = [*self.solver.states, *tried][0]
 
     def _steps(self) -> Steps[Status]:
-        """The solver's, after any known points that need a check."""
+        """Evaluate the known points that need a check, and then advance the solver."""
         scheduler, arrivals = self.scheduler, self.gateway.arrivals
         yield from scheduler.evaluate_all(self._warm_start.requests(), Account())
         steps, elastic = self.solver.advance(), self._sizes.elastic
@@ -177,7 +177,7 @@ class Session:
         }
 
     def _note_the_settings(self, journal: Journal) -> None:
-        """A run that made no call has yet to tell `load` of its tolerances."""
+        """Update the journal's header, so that `load` has the tolerances even without a call."""
         try:
             journal.append(())
         except (OSError, JournalError) as error:
@@ -186,9 +186,8 @@ class Session:
     def _limits(self) -> Limits:
         settings = self.settings
         usual = (USUAL_BUDGET if settings.noise else SAFETY_BUDGET) * (self.problem.n + 1)
-        target = (
-            None if settings.noise else settings.target
-        )  # a single draw would meet it by chance
+        # Under noise, a single evaluation could meet the target by chance.
+        target = None if settings.noise else settings.target
         return Limits(
             max_evals=settings.max_evals or (math.inf if settings.persistent else usual),
             max_time=math.inf if settings.max_time is None else settings.max_time,
@@ -197,7 +196,7 @@ class Session:
 
 
 def session_for(problem: Problem, settings: Settings) -> Session:
-    """The session of a single method: for the best point, or with several objectives the front."""
+    """The session that runs one method, for the best point or for a Pareto front."""
     method = among_choices(read_method(settings.method, settings.options, problem), problem)
     if problem.objectives == 1:
         return Session(problem, settings, BestPoint, method)

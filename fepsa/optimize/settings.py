@@ -15,12 +15,12 @@ from fepsa.evaluation.workers import is_map
 from fepsa.problem.statement import Problem, conflict
 from fepsa.programs.program import Program
 
-USUAL_BUDGET = 200  # evaluations for each of n + 1, where a run has no end of its own
+USUAL_BUDGET = 200  # times n + 1 evaluations, for noisy runs and fronts, which never converge
 
 
 @dataclass(kw_only=True)
 class Settings:
-    """See `fepsa.minimize`. Checked when made."""
+    """The checked settings of a run. `fepsa.minimize` describes each."""
 
     method: Any = "fepsa"
     options: Mapping[str, Any] | None = None
@@ -74,7 +74,7 @@ class Settings:
                 "give workers as a number, an Executor or a Dask Client"
             )
         if self.retry_failed and self.journal is None:
-            raise ValueError("retry_failed concerns the failures in a journal, and there is none")
+            raise ValueError("retry_failed needs journal=, whose failed points it evaluates again")
         if not (self.callback is None or callable(self.callback)):
             raise TypeError(f"callback must be callable, got {self.callback!r}")
         if not isinstance(self.options, Mapping | None):
@@ -90,7 +90,7 @@ class Settings:
 
     @property
     def persistent(self) -> bool:
-        """Whether there is a budget to be spent."""
+        """Whether the user gave a budget of evaluations or of time, which the run then spends."""
         return self.max_evals is not None or (
             self.max_time is not None and self.max_time < math.inf
         )
@@ -117,7 +117,7 @@ def read_arguments(
     if not isinstance(fun, Problem):
         return Problem(fun, **stated), settings
     if "objective" in stated:
-        stated.setdefault("objectives", 1)  # they are counted anew
+        stated.setdefault("objectives", 1)  # the new names decide their number
     elif fun.objectives not in (1, stated.get("objectives", fun.objectives)):
         raise conflict(stated["objectives"], "problem", fun.objectives)
     # A program's direction may have been set since the problem was made.

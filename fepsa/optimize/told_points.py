@@ -1,4 +1,4 @@
-"""The points that a user tells: the pending ones that they stand for, and their checks."""
+"""Matching the points that a user tells to the pending points, and checking them."""
 
 from decimal import Decimal
 from typing import Any
@@ -12,7 +12,7 @@ from fepsa.evaluation.cache import keys_of
 from fepsa.problem.statement import Problem
 
 SINGLE = float(np.finfo(np.float32).eps)  # relative: what is lost in single precision
-COARSEST = 0.25  # in unit steps: a longer move makes another point, whatever its digits
+COARSEST = 0.25  # in scaled variables: a larger difference never counts as rounding
 
 
 def shown(problem: Problem, x: Array) -> Any:
@@ -21,9 +21,9 @@ def shown(problem: Problem, x: Array) -> Any:
 
 
 def shifts(problem: Problem, told: Array, asked: Array) -> Array:
-    """How far one told point is from each asked one, in unit steps; infinite if it is no rounding.
+    """The scaled distance of a told point from each asked point; infinite unless it is rounding.
 
-    A rounding differs by less than 1 in its last digit, and has the same place on any grid.
+    A rounded value differs by less than 1 in its last digit, and is nearest to the same grid value.
     """
     if not np.isfinite(told).all():
         return np.full(len(asked), np.inf)
@@ -35,7 +35,7 @@ def shifts(problem: Problem, told: Array, asked: Array) -> Array:
 
 
 def match(problem: Problem, told: Array, asked: Array) -> list[int | None]:
-    """For each told point, the place of a different asked one that it is, or is a rounding of."""
+    """For each told point, the index of the asked point that it matches, one to one, or None."""
     free: dict[bytes, list[int]] = {}
     for place, key in reversed(list(enumerate(keys_of(asked)))):
         free.setdefault(key, []).append(place)
@@ -50,9 +50,9 @@ def match(problem: Problem, told: Array, asked: Array) -> list[int | None]:
 
 
 def as_recorded(problem: Problem, told: Array, asked: Array | None = None) -> Array:
-    """A point as it was told, unless it is outside the space.
+    """The told point as it is recorded. Raises if it is outside the search space.
 
-    A value on a grid or at a bound gets back the digits that it lost on the way.
+    A value that was rounded off a grid value or a bound is restored to it.
     """
     if asked is not None and np.array_equal(told, asked):
         return asked
@@ -71,7 +71,7 @@ def as_recorded(problem: Problem, told: Array, asked: Array | None = None) -> Ar
 
 
 def _exponent(value: float) -> int:
-    """That of a number's last digit, as it is written: -2 for 1.25."""
+    """The exponent of a number's last written digit: -2 for 1.25."""
     return int(Decimal(repr(value)).normalize().as_tuple().exponent)
 
 

@@ -1,8 +1,8 @@
-"""The user as the scheduler's worker: points go out under numbers, and values come in any order.
+"""The user as the scheduler's worker: points go out with numbers, and values return in any order.
 
-Such a run is its seed and its events: each ask, each value and each drop. They are in the journal
-before they take effect, and a later process goes through them again. If its method then asks for
-other points, it takes the remaining events as they stand, and restarts the method from them.
+Such a run is determined by its seed and its events: each ask, value and drop. Events are written to
+the journal before they take effect, and a later process replays them. If the method then asks for
+other points, the remaining events are accepted as recorded, and the method restarts from them.
 """
 
 import itertools
@@ -27,7 +27,7 @@ Place = tuple[Round, int]
 
 
 class Told(NamedTuple):
-    """A value of the pending point with this number, or with 0 of a point of the user's own."""
+    """The reading of the pending point with this number. The number 0 is a point the user added."""
 
     number: int
     x: Array
@@ -37,10 +37,10 @@ class Told(NamedTuple):
 class UserWorker:
     """Hands a session's pending points to the user, and the user's values back.
 
-    The scheduler gives the rounds of `minimize` until a number of points is asked for. From then
-    on it is asynchronous, and the method moves only when it is asked, so that it uses every value.
+    The scheduler gives the same rounds as in `minimize` until the user asks for a number of points.
+    It is then asynchronous, and advances the method only on an ask, so that every value is used.
 
-    The method is abandoned, and `_rounds` is None, while it does not know of the pending points.
+    `_rounds` is None while the method is out of step with the pending points and awaits a restart.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class UserWorker:
         self.last, self.told = 0, dict[int, Entry]()
         self._rounds: Generator[list[Round], None, Status] | None = session.serve()
         self._status: Status | None = None
-        self._rows: dict[int, int] = {}  # of the record, by the serials of the journal's entries
+        self._rows: dict[int, int] = {}  # the record's row for each serial number in the journal
         session.progress.open(session.settings.progress)
         try:
             self._replay(self._journal.events if self._journal else [])
@@ -72,11 +72,11 @@ class UserWorker:
 
     @property
     def pending(self) -> dict[int, Array]:
-        """The points that the user has been given and has not settled, by their numbers."""
+        """The points that were handed out and are neither told nor dropped, by their numbers."""
         return {number: batch.x[place] for number, (batch, place) in self._places().items()}
 
     def ask(self, wanted: int | None = None) -> list[int]:
-        """The numbers of so many more points; by default the pending ones, or else a new batch."""
+        """The numbers of `wanted` new points; by default of the pending ones, or a new batch."""
         if wanted is None and (pending := self._places()):
             return list(pending)
         wanted = wanted or (self._batch_size if self._scheduler.on_demand else None)
@@ -90,14 +90,14 @@ class UserWorker:
         return numbers
 
     def hand_out_ready(self) -> None:
-        """Let the method's next batch count as asked for, since the user may know it already."""
+        """Count the method's next batch as asked for, since the user may know it already."""
         if self._unasked():
             self._hand_out(None)
 
     def is_new(self, x: Array, reading: Reading, others: dict[bytes, Reading]) -> bool:
-        """Whether a point of the user's own has no value yet, here or among `others`.
+        """Whether an added point has no value yet, in the run or among `others`.
 
-        Another value than it has is an error. Without the cache, every value is new.
+        Raises if the point has a different value already. Without the cache, every value is new.
         """
         gateway, key = self.session.gateway, x.tobytes()
         if not gateway.caching:
@@ -131,7 +131,7 @@ class UserWorker:
         self._conclude()
 
     def drop(self, numbers: list[int]) -> None:
-        """Give pending points up."""
+        """Withdraw pending points."""
         self._write([], Dropped(numbers))
         self._drop(numbers)
         self._conclude()
@@ -142,7 +142,7 @@ class UserWorker:
             self.session.finish(Status.INTERRUPTED)
 
     def _hand_out(self, wanted: int | None) -> tuple[list[int], int]:
-        """Number new points. Those that ``keep_feasible`` bars fail at once, and are counted."""
+        """Number new points. Return them, and the count that ``keep_feasible`` failed at once."""
         restart = self._rounds is None or bool(wanted) != self._scheduler.on_demand
         places = self._propose(wanted, restart)
         asked = Asked(self.last + 1, self._points(places), wanted, restart)
@@ -159,7 +159,7 @@ class UserWorker:
         return [n for n in range(asked.first, self.last + 1) if n not in self.told], len(barred)
 
     def _propose(self, wanted: int | None, restart: bool) -> list[Place]:
-        """The new points of the method, and samples of the space where it has too few."""
+        """The method's new points, filled up with space-filling samples if they are too few."""
         scheduler, session = self._scheduler, self.session
         if restart:
             self._abandon_method()
@@ -247,7 +247,7 @@ class UserWorker:
                 raise
 
     def _conclude(self) -> None:
-        """Pass over the barred points of a batch that is ready, and finish a run that has ended."""
+        """Fail the ready points that ``keep_feasible`` excludes, and finish an ended run."""
         while any(map(self.session.box.barred, self._points(self._unasked()))):
             self._hand_out(None)
         if self._rounds is None and self._scheduler.over and not self._scheduler.pending:
@@ -258,7 +258,7 @@ class UserWorker:
             self.session.progress.show()
 
     def _replay(self, events: list[Event]) -> None:
-        """Go through a journal's events. The method takes part from its last restart on."""
+        """Replay a journal's events. The method takes part only from its last restart on."""
         stored = self._journal.take_told() if self._journal else {}
         restarts = [event for event in events if isinstance(event, Asked) and event.restart]
         if restarts:
@@ -271,7 +271,7 @@ class UserWorker:
                 self._ask_again(event, restart=bool(restarts) and event is restarts[-1])
             elif event.point in stored:
                 self._take([stored[event.point]])
-            else:  # it has been judged anew and is in the record, or it no longer counts
+            else:  # after a change of limits, it is in the record already or is left out
                 if self._rounds is not None:
                     self._abandon_method()
                 self._drop([event.point], evaluated=True)
@@ -291,7 +291,7 @@ class UserWorker:
         self.last = asked.first + len(asked.x) - 1
 
     def _abandon_method(self) -> None:
-        """Keep the values and the user's points, each by itself, for a method that begins anew."""
+        """Detach the values and pending points from the method, so that it can be restarted."""
         self._withdraw_unasked()
         waiting = [(n, b.x[p], b.origins[p]) for n, (b, p) in self._places().items()]
         for batch in self._scheduler.pending:
@@ -338,5 +338,5 @@ class UserWorker:
 
 
 def agree(one: Sequence[float] | Array, other: Sequence[float] | Array) -> bool:
-    """Whether two lists of values are the same, but for digits that a spreadsheet may lose."""
+    """Whether two lists of values are equal, apart from digits that a spreadsheet may lose."""
     return len(one) == len(other) and np.allclose(one, other, 1e-7, 0.0, equal_nan=True)
