@@ -32,7 +32,7 @@ class Nonlinear:
     lower: Array
     upper: Array
     label: str
-    keep_feasible: Any = False  # for all rows or each: nothing else is called where it fails
+    keep_feasible: Any = False  # for all rows or each; a violation skips the black box
 
     def split(self, values: Array) -> tuple[Array, Array]:
         """g and h from values whose last axis is the rows: lower limits first, then upper."""
@@ -43,7 +43,7 @@ class Nonlinear:
         return np.concatenate(g, axis=-1), values[..., equal] - lower[equal]
 
     def bars(self, values: Array) -> Array:
-        """Whether the values break a row that must be kept. As in SciPy, no equality is."""
+        """Whether the values violate a ``keep_feasible`` row. As in SciPy, equalities never do."""
         if self.lower.size not in (1, values.shape[-1]):
             raise OutputError(
                 f"{self.label} has {self.lower.size} limits but returned {values.shape[-1]} values"

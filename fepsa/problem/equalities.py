@@ -12,14 +12,14 @@ from fepsa.numerics.subproblems.linear_programs import ABSOLUTE
 from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
 
-ROUNDING = 1e-9  # of a limit, in multiples of the least change; and of an eliminated coefficient
+ROUNDING = 1e-9  # the tolerance of a limit, in steps of its sum, and of an eliminated coefficient
 
 
 def tightened(linear: Linear, variables: Variables) -> Linear:
-    """The limits of each sum of granular variables, moved in to the values that it can take.
+    """The limits of each sum of granular variables, tightened to values that the sum can take.
 
-    So a band that holds just one value becomes an equality, and no solver's tolerance decides
-    whether a point of the grid is inside.
+    A range that holds just one value thus becomes an equality, and no solver's tolerance decides
+    whether a grid point is feasible.
     """
     lower, upper, grid = linear.lower.copy(), linear.upper.copy(), variables.granularity
     for index, row in enumerate(linear.matrix):
@@ -38,7 +38,7 @@ def tightened(linear: Linear, variables: Variables) -> Linear:
 def free_basis(equalities: Array, variables: Variables, lengths: Array) -> tuple[Array, Array]:
     """Unit directions along the equalities, in scaled variables, and the spacing along each.
 
-    Granular variables move on a lattice, and the continuous ones make up what they can.
+    Granular variables move on a lattice, and continuous variables compensate where they can.
     """
     grid, identity = variables.granularity, np.eye(len(lengths))
     tied = equalities.any(axis=0)
@@ -70,7 +70,7 @@ def _lattice(equalities: Array, smooth: Array, granular: Array, variables: Varia
             names = ", ".join(np.array(variables.names)[row != 0])
             raise ValueError(
                 f"the linear equality in {names} has coefficients in no whole ratio, so steps "
-                "along the grid cannot keep it; give it as a band, or return it in h"
+                "along the grid cannot keep it; give it with lb < ub, or return it in h"
             )
         wholes.append(whole)
     basis = kernel_basis(np.array(wholes, dtype=int).reshape(-1, granular.sum()))

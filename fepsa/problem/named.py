@@ -19,7 +19,7 @@ Reader = type[float] | type[int] | Catalogue
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """A reader for each name, in the order of x."""
+    """Converts between dicts and vectors. It has a reader for each name, in the order of x."""
 
     readers: dict[str, Reader]
 
@@ -95,7 +95,9 @@ class Named:
                 if isinstance(one, Catalogue):
                     point[name] = dict(zip(one.labels, one.places)).get(str(point[name]), np.nan)
                 elif isinstance(point[name], str):
-                    raise ValueError(f"variable {name}: in known it is a choice, and here not")
+                    raise ValueError(
+                        f"variable {name}: it is a choice in known=, but a number here"
+                    )
             points.append([point[name] for name in self.readers])
         return np.array(points, dtype=float)
 

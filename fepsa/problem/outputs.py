@@ -10,7 +10,7 @@ import numpy as np
 
 from fepsa.base.trials import Array
 
-MAX_OBJECTIVES = 15  # as in studies of many objectives; nearly every point is then undominated
+MAX_OBJECTIVES = 15  # with more, nearly every point is nondominated
 _PLAIN = frozenset((float, np.float64, int))
 
 Outputs = dict[str, Any]
@@ -22,17 +22,17 @@ class OutputError(ValueError, TypeError):
 
 
 class UnreadableOutput(OutputError):
-    """A program ended well, but its outputs cannot be read from what it wrote."""
+    """A program exited normally, but its outputs cannot be read from what it wrote."""
 
 
 class Terminated(Exception):
-    """A program was ended from outside, as by a shutdown, which says nothing of its point."""
+    """A program was killed from outside, as by a shutdown, so its point has not failed."""
 
 
 class Reading(NamedTuple):
-    """What one call gave: the objectives, the m entries of g and then h; or why it gave none.
+    """The values of one call: the objectives, the m entries of g, and h. `note` explains a failure.
 
-    If the function names its outputs, they are kept beside the values that were made of them.
+    If the function names its outputs, `outputs` keeps them as they were returned.
     """
 
     values: list[float]
@@ -53,7 +53,7 @@ class Reading(NamedTuple):
         return self.values[self.objectives + self.m :]
 
     def extended(self, g: list[float], h: list[float]) -> "Reading":
-        """With further constraints after its own."""
+        """A copy with further constraints after its own."""
         values, split = self.values, self.objectives + self.m
         return self._replace(values=values[:split] + g + values[split:] + h, m=self.m + len(g))
 
@@ -99,7 +99,7 @@ def read_output(output: Any, objectives: int = 1) -> Reading:
 
 
 def read_named(output: Mapping[Any, Any]) -> Outputs:
-    """A copy of a dict of outputs. None is NaN, and what is no number or array becomes text."""
+    """A copy of a dict of outputs. None becomes NaN, and other non-numeric objects become text."""
     return {str(name): _named_value(value) for name, value in output.items()}
 
 

@@ -25,9 +25,9 @@ from fepsa.problem.sides import (
 )
 from fepsa.problem.variables import Variables
 
-NARROW = 1e-2  # a region of this radius, in unit steps, is much smaller than its bounds suggest
-WIDE = 1e2  # around such a region, a range of this many times the values says nothing of them
-BLURRED = 1e12  # terms so many times a row's own size leave it only four digits
+NARROW = 1e-2  # in scaled variables: a region of this radius is far smaller than its bounds suggest
+WIDE = 1e2  # times a variable's value: in such a region, a wider range is no guide to its scale
+BLURRED = 1e12  # terms this many times a row's limit leave their sum only four digits
 
 
 def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Space, Array]:
@@ -46,7 +46,7 @@ def build_space(variables: Variables, linear: Linear, stated: Any) -> tuple[Spac
     if len(linear.matrix):
         point = first_point(sides, variables)
         sides = with_implied_equalities(sides, point)
-        box = _telling_box(sides, point, variables)
+        box = _effective_box(sides, point, variables)
         starts = _starts(box, scale, variables)
         starts = np.array([_start_inside(sides, x, point, box, scale, variables) for x in starts])
         interior, radius = deepest_point(sides, starts[0], _local(scale, box, starts[0]))
@@ -86,11 +86,11 @@ def _narrowed(box: Variables, point: Array, which: Array) -> Variables:
     return replace(box, lower=lower, upper=upper)
 
 
-def _telling_box(sides: Sides, point: Array, box: Variables) -> Variables:
-    """The ranges that tell the variables' sizes, for first lengths and for samples.
+def _effective_box(sides: Sides, point: Array, box: Variables) -> Variables:
+    """The ranges from which the initial scales and the samples are taken.
 
     These are the bounds, unless the linear constraints leave only a small part of them. Then they
-    are the region's own extent; and where it is long and narrow, its end that is nearest to zero.
+    are the extent of the feasible region, or its end nearest to zero if it is long and narrow.
     """
     if _fills(sides, point, box):
         return box
@@ -102,7 +102,7 @@ def _telling_box(sides: Sides, point: Array, box: Variables) -> Variables:
 
 
 def _fills(sides: Sides, point: Array, box: Variables) -> bool:
-    """Whether the region is not narrow in the box, and its middle, as a start, blurs no limit."""
+    """Whether the region fills enough of the box, and the box's centre is a usable start."""
     finite = _narrowed(box, point, np.isinf(box.upper - box.lower) | ~sides.in_rows)
     spans = np.where(finite.upper > finite.lower, finite.upper - finite.lower, 1.0)
     stated = sides.take(~sides.is_bound & (sides.limits != 0))
@@ -115,7 +115,7 @@ def _fills(sides: Sides, point: Array, box: Variables) -> bool:
 def _start_inside(
     sides: Sides, x: Array, point: Array, box: Variables, scale: Scale, variables: Variables
 ) -> Array:
-    """A start, moved inside; to near `point` if it is so far away that rounding blurs the rows."""
+    """A start, moved into the region; near to `point` if rounding would hide the constraints."""
     if (sides.excess(x) <= 0).all():
         return x
     near = nearest_point(sides, x, _local(scale, box, x), variables)

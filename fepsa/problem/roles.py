@@ -1,4 +1,4 @@
-"""What named outputs mean: which are objectives and which have limits. They become f, g and h."""
+"""The roles of named outputs, as objectives or with limits, and their conversion to f, g and h."""
 
 import math
 import reprlib
@@ -23,8 +23,8 @@ from fepsa.problem.outputs import (
 class Limit(NamedTuple):
     """One side of an output's range, or the value that it must equal.
 
-    It makes an entry of g or h, or one for each entry of a vector. That is relative to the limit,
-    so that one tolerance suits any unit.
+    A limit makes one entry of g or h, or one for each entry of a vector output. The entry is
+    relative to the limit, so that one tolerance suits any unit.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Limit(NamedTuple):
         return self.sign * (abs(self.value) or 1.0)
 
     def excess(self, output: Any) -> Any:
-        """The entry, for a value of the output."""
+        """The entry of g or h for a value of the output."""
         return (output - self.value) / self.unit
 
     def __str__(self) -> str:
@@ -48,7 +48,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Roles:
-    """The objectives, their directions and the limits. It is false if no output is named.
+    """The objectives, their directions and the limits. Falsy if no output is named.
 
     A program knows all its outputs before a call, and lists them in `declared`. A function
     without names may still say, by `maximize` alone, that it has negated its objective. With
@@ -113,7 +113,7 @@ class Roles:
         if not objectives and (limits or np.any(maximize)):
             raise TypeError(
                 f"{'limits' if limits else 'maximize'}= is for a function that returns a dict, "
-                "and needs objective= to name the output to optimise"
+                "and needs objective= to name the output to optimize"
             )
         if not isinstance(limits, Mapping | None):
             raise TypeError(f"limits must be a dict, as {{'stress': (None, 250)}}, got {limits!r}")
@@ -126,11 +126,11 @@ class Roles:
         flags = directions(objectives, maximize, dict(zip(self.objectives, self.maximize)))
         rows = tuple(limit for own in ranges.values() for limit in own)
         if squares and flags != (False,):
-            raise ValueError("a fit has one objective, its residuals, and that is not maximised")
+            raise ValueError("a fit has one objective, its residuals, and that is not maximized")
         return Roles(objectives, flags, rows, self.declared, squares)
 
     def lacks(self, outputs: Outputs) -> OutputError | None:
-        """The error, if an output that has a role is missing or is of no use for it."""
+        """The error to raise if an output with a role is missing or has the wrong type or size."""
         if error := _missing(self.names, outputs):
             return error
         for name in self.names:
@@ -145,7 +145,7 @@ class Roles:
         return None
 
     def judge(self, outputs: Outputs, note: str = "") -> Reading:
-        """f, g and h from a call's outputs. Those stay in the reading, even if it is an error."""
+        """f, g and h from a call's named outputs, which the reading keeps even on an error."""
         if not self:
             names = ", ".join(outputs)
             error = OutputError(f"fun returned a dict; give objective= as one of: {names}")
@@ -182,7 +182,7 @@ class Roles:
         raise self._no_dict(output)
 
     def read_batch(self, output: Any, count: int, objectives: int) -> list[Reading]:
-        """The same for a vectorized function, whose outputs have a row for each point."""
+        """The readings of a vectorized call, whose outputs have a row for each point."""
         if self.squares and not isinstance(output, Mapping):
             output = self._as_residuals(output)
         if not (isinstance(output, Mapping) or (self and hasattr(output, "columns"))):
@@ -219,7 +219,7 @@ class Roles:
 def directions(
     objectives: tuple[str, ...], maximize: Any, usual: Mapping[str, bool]
 ) -> tuple[bool, ...]:
-    """Which objectives are maximised, from one flag, a flag for each, or their names."""
+    """Which objectives are maximized, from one flag, a flag for each, or their names."""
     if maximize is None or not objectives:
         return tuple(usual.get(name, False) for name in objectives)
     if isinstance(maximize, Mapping):
@@ -279,5 +279,6 @@ def _number(value: Any) -> float:
 
 
 def _sum_of_squares(value: Any) -> float:
-    with np.errstate(over="ignore"):  # a failed point. The sum is NumPy's, since BLAS's may vary
+    # An overflow is a failed point. NumPy's sum is used, since that of BLAS may vary.
+    with np.errstate(over="ignore"):
         return float(np.square(value).sum())

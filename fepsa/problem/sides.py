@@ -17,15 +17,15 @@ from fepsa.problem.constraints import Linear
 from fepsa.problem.variables import Variables
 
 TYPED = 1e-10  # limits typed with ten digits, such as 0.3333333333, may disagree by this share
-FLAT = 1e-12  # a unit row that is this short within the equalities' plane is parallel to it
-LOCAL = 20.0  # unit steps: how far from a given point an interior one is sought
+FLAT = 1e-12  # a unit row whose projection onto the equalities is shorter than this is constant
+LOCAL = 20.0  # in scaled variables: how far from a given point an interior point is sought
 COARSE = 1e-5  # in grid steps: ten times the tolerance of the solver for integers
 MAX_REFINEMENTS = 6  # each gains at least seven digits
 
 
 @dataclass(frozen=True, eq=False)
 class Sides(Rows):
-    """Bounds and linear constraints alike, each with the words that name it."""
+    """Bounds and linear constraints as rows of one matrix, each with a label for messages."""
 
     is_bound: Array
     labels: Array
@@ -59,9 +59,9 @@ class Sides(Rows):
         return 2 * EPSILON * terms + np.minimum(TYPED * terms, ABSOLUTE / 4)
 
     def room(self, x: Array, granular: Array) -> Array:
-        """How far each row is from its limit at a point inside, whatever the rounding of its sum.
+        """The slack of each row at a feasible point, where rounding error counts as no violation.
 
-        A `granular` variable cannot make up for rounding, so its rows are given the benefit of it.
+        A `granular` variable cannot correct for rounding, so its rows get that much extra slack.
         """
         room = self.limits - self.rows @ x
         room = np.where(room >= -ABSOLUTE - 4 * EPSILON * self.terms(x), room.clip(0.0), room)
@@ -89,13 +89,13 @@ def first_point(sides: Sides, variables: Variables) -> Array:
 
 
 def with_implied_equalities(sides: Sides, point: Array) -> Sides:
-    """Mark as equalities the rows that no direction from a point of the region leaves."""
+    """Mark as equalities the inequalities that are active throughout the region."""
     met = np.abs(sides.excess(point)) <= 2 * sides.tolerance(point)
     met &= sides.rows[:, sides.in_rows].any(axis=1)
     cone = sides.take(met)
     if cone.equal.all():
         return sides
-    # Directions have no length, so every row that one of them leaves can have a slack of 1.
+    # Directions can be scaled freely, so any row that can have slack can have a slack of 1.
     slacks = np.eye(len(cone.rows))[:, ~cone.equal]
     n, k = len(point), slacks.shape[1]
     program = Rows(np.hstack((cone.balanced(), slacks)), np.zeros(len(slacks)), cone.equal)
@@ -104,7 +104,7 @@ def with_implied_equalities(sides: Sides, point: Array) -> Sides:
         return sides
     implied = np.zeros(len(met), dtype=bool)
     implied[met & ~sides.equal] = found[n:] < 0.5
-    # The two sides of a band that is only a tolerance wide must name the same plane.
+    # Two limits that differ only by the tolerance must become the same plane.
     limits = np.where(implied & ~sides.is_bound, sides.rows @ point, sides.limits)
     return replace(sides, limits=limits, equal=sides.equal | implied)
 
@@ -193,7 +193,7 @@ def _moved_inside(sides: Sides, x: Array, variables: Variables) -> Array | None:
 def _shortest_move(moves: Rows, steps: Array, whole: Array) -> Array | None:
     """The move of least 1-norm that the rows allow, in `steps` of which some must be whole."""
     n = len(steps)
-    # The move is steps up less steps down, so that their sum is its length.
+    # The move is split into positive and negative parts, whose sum is its 1-norm.
     program = replace(moves, rows=np.hstack((moves.rows * steps, -moves.rows * steps))).within(0.0)
     found = linear_program(np.tile(steps, 2), program, whole=np.tile(whole, 2))
     return None if found is None else steps * (found[:n] - found[n:])

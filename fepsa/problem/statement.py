@@ -22,72 +22,85 @@ ARRAY_KEYS = ("bounds", "integrality", "granularity", "names")  # what `variable
 
 
 class _Directions(list[bool]):
-    """`Problem.maximize` once checked. ``dataclasses.replace`` hands on what was `stated`."""
+    """The checked `Problem.maximize`, with what was `stated` kept for ``dataclasses.replace``."""
 
     stated: dict[str, bool] | None = None
 
 
 @dataclass(eq=False)
 class Problem:
-    """Minimise f subject to ``g <= 0``, ``h == 0``, bounds and linear constraints.
+    """A problem: minimize f subject to ``g <= 0``, ``h == 0``, bounds and linear constraints.
 
-    The statement is checked when it is made, without a call of `fun`. To change one, use
+    The problem is checked when it is made, without a call of `fun`. To change one, use
     ``dataclasses.replace``.
 
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` gets a fresh 1-D float array and returns ``f``, ``(f,)``, ``(f, g)`` or
-        ``(f, g, h)``, or a dict of outputs. NaN, None or an infinite f marks a failed point.
+        ``fun(x, *args)`` gets a fresh 1-D float array and returns ``f``, ``(f,)``, ``(f, g)``,
+        ``(f, g, h)`` or a dict of outputs. NaN, None, a masked value or an infinite f or h marks a
+        failed point; if only f is missing, the violation still guides the search. A bool, text, a
+        complex number or a change in the length of g is an error.
     x0 : array_like, shape (n,) or (k, n), optional
-        One start or several. Without it, all bounds must be finite.
+        One start or several, of up to 2,000 variables. Without it, all bounds must be finite. A
+        start outside the bounds or linear constraints is moved inside, with a warning.
     args : tuple
         Further arguments of `fun`.
     objective : str or list of str, optional
-        The output to minimise, if `fun` returns a dict; several are for `fepsa.pareto`.
+        The output to minimize, if `fun` returns a dict; several are for `fepsa.pareto`. Outputs
+        without a role are only recorded, and may be numbers, arrays or text.
     limits : dict of (lower, upper), optional
-        By the name of an output. None is no limit, and equal ends make an equality. They hold for
+        Limits on named outputs. None is no limit, and equal ends make an equality. They hold for
         each entry of a vector. For a `Program`, they replace its own limits on those outputs.
     maximize : bool, str, or a list of either, optional
-        Which of the named objectives to maximise. Those are negated in f, but not in ``outputs``.
-        Once checked, it is a list of bool.
+        Which of the named objectives to maximize; a single name needs no `objective`. They are
+        negated in f and in ``target``, but not in ``outputs``. It is stored as a list of bool.
     residuals : bool, optional
-        The objective, or what `fun` returns instead of a dict, is an array of residuals, and f is
-        their sum of squares. See `fepsa.least_squares`.
+        Whether the objective is an array of residuals, and f their sum of squares. See
+        `fepsa.least_squares`.
     objectives : int
-        Up to 15. With more than one, for `fepsa.pareto`, ``f`` is a sequence of them. A `Program`
-        states its own.
+        The number of objectives, up to 15, for `fepsa.pareto`. A `Program` states its own.
     variables : dict of Real, Integer and Choice, optional
         The variables by name, instead of `bounds`, `integrality`, `granularity` and `names`.
-        `fun` and the constraint functions then get a dict, and each start is one.
+        `fun` and the constraint functions then get a dict, and starts and known points are dicts.
+        A ``LinearConstraint`` has a column for each name, which must be 0 for a choice.
     bounds : sequence of (lower, upper) or scipy.optimize.Bounds, optional
         None or an infinity means no bound. Equal bounds fix a variable. A list of one pair holds
         for all the variables of `x0`.
     constraints : LinearConstraint, NonlinearConstraint, dict, or an iterable of them
-        As in SciPy, with SciPy's signs. No call of `fun` violates a ``LinearConstraint``, or an
-        inequality with ``keep_feasible``. The rows of the nonlinear ones follow those of `fun` in
-        g and h.
+        As in SciPy, with SciPy's signs. Nonlinear ones follow the entries of `fun` in g and h. No
+        call of `fun` violates an inequality with ``keep_feasible``, or a ``LinearConstraint`` by
+        more than 1e-9 plus four rounding units of its terms.
     closed : sequence of int
-        Entries of g that cannot be relaxed, such as yes/no constraints given as 0 or 1.
+        The indices of unrelaxable entries of g, such as yes/no constraints given as 0 or 1. The
+        search first finds a point that satisfies them, and then continues only from such points.
     integrality : array_like of bool, optional
-        Which variables are integers.
+        A flag for each variable that says whether it is an integer, as in SciPy.
     granularity : array_like of float, optional
-        Each variable is a multiple of its entry; 0 leaves it continuous.
+        Each variable is a multiple of its entry; 0 leaves it continuous. In a linear equality
+        without a continuous variable, the coefficients must be in whole ratios.
     scale : None, "log", float, or a sequence or dict of them, optional
-        For each variable: learnt, logarithmic, or the given length of a unit step. The first
-        guess is a tenth of the range, or else a tenth of ``abs(x0)``, or else 1; the published
-        methods keep it. ``scale=1`` turns scaling off.
+        Each variable's length scale: None to have it learnt, or a number. The initial guess is a
+        tenth of the range that the bounds and linear constraints leave, or else a tenth of
+        ``abs(x0)``, or else 1. The published methods keep that guess. ``scale=1`` turns scaling
+        off. "log" needs a positive, continuous variable that is in no linear constraint.
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     vectorized : bool
         Whether `fun` and the constraint functions take a ``(k, n)`` array, a point in each row,
-        and return a row for each.
+        and return a row for each. With names, each variable and each output is a column.
     name : str
         A label for tables and plots. A journal written under another name is refused.
     names : sequence of str, optional
         Labels of the variables.
     best : float, or array_like of shape (k, objectives), optional
         The best known f, or front, by which `fepsa.compare` judges success. No method sees it.
+
+    Examples
+    --------
+    >>> problem = fepsa.Problem(lambda x: (x[0] - 2.4) ** 2, bounds=[(0, 5)], integrality=True)
+    >>> problem.size, fepsa.minimize(problem, seed=0).x
+    (6.0, array([2.]))
     """
 
     fun: Callable[..., Any] | None
@@ -151,7 +164,7 @@ class Problem:
 
     @property
     def size(self) -> float:
-        """The number of points; infinite if a variable is continuous, or they are many."""
+        """The number of points; infinite if a variable is continuous or the grid is huge."""
         labels = self.variables.upper[self.variables.unordered] + 1
         return self.space.size * math.prod(labels.tolist())
 
@@ -169,7 +182,7 @@ class Problem:
             )
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """So many points from all over the space, in the user's units and with random choices."""
+        """`count` points from all over the space, in the user's units, with random choices."""
         x, unordered = self.space.to_user(self.space.sample(count, rng)), self.variables.unordered
         x[:, unordered] = rng.integers(
             self.variables.upper[unordered] + 1, size=x[:, unordered].shape
@@ -177,7 +190,7 @@ class Problem:
         return x
 
     def rounded(self, x: Array) -> Array:
-        """Points after scaling there and back, which may miss by a rounding unit."""
+        """The points after conversion to scaled variables and back, with its rounding error."""
         return np.where(self.variables.unordered, x, self.space.to_user(self.space.to_scaled(x)))
 
     def admits(self, x: Array) -> Array:
@@ -218,7 +231,9 @@ class Problem:
             return read_variables(self.x0, *(getattr(self, key) for key in ARRAY_KEYS))
         for key in ARRAY_KEYS:
             if getattr(self, key) is not None:
-                raise TypeError(f"{key}= cannot go with variables=, which states it for each")
+                raise TypeError(
+                    f"{key}= cannot go with variables=, which states it for each variable"
+                )
         return read_named_variables(kinds, self.x0)
 
 

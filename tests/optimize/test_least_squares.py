@@ -247,7 +247,7 @@ def test_memory_grows_with_the_residuals_and_not_with_their_square():
         (lambda p: [], {}, "is empty"),
         (lambda p: 1j * misfit(p), {}, "as numbers"),
         (lambda p: {"residual": misfit(p)}, {}, "residual"),
-        (misfit, {"maximize": True}, "not maximised"),
+        (misfit, {"maximize": True}, "not maximized"),
         (misfit, {"objective": ["a", "b"]}, "one objective"),
     ],
 )

@@ -1,1 +1,1 @@
-"""Unordered choices: a solver in each combination of them, and which combination is next."""
+"""The search over unordered choices, with one solver for each combination of them."""

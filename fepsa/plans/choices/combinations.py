@@ -12,10 +12,10 @@ from fepsa.engine.solver import Solver
 from fepsa.goals.goal import Goal
 from fepsa.numerics.surrogates.gaussian_process import normal_scores, optimistic_scores
 
-MODELLED, CANDIDATES = 150, 200  # the most combinations that a guess is made from, and among
-POLL_WEIGHT = 0.5  # of a poll against the searches around: it sees only the leader's point
-PARENTS = 8  # the best so many are crossed for candidates
-RECENT = 100  # of a combination's rows are held against the leaders, beside its best
+MODELLED, CANDIDATES = 150, 200  # the most combinations that the surrogate is fitted to, and ranks
+POLL_WEIGHT = 0.5  # of a poll's rank against the surrogate's, since a poll sees only one point
+PARENTS = 8  # the number of best combinations that are crossed to make candidates
+RECENT = 100  # the latest rows of a combination that count for its rank, beside its best row
 
 Key = tuple[float, ...]
 """A code for each unordered choice."""
@@ -23,28 +23,28 @@ Key = tuple[float, ...]
 
 @dataclass(eq=False)
 class Combination:
-    """One value for each unordered choice.
+    """One value for each unordered choice, and the state of the search with those values.
 
     Attributes
     ----------
     rows : list of int
-        Its rows of the record, as far as the plan has been given them.
+        The combination's rows of the record, as far as the plan has received them.
     points : set
-        Their distinct points.
+        The hashes of their distinct points.
     row : int
-        The best of them.
+        The best row.
     rank : tuple
-        How it does beside the leaders, as the goal sees it.
+        The goal's rank for these rows, relative to the leading rows.
     predicted : tuple
-        The rank that a search may reach, going by a poll.
+        The rank that a local search is expected to reach, judging by a poll.
     reached : tuple or None
-        The best rank of its searches, once one has converged or been beaten.
+        The best rank of its local searches, once one has converged or cannot catch up.
     polled : list of int
-        The rows at whose points its neighbours were tried.
+        The rows at whose points its neighbours were evaluated.
     passed : (int, int)
-        How many rows it had, and its solver had, when the solver was last given its new ones.
+        The combination's and the solver's counts of rows, when new rows were last passed on.
     busy : bool
-        A job is at work in it.
+        Whether a job is running in this combination.
     """
 
     key: Key
@@ -62,12 +62,12 @@ class Combination:
 
     @property
     def estimate(self) -> Rank:
-        """How good its optimum is, as far as is known."""
+        """The best estimate of the rank of this combination's optimum."""
         return self.rank if self.reached else min(self.rank, self.predicted)
 
 
 class Combinations:
-    """Those that have come up in a plan's `rows`. Only the seed decides the labels' order."""
+    """The combinations seen in a plan's `rows`. The seed alone decides the order of the labels."""
 
     def __init__(self, goal: Goal, rows: Sequence[int], rng: np.random.Generator) -> None:
         variables = goal.problem.variables
@@ -83,7 +83,7 @@ class Combinations:
             list[int](),
             list[int](),
         )
-        self.searched: set[Combination] = set()  # those that have had a solver
+        self.searched: set[Combination] = set()  # the combinations that have had a solver
         self.count = math.prod(map(len, labels))
 
     def __iter__(self) -> Iterator[Combination]:
@@ -116,18 +116,18 @@ class Combinations:
                 self._unranked.add(one.key)
 
     def leading(self) -> list[Combination]:
-        """Those that have a leading row."""
+        """The combinations that have a leading row: the best point, or a point of the front."""
         self.read()
         if self._new:
             self._leaders, self._new = self._goal.leaders_among(self._leaders + self._new), []
         return list(dict.fromkeys(map(self._owners.__getitem__, self._leaders)))
 
     def leaders_of(self, one: Combination) -> list[int]:
-        """Its leading rows, the oldest first."""
+        """A combination's leading rows, the oldest first."""
         return sorted(row for row in self._leaders if self._owners[row] is one)
 
     def first_outputs(self) -> Array:
-        """Those of the first row that has values. A good start would understate the size of f."""
+        """The outputs of the first successful row. A later, better start understates f's size."""
         usable = (row for row in self._owners if self._record.rank_of(row) < WORST)
         return self._record.unscaled([*itertools.islice(usable, 1)]).outputs.ravel()
 
@@ -137,7 +137,7 @@ class Combinations:
         return len(self._owners) + len(self.searched)
 
     def ranked(self) -> list[Combination]:
-        """Those that have a row, the best first."""
+        """The combinations that have been evaluated, the best first."""
         self.leading()
         for one in {*map(self.__getitem__, self._unranked), *self.searched}:
             if one.rows:  # the leaders may have moved
@@ -146,16 +146,16 @@ class Combinations:
         return sorted((one for one in self if one.rows), key=lambda one: one.rank)
 
     def places(self) -> Iterator[tuple[Combination, int]]:
-        """The same, each with its place. Those that the goal wants alike share the first."""
+        """`ranked`, with places from 1. All combinations within the goal's cutoff share place 1."""
         cutoff = 0.0, self._goal.cutoff
         return ((one, 1 if one.rank <= cutoff else k) for k, one in enumerate(self.ranked(), 1))
 
     def has_untried(self) -> bool:
-        """Whether there is one that has no point yet."""
+        """Whether some combination has not been evaluated yet."""
         return sum(one.row >= 0 or one.busy for one in self) < self.count
 
     def neighbours(self, combination: Combination) -> list[Combination]:
-        """Those that differ from it in one choice."""
+        """The combinations that differ from this one in a single choice."""
         key = combination.key
         return [
             self[(*key[:place], code, *key[place + 1 :])]
@@ -165,7 +165,7 @@ class Combinations:
         ]
 
     def untried(self, count: int) -> list[Combination]:
-        """Up to so many that have no point yet, the most promising first."""
+        """Up to `count` unevaluated combinations, the best first by a Gaussian process."""
         tried = sorted(self.ranked(), key=lambda one: one.estimate)
         taken = {one.key for one in self if one.row >= 0 or one.busy}
         keys = [key for key in dict.fromkeys(self._candidates(tried)) if key not in taken]
@@ -178,7 +178,7 @@ class Combinations:
         return [self[key] for key in keys[:count]]
 
     def most_promising(self, polled: list[Combination]) -> Combination:
-        """The one to search in next, by its poll and by the searches in similar ones."""
+        """The combination to search next, judging by its poll and by similar combinations."""
         known = [one for one in self.ranked() if one.reached][:MODELLED]
         polled = sorted(polled, key=lambda one: one.estimate)
         if not known:
@@ -191,7 +191,7 @@ class Combinations:
         return itertools.product(*self._codes)
 
     def _candidates(self, tried: list[Combination]) -> Iterator[Key]:
-        """All, if they are few; else uniform crossovers of the best, with a new label or so."""
+        """All combinations if they are few, or else mutated uniform crossovers of the best."""
         if self.count <= CANDIDATES:
             return self._every()
         rng, shape = self._rng, (CANDIDATES, len(self._codes))

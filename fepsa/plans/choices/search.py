@@ -1,7 +1,8 @@
-"""The extended poll: other choices are tried at a leading point, and then with a short search.
+"""The extended poll: other choices are evaluated at the best point, and then searched briefly.
 
 After Audet and Dennis, "Pattern Search Algorithms for Mixed Variable Programming". The method never
-sees an unordered choice, so it cannot assume an order. See docs/how-to/named.md.
+sees an unordered choice, so it cannot assume an order. Once the neighbours of the best combination
+have been searched, a portfolio shares the budget among new combinations, good ones and more polls.
 """
 
 import itertools
@@ -27,18 +28,18 @@ from fepsa.plans.jobs import side_by_side, tracked
 from fepsa.plans.method import Method
 from fepsa.plans.plan import Plan
 
-# Shares of the budget that no claim needs: for new combinations, the best one, and further polls.
+# The portfolio's shares: for new combinations, for the best combination, and for further polls.
 WIDEN, DEEPEN, POLL = 1.0, 0.5, 0.3
-DEEPENED = 20  # so many combinations get that of the best, over the squares of their places
+DEEPENED = 20  # the number of best combinations that get a share, of DEEPEN / place²
 USUAL_COST = 3  # of a job, in n + 1 evaluations
-GUESSES = 2  # times n + 1: new combinations that are polled for each search, which costs far more
+GUESSES = 2  # times n + 1: new combinations polled per local search, which costs far more
 PATIENCE = 10  # new combinations in a row without a gain, after which a run without a budget ends
 
 Job = Steps[None]
 
 
 class ExtendedPoll(Plan):
-    """Runs its method in each combination of the unordered choices that earns the evaluations."""
+    """Runs its method in the promising combinations of the unordered choices."""
 
     def __init__(self, setup: Setup, goal: Goal, method: Method) -> None:
         super().__init__(setup, goal, method)
@@ -47,7 +48,7 @@ class ExtendedPoll(Plan):
         self._n, self._fruitless = setup.space.n, 0
 
     def search(self) -> Steps[Status]:
-        """Its jobs go side by side where there are workers."""
+        """Run the jobs, side by side if there are workers."""
         return side_by_side(self, self._jobs(), self._all.progress)
 
     @property
@@ -61,7 +62,7 @@ class ExtendedPoll(Plan):
         return solver.space_near(x) if solver else self.setup.space
 
     def optima(self) -> list[Optimum]:
-        """Those of all combinations. If every point of the leading one is known, its best."""
+        """The optima of all combinations, and the best point if its combination is exhausted."""
         optima = [optimum for one in self._all if one.solver for optimum in one.solver.optima()]
         if any(map(self._is_complete, self._all.leading())) and (best := self.best):
             space = self.setup.space.at(best.x)
@@ -69,19 +70,19 @@ class ExtendedPoll(Plan):
         return optima
 
     def coverage(self) -> float:
-        """That of all the combinations together."""
+        """The estimated probability that no optimum is missing in any combination."""
         solvers = [one.solver for one in self._all if one.solver]
         return math.prod(one.coverage() for one in solvers) * (len(solvers) == self._all.count)
 
     def objection(self, x: Array) -> Unverified | None:
-        """A claim needs a poll at the point, and a finished search in each neighbour."""
+        """Success needs a poll at the point, and a finished local search in each neighbour."""
         one, leading = self._all.of(x), self._all.leading()
         unpolled = one in leading and self._unpolled(one) is not None
         unfinished = any(map(self._may_gain, self._all.neighbours(one)))
         return Unverified.UNTRIED_CHOICES if unpolled or unfinished else None
 
     def _jobs(self) -> Iterator[Job | None]:
-        """The next piece of work; None while that depends on those under way, and at the end."""
+        """Yield the next job, or None if it depends on running jobs or if no work is left."""
         starts = self.setup.starts
         owners = [self._all.of(x) for x in starts]
         for one in dict.fromkeys(owners):
@@ -92,7 +93,7 @@ class ExtendedPoll(Plan):
             yield needed or self._shared(leading)
 
     def _for_claim(self, leader: Combination) -> Job | None:
-        """The leader's search, then its poll, then the searches of its neighbours."""
+        """The next job that success needs: the leader's search, its poll, or a neighbour's."""
         if not leader.busy:
             (violation, f), solver = self.record.rank_of(leader.row), leader.solver
             overtaken = not solver or (violation, f + scatter_of(self.record)) < solver.rank
@@ -103,7 +104,7 @@ class ExtendedPoll(Plan):
         return self._extend(self._all.neighbours(leader), leader)
 
     def _shared(self, leading: list[Combination]) -> Job | None:
-        """Share the rest between new combinations, the good ones, and polls."""
+        """The portfolio's next job: in new combinations, in a good one, or a poll."""
         shares: dict[Hashable, float] = {**self._shares_of_the_good(leading)}
         patient = self.setup.persistent or self._fruitless < PATIENCE
         unsearched = self.goal.confirm and any(map(self._lacks_search, self._all))
@@ -126,7 +127,7 @@ class ExtendedPoll(Plan):
         return self._charged(arm, job)
 
     def _shares_of_the_good(self, leading: list[Combination]) -> dict[Hashable, float]:
-        """By their places. The beaten are restarted, unless the method makes no restarts."""
+        """Shares by place. Beaten combinations are restarted, if the method makes restarts."""
         ended = any(one.solver and one.solver.status is not None for one in leading)
         restarts = self.setup.persistent and not (ended or self.goal.several)
 
@@ -152,9 +153,9 @@ class ExtendedPoll(Plan):
             self._fruitless = 0 if gain else self._fruitless + 1
 
     def _widen(self, leader: Combination | None) -> Job:
-        """Poll new combinations, and search in one. Before any value, it starts at random.
+        """Poll new combinations, and search in one. Without any value yet, start at random.
 
-        Where nothing is claimed, each combination must earn its search by its place instead.
+        If the goal confirms no optimum, as for a front, only the shares by place start searches.
         """
         guesses = self._all.untried(GUESSES * (self._n + 1) if leader and self._n else 1)
         if guesses and not leader:
@@ -175,14 +176,14 @@ class ExtendedPoll(Plan):
         return self._begin(one, space.to_user(space.sample(1, self.rng)), like=one)
 
     def _extend(self, polled: list[Combination], leader: Combination | None) -> Job | None:
-        """A search in the most promising of those that lack one, from its best point."""
+        """A local search in the most promising combination that lacks one, from its best point."""
         if not (waiting := list(filter(self._lacks_search, polled))):
             return None
         one = self._all.most_promising(waiting)
         return self._begin(one, self.record.x[[one.row]], like=leader)
 
     def _lacks_search(self, one: Combination) -> bool:
-        """Whether it has had none, or has since been given a clearly better point."""
+        """Whether it has had no local search, or has since got a significantly better point."""
         if one.busy or one.row < 0 or self._is_complete(one):
             return False
         if one.solver is None:
@@ -191,7 +192,7 @@ class ExtendedPoll(Plan):
         return self.record.rank_of(one.row) < to_beat(self.record, reached)
 
     def _may_gain(self, one: Combination) -> bool:
-        """Whether no search in it has ended, or it has since been given a clearly better point."""
+        """Whether no local search in it has ended, or it has since got a much better point."""
         if one.reached is None or self._is_complete(one):
             return not self._is_complete(one)
         return self.record.rank_of(one.row) < to_beat(self.record, one.reached)
@@ -200,7 +201,7 @@ class ExtendedPoll(Plan):
         return self.goal.ends_when_exhausted and len(one.points) >= self.setup.space.size
 
     def _unpolled(self, one: Combination) -> int | None:
-        """One of its leading rows at which the neighbours should be tried, if there is any."""
+        """A leading row of the combination at which the neighbours should be polled, if any."""
         newest_first = reversed(self._all.leaders_of(one))
         return next((row for row in newest_first if self.goal.improves(row, one.polled)), None)
 
@@ -212,7 +213,7 @@ class ExtendedPoll(Plan):
         leader.polled.append(row)
 
     def _poll(self, row: int, others: list[Combination]) -> Job:
-        """Evaluate other combinations at a row's point, and note what each may reach."""
+        """Evaluate other combinations at a row's point, and predict the optimum of each."""
         leader, idle = self._all.of(self.record.x[row]), [one for one in others if not one.busy]
         x = np.array([self._all.moved(self.record.x[row], one) for one in others])
         for one in idle:
@@ -225,9 +226,9 @@ class ExtendedPoll(Plan):
                 one.predicted = _predicted(trial, leader.solver)
 
     def _begin(self, one: Combination, starts: Array, like: Combination | None = None) -> Job:
-        """A short search from points in the user's units, in the lengths that `like` has learnt.
+        """Start a short search from points in the user's units, with the scales of `like`.
 
-        Where the answer is a set, a combination keeps its solver, which is given the new points.
+        If the answer is a set, a combination keeps its solver and passes it the new points.
         """
         if one.solver is None or not self.goal.several:
             model, origin = (
@@ -243,7 +244,7 @@ class ExtendedPoll(Plan):
         return self._advance(one, self.goal.slices[0], short=True)
 
     def _advance(self, one: Combination, length: int, short: bool) -> Job:
-        """Go on for so many n + 1 evaluations; if `short`, only until it converges or is beaten."""
+        """Run for `length` (n + 1) evaluations; if `short`, stop once converged or beaten."""
         solver, is_beaten, one.busy = one.solver, one.is_beaten, True
         assert solver is not None and is_beaten is not None
         if self.goal.several:
@@ -274,7 +275,7 @@ class ExtendedPoll(Plan):
 
 
 def _predicted(trial: Trial, leader: Solver) -> Rank:
-    """To first order, the leader's multipliers tell what slack is worth and a violation costs."""
+    """A first-order estimate of the optimum: the Lagrangian, with the leader's multipliers."""
     multipliers = next(
         (one.multipliers for one in leader.states if one.multipliers is not None), None
     )

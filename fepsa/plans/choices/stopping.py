@@ -10,14 +10,14 @@ from fepsa.engine.solver import Solver
 from fepsa.engine.stopping import cannot_catch_up
 from fepsa.goals.best_point import scatter_of, to_beat
 
-WINDOW, LEAST_BATCHES = 1.5, 3  # the recent past: in n + 1 evaluations, and in batches
-HORIZON = 2  # times the spread of its recent values: the most that it may yet gain
+WINDOW, LEAST_BATCHES = 1.5, 3  # the least recent window: in n + 1 evaluations, and in batches
+HORIZON = 2  # times the range of a solver's recent values: the most that it may still gain
 
 
 class Beaten:
-    """Whether a solver's recent values are too alike to let it catch up with the `leader`.
+    """Whether a solver's recent values vary too little for it to catch up with the `leader`.
 
-    It goes by the evaluations alone, so that it holds for any method. Ask it after each request.
+    The rule uses only the evaluations, so it suits any method. Call it after each request.
     """
 
     def __init__(self, solver: Solver, leader: Solver) -> None:
@@ -35,7 +35,7 @@ class Beaten:
         pairs = record.table[[row for batch in self._recent for row in batch], :2]
         pairs = pairs[pairs[:, 1] < math.inf]
         if not len(pairs) or all(state.step >= state.initial_step for state in solver.states):
-            return solver.rank == WORST  # or else it is still on its way
+            return solver.rank == WORST  # unless all its points failed, it is still descending
         (f, violation), (spread, violation_spread) = pairs.min(axis=0), np.ptp(pairs, axis=0)
         allowed, target = to_beat(record, self._leader.rank)
         if min(violation - HORIZON * violation_spread, solver.rank[0]) > allowed:
@@ -45,7 +45,7 @@ class Beaten:
     def _read_new_rows(self) -> None:
         rows = self._solver.account.rows[self._read :]
         keys, self._read = [self._record.x[row].tobytes() for row in rows], self._read + len(rows)
-        # A method that looks at a known point again is no more converged for that.
+        # Repeated points are ignored, since they are no sign of convergence.
         if fresh := [row for key, row in zip(keys, rows) if key not in self._seen]:
             self._recent.append(fresh)
         self._seen.update(keys)

@@ -24,21 +24,49 @@ from fepsa.tools.evidence.rays import (
     variable_directions,
 )
 from fepsa.tools.evidence.ridges import descends_along_ridge
-from fepsa.tools.evidence.slopes import multipliers_from, slope_is_left
+from fepsa.tools.evidence.slopes import multipliers_from, violates_kkt
 from fepsa.tools.evidence.valleys import follow_valley
 
-ROUGH = 1e-3  # of f's size: with more scatter, no probe can tell
+ROUGH = 1e-3  # of f's size: with more noise than this, probes cannot show a minimum
 MAX_EXCHANGES = 2000  # moves of two granular variables at once; there are n² of them
 
 
 def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
-    """Probe around the feasible incumbent, and leave the verdict in ``state.evidence``.
+    """Test whether the feasible incumbent is a local minimum, and set ``state.evidence``.
 
-    Each variable moves both ways, at a length that is searched for until an output changes by a
-    set amount. The point is confirmed if some multipliers make it the lowest of those probes,
-    and if Newton's method finds no narrow valley that still falls.
-    `valleys` are further directions, along which a descent may hide between the axes.
-    At a fit, a Gauss-Newton step must gain nothing either.
+    Every method runs this operator when it converges. Sizes below are relative to f's size, which
+    is the least of max(1, |f|), the larger of |f| now and at the start, and how much f has varied.
+    A coarse ``min_step`` loosens the tolerances in proportion.
+
+    1. Two probes a few rounding units away measure the noise of each output.
+    2. Each variable moves both ways, until f changes by about 1e-8, a constraint changes by 1e-4
+       of its size, or a bound is met. Noise and few printed digits make these steps longer. Lines
+       along nearby linear constraints are probed too.
+    3. No feasible probe may be lower by 1e-4. On a grid no neighbour may be lower at all, and
+       variables that share a linear constraint also move in pairs.
+    4. The Karush-Kuhn-Tucker conditions must hold for the one-sided differences.
+    5. If several variables have kinks, gradients sampled around the point must have a convex
+       combination near zero. This costs up to 3 n² evaluations.
+    6. Finite differences give the Hessian of the Lagrangian along the active constraints, in 6
+       evaluations if it is diagonal and otherwise in about n² / 2. If it is ill-conditioned or
+       indefinite, up to ten Newton iterations must reach a minimum before f falls by 1e-4.
+    7. In a least-squares fit, a Gauss-Newton step must gain nothing.
+
+    Parameters
+    ----------
+    valleys : iterable of ndarray
+        Further directions to probe, in scaled variables, such as the long axes of a learnt metric.
+
+    Yields
+    ------
+    ndarray
+        Batches of probes, which need not lie on the method's mesh.
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1.0], method="gps-filter", seed=0)
+    >>> result.success, "confirm" in result.history.operator
+    (True, True)
     """
     space, centre = state.space, state.feasible
     assert centre is not None
@@ -61,7 +89,7 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
     others = [*_along_faces(space, centre, measured, scale), *valleys]
     more = [Line(space, centre, direction, scale) for direction in others]
     yield from side_by_side(line.probe() for line in more)
-    # No sum of squares is below 0, so one that is all rounding needs no other test.
+    # A sum of squares cannot be negative, so a value at rounding level needs no further test.
     exact = state.residuals and centre.f <= min(scale.tolerance, EXACT * PRECISION * state.first[0])
     reason, amount = (
         (None, 0.0) if exact else (yield from _judge(state, centre, lines, more, scale))
@@ -96,7 +124,7 @@ def confirm(state: State, valleys: Iterable[Array] = ()) -> Asking:
 def _judge(
     state: State, centre: Trial, variables: list[Line], more: list[Line], scale: OutputScale
 ) -> Generator[Array, Trials, tuple[Unverified | None, float]]:
-    """Why the centre is unverified, and the change in f that shows it. Cheap tests come first."""
+    """The reason against a minimum, if any, and the change in f that shows it. Cheapest first."""
     lines = variables + more
     if scale.noise[0] > ROUGH * scale.sizes[0]:
         return Unverified.ROUGH, scale.noise[0]
@@ -107,14 +135,14 @@ def _judge(
         enough = 2 * scale.noise[0] if granular else scale.tolerance
         if trial.violation == 0 and trial.f < centre.f - enough:
             return Unverified.LOWER_PROBE, centre.f - trial.f
-    if slope_is_left(centre, [side for line in lines for side in line.open_sides], scale):
+    if violates_kkt(centre, [side for line in lines for side in line.open_sides], scale):
         return Unverified.DESCENT_DIRECTION, 0.0
     idle = [line for line in variables if line.flat]
     if idle and len(idle) == len(variables):
         return Unverified.PLATEAU, 0.0
     if any(line.unbounded for line in idle):
         return Unverified.IDLE_VARIABLE, 0.0
-    # Between a dead term of a model and its overflow, the probes may leap over a better fit.
+    # Where a model's term has vanished, the probes may have stepped over a better fit.
     if state.residuals and any(line.saturates for line in variables if not line.rays[0].spacing):
         return Unverified.SATURATED, 0.0
     if (yield from blurred_by_origin(state.space, centre)):
@@ -129,11 +157,11 @@ def _moves_one_variable(space: Space, direction: Array) -> bool:
 
 
 def _along_faces(space: Space, centre: Trial, measured: Array, scale: OutputScale) -> Array:
-    """Lines along the near faces, which no axis need follow, and along an equality's lattice."""
+    """Directions along the nearby faces, and along the grid that linear equalities leave."""
     smooth, units = space.grid == 0, space.units
     if not len(space.offsets) and units.basis is None:
         return np.empty((0, space.n))
-    # In the guessed lengths, a face may look parallel to a variable that it holds back.
+    # Use the measured scales: in the initial ones, a face may seem parallel to an axis it blocks.
     axes = np.diag(measured if units.basis is None else measured[np.abs(units.basis).argmax(1)])
     normals, offsets = space.faces
     turned = normals @ axes[smooth].T
@@ -150,7 +178,7 @@ def _along_faces(space: Space, centre: Trial, measured: Array, scale: OutputScal
 
 
 def _exchanges(state: State, centre: Trial) -> Array:
-    """Neighbours on the grid that trade one variable for another in a linear constraint."""
+    """Grid neighbours that change two variables at once, where a linear constraint blocks one."""
     space, units = state.space, state.space.units
     if not (space.granular and (len(space.offsets) or units.basis is not None)):
         return np.empty((0, space.n))

@@ -1,4 +1,4 @@
-"""The residuals' Jacobian by central differences, and what it says of a fit's parameters."""
+"""The residuals' Jacobian by central differences, and the covariance of a fit's parameters."""
 
 from collections.abc import Generator
 from operator import attrgetter
@@ -17,17 +17,17 @@ from fepsa.tools.evidence.rays import Probing, side_by_side
 from fepsa.tools.evidence.slopes import multipliers_from
 
 STEP = 0.03  # of a line's length: the residuals change by a hundredth, so few digits will do
-ON_FACE = 1e-3  # of a step: a face this near holds the parameter
+ON_FACE = 1e-3  # of a step: a face this close fixes the parameter
 ACCURATE, LONGER = 1e-2, 10  # a difference with a larger relative error is tried with a longer step
-ATTEMPTS, SHORTER = 7, 0.7  # one whose points fail, with a shorter step
-CLEAR, ROUNDING = 3, 1e-10  # a singular value counts above so many times its error, plus this
-INVOLVED = 1e-2  # of a parameter's step: a smaller part in a direction is the differences' error
+ATTEMPTS, SHORTER = 7, 0.7  # a difference whose points fail is tried with a shorter step
+CLEAR, ROUNDING = 3, 1e-10  # a singular value is nonzero above CLEAR * its error + ROUNDING
+INVOLVED = 1e-2  # of a parameter's step: a smaller component of a null direction is error
 
 
 class _Difference(NamedTuple):
-    """From one side of the centre to the other, scaled so that the residuals change by about 1.
+    """A central difference, scaled so that the residuals change by about 1.
 
-    The second difference bounds its `error`, whether curvature or rounding makes that.
+    The second difference bounds its `error`, whether that comes from curvature or from rounding.
     """
 
     step: Array
@@ -51,7 +51,7 @@ def covariance_at(
     normals = constraints[:, (multipliers != 0) | (np.arange(len(multipliers)) >= centre.m)]
     tangents = null_space((normals / (np.linalg.norm(normals, axis=0) + 1e-300)).T, INDEPENDENT).T
 
-    # With fewer residuals than directions, rows of zeros bring out the directions that are left.
+    # With fewer residuals than directions, zero rows make the SVD return the null directions.
     jacobian = np.pad((tangents @ changes).T, ((0, max(len(tangents) - len(here), 0)), (0, 0)))
     left, values, right = np.linalg.svd(jacobian, full_matrices=False)
     directions = right @ tangents
@@ -71,7 +71,7 @@ def covariance_at(
 
 
 def _free(lines: list[Line]) -> list[Line]:
-    """Independent lines that no grid and no face holds."""
+    """Linearly independent lines that are continuous, and are not blocked by a face."""
     free = [
         line
         for line in lines
@@ -85,7 +85,7 @@ def _difference(residuals: Residuals, here: Array, line: Line) -> Probing[_Diffe
     """The most accurate of a few differences along a line; None if their points all fail."""
     (ahead, behind), found = line.rays, list[_Difference]()
     length, room = max(STEP * line.length, ahead.least), min(ahead.most, behind.most)
-    if line.saturates:  # its length is that of the plateau
+    if line.saturates:  # line.length measures the plateau, and is too long
         length = min(probe.length for probe in line.fine if probe)
     for _ in range(ATTEMPTS):
         length = min(length, room)

@@ -14,12 +14,12 @@ from fepsa.tools.evidence.output_scale import USUAL, OutputScale
 from fepsa.tools.evidence.slopes import central_change
 
 INDEPENDENT = 1e-3  # a line or a gradient this near to the span of the others adds no direction
-INSIDE, BENT = 3, 4  # so many steps off a face, a slope gives 3 times one's rise, and a square 9
+INSIDE, BENT = 3, 4  # at 3 steps from a face, a linear rise is 3-fold and a quadratic one 9-fold
 TOUCHING = 1e-6  # of a step: a face this near is active
-ROUNDING = 1e-13  # of a step: so small a part across a face is rounding, and the step follows it
-SAMPLES, COUPLING = 3, 0.1  # random directions that show a Hessian to be diagonal, within so much
+ROUNDING = 1e-13  # of a step: a smaller component across a face is only rounding
+SAMPLES, COUPLING = 3, 0.1  # random directions that test for a diagonal Hessian; the tolerance
 PENALTY = 1e20  # times an output's size: such a change marks a failure, and would overflow
-LINE_SEARCH, CORRECTIONS = 6, 3  # lengths tried along a move; returns to the constraints at each
+LINE_SEARCH, CORRECTIONS = 6, 3  # step lengths tried; corrections onto the constraints at each
 
 Parts = tuple[Array, Array]
 
@@ -27,7 +27,7 @@ Parts = tuple[Array, Array]
 class Lagrangian:
     """f plus the constraints times their multipliers, near a point that passed the probes.
 
-    Its `aim` and `resolution` are those of the outputs, weighted likewise.
+    Its `aim` and `resolution` are the sums of the outputs', weighted by the multipliers.
     """
 
     def __init__(self, state: State, centre: Trial, scale: OutputScale, multipliers: Array) -> None:
@@ -40,22 +40,22 @@ class Lagrangian:
         self._normals = np.zeros((self._active.sum(), state.space.n))
 
     def decrease(self, old: Trial, new: Trial) -> float:
-        """By how much it is lower at the new point; minus infinity if that failed."""
+        """How much lower the Lagrangian is at the new point; minus infinity if that failed."""
         changes = new.outputs - old.outputs
         return -float(changes @ self._weights) if self._usable(changes) else -math.inf
 
     def start(self, lines: list[Line]) -> Generator[Array, Trials, tuple[Trial, Array]]:
-        """A first point, and steps that span the smooth lines and keep the active constraints.
+        """A starting point, and steps that span the smooth lines within the active constraints.
 
-        A face holds the point only by a clear slope, since a valley may lead away from it. The
-        point lies a few steps inside the other faces.
+        A face counts as active only if f clearly rises away from it, since a valley may lead
+        inwards. The starting point lies a few steps inside the other faces.
         """
         space, centre = self._state.space, self.centre
         lines = [line for line in lines if line.open_sides and not (line.kink or line.flat)]
         lines.sort(key=lambda line: -len(line.open_sides))
         ends = [[probe for _, probe in line.open_sides] for line in lines]
         probed = lengths = np.array([math.sqrt(pair[0].length * pair[-1].length) for pair in ends])
-        if self._active.any():  # then the probes met slopes, and are too short to show a curvature
+        if self._active.any():  # the probes met slopes, so they are too short to show curvature
             share = math.sqrt(self.scale.aims[0] / (USUAL * self.scale.sizes[0]))
             lengths = share * np.array([line.length for line in lines])
         directions = np.reshape([line.open_sides[0][0].direction for line in lines], (-1, space.n))
@@ -78,7 +78,7 @@ class Lagrangian:
         return (point if self.decrease(centre, point) > -math.inf else centre), steps
 
     def within_faces(self, point: Trial, steps: Array) -> Array:
-        """Steps along the faces that the point lies on, and short enough for the others."""
+        """Steps along the faces that the point lies on, shortened so as to cross no other."""
         normals, offsets = self._state.space.faces
         rates = normals @ steps.T
         reach = np.linalg.norm(rates, axis=1)
@@ -92,10 +92,10 @@ class Lagrangian:
     def differences(
         self, point: Trial, steps: Array, rise: float, central: bool
     ) -> Generator[Array, Trials, tuple[Array, Array, Array] | None]:
-        """The gradient and the Hessian along the steps, and those steps made tangent again.
+        """The gradient and Hessian along the steps, and the steps made tangent to the constraints.
 
-        A step that raises it by `rise` has a curvature of 1. The mixed differences cost half
-        unless they are `central`. None if a point fails.
+        A step that raises the Lagrangian by `rise` has a curvature of 1. Mixed differences cost
+        twice as much if they are `central`. The result is None if a point fails.
         """
         if (axial := (yield from self._odd_and_even(point, steps))) is None:
             return None
@@ -104,7 +104,7 @@ class Lagrangian:
         hessian, tangents = np.diag(diagonal), steps - odd[:, self._active] @ self._normals
         if len(steps) > SAMPLES and (diagonal > 1 / WINDOW).all():
             equal_steps = steps / np.sqrt(diagonal)[:, None]
-            if (yield from self._rises_add_up(point, equal_steps, rise)):
+            if (yield from self._is_diagonal(point, equal_steps, rise)):
                 return gradient, hessian, tangents
         i, j = np.triu_indices(len(steps), 1)
         signs = (1, -1) if central else (1,)
@@ -143,7 +143,7 @@ class Lagrangian:
     def _usable(self, changes: Array) -> bool:
         return bool((np.abs(changes) / PENALTY < self.scale.sizes).all())
 
-    def _rises_add_up(
+    def _is_diagonal(
         self, point: Trial, steps: Array, rise: float
     ) -> Generator[Array, Trials, bool]:
         """Whether random sums of steps of equal rise show the Hessian to be nearly diagonal."""

@@ -1,4 +1,4 @@
-"""Probing both ways along a line, at lengths that are searched for until the outputs respond."""
+"""Probing both ways along a line, with step lengths adjusted until the outputs respond."""
 
 import math
 
@@ -10,27 +10,28 @@ from fepsa.tools.evidence.output_scale import USUAL, OutputScale
 from fepsa.tools.evidence.rays import Probe, Probing, Ray
 
 WINDOW = 30  # a probe's change may miss its aim by this factor
-FIRST_LENGTH = 1e-5  # in unit steps: between what a slope and a square need, if the unit is right
-LEAP, BLIND_LEAP = 1e4, 30  # from one length to the next; less where it could leap over a well
-FAINT = 1e-6  # of the aim: such a change tells nothing of how far to go
-EDGE = 3  # a jump is placed within this factor
+FIRST_LENGTH = 1e-5  # in scaled variables: between what a linear and a quadratic f would need
+LEAP, BLIND_LEAP = 1e4, 30  # factors between lengths; the smaller where a dip could be skipped
+FAINT = 1e-6  # of the aim: a smaller change does not predict the right length
+EDGE = 3  # a discontinuity is located within this factor
 MAX_PROBES = 16  # along one ray: enough for twenty decades
 
-WIDER = 10, 100  # times the fine probes, as precision allows: enough to cross a kink beside x
-SHARP = 0.05  # of a change: a bend this large over so short a length may be a kink
-SQUARE = 5  # a smooth bend grows as the square of the length, within this factor
-CLEAR = 10  # times the noise or the resolution: a change that is surely there
+WIDER = 10, 100  # least and most length of a wide probe over a fine one, to cross a kink near x
+SHARP = 0.05  # of the change: a larger change of slope over the wide probes may be a kink
+SQUARE = 5  # smooth curvature grows as the square of the length, within this factor
+CLEAR = 10  # times the noise or the resolution: a significant change
 
 
 class Line:
-    """Two opposite rays.
+    """The probes along two opposite rays from one point.
 
     Attributes
     ----------
     fine : list of Probe or None
-        On each side the probe that met the aim; else the first beyond a jump, or the farthest.
+        On each side, the probe whose change met the aim. Failing that, the first probe beyond a
+        discontinuity, or the farthest.
     kink : list of Probe
-        Wider probes both ways, if they showed a kink; else empty.
+        A wider probe on each side if the two showed a kink, and otherwise empty.
     """
 
     def __init__(self, space: Space, centre: Trial, direction: Array, scale: OutputScale) -> None:
@@ -58,7 +59,7 @@ class Line:
 
     @property
     def open_sides(self) -> list[tuple[Ray, Probe]]:
-        """The sides on which a shorter or a longer step is free, with the probe that tells."""
+        """The continuous sides that no face or failure cuts short, each with its main probe."""
         sides = zip(self.rays, self.kink or self.fine)
         return [(ray, end) for ray, end in sides if end and not (ray.spacing or ray.ends_at(end))]
 
@@ -75,13 +76,13 @@ class Line:
 
     @property
     def flat(self) -> bool:
-        """Whether it was probed, and no output changed by clearly more than its scatter."""
+        """Whether the line was probed, and no output changed significantly."""
         changes = np.abs([probe.changes for probe in self.probes])
         return bool(len(changes) and (changes <= CLEAR * self._scale.noise).all())
 
     @property
     def saturates(self) -> bool:
-        """Whether the outputs respond on one side, and on the other not even farther out."""
+        """Whether the outputs respond on one side, but not on the other even farther out."""
         if not all(self.fine):
             return False
         near, far = sorted(self.rays, key=lambda ray: max(probe.length for probe in ray.probes))
@@ -99,12 +100,12 @@ class Line:
 
     @property
     def unbounded(self) -> bool:
-        """Whether a side goes on beyond the farthest that is probed."""
+        """Whether a side extends beyond the longest possible probe."""
         return any(ray.most + ray.spacing < ray.room for ray in self.rays)
 
     @property
     def length(self) -> float:
-        """The length of a usual change in f, else in a constraint; at least a probe's."""
+        """The length scale: the move that changes f, or else a constraint, by `USUAL`."""
         probes, usual = list(filter(None, self.fine)), USUAL * self._scale.sizes
         if not probes or self.flat:
             return 1.0
@@ -117,7 +118,7 @@ class Line:
         return max(1 / rates.max(), min(p.length for p in probes)) if rates.any() else 1.0
 
     def _seek(self, ray: Ray, length: float) -> Probing[Probe | None]:
-        """The fine probe; or a longer, feasible one where f falls, if a constraint cut it short.
+        """The fine probe, or a longer feasible one at which f falls if only a constraint responded.
 
         A limit on one variable, such as ``-x <= 0``, responds at lengths that say nothing of f.
         """
@@ -131,6 +132,7 @@ class Line:
         return fine
 
     def _meet(self, ray: Ray, length: float) -> Probing[Probe | None]:
+        """Search for a length at which the outputs change by their aim."""
         short: Probe | None = None
         long: Probe | None = None
         for _ in range(0 if ray.blocked else MAX_PROBES):
@@ -145,12 +147,12 @@ class Line:
                 length = math.sqrt(floor * ceiling)
             elif effect < FAINT:
                 length = probe.length * (BLIND_LEAP if probe.length > FIRST_LENGTH else LEAP)
-            else:  # between a straight line and a square
+            else:  # the exponent lies between those for a linear and a quadratic f
                 length = probe.length * max(effect ** (-2 / 3), 1 / LEAP)
         return long if long and not long.failed else short
 
     def _is_kink(self, fine: list[Probe], wide: list[Probe]) -> bool:
-        """Whether f, or a constraint that the wide probes reach, bends other than as a square."""
+        """Whether f, or a constraint that the wide probes reach, bends unlike a quadratic."""
         if any(probe.failed for probe in wide):
             return False
         length, bend = wide[0].length, _bend(wide)

@@ -1,4 +1,4 @@
-"""How large each output is near a point, and how finely its changes can be told."""
+"""Estimates of each output's size, noise and resolution near a point."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -13,15 +13,15 @@ from fepsa.numerics import EPSILON
 from fepsa.numerics.digits import printed_digits
 from fepsa.tools.evidence.rays import Ray
 
-PRECISION = 1e-4  # of f's size: the gain that matters. Probes change f by its square
-COARSE = 10  # a method may stop this many least steps from a constraint, and its square in a valley
-UNBALANCED = 10  # precisions; what is left of a slope costs about its square in f
+PRECISION = 1e-4  # of f's size: the least significant gain. Probes change f by its square
+COARSE = 10  # times min_step: how far from a constraint a method may stop; squared in a valley
+UNBALANCED = 10  # times the precision: the KKT residual allowed, which costs about its square in f
 LEAST_SIZE = 1e-8  # of an output's value: half of the digits are left for its changes
-LEAST_DIGITS = 4  # values with fewer are round by their nature, and not by printing
-OFF, FADED = 10**4, 1e-2  # so many nudges from a cusp, the change in one nudge is below this share
-STAIRS = 10.0 ** np.arange(4, 14)  # in nudges: up to a step that shows in four digits
-STRAIGHT = 0.1  # of a change: with a smaller second difference, it has crossed many last digits
-USUAL = 0.1  # of an output's size: the change that a step of a variable's own length makes
+LEAST_DIGITS = 4  # values with fewer digits are taken to be exact, not rounded in printing
+OFF, FADED = 10**4, 1e-2  # OFF nudges away from a cusp, a nudge's effect has shrunk by FADED
+STAIRS = 10.0 ** np.arange(4, 14)  # step lengths in nudges, up to one that shows in four digits
+STRAIGHT = 0.1  # of a change: a smaller second difference means that the change exceeds rounding
+USUAL = 0.1  # of an output's size: its change over one length scale of a variable
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class OutputScale:
 
     @property
     def precision(self) -> float:
-        """The share of f's size that matters. A coarse ``min_step`` asks for less."""
+        """The relative change in f that is significant. A coarse ``min_step`` raises it."""
         return max(PRECISION, COARSE * self.least_step)
 
     @property
@@ -50,12 +50,15 @@ class OutputScale:
 
     @property
     def imbalance(self) -> float:
-        """The share of a slope that the constraints need not explain."""
+        """The share of f's slope that the multipliers may leave unbalanced."""
         return UNBALANCED * self.precision
 
     @property
     def aims(self) -> Array:
-        """The change that a probe is to make: so fine in f that little curvature hides a slope."""
+        """The change that a probe should make in each output.
+
+        That of f is small, so that curvature cannot hide a slope.
+        """
         shares = np.full(len(self.sizes), self.precision)
         shares[0] = min(max(PRECISION, COARSE**2 * self.least_step) ** 2, self.precision)
         halfway = np.sqrt(self.resolution) * np.sqrt(self.sizes)
@@ -69,7 +72,7 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
     values, recent = centre.outputs, state.archive.recent()
     known = recent.take(~recent.failed).outputs
     sizes = np.maximum(np.abs(state.first - values), np.quantile(np.abs(known - values), 0.9, 0))
-    # A poor guess at the lengths inflates the sizes. That is safe for a constraint, but not for f.
+    # Poor initial scales inflate the sizes. That is safe for a constraint, but not for f.
     ceiling = max(abs(centre.f), abs(state.first[0])) or 1.0
     sizes[0] = min(sizes[0], ceiling, max(1.0, abs(centre.f)))
     sizes[1:] = np.maximum(sizes[1:], np.abs(values[1:]))
@@ -90,11 +93,11 @@ def measure(state: State, centre: Trial, rays: list[Ray]) -> Generator[Array, Tr
 def _scatter(
     space: Space, centre: Trial, nudge: Array, negligible: Array
 ) -> Generator[Array, Trials, Array]:
-    """How much each output differs between points that are one `nudge` apart.
+    """The noise: how much each output differs between points that are one tiny `nudge` apart.
 
-    Scatter shows on both sides of the centre, unlike a jump beside it. It also shows a little way
-    off, unlike a cusp or an isolated value at the centre itself. Once it has shown in both
-    places, the largest difference counts, since a single one may be small by chance.
+    Noise shows on both sides of the centre, unlike a discontinuity beside it. Noise also shows a
+    little way off, unlike a cusp or an isolated value at the centre. If it shows in both places,
+    the largest difference counts, since a single difference may be small by chance.
     """
     beside = yield space.project(centre.x + np.outer((1, -1), nudge))
     moved = ~beside.failed & (beside.x != centre.x).any(axis=1)  # a corner may block one side
@@ -114,10 +117,10 @@ def _scatter(
 def _rounding_of_sum(
     residuals: Residuals, centre: Trial, rays: list[Ray]
 ) -> Generator[Array, Trials, float]:
-    """What rounded residuals do to their sum of squares, whose own digits do not show it.
+    """The error in a sum of squares from rounded residuals, which its own digits do not show.
 
-    Two equal steps are lengthened until the residuals follow them. Their second difference is
-    then all rounding. Moré and Wild, "Estimating Computational Noise".
+    Two equal steps are lengthened until the residuals change almost linearly. Their second
+    difference is then rounding error. See Moré and Wild, "Estimating Computational Noise".
     """
     inwards = [
         ray.least * ray.direction * (1 if ray.room > 1 else -1) for ray in rays if not ray.spacing
@@ -133,6 +136,6 @@ def _rounding_of_sum(
 
 
 def _last_digit(column: Array, value: float) -> float:
-    """The worth of the value's last digit, if the column was printed with few digits; else 0."""
+    """One unit in the value's last digit, if the column was printed with few digits; else 0."""
     digits = printed_digits(column) or 0
     return 10.0 ** (1 - digits) * abs(value) if digits >= LEAST_DIGITS else 0.0

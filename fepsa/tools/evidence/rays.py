@@ -1,4 +1,4 @@
-"""Probing the outputs along rays from one point, at lengths of any order."""
+"""Probing the outputs along rays from one point, at lengths of any order of magnitude."""
 
 import math
 from collections.abc import Generator, Iterable
@@ -11,18 +11,18 @@ from fepsa.base.trials import Array, Trial, Trials
 
 PARALLEL = 1e-9  # a sum that cancels down to this share of its terms is 0: the ray follows a face
 ULPS = 4  # the shortest probe, in rounding units of the point
-FARTHEST = 1e9  # times a variable's size, or 1: as far as an open side is ever probed
+FARTHEST = 1e9  # times a variable's size, or 1: the longest probe in an unbounded direction
 FARTHEST_LOG = 70.0  # the same for a logarithm: thirty decades
 FAR_ORIGIN = 1e10  # times a variable's size, or 1: a start that far leaves it only five digits
-MARKED = 1e-3  # of f's size, or 1
+MARKED = 1e-3  # of f's size, or 1: a change that rounding must not be able to hide
 
 T = TypeVar("T")
 Probing = Generator[Array, Trial, T]
-"""Work along one ray: it yields one point at a time, and is sent its trial."""
+"""A search along one ray, as a generator that yields one point at a time and is sent its trial."""
 
 
 class Probe(NamedTuple):
-    """A trial at some length along a ray, and how f, g and h changed; infinitely if it failed."""
+    """A trial at some length along a ray, with the changes in f, g and h; infinite on failure."""
 
     length: float
     changes: Array
@@ -30,7 +30,7 @@ class Probe(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        """Whether it has no values."""
+        """Whether the evaluation failed."""
         return self.trial.f == math.inf
 
     def effect(self, levels: Array) -> float:
@@ -42,7 +42,7 @@ class Probe(NamedTuple):
 class Ray:
     """``centre.x + length * direction``, for lengths from `least` to `most`.
 
-    `room` is the distance to the nearest face. A `granular` ray keeps to the grid.
+    `room` is the distance to the nearest face. On a grid, lengths are multiples of `spacing`.
     """
 
     def __init__(self, space: Space, centre: Trial, direction: Array) -> None:
@@ -69,7 +69,7 @@ class Ray:
 
     @property
     def blocked(self) -> bool:
-        """Whether a face leaves it no length at all."""
+        """Whether a face leaves no room for even the shortest probe."""
         return self.most < self.least
 
     def ends_at(self, probe: Probe) -> bool:
@@ -105,7 +105,7 @@ def variable_directions(space: Space) -> dict[int, Array]:
 def blurred_by_origin(space: Space, centre: Trial) -> Generator[Array, Trials, bool]:
     """Whether f changes markedly within the rounding of the scaled variables around the centre.
 
-    They count from the start. Near 0, and 1e20 from the start, no probe is shorter than 10,000.
+    Scaled variables are offsets from the start. At 1e20 from it, no probe is shorter than 10,000.
     """
     units, x = space.units, space.to_user(centre.x)
     far = (np.abs(units.origin) > FAR_ORIGIN * np.maximum(np.abs(x), 1.0)) & ~units.log

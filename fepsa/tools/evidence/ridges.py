@@ -9,20 +9,21 @@ from fepsa.numerics.subproblems.least_distance import nonnegative_least_squares
 from fepsa.tools.evidence.lines import Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 
-BLUR = 0.1  # of the wide probes: how far off the kink a gradient is taken
-DIFFERENCES = 1e-4, 1e-2  # of the same: its steps, as short as the digits allow
-STRADDLED = 0.02  # a gradient that misses a further point by this much mixed two pieces
-GRADIENTS = 3  # for each of k + 1; that many would surround a corner if they were well placed
-ALIGNED = 0.99  # the cosine at which a direction of descent has stayed the same
+BLUR = 0.1  # of the wide probes' length: how far from the kink a gradient is sampled
+DIFFERENCES = 1e-4, 1e-2  # of that length: the range of the finite-difference step
+STRADDLED = 0.02  # a gradient that mispredicts a further point by this much straddles the kink
+GRADIENTS = 3  # times k + 1 gradients; k + 1 well placed ones suffice in k directions
+ALIGNED = 0.99  # the cosine above which the descent direction counts as unchanged
 
 
 def descends_along_ridge(
     centre: Trial, lines: list[Line], scale: OutputScale, rng: np.random.Generator
 ) -> Generator[Array, Trials, bool]:
-    """Whether gradients from around the centre fail to balance, in the span of the kinked lines.
+    """Whether gradients sampled around the centre have no convex combination near zero.
 
-    This is Wolfe's test: each gradient is taken where those before it predict a descent. A ridge
-    may also lead away from a face, so the lines that are free one way join in.
+    The test runs in the span of the lines that have kinks. As in Wolfe's conjugate subgradient
+    method, each gradient is sampled where the earlier ones predict a descent. A ridge may also lead
+    away from a face, so lines that are free on only one side are included.
     """
     kinked = [(probe, 1.0) for line in lines for probe in line.kink]
     one_sided = [(probe, line.wider) for line in lines if (probe := line.one_sided)]
@@ -55,7 +56,7 @@ def descends_along_ridge(
             break  # nothing shows that the gradients balance
         left = columns[:k] @ balance[0]
         if (size := np.linalg.norm(left)) < scale.precision + error:
-            return bool(error > scale.imbalance)  # with so few digits, they only seem to
+            return bool(error > scale.imbalance)  # with too few digits, the balance is unreliable
         if slopes[:, 0] @ left > size**2 / 2 and -downhill @ left > ALIGNED * size:
             break
         downhill = -left / size

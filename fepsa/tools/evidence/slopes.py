@@ -1,4 +1,4 @@
-"""Karush, Kuhn and Tucker's conditions, on one-sided changes so that they hold at kinks too."""
+"""The Karush-Kuhn-Tucker conditions, on one-sided differences so that they hold at kinks too."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from fepsa.tools.evidence.lines import WINDOW, Line, binding
 from fepsa.tools.evidence.output_scale import OutputScale
 from fepsa.tools.evidence.rays import Probe, Ray
 
-JUMP = 1e6  # in aims: a larger rise says no more, and would swamp the linear program
-ROUNDING = 1e-6  # in aims: that program's own error
-FARTHER = 3, 300  # times a probe's length: where another shows the curvature along its ray
+JUMP = 1e6  # in aims: larger rises are clipped, since they would swamp the linear program
+ROUNDING = 1e-6  # in aims: the error of the linear program
+FARTHER = 3, 300  # times a probe's length: the range in which a second probe shows the curvature
 
 
-def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputScale) -> bool:
-    """Whether no multipliers make the centre the lowest of these probes, by the Lagrangian."""
+def violates_kkt(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputScale) -> bool:
+    """Whether, for all multipliers, the Lagrangian is lower at some probe than at the centre."""
     if not probed:
         return False
     aim, share = scale.aims[0], scale.imbalance
@@ -30,7 +30,7 @@ def slope_is_left(centre: Trial, probed: list[tuple[Ray, Probe]], scale: OutputS
     blur = share * np.abs(g) + 2 * np.abs(columns(scale.resolution))
     falling = np.flatnonzero(f + (g + blur) @ multipliers < -ROUNDING)
 
-    # A point that uses the feasibility tolerance can be the best while that far from the minimum.
+    # A point that exploits the feasibility tolerance can be the best, yet this far from a minimum.
     shallow = 1 + 2 * multipliers @ np.maximum(values, 0.0)
     for ray, near in (probed[index] for index in falling):
         least, most = near.length * np.array(FARTHER)

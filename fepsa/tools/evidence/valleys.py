@@ -16,9 +16,9 @@ from fepsa.tools.evidence.lines import WINDOW, Line
 
 MAX_DIRECTIONS = 30  # a Hessian in k directions costs up to k (k + 1) evaluations
 MAX_ITERATIONS = 10  # a well-conditioned minimum takes one, and a flat or narrow one a few
-MAX_IDLE = 5  # iterations in a row without a decrease: by then the steps have grown by 8 digits
-GROWTH = 100  # the most that a step of the differences lengthens in one iteration
-NARROW = 1e-2  # the least eigenvalue of the Hessian, scaled to a unit diagonal, that can be trusted
+MAX_IDLE = 5  # iterations in a row without a decrease, by which the steps have grown by 1e8
+GROWTH = 100  # the largest factor by which a finite-difference step grows in one iteration
+NARROW = 1e-2  # the least trusted eigenvalue of the Hessian, scaled to a unit diagonal
 CLEAR = 1e3  # times the resolution: the least rise of a step, so that a curvature has three digits
 LEAST_F = 1e-8  # of f's size: in a valley the rise of a step shrinks with |f| down to this
 
@@ -26,7 +26,7 @@ LEAST_F = 1e-8  # of f's size: in a valley the rise of a step shrinks with |f| d
 def follow_valley(
     lagrangian: Lagrangian, lines: list[Line]
 ) -> Generator[Array, Trials, tuple[float, float]]:
-    """How far f fell if Newton's method came to no minimum, else 0; and `Evidence.least_f`.
+    """Return how far f fell if Newton's method reached no minimum, else 0; and `Evidence.least_f`.
 
     A curved valley falls far more than any quadratic predicts, so a small predicted decrease is
     not enough. The predicted minimum must lie within the steps of the differences.
@@ -60,7 +60,7 @@ def follow_valley(
         # Near a minimum of 0, as of a close fit, a decrease matters in proportion to f.
         share = np.clip(abs(point.f) / scale.sizes[0], LEAST_F, 1.0) if narrow else 1.0
         last_rise, rise = rise, max(share * scale.aims[0], CLEAR * lagrangian.resolution)
-        # A step that was too long may have risen as its square or, in a bend, as its fourth power.
+        # Over too long a step, the rise may be quadratic or, in a curved valley, quartic.
         stretch = curvatures ** np.where(curvatures > 1, -1 / 3, -1 / 2)
         steps = steps * stretch[:, None] * math.sqrt(rise / last_rise)
     f = min(centre.f, point.f)
@@ -75,7 +75,7 @@ def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
     """The sizes of the eigenvalues, the eigenvectors in rows, and the step along each."""
     eigenvalues, vectors = np.linalg.eigh(hessian)
     curvatures, slopes = np.maximum(np.abs(eigenvalues), GROWTH**-2), gradient @ vectors
-    # Where f bends down, a step pays even without a slope, as at a saddle.
+    # With negative curvature, a step lowers f even without a slope, as at a saddle.
     least = (eigenvalues < -1 / WINDOW) / np.sqrt(curvatures)
     move = np.copysign(np.maximum(np.abs(slopes) / curvatures, least), -slopes)
     return curvatures, vectors.T, move
