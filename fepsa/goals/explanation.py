@@ -115,8 +115,9 @@ def _conflict(around: Surroundings) -> str:
     lines = [f"No evaluated point meets {quoted}{together}."]
     for side, own in conflicting:
         miss = around.excess(side, around.table[own & (count == 1)]).min()
-        rest_met = f" that meets the other{'s' * (len(conflicting) > 2)}" if together else ""
-        lines.append(f"The nearest point{rest_met} misses '{side}' by {miss:.4g}.")
+        others_hold = "the others hold" if len(conflicting) > 2 else "the other holds"
+        where = f"Where {others_hold}," if together else "At every point,"
+        lines.append(f"{where} '{side}' is missed by {miss:.4g} or more.")
     rest = (side for side in around.sides if all(side is not one for one, _ in conflicting))
     if others := [f"'{side}'" for side in rest if not around.holds(side, around.here).all()]:
         lines.append(f"x also violates {_listed(others)}, which may be part of the conflict.")

@@ -40,7 +40,7 @@ def describe_fit(result: Result, problem: Problem, evidence: Evidence | None) ->
         cov[found.undetermined, found.undetermined] = math.inf
         undetermined = [name for name, free in zip(names, found.undetermined) if free]
     if len(undetermined) > 1:
-        remarks.append(f"The data do not determine {listed(undetermined)} separately.")
+        remarks.append(f"The data cannot separate these parameters: {listed(undetermined)}.")
     elif undetermined:
         remarks.append(f"The data do not determine {undetermined[0]}.")
     result.update(cov=cov, stderr=np.sqrt(cov.diagonal()), undetermined=undetermined)

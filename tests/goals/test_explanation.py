@@ -148,13 +148,13 @@ def test_discrete_variables_show_the_steps_that_a_limit_blocks():
 @pytest.mark.parametrize(
     ("limits", "conflict"),
     [
-        ({"mass": (None, 5)}, "meets 'mass at most 5'. The nearest point misses"),
+        ({"mass": (None, 5)}, "meets 'mass at most 5'. At every point, 'mass at most 5' is"),
         ({"stress": (None, 1e6), "slenderness": (0, 99), "mass": (None, 20)}, "together"),
     ],
 )
 def test_an_infeasible_result_names_the_limits_that_conflict(limits, conflict):
     result = design(limits=LIMITS | limits, max_evals=60)
-    named = set(re.findall(r"'(\w+) at", words(result).partition("nearest")[0]))
+    named = set(re.findall(r"'(\w+) at", words(result).partition("is missed")[0]))
     assert not result.feasible and result.sensitivities == {} and conflict in words(result)
     assert named == ({"mass"} if len(limits) == 1 else {"mass", "sag"})
 
