@@ -83,7 +83,7 @@ class Problem:
         Each variable's length scale: None to have it learnt, or a number. The initial guess is a
         tenth of the range that the bounds and linear constraints leave, or else a tenth of
         ``abs(x0)``, or else 1. The published methods keep that guess. ``scale=1`` turns scaling
-        off. "log" needs a positive, continuous variable that is in no linear constraint.
+        off. "log" needs a positive variable that is no choice, and is in no linear constraint.
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
     vectorized : bool
