@@ -16,8 +16,8 @@ Lineage = list[tuple[int, ...]]
 class Origin(NamedTuple):
     """How a point was made. Its parents are rows of the record; -1 stands for unknown.
 
-    A `series` above 0 numbers the fresh draws that were ordered together at chosen points. The
-    means of the latest series are a noisy run's answer. The `traits` that an operator has given the
+    In a noisy run, a `series` above 0 numbers a group of repeated evaluations at chosen points. The
+    means of the latest series are the run's answer. The `traits` that an operator has given the
     point are for the hall of fame, and are not stored.
     """
 
@@ -34,7 +34,7 @@ class Origin(NamedTuple):
 
 
 class Ancestry:
-    """The origins of a record's rows, by column, since a tuple would outweigh its point."""
+    """The origins of a record's rows, stored by column, since tuples would take far more memory."""
 
     def __init__(self) -> None:
         self._operators, self._methods = list[str](), list[str]()
@@ -53,7 +53,7 @@ class Ancestry:
         self._parents.extend(chain(*parents))
 
     def columns(self, first: int) -> dict[str, Array]:
-        """Those of a `History` that begins at a row, with rows counted from there."""
+        """The columns of a `History` that begins at row `first`, with rows counted from there."""
         counts = np.array(self._counts)
         parents = np.full((len(counts), counts.max(initial=1)), -1, dtype=np.intc)
         named = np.arange(parents.shape[1]) < counts[:, None]

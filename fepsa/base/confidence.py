@@ -8,5 +8,5 @@ CONFIDENCE = 0.95
 
 
 def margin_of(draws: int) -> float:
-    """How far below 0 the mean of so many draws must lie, in their standard deviations."""
+    """How many standard deviations below 0 a constraint's mean over this many draws must lie."""
     return float(special.stdtrit(max(draws - 1, 1), CONFIDENCE)) / math.sqrt(draws)

@@ -7,7 +7,7 @@ from fepsa.numerics import Array
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """The linear theory of a fit at one point, in the user's units.
+    """The covariance of a fit's parameters, linearized at one point, in the user's units.
 
     Attributes
     ----------

@@ -16,7 +16,7 @@ class UnknownNameError(ValueError, TypeError):
 
 
 class TargetSignWarning(UserWarning):
-    """The target of a maximised objective seems to have been given without its negation."""
+    """The target of a maximized objective seems to have been given without its negation."""
 
 
 @contextlib.contextmanager
@@ -35,7 +35,7 @@ def about(*keys: str | int, prefix: str = "") -> Iterator[None]:
 
 
 def about_variable(name: str, *keys: str) -> contextlib.AbstractContextManager[None]:
-    """`about` a variable, which the message then names, or about one of its keys."""
+    """`about` for a variable, or for one of its keys. The message then names the variable."""
     return about("variables", name, *keys, prefix=f"variable {name}")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from fepsa.base.covariance import Covariance
 from fepsa.base.trials import Array
 
-NEAR = 0.03  # in lengths: the distance from a minimum at which a quadratic rises by the tolerance
+NEAR = 0.03  # in `lengths`: at this distance from a minimum, a quadratic rises by the tolerance
 
 _RETRY = "Try another run from x, with scale=, tighter bounds or another method."
 _MORE = "Allow more evaluations."
@@ -75,7 +75,7 @@ class Evidence:
     Attributes
     ----------
     f, tolerance : float
-        Its f, and the decrease that is too small to matter.
+        The point's f, and the largest decrease in f that is too small to matter.
     reason : Unverified or None
         Why the point is not verified; None if it is.
     lengths : ndarray
@@ -83,8 +83,8 @@ class Evidence:
     no_effect : ndarray of bool
         The variables whose probes changed no output at all.
     multipliers : ndarray or None
-        For g and then h, if the point is verified and is at no kink. The probes give them only
-        roughly, so a result takes from them just which constraints are active.
+        For g and then h, if the point is verified and is not at a kink. They are rough estimates,
+        so a result uses them only to tell which constraints are active.
     amount : float
         The change in f that the reason's message quotes, if it quotes one.
     x : ndarray or None
@@ -95,7 +95,7 @@ class Evidence:
         In a narrow valley, a little less than the f at its bottom. A point below this lies in
         another valley, of which the verdict says nothing, however small the difference.
     covariance : Covariance or None
-        Of a fit's parameters.
+        The covariance of a fit's parameters.
     """
 
     f: float
@@ -128,7 +128,7 @@ class Evidence:
         return self.reason is Unverified.ROUGH
 
     def describes(self, x: Array) -> bool:
-        """Whether its slopes hold at x. An equally low point elsewhere has slopes of its own."""
+        """Whether x is near enough to the probed point for the measured slopes to hold there."""
         if self.x is None:
             return True
         return bool((np.abs(x - self.x) <= NEAR * self.lengths)[~self.no_effect].all())

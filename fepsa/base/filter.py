@@ -8,7 +8,7 @@ import numpy as np
 
 from fepsa.base.trials import Array, Trial, Trials
 
-MANY = 64  # trials, from which finding their own front first is the faster way
+MANY = 64  # from this many trials on, it is faster to find their own Pareto front first
 
 
 def undominated(f: Array, violation: Array) -> Array:
@@ -21,7 +21,7 @@ def undominated(f: Array, violation: Array) -> Array:
 
 
 class Filter:
-    """Audet and Dennis's filter. Ties are filtered, and a feasible point filters only its like.
+    """Audet and Dennis's filter. Ties are filtered; feasible points filter only feasible ones.
 
     Attributes
     ----------

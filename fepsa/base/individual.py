@@ -14,6 +14,11 @@ class Fitness:
 
     A NaN in either value marks a failed point and becomes ``(inf, inf)``. A lone ``(f,)`` is
     a feasible point.
+
+    Examples
+    --------
+    >>> fepsa.Fitness((5.0, 0.0)) > fepsa.Fitness((1.0, 0.2))  # the feasible point is better
+    True
     """
 
     __slots__ = ("__dict__", "_values")  # DEAP's selections set attributes of their own
@@ -102,7 +107,7 @@ class FrontFitness(Fitness):
 
     @property
     def weights(self) -> tuple[float, ...]:  # type: ignore[override]
-        """All objectives are minimised."""
+        """All objectives are minimized."""
         return (-1.0,) * len(self._values)
 
     def dominates(self, other: Self) -> bool:
@@ -127,7 +132,14 @@ class FrontFitness(Fitness):
 
 
 class Individual(list[float]):
-    """A list of coordinates with a `Fitness`. It pickles without DEAP's ``creator``."""
+    """A list of coordinates with a `Fitness`. It pickles without DEAP's ``creator``.
+
+    Examples
+    --------
+    >>> individual = fepsa.Individual([1.0, 2.0], values=(3.0, 0.0))
+    >>> individual, individual.fitness
+    ([1.0, 2.0], Fitness((3.0, 0.0)))
+    """
 
     def __init__(self, x: Iterable[float] = (), values: Sequence[float] = ()) -> None:
         super().__init__(x)
@@ -135,7 +147,7 @@ class Individual(list[float]):
 
     @classmethod
     def of_several(cls, x: Iterable[float], objectives: Sequence[float], violation: float) -> Self:
-        """One whose ``fitness.values`` are several objectives, beside ``fitness.violation``."""
+        """An individual with several objectives as ``fitness.values``, and a violation."""
         individual = cls(x)
         individual.fitness = FrontFitness(objectives, violation)
         return individual

@@ -8,24 +8,24 @@ from fepsa.base.evidence import Evidence
 from fepsa.base.space import Space
 from fepsa.base.trials import Array, Trial
 
-MAX_FLOOR = 200  # points kept of a level valley: enough to have one near any new end
-USUAL_TOLERANCE = 1e-8  # of f, where no probes have measured one: above rounding, below any hill
+MAX_FLOOR = 200  # points kept of a flat valley: enough to have one near any new optimum in it
+USUAL_TOLERANCE = 1e-8  # relative to f, where no probes have measured one; well above rounding
 
 
 @dataclass(eq=False)
 class Optimum:
-    """Its `trial` is in the user's units, since each local search learns its own `space`.
+    """A local optimum. Its `trial` is in the user's units, as each search has its own `space`.
 
     Attributes
     ----------
     hits : int
-        The local searches that reached it.
+        The number of local searches that reached it.
     isolated : bool or None
-        Whether a local search from beside it comes back to the very point; None until tried.
+        Whether a local search that starts nearby returns to the same point; None until tried.
     floor : list of Trial
-        Other points of its valley, if that has a level floor.
+        Other points of its valley, if the valley's floor is flat.
     searches : int
-        How often its funnel was searched.
+        How often its surroundings were searched for further optima.
     noise : float
         By how much its f may differ from an equal one's, where f is rough or noisy.
     draws : list of int
@@ -70,7 +70,7 @@ class Optimum:
         return abs(self.trial.f - other.trial.f) <= max(self.tolerance, other.tolerance)
 
     def absorb(self, other: "Optimum") -> None:
-        """Become one with another end in the same basin, at the better point of the two."""
+        """Merge another optimum of the same basin into this one, and keep the better point."""
         best, second = sorted((self, other), key=lambda one: one.trial.f)
         if second.confirmed and not best.confirmed and best.equals(second):
             best = second

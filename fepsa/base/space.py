@@ -16,7 +16,7 @@ from fepsa.numerics.subproblems.least_distance import least_distance
 
 ROUNDING = 1e-11  # a point this far beyond a face counts as on it; `Units` pulls it back in
 REACH = 20.0  # how far from the start an unbounded variable is sampled: twice a usual range
-AS_IF_UNBOUNDED = 1e6  # a range of this many reaches is too wide to be meant
+AS_IF_UNBOUNDED = 1e6  # a range wider than this many times REACH is sampled as if unbounded
 MAX_REPAIRS = 50  # grid steps to bring a rounded point back inside; it is seldom more than a few
 
 
@@ -42,7 +42,15 @@ class Space:
     rescaled : callable
         ``rescaled(origin, scale, log)`` is the same polyhedron in other scaled variables.
     learnable, positive : ndarray of bool
-        For each of the user's variables: its scale was not given; it could be logarithmic.
+        For each of the user's variables, whether its scale was left for the method to learn, and
+        whether it could be given a logarithmic scale.
+
+    Examples
+    --------
+    >>> show = lambda best: print(best.state.space.lower, best.state.space.upper)
+    >>> options = {"method": "gps-filter", "max_generations": 0, "callback": show}
+    >>> result = fepsa.minimize(sum, [50], bounds=[(0, 100)], **options)
+    [-5.] [5.]
     """
 
     lower: Array
@@ -125,7 +133,7 @@ class Space:
         return trials.at(self.to_scaled(trials.x))
 
     def unscaled(self, trials: Trials) -> Trials:
-        """Trials with their x in the user's units, in which they outlast a change of variables."""
+        """Trials with their x in the user's units, so that they stay valid after a rescaling."""
         return trials.at(self.to_user(trials.x))
 
     def contains(self, points: Array) -> Array:
@@ -138,7 +146,7 @@ class Space:
         return inside[:, 0] if self.n and all_true(inside) else np.all(inside, axis=1)
 
     def admits(self, points: Array, x: Array) -> Array:
-        """Which points may be evaluated. Scaling blurs the faces, so the user's x is tested too."""
+        """Which points may be evaluated. Scaling causes rounding, so their x is tested too."""
         inside, linear = self.contains(points), self.units.linear
         return inside & linear.hold(x) if len(linear.rows) else inside
 
@@ -193,7 +201,7 @@ class Space:
         return self._onto_grid(nearest)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """A Latin hypercube of the bounds, drawn in towards the middle where faces cut them."""
+        """A Latin hypercube of the bounds, pulled inwards where linear constraints cut them."""
         units = self.units
         lower, upper = self._sampled_bounds
         bounded = upper - lower <= AS_IF_UNBOUNDED * REACH
@@ -218,7 +226,7 @@ class Space:
         return self._onto_grid(points)
 
     def _onto_grid(self, points: Array) -> Array:
-        """The points rounded; those that this takes outside step back in along the grid."""
+        """Round the points to the grid, and step back inside where that has left the space."""
         points = self.round(points)
         if self.granular and len(self.offsets):
             normals, offsets = self.faces

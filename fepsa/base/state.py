@@ -20,11 +20,21 @@ from fepsa.base.status import Status
 from fepsa.base.trials import Archive, Array, Residuals, Trial, Trials
 
 T = TypeVar("T")
-NAMESAKES = 3  # memories whose kinds have one name: so many suggest a kind made anew in each call
+SAME_NAME = 3  # this many memories of one name suggest a class that is defined anew in each call
 
 
 class Outcome(enum.IntEnum):
-    """What selection made of a generation."""
+    """The result of a generation's selection, which the `adapt` operator receives.
+
+    Examples
+    --------
+    >>> def shrink_on_failure(state, outcome):
+    ...     state.step *= 0.1 if outcome is fepsa.Outcome.FAILED else 1
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("adapt", shrink_on_failure)
+    >>> fepsa.minimize(abs, [0], method=toolbox, max_evals=4).history.x.ravel().tolist()
+    [0.0, 1.0, -1.0, 0.1]
+    """
 
     FAILED = 0
     """Nothing was gained."""
@@ -36,7 +46,7 @@ class Outcome(enum.IntEnum):
 
 @dataclass(eq=False)
 class State:
-    """The state of one run. A toolbox is configuration; whatever changes lives here.
+    """Everything that changes during a run. Each operator receives it as its first argument.
 
     Attributes
     ----------
@@ -51,9 +61,9 @@ class State:
     batch_size : int
         How many points are evaluated at once.
     persistent : bool
-        Whether the user gave a budget that is there to be spent.
+        Whether the user gave a budget, which the method should then spend.
     objectives : int
-        How many the problem has: the columns of ``trials.fs``.
+        The number of objectives, which are the columns of ``trials.fs``.
     residuals : callable or None
         If f is a sum of squares, ``residuals(trials.ids)`` has a row for each trial with values.
     step, initial_step, min_step, max_step : float
@@ -61,31 +71,40 @@ class State:
     h_max, h_min : float
         A violation above `h_max` is rejected; one up to `h_min` counts as none.
     filter : Filter
-        The undominated points of this descent.
+        The non-dominated points of this local search.
     feasible, infeasible : Trial or None
         The two incumbents.
     centre : Trial
         The incumbent that leads the search.
     population : Trials
-        The members: with the incumbents under a pattern search, best first in a population method.
+        The members, best first in a population method. In a pattern search, the incumbents are
+        among them.
     archive : Archive
         ``archive.recent()`` gives the newest evaluations.
     exhausted : bool
-        Set by the mutation when this step size has nothing more to give.
+        Set by the mutation once it has tried all it can at this step size, which may then shrink.
     operator : str
         The name under which evaluations are credited in the history.
     first_parents : dict
-        By the id of each of this generation's children, that of the first parent named for it.
+        Maps the id of each of this generation's children to the id of its first parent.
     generation, evaluations : int
         Counts for this run.
     multipliers : ndarray or None
         Estimates for g and then h, if the method has them.
     optima : list of Trial
-        The ends of the descents that converged before a restart.
+        The final points of the local searches that converged before a restart.
     best : Trial or None
-        The best point before this descent; None during the first.
+        The best point before this local search; None during the first.
     evidence : Evidence or None
         The last verdict of `fepsa.tools.confirm`.
+
+    Examples
+    --------
+    >>> def step_down(state):
+    ...     return state.snap(state.centre.x[None] - 5 * state.step)
+    >>> toolbox = fepsa.strategies.gps_filter(search=step_down)
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_evals=3).history.x.ravel().tolist()
+    [0.0, -5.0, -15.0]
     """
 
     toolbox: Any
@@ -112,7 +131,7 @@ class State:
         self.status = Status.CONVERGED  # what the result will say if `done` ends the run
         self.stall = ""  # why the run found no new point, if it ended so
         self.operator = "start"
-        self.lineage: Lineage | None = None  # of the points that are proposed next
+        self.lineage: Lineage | None = None  # the parents of the points that are proposed next
         self.proposers: list[str] = []  # their operators' names, if not all are `operator`
         self.first_parents: dict[int, int] = {}
         self.traits: dict[int, dict[str, Any]] = {}  # the data of each member and child, by id
@@ -130,7 +149,7 @@ class State:
         self.restart(self.initial_step)
 
     def restart(self, step: float) -> None:
-        """Begin a new descent: forget the filter, the incumbents and the operators' memories."""
+        """Begin a new local search: forget the filter, the incumbents and operators' memories."""
         self.step, self.h_max = step, self.initial_h_max
         self.filter = Filter()
         self.feasible: Trial | None = None
@@ -138,7 +157,7 @@ class State:
         self._memories: dict[Any, Any] = {}
 
     def rescale(self, space: Space) -> None:
-        """Change the scaled variables, and begin anew at the incumbents: in a start or restart."""
+        """Change the scaled variables, and restart at the incumbents. For `start` and `restart`."""
         old, self.space = self.space, space
 
         def moved(trials: Trials | Trial) -> Trials:
@@ -157,17 +176,38 @@ class State:
         self.restart(self.initial_step)
 
     def memory(self, kind: Callable[[], T], *, lasting: bool = False, scaled: bool = False) -> T:
-        """An operator's own object, made by ``kind()`` on first use.
+        """Return an operator's own object, which ``kind()`` creates on first use.
 
-        It is kept until the next restart, or for the whole run if `lasting`. One that holds
-        points or lengths is `scaled` too, and so lasts only until the next `rescale`.
-        `kind` is also the key, so it must be the same object in each call: define it outside.
+        Parameters
+        ----------
+        kind : callable
+            A class or function. It is also the key, so define it outside the operator.
+        lasting : bool
+            Keep the object for the whole run. By default a restart forgets it.
+        scaled : bool
+            Forget a lasting object at the next `rescale`. Use it if it holds points or lengths.
+
+        Returns
+        -------
+        object
+            The same object in every call.
+
+        Examples
+        --------
+        >>> class Centres(list): ...
+        >>> def note_centre(state):
+        ...     state.memory(Centres).append(state.centre.f)
+        ...     print(state.memory(Centres))
+        >>> toolbox = fepsa.strategies.gps_filter(search=note_centre)
+        >>> result = fepsa.minimize(sum, [0], method=toolbox, max_generations=2)
+        [0.0]
+        [0.0, -1.0]
         """
         memories = (self._scaled if scaled else self._lasting) if lasting else self._memories
         if kind not in memories:
             name = _name_of(kind)
             memories[name] = memories.get(name, 0) + 1  # counted here, to be forgotten with them
-            if memories[name] == NAMESAKES:
+            if memories[name] == SAME_NAME:
                 warnings.warn(
                     f"state.memory keeps nothing under {name}, if that is made anew in "
                     "each call; give it a class or function that is defined outside the operator",
@@ -187,7 +227,20 @@ class State:
         return self.toolbox.mesh(self)
 
     def snap(self, points: Array, origin: Array | None = None) -> Array:
-        """Move ``(k, n)`` points into the space and onto the mesh around `origin`, the centre."""
+        """Move points into the space and onto the mesh, as in the example of `State`.
+
+        Parameters
+        ----------
+        points : ndarray, shape (k, n)
+            Points in scaled variables.
+        origin : ndarray, shape (n,), optional
+            A point of the mesh; by default the centre.
+
+        Returns
+        -------
+        ndarray, shape (k, n)
+            The nearest mesh points inside the space.
+        """
         origin = self.centre.x if origin is None else origin
         points, mesh = self.space.project(points), self.mesh
         if mesh <= 1e-15:
@@ -200,10 +253,22 @@ class State:
         return snapped
 
     def name_parents(self, *parents: Trial | Trials | Sequence[int] | Array) -> None:
-        """Say whose children the points are that you propose next; else they are the centre's.
+        """Name the parents of the points that you propose next. By default it is the centre.
 
-        Each argument fills a column of ``history.parents``: one `Trial` for all the points, or
-        `Trials` or their ids with a row for each point. With no argument they have no parent.
+        Parameters
+        ----------
+        *parents : Trial, Trials or array_like of int
+            Each fills a column of ``history.parents``: one `Trial` for all the points, or `Trials`
+            or their ids with a row for each point. With no argument, the points have no parent.
+
+        Examples
+        --------
+        >>> def blend(state, parents):
+        ...     state.name_parents(parents, state.centre)
+        ...     return (parents.x + state.centre.x) / 2
+        >>> toolbox = fepsa.strategies.evolution(size=4, vary=blend, generations=1)
+        >>> fepsa.minimize(sum, [0], method=toolbox, seed=0).history.parents.shape[1]
+        2
         """
         columns = [_ids_of(parent) for parent in parents]
         count = max(map(len, columns), default=1)
@@ -212,9 +277,14 @@ class State:
         self.lineage = list(zip(*(ids * (count // (len(ids) or 1)) for ids in columns))) or [()]
 
     def set_traits(self, trials: Trials | None = None, /, **columns: Any) -> None:
-        """Keep data for each of the `trials`, or else for each of the points that you propose next.
+        """Store data for individual points. `fepsa.tools.with_traits` has an example.
 
-        Each keyword has a value for each point. It lasts while the point is a member.
+        Parameters
+        ----------
+        trials : Trials, optional
+            Evaluated points. By default the data are for the points that you propose next.
+        **columns
+            For each trait, a value for each point. It is kept while the point is a member.
         """
         counts = {len(own) if isinstance(own, Sized) else None for own in columns.values()}
         if None in counts or len(counts if trials is None else counts | {len(trials)}) != 1:
@@ -227,7 +297,20 @@ class State:
                 self.traits[identity] = self.traits.get(identity, {}) | row
 
     def traits_of(self, trials: Trials, name: str) -> Array:
-        """Each point's value of a trait. One without has that of `fepsa.tools.with_traits`."""
+        """Read a trait of individual points. `fepsa.tools.with_traits` has an example.
+
+        Parameters
+        ----------
+        trials : Trials
+            Members, or their children.
+        name : str
+            A trait that `fepsa.tools.with_traits` has declared.
+
+        Returns
+        -------
+        ndarray
+            Each point's value, or the trait's initial value if the point has none.
+        """
         if name not in self.initial_traits:
             raise ValueError(
                 f"give {self.operator} a first value by @tools.with_traits({name}=...)"
@@ -235,7 +318,7 @@ class State:
         return np.array([getattr(individual, name) for individual in self.individuals(trials)])
 
     def endow(self, individual: Individual, traits: Mapping[str, Any]) -> None:
-        """Give an individual a copy of its traits as attributes, and the initial ones it lacks."""
+        """Copy traits to an individual as attributes, with initial values for missing ones."""
         for name, value in ({**self.initial_traits, **traits}).items():
             initial = name not in traits and callable(value)
             setattr(individual, name, value(self, individual) if initial else deepcopy(value))

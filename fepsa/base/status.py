@@ -4,7 +4,13 @@ import enum
 
 
 class Status(enum.IntEnum):
-    """The ``status`` of a result. Whether its point is feasible is a separate matter."""
+    """Why a run ended, as ``result.status``. It does not say whether the point is feasible.
+
+    Examples
+    --------
+    >>> fepsa.minimize(sum, [0], method="gps-filter", max_evals=5).status
+    <Status.BUDGET: 2>
+    """
 
     UNFINISHED = -1
     CONVERGED = 0

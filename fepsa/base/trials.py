@@ -7,7 +7,7 @@ import numpy as np
 
 from fepsa.numerics import Array
 
-WINDOWS = (200, 60), (1000, 6)  # the archive keeps the lesser a + b n: a dozen fits' worth
+WINDOWS = (200, 60), (1000, 6)  # the archive holds the lesser a + b n: enough for a dozen fits
 
 Rank = tuple[float, float]
 """A point's violation and f: the lesser of two ranks is the better point."""
@@ -60,7 +60,14 @@ class _Columns:
 
 
 class Trial(_Columns):
-    """One evaluated point: ``x``, ``f``, ``g``, ``h``, ``violation`` and ``id``. See `Trials`."""
+    """One evaluated point: ``x``, ``f``, ``g``, ``h``, ``violation`` and ``id``. See `Trials`.
+
+    Examples
+    --------
+    >>> show = lambda best: print(best.state.centre)
+    >>> result = fepsa.minimize(sum, [0], method="gps-filter", max_generations=0, callback=show)
+    Trial(x=[0.], f=0.0, violation=0.0)
+    """
 
     __slots__ = ("f", "id", "violation")
 
@@ -80,10 +87,19 @@ class Trial(_Columns):
 
 
 class Trials(_Columns):
-    """k evaluated points, by column. Iterating gives a `Trial` for each.
+    """A table of k evaluated points, in scaled variables. Iterating gives a `Trial` for each.
 
     A failed point, or one outside the space, has infinite f, g, h and violation. A point that
     breaks a closed constraint keeps its outputs and has infinite violation.
+
+    Examples
+    --------
+    >>> def try_three(state):
+    ...     trials = yield np.array([[2.0], [-1.0], [3.0]])
+    ...     print(trials.f, trials.order(), trials.best().x, len(trials.take(trials.f > 0)))
+    >>> toolbox = fepsa.strategies.gps_filter(search=try_three)
+    >>> result = fepsa.minimize(sum, [0], method=toolbox, max_generations=1)
+    [ 2. -1.  3.] [1 0 2] [-1.] 2
     """
 
     __slots__ = ()
@@ -102,7 +118,7 @@ class Trials(_Columns):
     def ids(self) -> Array:
         """Each point's row in the history; -1 for a point outside the space.
 
-        In a run with ``known=`` points, those that are taken on trust are counted first.
+        In a run with ``known=`` points, those that are not evaluated again are counted first.
         """
         return self.data[:, -self.n - 1].astype(int)
 
@@ -133,7 +149,7 @@ class Trials(_Columns):
         return Trials(np.hstack((values, points)), points.shape[1], self.m, self.objectives)
 
     def __getitem__(self, index: int | np.integer[Any]) -> Trial:
-        row = self.data[index].copy()  # a view would pin the whole batch
+        row = self.data[index].copy()  # a view would keep the whole batch in memory
         return Trial(row, self.n, self.m, self.objectives)
 
     def __iter__(self) -> Iterator[Trial]:
@@ -167,9 +183,9 @@ class Trials(_Columns):
 
 
 class Hinted(Trials):
-    """Trials as they leave the gateway, if a failed one broke its constraints by a known amount.
+    """Trials from the gateway, of which some have failed but still have a known violation.
 
-    `hints` has that violation for each, and is infinite for the others.
+    `hints` holds that violation for each such trial, and is infinite for the others.
     """
 
     __slots__ = ("hints",)
@@ -185,7 +201,7 @@ class Archive:
         self._end = 0
 
     def add(self, trials: Trials) -> None:
-        """Append trials, and let the oldest go."""
+        """Append trials, and drop the oldest."""
         rows = trials.data[-self._capacity :]
         if rows.shape[1] != self._buffer.data.shape[1] or not len(self._buffer):
             room = np.empty((2 * self._capacity, rows.shape[1]))

@@ -15,7 +15,7 @@ SHORT_PULL = 1e-6  # of the way to the interior point; a longer one would spoil 
 
 
 def round_to_grid(x: Array, granularity: Array, offset: Array | None = None) -> Array:
-    """The nearest multiples beyond an offset, as they would be typed: 0.3, not 3 * 0.1."""
+    """Round to an offset plus multiples of the granularity, as typed: 0.3, not 3 * 0.1."""
     x = x.copy()
     for index in np.flatnonzero(granularity):
         step, shift = float(granularity[index]), 0.0 if offset is None else float(offset[index])
@@ -120,7 +120,7 @@ class Units:
         return self.scale * stretch
 
     def scaled_bounds(self) -> tuple[Array, Array]:
-        """Each variable's bounds in its own unit steps, not a rounding unit short of the user's."""
+        """The bounds in scaled units, rounded outwards so that the user's bounds can be reached."""
         bounds, sides = np.array([self.lower, self.upper]), np.array([[-1.0], [1.0]])
         with np.errstate(all="ignore"):
             logs = np.log(np.maximum(bounds, 0.0) / self.origin)
@@ -177,7 +177,7 @@ class Units:
         return x + ~held[:, None] * ((planes.limits - x @ planes.rows.T) @ moves)
 
     def _inside_rows(self, x: Array) -> Array:
-        """Pull in the points on a face that rounding has left a hair outside it."""
+        """Pull in the points on a face that rounding has left just outside it."""
         excess = x @ self.rows.T - self.limits
         if not (excess > 0).any():
             return x

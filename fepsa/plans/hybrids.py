@@ -1,4 +1,4 @@
-"""Methods one after another, side by side, and again and again. See docs/how-to/hybrids.md."""
+"""The plans behind `chain`, `portfolio` and `restarted`. See docs/how-to/hybrids.md."""
 
 import itertools
 import math
@@ -14,12 +14,12 @@ from fepsa.plans.jobs import MAX_IDLE
 from fepsa.plans.method import Method
 from fepsa.plans.plan import Plan
 
-NOMINAL_BUDGET = 200  # for each of n + 1: what shares refer to in a run that has no budget
+NOMINAL_BUDGET = 200  # times n + 1: the evaluations that shares refer to if there is no budget
 PATIENCE = 3  # runs in a row without a gain, after which restarts without a budget end
 
 
 class Chain(Plan):
-    """Each method begins at the best point so far, and is given the population of the last."""
+    """Each method starts at the best point so far, and receives the previous one's population."""
 
     def search(self, shares: Sequence[float] | None = None) -> Steps[Status | None]:
         """What a method leaves of its share goes to the later ones, in proportion."""
@@ -43,7 +43,7 @@ class Chain(Plan):
 
 
 def _spend(solver: Solver, budget: Budget) -> Steps[None]:
-    """Advance a solver until a budget is spent, by it or by others, and wait for its points."""
+    """Advance a solver until the budget is spent, by any solver, and await its pending points."""
     while solver.status is None and budget.left > 0:
         yield from solver.advance(budget.left, until=lambda: budget.left <= 0)
     if solver.account.pending:
@@ -51,22 +51,22 @@ def _spend(solver: Solver, budget: Budget) -> Steps[None]:
 
 
 class SideBySide(Plan):
-    """The methods get slices of evaluations, and the one with the highest recent gain the most."""
+    """The methods take turns, and the one with the highest recent gain gets the most slices."""
 
     def search(self, shares: Sequence[float] | None = None) -> Steps[Status | None]:
-        """It ends when every method has, for the reason that the best one gives."""
+        """Run until every method has ended, and return the status of the best one."""
         arms = dict(zip(map(self.start, self.methods), shares or [1.0] * len(self.methods)))
         portfolio, tried = Portfolio[Solver](), set[Solver]()
         while running := {arm: share for arm, share in arms.items() if arm.status is None}:
             length = max(self.goal.slices[1] * (self.setup.space.n + 1), self.setup.width)
-            # Each has a first slice at once, since any method gains much from the start.
+            # Each method gets a first slice early, since whichever runs first gains the most.
             untried = {arm: share for arm, share in running.items() if arm not in tried}
             tried.add(arm := portfolio.choose(untried or running, length))
             portfolio.charge(arm, *(yield from self._run_slice(arm, length)))
         return min(arms, key=lambda arm: arm.rank).status
 
     def _run_slice(self, arm: Solver, length: int) -> Steps[tuple[int, float]]:
-        """Go on to the first pause after so many evaluations; return their count and their gain."""
+        """Advance to the first pause after `length` evaluations; return their count and gain."""
         before, spent, read = self.goal.answers(), arm.evaluations, len(arm.account.rows)
         yield from arm.advance(until=lambda: arm.evaluations >= spent + length)
         rows = arm.account.rows[read:].tolist()
@@ -74,10 +74,10 @@ class SideBySide(Plan):
 
 
 class Restarted(Plan):
-    """Whenever the method ends, it begins anew at a random point, and knows nothing of the past."""
+    """Whenever the method ends, it starts again from a random point, independently of the past."""
 
     def search(self, restarts: int | None = None) -> Steps[Status | None]:
-        """It ends for the reason that the best run gives."""
+        """Run until the restarts end, and return the status of the best run."""
         space, x0, fruitless, idle = self.setup.space, None, 0, 0
         for _ in itertools.count() if restarts is None else range(restarts + 1):
             rank, spent = self.rank, self.evaluations

@@ -26,8 +26,8 @@ from fepsa.problem.statement import Problem
 class Memetic(Plan):
     """See `fepsa.strategies.memetic`.
 
-    What a member has learnt changes only its place in the ranking. Incumbents, models and the
-    probes behind a claim always see a point with its own values.
+    Learning changes only a member's place in the ranking. The incumbents, the models and the probes
+    always see a point with its own values.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Memetic(Plan):
         return self._solver.advance(until=lambda: account.generations >= due)
 
     def _choose(self) -> dict[Solver, Trial]:
-        """The members to refine now, by their searches. Those that have ended are passed over."""
+        """The members to refine now, by their local searches. Skip those whose search has ended."""
         members = self._solver.population
         self._forget_all_but(set(members.ids.tolist()))
         members, chosen = members.take(members.violation < np.inf), dict[Solver, Trial]()
@@ -111,7 +111,7 @@ class Memetic(Plan):
         return self.start(self._local, member, budget=self._evals, among=self._count, **near)
 
     def _learn(self, member: Trial, search: Solver) -> None:
-        """Write the result back; or let the member compete again, with the result's values."""
+        """Send the refined point to the population, or under Baldwinian learning the member."""
         found = self.record.unscaled([row for row in self.leaders(search) if row != member.id])
         if self.goal.problem.objectives == 1:
             if not (len(found) and found[0].rank < member.rank):

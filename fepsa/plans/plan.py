@@ -26,28 +26,43 @@ from fepsa.plans.jobs import alongside, together
 from fepsa.plans.method import Composite, Method, solver_for
 from fepsa.problem.statement import Problem
 
-FEW = 8  # a plan's own points between two reports, so that a callback can stop a long poll
+FEW = 8  # a plan reports after this many of its own points, so that a callback can stop a long poll
 
 
 class Plan(Solver):
-    """A method made of methods. Derive from it, write `search`, and give ``method=Yours.of(...)``.
+    """A method that runs other methods. Derive from it, and write `search` as a generator.
 
-    It works with workers, ask/tell, the journal, choices and noise, and inside other plans. A
-    search needs `start`, `together`, `drop` and the attributes below. The
-    other members serve fepsa's own plans, and may change.
+    Give ``YourPlan.of(...)`` to ``method=``. A plan works with workers, ask and tell, a journal,
+    choices and noise, and inside other plans. `search` needs only `start`, `together`, `drop` and
+    the attributes below; the other members serve fepsa's own plans, and may change.
 
     Attributes
     ----------
     methods : tuple
-        Those given to `of`.
+        The methods that were given to `of`.
     rng : numpy.random.Generator
-        The only source of randomness that it may use.
+        The only source of randomness that a plan may use, or a journal could not resume it.
     best : Trial or None
         The best point of all its solvers, in the user's units.
+    rank : tuple
+        That point's ``(violation, f)``; lower is better.
     evaluations : int
-        Those of all its solvers.
+        The evaluations of all its solvers.
     budget
         ``budget.left`` is the number of evaluations that remain for it; infinite without a limit.
+
+    Examples
+    --------
+    >>> class Race(fepsa.Plan):
+    ...     def search(self, evaluations):
+    ...         solvers = [self.start(method) for method in self.methods]
+    ...         yield from self.together(solver.advance(evaluations) for solver in solvers)
+    ...         winner, loser = sorted(solvers, key=lambda solver: solver.rank)
+    ...         self.drop(loser)
+    ...         return (yield from winner.advance())
+    >>> method = Race.of("de", "gps-filter", evaluations=10)
+    >>> fepsa.minimize(sum, [0, 0], method=method, max_evals=30, seed=0).history.method[-1]
+    'gps-filter'
     """
 
     def __init__(self, setup: Setup, goal: Goal, *methods: Method, **options: Any) -> None:
@@ -56,12 +71,25 @@ class Plan(Solver):
         self.budget, self._options = self._read_budget(), options
         self._guard = Guard(type(self).__name__, self.record)
         self._started: list[Solver] = []
-        self._dropped: list[Solver] = []  # only the one that speaks for the best point
+        self._dropped: list[Solver] = []  # at most one: the best of the dropped solvers
         self._received: list[Trials] = []
 
     @classmethod
     def of(cls, *methods: Any, **options: Any) -> Composite:
-        """This plan over some methods: names, toolboxes or plans. `options` go to `search`."""
+        """Make a method of this plan, as in the example of `Plan`.
+
+        Parameters
+        ----------
+        *methods : str, Toolbox or hybrid
+            The methods that `search` finds in ``self.methods``.
+        **options
+            The keywords of `search`.
+
+        Returns
+        -------
+        hybrid
+            A value for ``method=``.
+        """
         if not methods:
             raise TypeError(f"{cls.__name__} needs at least one method")
         for method in methods:
@@ -84,22 +112,32 @@ class Plan(Solver):
         """Raise before the first evaluation, if the plan cannot work on this problem."""
 
     def search(self, *_: Any, **options: Any) -> Steps[Status | None]:
-        """A generator that starts solvers and advances them. It may return why it has ended."""
+        """Start solvers and advance them. Write it as a generator, which may return a `Status`."""
         raise NotImplementedError
 
     def start(self, method: Method, x0: Any = None, **changes: Any) -> Solver:
-        """A new solver of one of `methods`, whose evidence counts for the result.
+        """Start a solver, which is one run of a method that can be paused.
 
         Parameters
         ----------
+        method
+            One of ``self.methods``.
         x0 : Trial or array_like, optional
-            One or more points in the user's units. By default it begins as the run does: from the
-            user's starts and known points.
+            One or more points in the user's units; by default the run's starts and known points.
         step : float, optional
-            The longest first step, where 1 is about a tenth of a range.
+            The largest first step size, where 1 is about a tenth of a range.
         budget : int, optional
             If the method is a plan, the evaluations that its shares refer to; by default, all that
             are left.
+
+        Returns
+        -------
+        Solver
+            ``yield from solver.advance(evaluations=inf, until=None)`` runs it for that many
+            evaluations, until ``until()`` is true, or to its end. ``solver.receive(trials)`` adds
+            evaluated points to its next offspring. Like a plan, it has `best`, `rank` and
+            `evaluations`. Its `population` holds its members or incumbents, and its `status` is
+            None until it has ended.
         """
         if not isinstance(method, Toolbox | Composite):
             raise TypeError(
@@ -107,7 +145,7 @@ class Plan(Solver):
                 f"give names to {type(self).__name__}.of"
             )
         starts = self.setup.starts if x0 is None else self._read_starts(x0)
-        # The probes take f's size from the first point, and a good start would understate it.
+        # The probes take the scale of f from the first point; a good start would understate it.
         earlier = (state.first for one in self._started + self._dropped for state in one.states)
         first = next(filter(len, earlier), self.setup.first)
         self._started.append(solver := self.spawn(method, starts=starts, first=first, **changes))
@@ -117,7 +155,7 @@ class Plan(Solver):
         return solver
 
     def drop(self, solver: Solver) -> None:
-        """Free the memory of a started solver that will not be advanced again."""
+        """Free a solver that will not be advanced again. Its evidence still counts."""
         if solver in self._started:
             self._started.remove(solver)
             rivals = solver, *self._dropped
@@ -134,18 +172,18 @@ class Plan(Solver):
         return self.goal.leaders_among(solver.account.rows.tolist())
 
     def spawn(self, method: Method, among: float = 1, **changes: Any) -> Solver:
-        """A new solver with changes to the plan's setup, which the plan looks after by itself."""
+        """A new solver with changes to the plan's setup. Unlike `start`, it is not in `parts`."""
         among *= self.setup.among
         changes.setdefault("budget", self.budget if changes.get("persistent", True) else None)
         setup = dataclasses.replace(self.setup, among=among, parent=self.account, **changes)
         return solver_for(method, setup, self.goal)
 
     def together(self, jobs: Iterable[Steps[Any]]) -> Steps[None]:
-        """Run all the jobs at once to their ends, such as ``advance(100)`` of each solver."""
+        """Run jobs, such as each solver's ``advance(100)``, at once. Use it with ``yield from``."""
         return together(jobs)
 
     def alongside(self, job: Steps[T], other: Steps[Any]) -> Steps[T]:
-        """Run a job to its end. Another uses the idle workers, and may be resumed afterwards."""
+        """Run `job` to its end, while `other` uses the idle workers. `other` can be resumed."""
         self._guard.unstarted.clear()  # the other job need never begin
         return (yield from alongside(job, other, self.setup.width))
 
@@ -163,7 +201,7 @@ class Plan(Solver):
         return self._answer(Request.of(space, space.project(points), origins, math.inf))
 
     def receive(self, trials: Trials) -> None:
-        """Take points that were evaluated elsewhere, for the solvers that it starts."""
+        """Pass points that were evaluated elsewhere on to the plan's solvers."""
         super().receive(trials)
         self._received.append(trials)
         for solver in self._started:
@@ -171,12 +209,12 @@ class Plan(Solver):
 
     @property
     def parts(self) -> list[Solver]:
-        """The solvers that the result speaks of."""
+        """The solvers that count for the result."""
         return self._started + self._dropped
 
     @property
     def states(self) -> list[State]:
-        """Those of its parts."""
+        """The states of its parts."""
         return [state for part in self.parts for state in part.states]
 
     @property
@@ -186,25 +224,25 @@ class Plan(Solver):
         return self.status is not None or (leader is not None and leader.has_converged)
 
     def space_near(self, x: Array) -> Space:
-        """The space that its best part has learnt."""
+        """The scaled variables that its best part has learnt."""
         return leader.space_near(x) if (leader := self._leader()) else self.setup.space
 
     def optima(self) -> list[Optimum]:
-        """Those of its parts."""
+        """The optima that its parts have found."""
         return [optimum for part in self.parts for optimum in part.optima()]
 
     def coverage(self) -> float:
-        """The best of its parts'."""
+        """The highest coverage among its parts."""
         return max((part.coverage() for part in self.parts), default=0.0)
 
     def objection(self, x: Array) -> Unverified | None:
-        """That of the parts which hold its best point, unless one of them has none."""
+        """The reason against x, if every part that holds the best point has such a reason."""
         best = min((part.rank for part in self.parts), default=None)
         reasons = [part.objection(x) for part in self.parts if part.rank == best]
         return reasons[0] if reasons and all(reasons) else None
 
     def fields(self) -> dict[str, Any]:
-        """Those of its best part."""
+        """The fields that its best part adds to the result."""
         return leader.fields() if (leader := self._leader()) else {}
 
     def _leader(self) -> Solver | None:
@@ -232,7 +270,7 @@ class Plan(Solver):
         return (yield from steps)
 
     def _read_status(self, status: Any) -> Status | None:
-        """What `search` has returned. A status that needs no evidence must be the run's own."""
+        """Check the status that `search` returned. Ignore one that the run does not support."""
         if not isinstance(status, Status | None):
             raise TypeError(f"{type(self).__name__}.search must return a Status, got {status!r}")
         # Under noise an estimate meets the target, and a space without variables has one point.

@@ -1,4 +1,7 @@
-"""The methods. Each is a function that fills a ``deap.base.Toolbox``, or combines others."""
+"""The methods. Each is a function that fills a ``deap.base.Toolbox``, or combines other methods.
+
+Give the result to ``method=``. A method's name with ``options={...}`` calls the same function.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -55,7 +58,7 @@ FRONT_METHODS: dict[str, Callable[..., Toolbox]] = {
     "fepsa": fepsa_pareto,
     "nsga2": nsga2,
 }
-"""The same for several objectives, in `fepsa.pareto`."""
+"""The strategies for several objectives, by the names that `fepsa.pareto` takes."""
 
 
 def toolbox_for(

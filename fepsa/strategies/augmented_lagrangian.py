@@ -11,8 +11,8 @@ from fepsa import tools
 from fepsa.base.errors import unknown
 from fepsa.strategies.common import literal_form, pattern_search, step_factors
 
-# A pattern pays dearly for each digit and for a steep penalty, so the first subproblems are mild
-# and solved roughly, and a violation that falls slowly lowers μ at once.
+# Accuracy and steep penalties cost a pattern search many evaluations. So the first subproblems have
+# a mild penalty and a loose tolerance, and μ is lowered as soon as the violation falls too slowly.
 ROUGH_START = {"mu0": 1.0, "omega0": 30.0, "gamma1": 0.3, "eta0": 0.1}
 # The next outer step moves the minimum, so the simplex need not get finer than the step.
 SEARCH = "speculative", partial(tools.nelder_mead_search, smallest=0.5)
@@ -34,15 +34,29 @@ def augmented_lagrangian(
 ) -> Toolbox:
     """Pattern search on an augmented Lagrangian. It takes equalities and gives multipliers.
 
+    See Lewis and Torczon, "A Globally Convergent Augmented Lagrangian Pattern Search Algorithm for
+    Optimization with General Constraints and Simple Bounds".
+
     Parameters
     ----------
     literal : bool
-        The paper's form: no search, S = I, and the defaults of `fepsa.tools.LagrangianConstants`.
-        Otherwise ``mu0=1, omega0=30, gamma1=0.3, eta0=0.1``.
+        Follow the paper: no search, S = I, and the defaults of `fepsa.tools.LagrangianConstants`.
+        That can take tens of thousands of evaluations if the constraints' units differ. Otherwise
+        ``mu0=1, omega0=30, gamma1=0.3, eta0=0.1``, and searches use `fepsa.tools.subdivided_mesh`.
     opportunistic, reorder, pattern, search, step, min_step, grow, shrink
         As for `gps_filter`; `min_step` is the paper's δ*.
     **constants
         The fields of `fepsa.tools.LagrangianConstants`, such as ``mu0`` or ``weights``.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.augmented_lagrangian(min_step=1e-4)
+    >>> fepsa.minimize(lambda x: (x[0], [], x - 2), [0], method=toolbox).multipliers.round(2)
+    array([-1.])
     """
     names = [field.name for field in fields(tools.LagrangianConstants)]
     for name in constants:

@@ -27,26 +27,39 @@ def cma_es(
 ) -> Toolbox:
     """Covariance matrix adaptation, with restarts in growing populations (BIPOP-CMA-ES).
 
+    It uses the active update of Hansen, "The CMA Evolution Strategy: A Tutorial", and starts at the
+    best of `x0` and the known points. `fepsa.tools.gaussian_variation` describes the sampling.
+
     Parameters
     ----------
     size : int, optional
-        λ of the first population; by default 4 + 3 ln n, in whole batches.
+        λ of the first population; by default 4 + 3 ln n, rounded up to whole batches.
     survive : str or callable
-        As for `evolution`. It ranks each generation's samples.
+        The rule that ranks each generation's samples; see `evolution`.
     restarts : int, optional
-        The most populations after the first. By default they go on until the budget is spent, or
-        without one until they bring nothing new.
+        The most populations after the first. By default restarts go on until the budget is spent,
+        or without a budget until they bring no improvement.
     bipop : bool
-        False only doubles the population (IPOP), and runs no small ones between.
+        If False, each restart doubles the population (IPOP), with no small populations between.
     step : float
-        The first σ, in scaled variables: by default a fifth of each range.
+        The first σ, in scaled variables; by default a fifth of each range.
     min_step : float
-        The σ at which a population ends. By default it ends before, once its values are level,
-        since bounds may be far wider than the problem.
+        The σ at which a population ends. It also ends when its values are all but equal, or when it
+        has long stopped improving.
     mesh, repair, generations
         As for `evolution`.
     norm
         As for `fepsa_classic`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(size=8, restarts=0)
+    >>> fepsa.minimize(lambda x: (x - 3) ** 2, [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([3.])
     """
     size = None if size is None else whole("size", size, 4)
     restarts = None if restarts is None else whole("restarts", restarts, 0)

@@ -35,7 +35,7 @@ SHORT_NAMES = {"differential-evolution": "de", "fepsa-pareto": "fepsa"}  # as ``
 
 
 def strategy(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
-    """Make a strategy answer a misspelt option with the nearest valid one, and name its toolbox."""
+    """Decorate a strategy, so that it checks the names of its options and names its toolbox."""
     valid, own = signature(fill).parameters, fill.__name__.replace("_", "-")
 
     @functools.wraps(fill)
@@ -55,7 +55,8 @@ def literal_form(
 ) -> Callable[[Callable[P, Toolbox]], Callable[P, Toolbox]]:
     """Give a strategy the defaults that hold with ``literal=True``.
 
-    Naming the paper's `baseline` as the pattern implies them: strengthened, it would be none.
+    Choosing the paper's `baseline` as the pattern implies ``literal=True``, since a baseline with
+    our improvements would no longer be the paper's.
     """
 
     def decorate(fill: Callable[P, Toolbox]) -> Callable[P, Toolbox]:
@@ -76,7 +77,7 @@ def literal_form(
 def pattern_search(
     pattern: Any = "coordinate", search: Any = "none", norm: Any = "squared", **limits: Any
 ) -> Toolbox:
-    """Plain pattern search under a filter, for a strategy to change. `limits` go to the set-up."""
+    """A plain pattern search with a filter, for a strategy to modify. `limits` go to `setup`."""
     if not (isinstance(pattern, str) or callable(pattern)):
         pattern = functools.partial(tools.given_pattern, directions=pattern)
     toolbox = Toolbox()
@@ -104,7 +105,7 @@ def _search(choice: Any) -> Callable[..., Any]:
 
 
 def operator_for(kind: str, choice: Any, named: dict[str, Any]) -> Callable[..., Any]:
-    """An option that is an operator, or the name of one."""
+    """The operator for an option, which is either an operator or the name of one."""
     return choice if callable(choice) else choose(kind, choice, named)
 
 

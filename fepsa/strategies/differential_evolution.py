@@ -30,26 +30,37 @@ def differential_evolution(
 ) -> Toolbox:
     """Differential evolution with a success history and a shrinking population (L-SHADE).
 
+    See Tanabe and Fukunaga, "Improving the Search Performance of SHADE Using Linear Population Size
+    Reduction". The paper has ``size=18 * n, horizon=max_evals, restarts=0``.
+
     Parameters
     ----------
     size : int, optional
-        The members of the first population; by default 4 (n + 1). Each restart doubles them.
+        The size of the first population; by default 4 (n + 1), rounded up to whole batches. Each
+        restart doubles the size, and quadruples the horizon.
     horizon : float, optional
-        The evaluations in which the first population shrinks to 6; by default 500 (n + 1), and
-        infinite for a constant size. It is not taken from `max_evals`, so that a larger budget
-        only adds to a run. The paper has ``size=18 * n, horizon=max_evals, restarts=0``.
+        The evaluations in which the first population shrinks to 6; by default 500 (n + 1). Use
+        infinity for a constant size. It does not depend on `max_evals`, so that a larger budget
+        only extends a run.
     variant, weight, rate
         The mutation and crossover, F and CR; see `fepsa.tools.differential_variation`. Storn and
         Price have ``variant="rand/1/bin", weight=0.5, rate=0.9, horizon=math.inf``.
     survive : str or callable
-        As for `evolution`. A child replaces its parent if this ranks it higher.
-    restarts : int, optional
-        The most populations after the first. By default they go on until the budget is spent, or
-        without one until they bring nothing new.
+        The rule that decides between a child and its parent; see `evolution`.
     mesh, repair, generations
         As for `evolution`.
-    norm, min_step
+    restarts, norm, min_step
         As for `cma_es`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.differential_evolution(variant="rand/1/bin", weight=0.5)
+    >>> fepsa.minimize(lambda x: (x - 3) ** 2, [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([3.])
     """
     check_variant(variant, weight, rate)
     size = None if size is None else whole("size", size, LEAST_SIZE)

@@ -45,34 +45,53 @@ def evolution(
     step: float = 1.0,
     min_step: float = 1e-9,
 ) -> Toolbox:
-    """A population that needs no mesh. With a budget it runs until that is spent.
+    """An evolutionary algorithm to build on, with a variation and a survival rule of your choice.
+
+    The first members are the best of `x0`, the known points and a Latin hypercube. A run spends its
+    budget unless its new points all lie within `min_step` of each other. It stalls, and says why,
+    after 500 generations without a new point.
 
     Parameters
     ----------
     size : int
         μ, the number of members.
     vary : callable, optional
-        ``vary(state, parents)`` gives the children; see `fepsa.tools.deap_vary`. By default it is
+        ``vary(state, parents)`` gives the children; see `fepsa.tools.deap_vary`. The default is
         simulated binary crossover and polynomial mutation, which needs bounds.
     survive : str or callable
-        How f is weighed against the constraints: "feasibility", "filter", "barrier", "stochastic",
-        "epsilon", "lagrangian", an operator ``survive(state, pool)``, or a selection of DEAP's.
+        How constraints are handled: "feasibility", "filter", "barrier", "stochastic", "epsilon",
+        "lagrangian", an operator ``survive(state, pool)``, or a DEAP selection.
     replace : {"worst", "all", "parent"}
-        Whom the children replace: (μ + λ), (μ, λ), or each its own parent if it is better.
+        Which members the children replace: (μ + λ), (μ, λ), or each its own parent if it is better.
     offspring : int, optional
-        λ, the parents that are chosen in a generation; by default μ.
+        λ, the number of parents that are chosen in a generation; by default μ.
     parents : callable, optional
-        An operator, or a selection of DEAP's. By default binary tournaments choose them, but every
-        member is one if children replace their parents.
+        An operator or a DEAP selection. By default parents are chosen by binary tournaments; under
+        ``replace="parent"``, every member is a parent.
     mesh : {"pattern", "mads"} or callable, optional
-        Holds the children to a mesh, whose step halves when generations gain nothing.
+        Round the children to a mesh around the best point. The step size halves after three
+        generations without a new incumbent.
     repair : {"clip", "midpoint", "reflect", "wrap", "resample"} or callable, optional
-        What becomes of a child's variable that is beyond a bound. By default it is clipped, but
-        `fepsa.tools.differential_variation` takes the midpoint of the bound and the parent.
+        Where a child's variable goes if it is beyond a bound: onto the bound, midway between the
+        bound and the parent, as far inside this bound or the other as it was outside, or anywhere
+        in its range. Without a second bound, the last two reflect. The default is "clip", but
+        "midpoint" for `fepsa.tools.differential_variation`. An operator has the signature
+        ``repair(points, parents, lower, upper, rng)``. A child that breaks a linear constraint then
+        moves to the nearest point inside, as does one beyond a bound under linear equalities.
     generations : int, optional
         The most generations after the first members, restarts included.
     norm, step, min_step
         As for `fepsa_classic`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=10, survive="stochastic", generations=2)
+    >>> fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, seed=0).message
+    'The limit on generations was reached. x may improve with more.'
     """
     size = whole("size", size)
     count = size if offspring is None else whole("offspring", offspring)
@@ -91,14 +110,14 @@ def evolution(
 
 
 def population_method(size: Any, vary: Any, survive: Any, norm: Any, **limits: Any) -> Toolbox:
-    """A population with a user's variation, for a strategy to change. `limits` go to the set-up."""
+    """A population method with a user's variation, for a strategy to modify."""
     if not callable(vary) or str(getattr(unwrap(vary), "__module__", "")).startswith("deap."):
         raise TypeError(f"vary must be an operator, such as tools.deap_vary makes, got {vary!r}")
     return ranked_by(population_toolbox(size, vary, **limits), survive, norm)
 
 
 def ranked_by(toolbox: Toolbox, survive: Any, norm: Any) -> Toolbox:
-    """A population's toolbox, with a user's options for weighing f against the constraints."""
+    """A population method's toolbox, with the user's options for handling constraints."""
     toolbox.register("survive", as_survival(operator_for("survive", survive, SURVIVAL)))
     toolbox.register("violation", operator_for("norm", norm, NORMS))
     return toolbox

@@ -29,30 +29,44 @@ def fepsa_classic(
 ) -> Toolbox:
     """F-EPSA as published: two populations, pattern mutation and filter selection.
 
+    See Clevenger and Hart, "Convergence Examples of a Filter-Based Evolutionary Algorithm".
+
     Parameters
     ----------
     literal : bool
-        The paper's Figure 1, which begins with random populations: ``sample=10``.
+        Follow the paper's Figure 1, which begins with random populations: ``sample=10``.
     mu_feasible, mu_infeasible : int
         μF and μI, the sizes of the two populations.
     offspring : int, optional
-        P, the mutations in a generation; by default twice the number of directions.
+        P, the mutations in a generation; by default twice the number of directions. With 8, and one
+        member of each kind, a generation in two variables is the full poll of the paper's examples.
     pattern : str, array_like or callable
         "coordinate", "diagonal", "minimal", "changing", "ltmads", "orthogonal" (the last two
         also with "-minimal"), directions in rows, or an operator.
     shrink_when : {"either", "both"}
-        Which incumbents must be locally optimal for the step to shrink.
+        Which incumbents must be locally optimal for the step size to shrink.
     sample : int
-        The size of a Latin hypercube evaluated beside the starts.
+        The size of a Latin hypercube that is evaluated along with the starts.
     search : str, callable or list, optional
-        "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", "quadratic" (models
-        of all outputs), or an operator; or several, to be tried in turn.
+        "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", "quadratic" (a step on
+        quadratic models of all outputs), or an operator; or several, to be tried in turn.
     norm : {"squared", "l2", "l1", "max"} or callable
-        How the constraints' excesses add up to the violation.
+        How the constraints' violations are combined into one number.
     step, min_step : float
-        Δ0 and Δmin, in scaled variables.
+        Δ0 and Δmin, the first and the smallest step size, in scaled variables.
     grow, shrink : float
-        The factors τ^ν after a new incumbent and at a local optimum.
+        The factors τ^ν on the step size, after a new incumbent and at a local optimum.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa_classic(pattern="diagonal")
+    >>> problem = fepsa.benchmarks.get("fepsa-example-1")
+    >>> round(fepsa.minimize(problem, method=toolbox, max_evals=200, seed=0).fun)
+    -8
     """
     toolbox = pattern_search(pattern, search, norm, step=step, min_step=min_step)
     if whole("sample", sample, 0):

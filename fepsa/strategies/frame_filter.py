@@ -11,7 +11,7 @@ from fepsa.base.errors import positive
 from fepsa.numerics import EPSILON
 from fepsa.strategies.common import literal_form, pattern_search, step_factors, strategy
 
-LONG_MOVE = 2.0  # in steps: no frame point lies so far, so the search has found room
+LONG_MOVE = 2.0  # in steps: only a search moves this far, which shows that a larger frame fits
 
 
 @strategy
@@ -31,19 +31,35 @@ def frame_filter(
 ) -> Toolbox:
     """Bent frames under a filter with an envelope, for smooth inequality constraints.
 
+    See Dennis, Price and Coope, "Direct Search Methods for Nonlinearly Constrained Optimization
+    Using Filters and Frames". A nonlinear equality is refused: before any evaluation if it is a
+    constraint object, and otherwise after the first, with a warning and the status ``REFUSED``.
+
     Parameters
     ----------
     literal : bool
-        The paper's example of a sub-algorithm: no search, a working set by `gamma` alone,
-        gradients at every centre, backtracking to machine precision, growth after each success.
+        Follow the paper's sub-algorithm: no search, a working set by `gamma` alone, new gradients
+        at every centre, backtracking to machine precision, and growth after each success. Otherwise
+        backtracking ends at 0.01, and the frame grows only after a move of two step sizes.
     gamma : float
-        Constraints this near, in scaled variables, are always in the working set.
+        Constraints within this distance, in scaled variables, are always in the working set.
     envelope : float
-        ε and τ are ``envelope * min(step, 1) ** 1.5``.
+        The envelope's ε and τ are ``envelope * min(step, 1) ** 1.5``.
     backtrack : float
         ρ, the factor by which the inward step is shortened until the violation does not rise.
     h_max, search, step, min_step, grow, shrink
         As for `gps_filter`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.frame_filter(gamma=0.01)
+    >>> result = fepsa.minimize(lambda x: (x[1], [x @ x - 1]), [1, 0], method=toolbox, max_evals=60)
+    >>> round(result.fun, 1)
+    -1.0
     """
     pattern = partial(tools.aligned_basis, gamma=positive("gamma", gamma))
     width, backtrack = positive("envelope", envelope), positive("backtrack", backtrack, below=1)

@@ -42,21 +42,35 @@ def gps_filter(
 ) -> Toolbox:
     """Generalized pattern search with a filter.
 
+    See Audet and Dennis, "A Pattern Search Filter Method for Nonlinear Programming without
+    Derivatives".
+
     Parameters
     ----------
     literal : bool
-        The paper's form: the pattern conforms to faces within a fixed ε, not within a step.
+        Follow the paper's Definition 4.1: the pattern conforms to the linear constraints within a
+        fixed ε of 0.25. Otherwise ε is at most the step size, since a farther face blocks no step.
     centre : {"both", "feasible", "infeasible", "alternate"} or callable
-        Which incumbents are polled before the step shrinks.
+        Which incumbents are polled before the step size shrinks.
     opportunistic : bool
         End a poll at its first unfiltered point.
     reorder : bool
         Poll first in the direction of the last success.
     h_max : float
-        A point that violates this much is filtered, and its separate constraints are not
-        evaluated further. 0 is the extreme barrier, with a two-phase start.
+        A point whose violation reaches this is filtered, and its remaining constraint functions
+        are not called. 0 is the extreme barrier, with a two-phase start.
     pattern, search, norm, step, min_step, grow, shrink
         As for `fepsa_classic`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(pattern="diagonal", centre="infeasible")
+    >>> fepsa.minimize(fepsa.benchmarks.get("gps-example-1"), method=toolbox, max_evals=40).x
+    array([1., 0.])
     """
     toolbox = pattern_search(
         pattern, search, norm, step=step, min_step=min_step, h_max=h_max, cut_short=True

@@ -30,24 +30,37 @@ def mads_pb(
 ) -> Toolbox:
     """Mesh adaptive direct search with a progressive barrier.
 
+    See Audet and Dennis, "A MADS Algorithm with a Progressive Barrier for Derivative-Free Nonlinear
+    Programming".
+
     Parameters
     ----------
     literal : bool
-        The paper's form: "ltmads" directions, the "speculative" search alone, -b(ℓ) around the
+        Follow the paper: "ltmads" directions, only the "speculative" search, -b(ℓ) around the
         secondary centre, growth after each success, and no projection of points onto the bounds.
         It is the default with ``pattern="coordinate"``, the paper's GPS baseline.
     secondary : {1, 2}
         The number of directions around the secondary centre.
     trigger : float
-        ρ: the infeasible incumbent is the primary centre if its f is lower by this much.
+        ρ: the infeasible incumbent is the primary centre if its f is lower by more than this.
     h_max : float
-        The first barrier. 0 is the extreme barrier, with a two-phase start.
+        The initial barrier. 0 is the extreme barrier, with a two-phase start.
     h_min : float
         The search treats a violation up to this as none. The result's tolerances do not change.
     step, min_step : float
-        The first, which is also the largest, and the least poll size.
+        The first and the smallest poll size. The first is also the largest.
     pattern, opportunistic, reorder, search, norm
         As for `gps_filter`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb(literal=True, h_max=0)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=20, seed=0).x
+    array([2.])
     """
     if secondary not in (1, 2):
         raise ValueError(f"secondary must be 1 or 2, got {secondary!r}")

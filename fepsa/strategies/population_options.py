@@ -13,7 +13,7 @@ MESHES = {"pattern": tools.pattern_mesh, "mads": tools.mads_mesh}
 
 
 def restricted(toolbox: Toolbox, mesh: Any, repair: Any, generations: int | None) -> Toolbox:
-    """A population's finished toolbox, with those of the options that are not None."""
+    """A population method's toolbox, with each of these options applied unless it is None."""
     if mesh is not None:
         toolbox.register("mesh", operator_for("mesh", mesh, MESHES))
         toolbox.register("adapt", tools.refine_mesh, adapt=toolbox.adapt)

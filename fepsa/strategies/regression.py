@@ -1,4 +1,4 @@
-"""The descent with which a noisy run goes on, once its method has come down to the noise."""
+"""The local search that continues a noisy run, once the method's gains are lost in the noise."""
 
 from deap.base import Toolbox
 
@@ -8,7 +8,7 @@ from fepsa.tools.noisy import descent
 
 
 def regression(norm: Norm) -> Toolbox:
-    """A trust region on quadratics by least squares. `descent.begin_search` gives it its start."""
+    """A trust-region method on least-squares quadratics. `descent.begin_search` starts it."""
     toolbox = pattern_search(norm=norm)
     toolbox.register("search", descent.sample_region)
     toolbox.register("accepts", lambda state, trials: False)  # a single draw decides nothing

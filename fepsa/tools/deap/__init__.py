@@ -1,1 +1,1 @@
-"""Adapters between DEAP's operators and ours, both ways."""
+"""Adapters that run DEAP's operators in fepsa, and fepsa's operators in DEAP."""

@@ -13,9 +13,28 @@ from fepsa.tools.direct.survivors import by_front
 def mutPattern(
     individual: MutableSequence[float], step: float, directions: Any = None
 ) -> tuple[MutableSequence[float]]:
-    """Move the individual, in place, by `step` along one random row of `directions`.
+    """Mutate an individual in place by a step in a random direction, in one of DEAP's own loops.
 
-    The directions are the axes by default. Like DEAP's operators, it draws from ``random``.
+    Like DEAP's operators, it draws from the global ``random``.
+
+    Parameters
+    ----------
+    individual : list of float
+        The individual to mutate.
+    step : float
+        The step size.
+    directions : array_like, shape (k, n), optional
+        A direction in each row; by default the axes and their opposites.
+
+    Returns
+    -------
+    tuple
+        The individual, in a tuple of one.
+
+    Examples
+    --------
+    >>> fepsa.tools.mutPattern([1.0, 1.0], step=0.5, directions=[[1, -1]])
+    ([1.5, 0.5],)
     """
     rows = coordinate_directions(len(individual)) if directions is None else directions
     direction = rows[random.randrange(len(rows))]
@@ -27,10 +46,28 @@ def mutPattern(
 
 
 def selFilter(individuals: Sequence[Any], k: int) -> list[Any]:
-    """Select k by F-EPSA's filter: half feasible by f, half infeasible by non-dominated rank.
+    """Select by F-EPSA's filter, in one of DEAP's own loops.
 
-    ``fitness.values`` must be ``(f, violation)``. Either half fills up for the other, the best
-    of each is always among them, and failed individuals come last.
+    Half are feasible individuals, chosen by f, and half are infeasible, chosen by non-dominated
+    rank. If one kind is too few, the other fills its places. Failed individuals come last.
+
+    Parameters
+    ----------
+    individuals : sequence
+        Individuals whose ``fitness.values`` are ``(f, violation)``.
+    k : int
+        How many to select.
+
+    Returns
+    -------
+    list
+        The selected individuals, the feasible ones first.
+
+    Examples
+    --------
+    >>> pool = [fepsa.Individual([f], (f, max(2 - f, 0))) for f in range(4)]  # feasible if f >= 2
+    >>> fepsa.tools.selFilter(pool, 2)
+    [[2], [1]]
     """
     if not all(individual.fitness.valid for individual in individuals):
         raise ValueError("selFilter needs evaluated individuals, with values (f, violation)")

@@ -1,4 +1,4 @@
-"""Calling DEAP's operators: what they take, and the global generators that they draw from."""
+"""Calling DEAP's operators: their signatures, and the global generators that they draw from."""
 
 import random
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ class Takes(NamedTuple):
 
 
 def takes(operator: Operator) -> Takes:
-    """Read an operator, also behind decorators such as DEAP's, which hide its signature."""
+    """The name and parameters of an operator, even if a decorator of DEAP's hides them."""
     function = unwrap(operator)
     name = getattr(function, "__name__", type(function).__name__)
     own = signature(function).parameters
@@ -44,7 +44,27 @@ def takes(operator: Operator) -> Takes:
 
 @contextmanager
 def lent_random(rng: np.random.Generator) -> Iterator[None]:
-    """Seed ``random`` and ``numpy.random`` from `rng`, and give the user's states back after."""
+    """Seed ``random`` and ``numpy.random`` within a ``with`` block, and restore both afterwards.
+
+    An operator that calls code which draws from those generators needs this to be repeatable.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of the seed; in an operator, ``state.rng``.
+
+    Yields
+    ------
+    None
+
+    Examples
+    --------
+    >>> def draw():
+    ...     with fepsa.tools.lent_random(np.random.default_rng(0)):
+    ...         return np.random.random()
+    >>> draw() == draw()
+    True
+    """
     saved, saved_numpy = random.getstate(), np.random.get_state()
     seed = int(rng.integers(2**32))
     random.seed(seed)

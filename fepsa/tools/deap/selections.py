@@ -22,9 +22,33 @@ class _Share(base.Fitness):
 
 
 def deap_parents(selection: Operator, *, k: int | None, **keywords: Any) -> Operator:
-    """Make a DEAP selection, such as ``selTournament``, choose k parents from the population.
+    """Make an operator for the `parents` slot from a DEAP selection.
 
-    With None, it chooses as many as the population is meant to have members.
+    The selection sees ``fitness.values`` as ``(f, violation)``, ordered by violation first.
+    ``selRoulette`` and ``selStochasticUniversalSampling`` get each member's rank as its fitness.
+
+    Parameters
+    ----------
+    selection : callable
+        A selection ``(individuals, k, ...)``, such as ``selTournament``.
+    k : int or None
+        How many parents to choose. None is the size of the population.
+    **keywords
+        The selection's own parameters, such as ``tournsize=2``.
+
+    Returns
+    -------
+    callable
+        The operator.
+
+    Examples
+    --------
+    >>> from deap.tools import selBest
+    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox.register("parents", fepsa.tools.deap_parents(selBest, k=2))
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=7, seed=0)
+    >>> result.history.generation.tolist()  # two children in each generation
+    [0, 0, 0, 0, 1, 1, 2]
     """
 
     def parents(state: State) -> Trials:
@@ -35,7 +59,30 @@ def deap_parents(selection: Operator, *, k: int | None, **keywords: Any) -> Oper
 
 
 def deap_survivors(selection: Operator, *, k: int, **keywords: Any) -> Operator:
-    """Make a DEAP selection choose k survivors of members and offspring, beside the incumbents."""
+    """Make an operator for the `survivors` slot from a DEAP selection.
+
+    Parameters
+    ----------
+    selection : callable
+        A selection ``(individuals, k, ...)``, which chooses among the members and the offspring.
+    k : int
+        How many it chooses. The incumbents survive in any case.
+    **keywords
+        The selection's own parameters.
+
+    Returns
+    -------
+    callable
+        The operator.
+
+    Examples
+    --------
+    >>> from deap.tools import selBest
+    >>> toolbox = fepsa.strategies.fepsa_classic()
+    >>> toolbox.register("survivors", fepsa.tools.deap_survivors(selBest, k=3))
+    >>> len(fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=20, seed=0).population)
+    3
+    """
 
     def survivors(state: State, offspring: Trials) -> Trials:
         pool = candidates(state, offspring)
@@ -46,12 +93,12 @@ def deap_survivors(selection: Operator, *, k: int, **keywords: Any) -> Operator:
 
 
 def as_parents(operator: Operator, k: int | None) -> Operator:
-    """An operator for the `parents` slot, from one that is already or from a DEAP selection."""
+    """Adapt a DEAP selection to the `parents` slot. Any other operator is returned unchanged."""
     return deap_parents(operator, k=k) if _is_deaps(operator) else operator
 
 
 def as_survival(operator: Operator) -> Operator:
-    """An operator for the `survive` slot, from one that is already or from a DEAP selection."""
+    """Adapt a DEAP selection to the `survive` slot. Any other operator is returned unchanged."""
 
     def survive(state: State, pool: Trials) -> list[int]:
         return _survivors(state, pool, operator, population_of(state).size, {})
@@ -60,7 +107,7 @@ def as_survival(operator: Operator) -> Operator:
 
 
 def _is_deaps(operator: Operator) -> bool:
-    """Whether it is a selection ``(individuals, k)``, with nothing else left to be given."""
+    """Whether the operator is a selection ``(individuals, k)``. It must need no other argument."""
     name, names, needed = takes(operator)
     if names[1:2] != ["k"]:
         return False
@@ -72,10 +119,10 @@ def _is_deaps(operator: Operator) -> bool:
 def _survivors(
     state: State, pool: Trials, selection: Operator, k: int, keywords: dict[str, Any]
 ) -> list[int]:
-    """Up to k places. With several objectives, the selection sees the feasible points alone.
+    """Indices of up to k survivors. With several objectives, only feasible points are selected.
 
-    Some, such as ``selNSGA3``, read the objectives and never ask who dominates. The other points
-    follow by violation, which makes it Deb's constrained domination.
+    Some selections, such as ``selNSGA3``, read the objectives and never call ``dominates``. So the
+    infeasible points are appended by violation, which gives Deb's constrained domination.
     """
     if pool.objectives == 1:
         return _choose(state, pool, selection, min(k, len(pool)), keywords)
@@ -87,7 +134,7 @@ def _survivors(
 
 
 def _crowded_tournaments(individuals: list[Any], k: int) -> list[Any]:
-    """``selTournamentDCD`` with the distances of each front, and for any k: it draws by fours."""
+    """``selTournamentDCD`` with each front's crowding distances, also if 4 does not divide k."""
     for front in sortNondominated(individuals, len(individuals)):
         assignCrowdingDist(front)
     drawn = 4 * math.ceil(k / 4)
@@ -103,9 +150,9 @@ def _choose(
         vars(individual)["place"] = place  # survives cloning, unlike identity
     if unwrap(selection) is tools.selTournamentDCD and pool.objectives > 1:
         selection = _crowded_tournaments
-    elif unwrap(selection) is tools.selTournamentDCD:  # in DEAP's loop, selNSGA2 has left these
+    elif unwrap(selection) is tools.selTournamentDCD:  # DEAP's loop gets these from selNSGA2
         assignCrowdingDist(individuals)
-    if unwrap(selection) in WHEELS:  # they would give the highest f the widest slot
+    if unwrap(selection) in WHEELS:  # a roulette wheel would favour the highest f
         keywords = keywords | {"fit_attr": "share"}
         for rank, place in enumerate(pool.order()):
             vars(individuals[place])["share"] = _Share((len(pool) - rank,))

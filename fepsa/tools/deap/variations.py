@@ -15,12 +15,12 @@ from fepsa.engine.operators import Operator, one_objective, requires, with_trait
 from fepsa.tools.deap.from_deap import lent_random, takes
 from fepsa.tools.evolution.repair import clip, repaired
 
-SUPPLIED = ("low", "up", "indpb")  # the bounds and 1 / n, to an operator that lacks them
+SUPPLIED = ("low", "up", "indpb")  # by default the bounds and 1 / n
 NEED_RANGES = ("mutPolynomialBounded", "mutUniformInt")
 
 
 class _Variation:
-    """A crossover or a mutation, with its share of the keywords."""
+    """A DEAP crossover or mutation, with the keywords that belong to it."""
 
     def __init__(self, operator: Operator, keywords: dict[str, Any], mates: int | None) -> None:
         self.operator = partial(operator, **keywords)
@@ -36,7 +36,7 @@ class _Variation:
             )
 
     def misfit(self, state: State, **_: Any) -> str | None:
-        """Why it cannot work with this run's bounds, if so."""
+        """The reason why the operator cannot work with this run's bounds, or None."""
         bounds = {"low": state.space.units.lower, "up": state.space.units.upper}
         endless = any(np.isinf(bounds[name]).any() for name in bounds if name in self.supplied)
         if endless and self.name in NEED_RANGES:
@@ -44,9 +44,9 @@ class _Variation:
         return None
 
     def ready(self, state: State) -> Operator:
-        """The operator with all that it takes but the individuals."""
+        """The operator with every argument supplied, except for the individuals."""
         lower, upper = state.space.units.lower, state.space.units.upper
-        if self.name in NEED_RANGES:  # of a fixed variable too, whose gene is never read
+        if self.name in NEED_RANGES:  # a fixed variable needs a range too; its gene is never read
             upper = np.where(upper > lower, upper, upper + 1 + abs(upper))
         if self.name == "mutUniformInt" and np.isfinite(upper - lower).all():
             lower, upper = np.floor(lower).astype(int), np.ceil(upper).astype(int)
@@ -62,21 +62,37 @@ def deap_vary(
     mutpb: float = 1.0,
     **keywords: Any,
 ) -> Operator:
-    """Crossover and then mutation, as in DEAP's ``varAnd``, for `strategies.evolution`.
+    """Make an operator for the `vary` slot from DEAP's crossover and mutation, as ``varAnd`` does.
 
-    Both work on clones in the user's units, and a child keeps the attributes that they give it.
-    A first member's ``strategy`` is the step's length in each variable. Registered as a search, it
-    pairs the members at random.
+    Neighbouring parents are crossed, and the children are then mutated. Both steps work on clones
+    in the user's units, and genes are moved into the bounds after each. A child keeps the
+    attributes that it gets; ``strategy`` is at first a tenth of each range. In the `search` slot,
+    the operator pairs the members at random. Crossovers of permutations, and those that change an
+    individual's length, do not apply.
 
     Parameters
     ----------
     mate, mutate : callable, optional
         A crossover ``(ind1, ind2, ...)`` and a mutation ``(individual, ...)``.
     cxpb, mutpb : float
-        The chances that a pair is crossed, and that a child is mutated.
+        The probabilities that a pair is crossed, and that a child is mutated.
     **keywords
-        Each goes to whichever takes it; `functools.partial` gives one its own value. Unless given,
-        ``low`` and ``up`` are the bounds and ``indpb`` is 1 / n.
+        Each goes to the operators that take it, even behind a decorator such as DEAP's
+        ``History.decorator``. Use `functools.partial` to give the two different values. By default
+        ``low`` and ``up`` are the bounds, and ``indpb`` is 1 / n.
+
+    Returns
+    -------
+    callable
+        The operator.
+
+    Examples
+    --------
+    >>> from deap.tools import cxBlend, mutGaussian
+    >>> vary = fepsa.tools.deap_vary(cxBlend, mutGaussian, alpha=0.5, mu=0, sigma=1)
+    >>> toolbox = fepsa.strategies.evolution(size=4, vary=vary)
+    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=8, seed=0).history.operator[-1]
+    'cxBlend+mutGaussian'
     """
     cxpb, mutpb = probability("cxpb", cxpb), probability("mutpb", mutpb)
     given = {mates: operator for mates, operator in ((2, mate), (1, mutate)) if operator}
@@ -98,7 +114,7 @@ def deap_vary(
         if parents is None:
             parents = state.population.take(state.rng.permutation(len(state.population)))
         mated, members = parents, state.population
-        if mate and len(parents) % 2:  # or a steady state, with one parent, would never cross
+        if mate and len(parents) % 2:  # else a steady-state method would never cross its parent
             mated += members.take(state.rng.integers(len(members), size=1))
         children, count = _clones(state, mated), len(mated)
         others, units = np.full(count, -1), state.space.units
@@ -127,20 +143,33 @@ def deap_vary(
 
 
 def deap_search(variation: Any, *, count: int | None = None, **keywords: Any) -> Operator:
-    """Make a search operator of a DEAP crossover, mutation or strategy.
+    """Make an operator for the `search` slot from a DEAP crossover, mutation or strategy.
 
-    It works on clones of random members, as `deap_vary` does, and its children are moved onto
-    the mesh.
+    It works on clones of random members, as `deap_vary` does, and rounds the children to the mesh.
 
     Parameters
     ----------
     variation : callable or strategy
         A crossover ``(ind1, ind2, ...)`` or a mutation ``(individual, ...)``; or an object with
-        ``generate`` and ``update``, such as a ``deap.cma.Strategy``, which each run copies.
+        ``generate`` and ``update``, such as a ``deap.cma.Strategy``, which each run copies. A
+        strategy also fits the `vary` slot.
     count : int, optional
-        Children in each generation; by default as many as there are members.
+        The number of children in each generation; by default that of the members.
     **keywords
         The variation's own parameters, such as ``alpha=0.5``.
+
+    Returns
+    -------
+    callable
+        The operator.
+
+    Examples
+    --------
+    >>> from deap.tools import mutGaussian
+    >>> toolbox = fepsa.strategies.fepsa_classic()
+    >>> toolbox.register("search", fepsa.tools.deap_search(mutGaussian, mu=0, sigma=9))
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_evals=2, seed=0).history.operator[-1]
+    'mutGaussian'
     """
     if hasattr(variation, "generate"):
         if count or keywords or isinstance(variation, type):
@@ -179,7 +208,7 @@ def _strategy_search(strategy: Any) -> Operator:
             children = own.generate(Individual)
         points = state.space.to_scaled(np.array(children, dtype=float))
         trials = yield state.snap(repaired(state, points, state.population))
-        # It knows no bounds, and would drift in the flat land beyond them.
+        # The strategy knows no bounds, and without a penalty it would drift beyond them.
         outside = ((points - points.clip(state.space.lower, state.space.upper)) ** 2).sum(axis=1)
         for child, f, violation in zip(children, trials.f, trials.violation + outside):
             child.fitness.values = f, violation
@@ -191,13 +220,13 @@ def _strategy_search(strategy: Any) -> Operator:
 
 
 def _clones(state: State, parents: Trials) -> list[Individual]:
-    """Individuals to be changed. An operator within another has declared no traits yet."""
+    """The parents as individuals. A nested operator's `strategy` trait is not yet declared."""
     state.initial_traits.setdefault("strategy", _first_strategy)
     return state.individuals(parents)
 
 
 def _first_strategy(state: State, individual: Individual) -> list[float]:
-    """That of the best member which has one, or else the step's length in each variable."""
+    """The `strategy` of the best member that has one, or else the step size in the user's units."""
     for identity in state.population.ids.tolist():
         if "strategy" in (traits := state.traits.get(identity, {})):
             return deepcopy(traits["strategy"])

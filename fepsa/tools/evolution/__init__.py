@@ -1,1 +1,1 @@
-"""Populations: their survival, differential evolution and covariance adaptation."""
+"""Operators for population methods: survival, differential evolution and CMA-ES."""

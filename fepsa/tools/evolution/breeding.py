@@ -10,9 +10,27 @@ from fepsa.tools.evolution.repair import repaired
 
 
 def tournament_parents(state: State, *, count: int | None = None, entrants: int = 2) -> Trials:
-    """The winners of `count` tournaments, by default one for each member.
+    """Choose the parents by tournaments, which the order of the `survive` slot decides.
 
-    The population's order decides, and so the `survive` slot does. One entrant is a random choice.
+    Parameters
+    ----------
+    count : int, optional
+        The number of tournaments; by default one for each member.
+    entrants : int
+        The members in each tournament. With 1, the choice is uniformly random.
+
+    Returns
+    -------
+    Trials
+        The winners.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox.register("parents", fepsa.tools.tournament_parents, count=2, entrants=3)
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=7, seed=0)
+    >>> result.history.generation.tolist()
+    [0, 0, 0, 0, 1, 1, 2]
     """
     members = state.population
     draws = state.rng.integers(len(members), size=(count or len(members), entrants))
@@ -25,10 +43,28 @@ def _has_variation(state: State, **_: Any) -> str | None:
 
 @requires(_has_variation)
 def breed(state: State, parents: Trials) -> Asking:
-    """For the `mutate` slot: the children of ``toolbox.vary``, moved into the space and mesh.
+    """Fill the `mutate` slot with the children of the toolbox's `vary` operator.
 
-    If it gives as many as there are parents and names no others, each is its own parent's. Unlike a
-    poll, it is not left out after a successful search: that could starve the population for good.
+    If `vary` gives one child for each parent and names no parents, child i belongs to parent i.
+    Unlike a poll, breeding also follows a successful search, or the population might never change.
+
+    Parameters
+    ----------
+    parents : Trials
+        The points that are passed on to `vary`.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The children, repaired by the `repair` slot and moved into the space and onto the mesh.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter()
+    >>> toolbox.register("mutate", fepsa.tools.breed)
+    >>> toolbox.register("vary", lambda state, parents: parents.x - 2.2)
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_evals=2).x
+    array([-2.])
     """
     state.operator = name_of(state.toolbox.vary)
     asking = state.toolbox.vary(state, parents)

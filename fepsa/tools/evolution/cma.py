@@ -1,4 +1,7 @@
-"""CMA-ES: sampling from a normal distribution, adapting it to the ranked samples, and restarts."""
+"""CMA-ES: sampling from a normal distribution, adapting it to the ranked samples, and restarts.
+
+See Hansen, "The CMA Evolution Strategy: A Tutorial".
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,11 +15,11 @@ from fepsa.tools.evolution.population import population_of, sizes_of, widest
 from fepsa.tools.evolution.replacement import places_of
 from fepsa.tools.evolution.restart import MAX_GROWTH
 
-GRID_SPREAD = 0.2  # the most of a grid's spacing that is kept as spread: one child in 80 leaves
-OUTSIDE = 1.0  # a sample one spread beyond a face in every variable loses a population's places
-SMALL_STEP_DECADES = 2  # BIPOP's small populations begin with a step up to this much shorter
+GRID_SPREAD = 0.2  # the highest floor on σ, in grid spacings: one child in 80 then changes value
+OUTSIDE = 1.0  # a sample one σ outside the space in every variable loses λ places in the ranking
+SMALL_STEP_DECADES = 2  # BIPOP's small populations start with a σ up to this many decades smaller
 SMALL_BUDGET = 0.5  # and end after this share of the last large population's evaluations
-CLUSTERED = 0.5  # in steps: first members this near to the best one are no sample of the space
+CLUSTERED = 0.5  # in steps: first members this near the best one are a cluster, not a global sample
 
 
 @dataclass
@@ -28,12 +31,29 @@ class _Search:
 
 
 def gaussian_variation(state: State, parents: Trials) -> Asking:
-    """For the `vary` slot: a population of samples from the distribution that CMA-ES adapts.
+    """Fill the `vary` slot with samples from the normal distribution that CMA-ES adapts.
 
-    It begins at the centre, as wide as the step; or as narrow as the first members, if those lie
-    close around the centre, as known points may. All of the better members move it; the history
-    names the best of them as the parent. It adapts even without `adapt_gaussian`, which also makes
-    the step follow it.
+    The distribution starts at the centre, with σ equal to the step size. If the next λ / 2 members
+    lie within half a step of the centre, as known points may, σ is their root mean square offset.
+    A sample outside the space is evaluated at the nearest point inside, and loses rank by its
+    distance. An integer variable's σ has a floor, so it keeps moving while the others converge.
+
+    Parameters
+    ----------
+    parents : Trials
+        The history names the first as every sample's parent.
+
+    Yields
+    ------
+    ndarray, shape (λ, n)
+        One generation of samples.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=6, replace="all")
+    >>> toolbox.register("vary", fepsa.tools.gaussian_variation)
+    >>> fepsa.minimize(lambda x: (x - 3) ** 2, [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([3.])
     """
     search = state.memory(_Search)
     _learn(state)
@@ -52,21 +72,34 @@ def distribution_of(state: State) -> Gaussian | None:
 
 
 def _first_spread(state: State, parents: int) -> float:
-    """The step, unless enough of the best members to be parents lie much nearer to the centre."""
+    """The step size, or the best members' spread around the centre if that is much smaller."""
     others = state.population.take(state.population.ids != state.centre.id).x[:parents]
     spread = math.sqrt(np.mean((others - state.centre.x) ** 2)) if len(others) == parents else 0.0
     return spread if 0 < spread < CLUSTERED * state.step else state.step
 
 
 def adapt_gaussian(state: State, outcome: Outcome) -> None:
-    """For the `adapt` slot: adapt the distribution, and make its widest spread the step."""
+    """Update the distribution of `gaussian_variation`, and set the step size to its largest σ.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Not used; the population's order decides.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es()
+    >>> toolbox.register("adapt", fepsa.tools.adapt_gaussian)
+    >>> fepsa.minimize(abs, [0], method=toolbox, max_evals=99, seed=0).logbook[-1]["step"] < 0.1
+    True
+    """
     if gaussian := _learn(state):
         state.step = widest(state, gaussian.spreads)
         population_of(state).over |= gaussian.degenerate or state.step > state.max_step
 
 
 def _learn(state: State) -> Gaussian | None:
-    """Move and shape the distribution by the population's order; None without new samples.
+    """Update the distribution from the population's order. Return None without new samples.
 
     A sample outside the space was evaluated at the nearest point inside, and loses places by its
     distance. A member from elsewhere, such as an immigrant, counts as a sample.
@@ -92,7 +125,7 @@ def _learn(state: State) -> Gaussian | None:
 
 @dataclass
 class _Regimes:
-    """The evaluations that large and small populations have spent, and the last large one."""
+    """The evaluations of all large and of all small populations, and the last large one's data."""
 
     large: int = 0
     small: int = 0
@@ -102,10 +135,30 @@ class _Regimes:
 
 
 def bipop_population(state: State, *, small: bool = True) -> tuple[int, float, Array]:
-    """For `restart_population`: Hansen's BIPOP, from a random point.
+    """Choose the next population by BIPOP. Give it to `restart_population` as `renew`.
 
-    Populations that double share the evaluations evenly with `small` ones of shorter steps, each of
-    which has half those of the last large one at most. Without them it is Auger and Hansen's IPOP.
+    Large populations double in size, and share the evaluations evenly with small ones of smaller σ.
+    A small population gets at most half the evaluations of the last large one. See Hansen,
+    "Benchmarking a BI-Population CMA-ES on the BBOB-2009 Function Testbed".
+
+    Parameters
+    ----------
+    small : bool
+        Whether to run the small populations. Without them, this is Auger and Hansen's IPOP.
+
+    Returns
+    -------
+    tuple
+        The population's size, its step size, and random points to start from.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(min_step=0.5)
+    >>> renew = fepsa.tools.bipop_population
+    >>> toolbox.register("restart", fepsa.tools.restart_population, renew=renew)
+    >>> result = fepsa.minimize(abs, [0], method=toolbox, max_evals=99, seed=0)
+    >>> "bipop_population" in result.history.operator
+    True
     """
     regimes, sizes = state.memory(_Regimes, lasting=True), sizes_of(state)
     first, spent = sizes.first, state.evaluations - regimes.large - regimes.small

@@ -13,15 +13,15 @@ from fepsa.base.trials import Array, Trials
 
 DAMPING = 5.0  # of the multipliers' steps
 SMALL_PENALTY, SLOW_CHANGE = 10.0, 5.0  # k1 and k2: a penalty grows if either test holds
-FIRST_PENALTY = 20.0  # in first spreads; at 1, a population converges before its multipliers do
-STUCK_GROWTH = 2.0  # not in the paper: of a penalty, while the better half all stay beyond it
-LARGEST = 1e100  # of an output in its first spreads, so that no square overflows
+FIRST_PENALTY = 20.0  # for normalized outputs; at 1, a population converges before its multipliers
+STUCK_GROWTH = 2.0  # not in the paper: a penalty's growth while all the better half violate it
+LARGEST = 1e100  # the limit on a normalized output, so that no square overflows
 PENALTY_RANGE = 1e-20, 1e20  # on a problem without a feasible point it would grow for ever
-LEAST_POOL = 3  # points, to show how the outputs spread
+LEAST_POOL = 3  # the fewest points from which the outputs' spreads are estimated
 
 
 class _Lagrangian:
-    """Multipliers and penalties, for outputs that are divided by their first spreads."""
+    """Multipliers and penalties, for outputs that are normalized by their initial spreads."""
 
     def __init__(self, pool: Trials) -> None:
         outputs, count = _outputs(pool), pool.constraints.shape[1]
@@ -37,7 +37,7 @@ class _Lagrangian:
         return outputs[..., 0] + c @ self.multipliers + (c * c) @ self.penalties / 2
 
     def adapt(self, leaders: Array, broken: Array, n: int) -> None:
-        """Learn from the better half's outputs, and from which constraints all of them break."""
+        """Adapt to the better half's outputs, and to the constraints that all of them violate."""
         centre = leaders.sum(axis=0) / len(leaders)
         last, self.last, c = self.last, centre, centre[1:]
         if last is not None:
@@ -63,9 +63,28 @@ class _Memory:
 
 
 def lagrangian_ranking(state: State, pool: Trials) -> Array:
-    """By an adaptive augmented Lagrangian, which stays smooth across the constraints' borders.
+    """Rank by an adaptive augmented Lagrangian, which is smooth across the constraints' boundaries.
 
-    Its multipliers drift once the population has converged, so the result does not report them.
+    Of the rules for the `survive` slot, only this one follows nonlinear equalities well. It departs
+    from Atamna, Auger and Hansen, "Augmented Lagrangian Constraint Handling for CMA-ES", in that a
+    penalty doubles while all of the better half violate its constraint. The multipliers drift once
+    the population has converged, so the result does not report them.
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+
+    Returns
+    -------
+    ndarray of int
+        Their indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(survive=fepsa.tools.lagrangian_ranking)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
     """
     memory = state.memory(_Memory)
     if not pool.constraints.size or (memory.lagrangian is None and len(pool) < LEAST_POOL):

@@ -1,7 +1,4 @@
-"""Operators for the `survivors` slot that say who competes, and let `survive` say who wins.
-
-Each gives points best first, and no more than the population's size.
-"""
+"""Operators for the `survivors` slot. They decide which points compete; `survive` ranks them."""
 
 from collections import Counter
 
@@ -16,15 +13,50 @@ from fepsa.tools.evolution.survival import feasibility_rules
 
 
 def plus_survivors(state: State, offspring: Trials) -> Trials:
-    """(μ + λ): the best distinct points of the members and the offspring."""
+    """Keep the best distinct points of the members and the offspring: (μ + λ) selection.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+
+    Returns
+    -------
+    Trials
+        The next population, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=1, vary=lambda state, parents: parents.x + 1)
+    >>> toolbox.register("survivors", fepsa.tools.plus_survivors)
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_generations=1).population  # the child is worse
+    [[0.0]]
+    """
     return _best(state, offspring + _members(state))
 
 
 def comma_survivors(state: State, offspring: Trials, *, distinct: bool = False) -> Trials:
-    """(μ, λ): the best of the offspring. The members compete only if those are too few.
+    """Keep the best of the offspring: (μ, λ) selection. Members compete only if those are too few.
 
-    Equal children each have a place, and the best members keep those of failed children. If
-    `distinct`, such places stay empty, which suits a method that does not breed from its members.
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+    distinct : bool
+        By default equal children each get a place, and the best members take the places of failed
+        children. If True, such places stay empty, which suits a method that samples a distribution.
+
+    Returns
+    -------
+    Trials
+        The next population, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=1, vary=lambda state, parents: parents.x + 1)
+    >>> toolbox.register("survivors", fepsa.tools.comma_survivors)
+    >>> fepsa.minimize(sum, [0], method=toolbox, max_generations=1).population  # the child is worse
+    [[1.0]]
     """
     members = _members(state)
     enough = len(offspring) >= population_of(state).size and offspring.violation.min() < np.inf
@@ -37,9 +69,28 @@ def comma_survivors(state: State, offspring: Trials, *, distinct: bool = False) 
 
 
 def pairwise_survivors(state: State, offspring: Trials) -> Trials:
-    """Each child against its own first parent, as in differential evolution; a tie is the child's.
+    """Let each child compete with its own first parent, as in differential evolution.
 
-    A point without a parent among the members, such as an immigrant, competes with them all.
+    The child wins a tie. A point without a parent among the members, such as an immigrant, competes
+    with all of them. The pairs are in ``state.first_parents``.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+
+    Returns
+    -------
+    Trials
+        The next population, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=2, vary=lambda state, parents: parents.x - 1)
+    >>> toolbox.register("parents", fepsa.tools.all_members)
+    >>> toolbox.register("survivors", fepsa.tools.pairwise_survivors)
+    >>> fepsa.minimize(sum, [[0, 0], [5, 5]], scale=1, method=toolbox, max_generations=1).population
+    [[-1.0, -1.0], [4.0, 4.0]]
     """
     members = _members(state)
     pool = _distinct(offspring + members)
@@ -49,7 +100,7 @@ def pairwise_survivors(state: State, offspring: Trials) -> Trials:
     for child, parent in state.first_parents.items():
         if parent in old and child not in old and child in places:
             lost[max(places[child], places[parent])] = True
-    # Losers stay only in places that would else be empty.
+    # A loser stays only if its place would otherwise be empty.
     return pool.take(np.sort(lost.argsort(kind="stable")[: population_of(state).size]))
 
 
@@ -69,7 +120,7 @@ def places_of(trials: Trials) -> dict[int, int]:
 
 
 def _asked_order(state: State, pool: Trials) -> Array:
-    """What the operator says, and then those that it left out."""
+    """The order that ``toolbox.survive`` gives, followed by the points that it left out."""
     survive = getattr(state.toolbox, "survive", feasibility_rules)
     answer = survive(state, pool)
     if isinstance(answer, Trials):
@@ -87,7 +138,7 @@ def _asked_order(state: State, pool: Trials) -> Array:
 
 
 def _members(state: State) -> Trials:
-    """The population, or nobody if it is left over from before a restart."""
+    """The population, or no points if it is left over from before a restart."""
     population = population_of(state)
     members, population.begun = state.population.take(slice(None if population.begun else 0)), True
     return members
@@ -100,7 +151,7 @@ def _best(state: State, pool: Trials) -> Trials:
 
 
 def _distinct(pool: Trials) -> Trials:
-    """Each point of the space once."""
+    """The pool without duplicates, and without points outside the space."""
     places = places_of(pool)
     places.pop(-1, None)
     return pool if len(places) == len(pool) else pool.take(sorted(places.values()))

@@ -1,4 +1,4 @@
-"""When a population has come to its end, and what follows it."""
+"""Operators for the `done` and `restart` slots of population methods."""
 
 import math
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from fepsa.tools.evidence.confirmation import confirm
 from fepsa.tools.evolution.population import population_of, sizes_of
 
 # Generations without progress, a + b n / size: a small population needs longer for each gain.
-LEVEL_WAIT = 5, 10  # where the better half of the members have one value
-STAGNANT_WAIT = 60, 100  # where they do not
-LEVEL, LEVEL_VIOLATION = 1e-9, 1e-6  # of f's size, which is finer than the probes; of itself
+LEVEL_WAIT = 5, 10  # if the better half of the members have equal values
+STAGNANT_WAIT = 60, 100  # otherwise
+LEVEL, LEVEL_VIOLATION = 1e-9, 1e-6  # relative differences within which values count as equal
 PATIENCE = 2  # populations in a row without a gain, after which a run without a budget ends
-MAX_GROWTH = 2**9  # of the size, as in Hansen's BIPOP-CMA-ES
+MAX_GROWTH = 2**9  # the largest size, relative to the first, as in Hansen's BIPOP-CMA-ES
 
 
 @dataclass
@@ -38,10 +38,25 @@ class _Restarts:
 
 
 def population_is_spent(state: State, *, patient: bool = False) -> bool:
-    """For the `done` slot: the step is below its minimum, or nothing has been gained for long.
+    """Stop a population when its step size is below the minimum, or it has long stopped improving.
 
-    If `patient`, a run with a budget goes on until even the newest points all lie within the least
-    step, since a mutation may yet leave a population that has come together.
+    Parameters
+    ----------
+    patient : bool
+        If True, a run with a budget goes on until even its newest points all lie within `min_step`
+        of each other, since a mutation may still escape from a converged population.
+
+    Returns
+    -------
+    bool
+        Whether the population has ended.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=4, min_step=0.1)
+    >>> toolbox.register("done", fepsa.tools.population_is_spent)
+    >>> fepsa.minimize(abs, bounds=[(-1, 1)], method=toolbox, max_evals=999, seed=0).nfev < 999
+    True
     """
     if patient and state.persistent:
         recent = state.archive.recent().x
@@ -51,7 +66,7 @@ def population_is_spent(state: State, *, patient: bool = False) -> bool:
     if population.over or exhausted or state.step < state.min_step:
         return True
     precision = max(state.min_step / state.initial_step, LEVEL)
-    tolerance = precision * size_of_f(state, best)  # measured now, while the members are apart
+    tolerance = precision * size_of_f(state, best)  # measured now, before the members converge
     if progress.best is None or gained(state, progress.best, best, precision / LEAST_GAIN):
         progress.best, progress.step, progress.generation = best, state.step, state.generation
         return False
@@ -65,29 +80,50 @@ def population_is_spent(state: State, *, patient: bool = False) -> bool:
 
 
 def no_restart(state: State) -> None:
-    """For the `restart` slot: end the run with its first descent or population."""
+    """End the run when its first local search or population ends.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(min_step=0.1)
+    >>> toolbox.register("restart", fepsa.tools.no_restart)
+    >>> fepsa.minimize(abs, [0], method=toolbox, max_evals=999, seed=0).nfev < 999
+    True
+    """
 
 
 def restart_population(
     state: State, *, renew: Operator | None = None, restarts: int | None = None
 ) -> Asking:
-    """For the `restart` slot: confirm a new best point, and then begin with another population.
+    """Probe a population's best point if it is the best so far, and then start another population.
 
-    With a budget it goes on until that is spent; without, until populations bring nothing new.
+    With a budget, restarts go on until it is spent. Without one, they end when two populations in a
+    row bring no improvement, or one if the best point is confirmed.
 
     Parameters
     ----------
     renew : callable, optional
-        ``renew(state)`` gives the next population's size, step and first points. By default it is
-        `doubled_population`.
+        ``renew(state)`` gives the next population's size, step size and first points. By default
+        it is `doubled_population`.
     restarts : int, optional
         The most populations after the first.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The probes, or the first points of the next population.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.differential_evolution(size=6, min_step=1)
+    >>> toolbox.register("restart", fepsa.tools.restart_population, restarts=1)
+    >>> len(fepsa.minimize(abs, [0], method=toolbox, max_evals=999, seed=0).population)
+    12
     """
     progress, past = state.memory(_Progress), state.memory(_Restarts, lasting=True)
     found, best = state.incumbents[0], state.best
     improved = best is None or found.rank < best.rank
     if improved and not (found.violation or _confirmed(state, found) or progress.probed):
-        # The probes go through the selection by themselves, and so stay out of the next population.
+        # Return after the probes, so that they are selected now and not into the next population.
         progress.probed, state.operator, spent = True, confirm.__name__, state.evaluations
         yield from confirm(state)
         if state.evaluations > spent:
@@ -110,7 +146,22 @@ def restart_population(
 
 
 def doubled_population(state: State) -> tuple[int, float, Array]:
-    """Twice as many members as the last population began with, from the whole space."""
+    """Double the population at each restart. Give it to `restart_population` as `renew`.
+
+    Returns
+    -------
+    tuple
+        The population's size, the initial step size, and a Latin hypercube of that size.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(min_step=0.5)
+    >>> renew = fepsa.tools.doubled_population
+    >>> toolbox.register("restart", fepsa.tools.restart_population, renew=renew)
+    >>> result = fepsa.minimize(abs, [0], method=toolbox, max_evals=99, seed=0)
+    >>> "doubled_population" in result.history.operator
+    True
+    """
     sizes = sizes_of(state)
     size = min(2 * sizes.initial, MAX_GROWTH * sizes.first)
     return size, state.initial_step, state.space.sample(size, state.rng)
@@ -122,14 +173,41 @@ class _Count:
 
 
 def nothing_new(state: State) -> bool:
-    """For the `done` slot: the last generation evaluated no new point."""
+    """Stop a population as soon as a generation has evaluated no new point.
+
+    Returns
+    -------
+    bool
+        Whether all of the last generation's points were in the cache.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=4, vary=lambda state, parents: parents.x)
+    >>> toolbox.register("done", fepsa.tools.nothing_new)
+    >>> fepsa.minimize(abs, [0], method=toolbox, seed=0).nit
+    2
+    """
     count = state.memory(_Count)
     before, count.evaluations = count.evaluations, state.evaluations
     return before == state.evaluations
 
 
 def newcomers(state: State) -> Array:
-    """For the `restart` slot: points from the whole space, to compete with the members."""
+    """Restart by adding random points, which compete with the present members.
+
+    Returns
+    -------
+    ndarray, shape (k, n)
+        A Latin hypercube of the population's size.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=4, vary=lambda state, parents: parents.x)
+    >>> toolbox.register("done", fepsa.tools.nothing_new)
+    >>> toolbox.register("restart", fepsa.tools.newcomers)
+    >>> fepsa.minimize(abs, [0], method=toolbox, max_evals=8, seed=0).history.operator[-1]
+    'newcomers'
+    """
     state.name_parents()
     return state.space.sample(population_of(state).size, state.rng)
 

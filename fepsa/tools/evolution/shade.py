@@ -24,10 +24,10 @@ from fepsa.tools.evolution.population import follow_spread, population_of, sizes
 from fepsa.tools.evolution.repair import midpoint, repaired
 from fepsa.tools.evolution.replacement import places_of
 
-ARCHIVED = 2.6  # the paper's r_arc: replaced members that are kept, for each present one
+ARCHIVED = 2.6  # the paper's r_arc: the size of the archive, relative to the population
 LEAST_SIZE = 6  # rand/2 needs five others; the paper's N_min is 4
-HORIZON = 500  # evaluations of the first population, for each of n + 1
-OVERTIME = 1.25  # horizons, after which a population ends: so few members only crawl
+HORIZON = 500  # times n + 1: the evaluations in which the first population shrinks
+MAX_AGE = 1.25  # a population ends after this many horizons, since so few members gain slowly
 
 MUTATIONS = {  # the base of each, and how many differences it adds
     "current-to-pbest/1": ("current-to-pbest", 1),
@@ -54,13 +54,13 @@ class _Offspring(NamedTuple):
 
 
 @dataclass
-class _Experience:
+class _Adaptation:
     successes: SuccessHistory = field(default_factory=SuccessHistory)
     replaced: Array | None = None
     last: _Offspring | None = None
 
     def learn(self, state: State) -> Array:
-        """Note which of the last children took their parent's place; return the archive."""
+        """Record the F and CR of the children that replaced their parents; return the archive."""
         members, last, self.last = state.population, self.last, None
         replaced = members.x[:0] if self.replaced is None else self.replaced
         if last is not None:
@@ -94,24 +94,41 @@ def differential_variation(
     weight: float | None = None,
     rate: float | None = None,
 ) -> Asking:
-    """For the `vary` slot: cross each parent with a member moved by differences between others.
+    """Fill the `vary` slot with the mutation and crossover of differential evolution.
+
+    With fewer than six members, it samples the whole space instead.
 
     Parameters
     ----------
+    parents : Trials
+        The target vectors.
     variant : str
         "current-to-pbest/1", "current-to-best/1", "rand/1", "rand/2", "best/1" or "best/2", and
         then "/bin" or "/exp".
     weight, rate : float, optional
-        F and CR. By default each child draws them from a history of those that succeeded.
+        F and CR. By default each child draws them from SHADE's history of successful values, in
+        which a CR of 0 is terminal.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        A child for each parent.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.evolution(size=8, replace="parent")
+    >>> toolbox.register("vary", fepsa.tools.differential_variation, variant="best/1/bin")
+    >>> fepsa.minimize(lambda x: (x - 3) ** 2, [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([3.])
     """
     members, space, rng = state.population, state.space, state.rng
     if len(members) < LEAST_SIZE:
         state.name_parents()
         yield space.sample(population_of(state).size, rng)
         return
-    experience, (base, differences, crossover) = state.memory(_Experience), VARIANTS[variant]
-    replaced, x = experience.learn(state), members.x
-    weights, rates = experience.successes.draw(rng, len(parents))
+    adaptation, (base, differences, crossover) = state.memory(_Adaptation), VARIANTS[variant]
+    replaced, x = adaptation.learn(state), members.x
+    weights, rates = adaptation.successes.draw(rng, len(parents))
     if weight is not None:
         weights[:] = weight
     if rate is not None:
@@ -131,14 +148,26 @@ def differential_variation(
     mutants = repaired(state, origins + weights[:, None] * moves, parents, usual=midpoint)
     state.name_parents(parents, *np.append(members.ids, -1)[donors])
     children = yield np.where(crossover(rng, rates, space.n), mutants, parents.x)
-    experience.last = _Offspring(parents, children, weights, rates)
+    adaptation.last = _Offspring(parents, children, weights, rates)
 
 
 def shrink_population(state: State, outcome: Outcome, *, horizon: float | None = None) -> None:
-    """For the `adapt` slot: `follow_spread`, and a size that falls linearly with the evaluations.
+    """Shrink the population linearly with the evaluations, as L-SHADE does, and `follow_spread`.
 
-    The first population is down to a few after `horizon` evaluations, by default 500 (n + 1), and
-    ends soon after. One of twice its size has four times as many.
+    Parameters
+    ----------
+    outcome : Outcome
+        Not used.
+    horizon : float, optional
+        The evaluations in which the first population shrinks to 6; by default 500 (n + 1). It ends
+        a quarter of that later. A population of twice the size has four times the horizon.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.differential_evolution(size=20)
+    >>> toolbox.register("adapt", fepsa.tools.shrink_population, horizon=100)
+    >>> len(fepsa.minimize(abs, [3], method=toolbox, max_evals=99, seed=0).population) < 10
+    True
     """
     follow_spread(state, outcome)
     population, sizes = population_of(state), sizes_of(state)
@@ -146,11 +175,11 @@ def shrink_population(state: State, outcome: Outcome, *, horizon: float | None =
     least = min(max(LEAST_SIZE, state.batch_size), sizes.initial)
     age = (state.evaluations - population.evaluations) / span
     population.size = round(least + max(1 - age, 0.0) * (sizes.initial - least))
-    population.over |= age > OVERTIME
+    population.over |= age > MAX_AGE
 
 
 def _gains(parents: Trials, children: Trials) -> Array:
-    """The fall in f; or 1 for each, if the violations change too or a value is missing."""
+    """Weights of the successes: the decrease in f, or 1 if a violation changed or f is missing."""
     if (parents.violation == children.violation).all() and not parents.failed.any():
         return np.where(children.failed, 0.0, parents.f / 2 - children.f / 2)
     return np.ones(len(parents))

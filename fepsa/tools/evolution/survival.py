@@ -1,6 +1,6 @@
 """Operators for the `survive` slot: ``survive(state, pool)`` gives the pool's indices, best first.
 
-Each is a way to weigh f against the constraints. Their pools have finite f and violation.
+Each is a rule for handling constraints. Every point of a pool has a finite f and violation.
 """
 
 import math
@@ -19,16 +19,52 @@ from fepsa.tools.evolution.population import population_of
 CHANCE = 0.45  # Runarsson and Yao's P_f: just under a half, so that feasibility wins in the end
 TOLERATED = 0.2  # Takahama and Sakai's θ: the share of the first pool that counts as feasible
 POWER = 10.0  # their cp of 5, for a violation that is squared
-RELAXED = 20  # generations for each of n + 1; their T_c is a share of a budget that is not known
+RELAXED = 20  # times n + 1 generations; their T_c is a share of the budget, which may be unknown
 
 
 def feasibility_rules(state: State, pool: Trials) -> Array:
-    """Deb's rules: the feasible points by f, and then the others by violation."""
+    """Rank the feasible points by f, and then the others by violation.
+
+    See Deb, "An Efficient Constraint Handling Method for Genetic Algorithms".
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+
+    Returns
+    -------
+    ndarray of int
+        Their indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es(survive=fepsa.tools.feasibility_rules)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
+    """
     return pool.order()
 
 
 def filter_ranking(state: State, pool: Trials) -> Array:
-    """F-EPSA's filter: alternately a feasible point by f and an infeasible one by its front."""
+    """Rank as F-EPSA does: in turn a feasible point by f and an infeasible one by its Pareto front.
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+
+    Returns
+    -------
+    ndarray of int
+        Their indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.differential_evolution(survive=fepsa.tools.filter_ranking)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
+    """
     return _interleaved(pool, by_front(pool.pairs(), len(pool)))
 
 
@@ -40,11 +76,27 @@ class _Barrier:
 
 
 def barrier_ranking(state: State, pool: Trials) -> Array:
-    """Audet and Dennis's progressive barrier: by f, alternately feasible and under the barrier.
+    """Rank by a progressive barrier: in turn a feasible point and one under the barrier, each by f.
 
-    The barrier falls to the infeasible incumbent, the lowest f under it. After a generation that
-    did not dominate that point, it falls to the median of those nearer to feasibility; the paper's
-    step to the next one would never keep up with a population.
+    The barrier falls to the violation of the infeasible incumbent, the point of lowest f under it.
+    If a generation does not dominate that point, the barrier falls to the median of the smaller
+    violations. Audet and Dennis lower it to the next one, which is too slow for a population.
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+
+    Returns
+    -------
+    ndarray of int
+        Their indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.differential_evolution(survive=fepsa.tools.barrier_ranking)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
     """
     barrier, f, violation = state.memory(_Barrier), pool.f, pool.violation
     if barrier.incumbent and state.generation > barrier.generation:
@@ -67,7 +119,29 @@ def _check_chance(state: State, *, chance: float = CHANCE) -> None:
 
 @requires(_check_chance)
 def stochastic_ranking(state: State, pool: Trials, *, chance: float = CHANCE) -> Array:
-    """Runarsson and Yao's bubble sort, which by this `chance` compares f whatever the violation."""
+    """Rank by a bubble sort that compares neighbours at random by f or by violation.
+
+    See Runarsson and Yao, "Stochastic Ranking for Constrained Evolutionary Optimization".
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+    chance : float
+        The probability that two points of different violation are compared by f.
+
+    Returns
+    -------
+    ndarray of int
+        Their indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es()
+    >>> toolbox.register("survive", fepsa.tools.stochastic_ranking, chance=0.3)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
+    """
     if not pool.violation.any():
         return pool.order()
     f, violation = pool.f.tolist(), pool.violation.tolist()
@@ -105,11 +179,34 @@ def epsilon_ranking(
     tolerated: float = TOLERATED,
     power: float = POWER,
 ) -> Array:
-    """Takahama and Sakai's order: Deb's rules, with a violation up to ε counted as none.
+    """Rank by `feasibility_rules`, but count a violation up to a falling level ε as none.
 
-    At first ε admits the `tolerated` share of the pool. It falls as ``(1 - t / generations) **
-    power``, by default in 20 (n + 1) generations. It never admits more than half of a pool without
-    a feasible point, or a population that is quicker than ε would converge outside.
+    See Takahama and Sakai, "Constrained Optimization by the ε Constrained Differential Evolution
+    with Gradient-Based Mutation and Feasible Elites". Here ε never admits more than half of a pool
+    without a feasible point, or a fast population would converge outside the feasible region.
+
+    Parameters
+    ----------
+    pool : Trials
+        The points to rank.
+    generations : int, optional
+        The generations in which ε falls to 0; by default 20 (n + 1).
+    tolerated : float
+        The share of the first pool that ε admits.
+    power : float
+        In generation t, ε is its first value times ``(1 - t / generations) ** power``.
+
+    Returns
+    -------
+    ndarray of int
+        The points' indices, best first.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.cma_es()
+    >>> toolbox.register("survive", fepsa.tools.epsilon_ranking, generations=5)
+    >>> fepsa.minimize(lambda x: (x[0], 2 - x), [0], method=toolbox, max_evals=99, seed=0).x.round()
+    array([2.])
     """
     level, age = state.memory(_Level), state.generation - population_of(state).generation
     violations = np.sort(pool.violation)
@@ -123,7 +220,7 @@ def epsilon_ranking(
 
 
 def _interleaved(pool: Trials, infeasible: list[int]) -> Array:
-    """The feasible points by f, with one of these after each."""
+    """Indices of the feasible points by f, with one of the `infeasible` indices after each."""
     feasible = pool.order()[: np.count_nonzero(pool.violation == 0)]
     places = np.append(np.arange(len(feasible)), np.arange(len(infeasible)))
     return np.append(feasible, np.array(infeasible, dtype=int))[places.argsort(kind="stable")]

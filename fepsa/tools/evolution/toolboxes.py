@@ -1,7 +1,7 @@
 """The toolboxes of the population methods.
 
-`fepsa.strategies` checks a user's options and gives these. They stand here because operators run
-them too, as nested solvers.
+`fepsa.strategies` checks a user's options and returns these. They are built in this lower layer
+because operators also run them, as nested solvers.
 """
 
 from collections.abc import Callable
@@ -27,9 +27,9 @@ from fepsa.tools.evolution.replacement import comma_survivors, pairwise_survivor
 from fepsa.tools.evolution.restart import no_restart, population_is_spent, restart_population
 from fepsa.tools.evolution.shade import differential_variation, shrink_population
 
-MEMBERS = 4  # of differential evolution, for each of n + 1; the paper's 18 n are for 10,000 n calls
+MEMBERS = 4  # times n + 1, in differential evolution; L-SHADE's 18 n suit 10,000 n evaluations
 CMA_STEP = 2.0  # a fifth of each range
-MIN_STEP = 1e-20  # bounds may be far wider than the problem, so level values end a population
+MIN_STEP = 1e-20  # tiny, since bounds may be far too wide; equal values end a population first
 
 Size = int | Callable[[int], int]
 
