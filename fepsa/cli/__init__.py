@@ -16,7 +16,7 @@ __all__ = ["main"]
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # no code page may cost the report
+        sys.stdout.reconfigure(errors="backslashreplace")  # never fail on an encoding error
     parsed = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
@@ -36,5 +36,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _print_message(kind: str, message: object) -> None:
-    lines = "\n    ".join(map(printable, str(message).split("\n")))  # as of a program's output
+    lines = "\n    ".join(map(printable, str(message).split("\n")))  # may quote a program
     print(f"fepsa: {kind}: {lines}", file=sys.stderr)

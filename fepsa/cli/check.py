@@ -15,7 +15,7 @@ from fepsa.programs.command import join
 from fepsa.programs.program import Program
 from fepsa.programs.text import as_shown
 
-SHOWN_LINES = 60  # of each text: with its other parts, a check fills a few screens
+SHOWN_LINES = 60  # lines shown of each text, so that the report fills only a few screens
 
 
 def first_point(problem: Problem) -> Any:
@@ -29,7 +29,7 @@ def _first(problem: Problem) -> Array:
 
 
 def describe(problem: Problem, program: Program, call: Call, whole: bool) -> str:
-    """The point, what the program was given, what it wrote, and what that was taken for."""
+    """The report of one call: the point, the input, the output and the values that were read."""
     variables = problem.variables
     point = point_pairs(variables.names, labelled(variables.named, _first(problem)))
     sections = {"point": pairs(point)}
@@ -62,7 +62,7 @@ def _lines(text: str, whole: bool) -> list[str]:
 
 def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str, str]]:
     reader, roles, tolerances = program.reader, problem.roles, problem.feasibility
-    maximised = list(itertools.compress(roles.objectives, roles.maximize))
+    maximized = list(itertools.compress(roles.objectives, roles.maximize))
     values = {reader.names[place]: value for place, value in call.values.items()}
     violated = set()
     for limit in roles.limits:
@@ -72,6 +72,6 @@ def _read(problem: Problem, program: Program, call: Call) -> Iterator[tuple[str,
     for place, (name, output) in enumerate(zip(reader.names, reader.declared)):
         value = shown_output(values[name]) if name in values else "not found"
         role = [output.kind] * (output.kind in ("objective", "residuals", "ignored"))
-        role += ["maximised"] * (name in maximised)
+        role += ["maximized"] * (name in maximized)
         remarks = [*role, *limits_of(roles, name), *["violated"] * (name in violated)]
         yield reader.label(place), f"{value} ({', '.join(remarks)})"

@@ -133,7 +133,7 @@ def _overrides(arguments: Namespace) -> dict[str, Any]:
 
 
 def _study(arguments: Namespace) -> "fepsa.Comparison":
-    """The comparison that the arguments ask for, or without problems the one in the journal."""
+    """Run the requested comparison, or load it from the journal if no problem is given."""
     problems, control = _split(arguments.problems), arguments.control
     tolerances = {"tolerance": arguments.tolerance, "atol": arguments.atol}
     if not problems:
@@ -222,7 +222,7 @@ def _how_to_resume(arguments: Namespace, keywords: dict[str, Any]) -> str:
 
 @contextlib.contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system ends a job by SIGTERM and a closed terminal by SIGHUP, unless under nohup."""
+    """Treat SIGTERM (from a batch system) and SIGHUP like Ctrl-C, unless they are ignored."""
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     heeded = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
     previous = {number: signal.signal(number, signal.default_int_handler) for number in heeded}

@@ -1,4 +1,4 @@
-"""The pictures that ``--plot`` writes, and the place of a ``--report``."""
+"""Drawing the figures of ``--plot``, and checking the path of ``--report``."""
 
 import importlib
 from pathlib import Path
@@ -20,7 +20,7 @@ def check(path: str | None) -> None:
 
 
 def check_report(path: str | None, journal: str | None) -> None:
-    """The same for a report, which must not take the place of the study's journal."""
+    """Refuse a report that could not be written, or that would overwrite the journal."""
     if path is None:
         return
     importlib.import_module("fepsa.studies.plots")  # which says so if matplotlib is missing
@@ -35,7 +35,7 @@ def _check_place(flag: str, path: str) -> None:
 
 
 def draw_run(path: str | None, result: Result) -> None:
-    """Convergence, gains, the filter, and the step size unless the run was loaded; or a front."""
+    """Plot a Pareto front, or else convergence, gains, the filter and any logged step sizes."""
     if path is None:
         return
     if isinstance(result, Front):
@@ -57,7 +57,7 @@ def draw_run(path: str | None, result: Result) -> None:
 
 
 def draw_comparison(path: str | None, comparison: Any) -> None:
-    """The data profile, beside the convergence on a lone problem or else the other profile."""
+    """Plot the data profile beside the performance profile, or one problem's convergence."""
     if path is None:
         return
     plots, (figure, panels) = fepsa.plots, _figure(1, 2)

@@ -19,12 +19,12 @@ def facts(front: Front) -> dict[str, str]:
         front.objective_names, own_signs(front, front.fun).T, front.maximize
     ):
         ends = dict.fromkeys(f"{end:.6g}" for end in (values.min(), values.max()))
-        ranges[f"objective {name}"] = " to ".join(ends) + " (maximised)" * negated
+        ranges[f"objective {name}"] = " to ".join(ends) + " (maximized)" * negated
     return ranges | ({"points": str(len(front.x))} if front.feasible else {})
 
 
 def as_text(front: Front) -> str:
-    """Points from end to end, with the named outputs that have limits."""
+    """A table of evenly chosen points of the front, with the outputs that have limits."""
     places = np.linspace(0, len(front.x) - 1, min(SHOWN, len(front.x))).round().astype(int)
     limited = [name for name in front.history.roles.names if name not in front.objective_names]
     outputs = {name: front.outputs[name] for name in limited if front.outputs[name].ndim == 1}
@@ -51,6 +51,6 @@ def check(path: str | None, objectives: int) -> None:
 
 
 def write(path: str | None, result: Result) -> None:
-    """The file of ``--front``."""
+    """Write the front to the file that ``--front`` names, if any."""
     if path is not None:
         result.to_csv(path)

@@ -29,7 +29,7 @@ LISTED = 12  # ids in a message
 
 
 def ask(arguments: Namespace) -> int:
-    """``fepsa ask``. All but the table goes to the standard error."""
+    """``fepsa ask``. Everything except the table goes to standard error."""
     count = None if arguments.n is None else whole("-n", arguments.n)
     path = arguments.output and Path(arguments.output)
     if path and path.exists():
@@ -57,11 +57,11 @@ def ask(arguments: Namespace) -> int:
 
 
 def tell(arguments: Namespace) -> int:
-    """``fepsa tell``. Without a table or a point to drop, it shows how the run stands."""
+    """``fepsa tell``. Without a table or a point to drop, it shows the state of the run."""
     with _opened(arguments) as (worker, sheet):
         rows = sheet.read(Path(arguments.table)) if arguments.table else []
         filled = [row for row in rows if row.outputs is not None]
-        told = _Check(worker).news(arguments.table, filled)
+        told = _Check(worker).new_results(arguments.table, filled)
         for number in (dropped := arguments.drop or []):
             if not 0 < number <= worker.last:
                 raise ValueError(f"--drop: no point has the id {number}")
@@ -87,16 +87,16 @@ def tell(arguments: Namespace) -> int:
 
 
 class _Check:
-    """Sorts the rows of a table into those that were told before, results and the user's own."""
+    """Classifies a table's rows as already told, results of pending points, or added points."""
 
     def __init__(self, worker: UserWorker) -> None:
         self._worker, self._problem = worker, worker.session.problem
-        self._pending, self._earlier = worker.pending, dict(worker.told)  # that no row has claimed
+        self._pending, self._earlier = worker.pending, dict(worker.told)  # not yet matched to a row
         self._lines: dict[int, int] = {}
         self._seen: dict[bytes, Reading] = {}
 
-    def news(self, path: str, rows: list[Row]) -> list[Told]:
-        """What the run does not have yet. A bad row raises."""
+    def new_results(self, path: str, rows: list[Row]) -> list[Told]:
+        """The results that the run does not have yet. A bad row raises an error."""
         told = []
         for row in sorted(rows, key=lambda row: not row.number):
             with about(prefix=f"{path}, line {row.line}"):
@@ -115,8 +115,8 @@ class _Check:
             raise ValueError(f"no point has the id {number}; {own}")
         entry = self._earlier.pop(number, None)
         if (asked := entry.x if entry else self._pending.pop(number, None)) is None:
-            return self._by_place(row, reading)  # it was dropped, and has come after all
-        same = np.array_equal(row.x, asked)  # though the bounds may since have left it out
+            return self._by_place(row, reading)  # a dropped point whose result arrived anyway
+        same = np.array_equal(row.x, asked)  # valid even if now outside the bounds
         if not same and shifts(self._problem, row.x, asked[None])[0] == np.inf:
             raise ValueError(
                 f"point {number} is {self._shown(asked)}, not {self._shown(row.x)}; {own}"
@@ -158,7 +158,7 @@ class _Check:
 
 @contextlib.contextmanager
 def _opened(arguments: Namespace) -> Iterator[tuple[UserWorker, Worksheet]]:
-    """The run of a problem file, where its journal left it."""
+    """Open the run of a problem file, resumed from its journal."""
     file = read_problem_file(path := Path(arguments.file), needs_command=False)
     sheet = Worksheet(file.problem, file.outputs)
     warnings.simplefilter("ignore", TargetSignWarning)  # a file has the objective's own sign

@@ -6,7 +6,7 @@ from fepsa.goals.result import Result
 from fepsa.problem.named import labelled
 from fepsa.studies.table import Shown, Table
 
-DIGITS = 7  # of a value in the table: about what a local search gets right
+DIGITS = 7  # significant digits in the table: about the accuracy of a local search
 
 
 def as_text(result: Result) -> str:
@@ -20,12 +20,12 @@ def as_text(result: Result) -> str:
         str(Table(["objective", *result.names, "hits", ""], rows)) if rows else "No optimum yet."
     ]
     if result.unconfirmed:
-        lines.append(f"Descents also ended at {len(result.unconfirmed)} unconfirmed points.")
+        lines.append(f"Local searches also ended at {len(result.unconfirmed)} unconfirmed points.")
     return "\n".join(lines)
 
 
 def as_fields(result: Result) -> dict[str, Any]:
-    """The same as fields of JSON."""
+    """The optima and the chance of missing ones, as JSON fields."""
     return {"optima": _listed(result), "chance_of_more": result.chance_of_more}
 
 

@@ -1,4 +1,4 @@
-"""A result as text, as JSON and as a table. A maximised objective gets its own sign back."""
+"""A result as text, as JSON and as a table. A maximized objective gets its own sign back."""
 
 import json
 import math
@@ -21,7 +21,7 @@ def as_text(result: Result) -> str:
     if isinstance(result, Front):
         return _front_as_text(result)
     objective = _with_error(float(own_signs(result, result.fun)), result.get("fun_stderr"))
-    objective += " (maximised)" * result.maximize
+    objective += " (maximized)" * result.maximize
     if result.get("best") is not None:
         objective += f" (best known: {result.best:.10g})"
     facts, point = _run_facts(result), []
@@ -78,7 +78,7 @@ def pairs(block: list[tuple[str, str]], width: int = 0) -> list[str]:
 
 
 def limits_of(roles: Roles, name: str) -> list[str]:
-    """What an output must keep to, in words."""
+    """An output's limits in words, such as "at most 250"."""
     return [str(limit) for limit in roles.limits if limit.name == name]
 
 
@@ -106,7 +106,7 @@ def as_json(result: Result) -> str:
 
 
 def history_table(result: Result) -> Table:
-    """A row for each evaluation. They are counted from 1, as parents too."""
+    """A table with a row for each evaluation. Evaluations and parents are numbered from 1."""
     history = result.history
     header, cells = spreadsheet(result, history, history.f)
     states = np.where(

@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 
 class Worksheet:
-    """The columns of a problem with these outputs."""
+    """Writes and reads the table of a problem that has these outputs."""
 
     def __init__(self, problem: Problem, outputs: tuple[str, ...]) -> None:
         self._problem, self._variables = problem, list(problem.variables.names)
@@ -72,13 +72,13 @@ class Worksheet:
     def _row(self, line: int, texts: dict[str, str], values: dict[str, Any]) -> Row:
         named, number = self._problem.variables.named, values.get(self._id, math.nan)
         if texts.get(self._id) and not (number >= 1 and number % 1 == 0):
-            raise ValueError(f"{texts[self._id]!r} is no id that fepsa ask gives")
+            raise ValueError(f"{texts[self._id]!r} is not an id from fepsa ask")
         point = {name: values[name] for name in self._variables}
         x = named.vectors(point, "the row")[0] if named else np.array(list(point.values()))
         outputs, roles = None, self._problem.roles.names
         if any(texts[name] for name in roles):
             outputs = {name: values.get(name, math.nan) for name in self._outputs}
-            # A dash or #DIV/0! is no failure, since it may stand for a value that is still to come.
+            # A dash or #DIV/0! is not a failure, since the value may still be to come.
             gaps = [name for name in roles if math.isnan(outputs[name])]
             if gaps and not any(_FAILED.fullmatch(texts[name]) for name in gaps):
                 raise ValueError(
@@ -89,7 +89,7 @@ class Worksheet:
 
 
 def _as_typed(value: Any) -> Any:
-    """A number without a needless ".0". The label of a number must not be set apart as text."""
+    """A value for a cell. Whole numbers lose their ".0", and numeric labels stay numbers."""
     if isinstance(value, str) and re.fullmatch(r"-\d+(\.\d+)?(e[+-]\d+)?", value):
         return Decimal(value)
     return int(value) if type(value) is float and value % 1 == 0 and abs(value) < 1e15 else value

@@ -1,1 +1,1 @@
-"""What all that is shown has in common: users' text stays text, and plots have one look."""
+"""Helpers for output: escaping users' text, showing progress, and the style of plots."""

@@ -1,13 +1,13 @@
-"""The display of a run's progress: a bar on a screen, and a line now and then in a log."""
+"""A run's progress, as a bar on a screen or as occasional lines in a log."""
 
 import sys
 import time
 from datetime import timedelta
 from typing import Any, Literal
 
-BAR_DELAY = 1.0  # seconds before a bar that nobody asked for appears
+BAR_DELAY = 1.0  # seconds before the bar appears, unless progress=True
 SHORTEST_PAUSE, LONGEST_PAUSE = 5.0, 600.0  # seconds between two lines of a log
-PAUSE_SHARE = 0.2  # of the time so far, so that a run of days does not flood its log
+PAUSE_SHARE = 0.2  # the pause as a share of the elapsed time, so long runs log rarely
 
 
 def open_bar(progress: bool | Literal["log"] | None, total: int | None, unit: str) -> Any:

@@ -1,4 +1,4 @@
-"""What the plots share. Lines differ by dash and marker, so that they read in greyscale."""
+"""The common style of plots. Lines differ by dash and marker, so they are clear in grayscale."""
 
 from collections.abc import Sequence
 from textwrap import fill
@@ -35,7 +35,7 @@ def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
 
 
 def axes_in_space(ax: Any, xlabel: str, ylabel: str, zlabel: str) -> Any:
-    """The same in three dimensions."""
+    """The given three-dimensional axes or new ones, labeled."""
     ax = ax or pyplot.figure(figsize=(SIZE[0], 5.4), layout="constrained").add_subplot(
         projection="3d"
     )
@@ -45,7 +45,7 @@ def axes_in_space(ax: Any, xlabel: str, ylabel: str, zlabel: str) -> Any:
 
 
 def line(index: int, count: int | None = None) -> dict[str, Any]:
-    """The style of one series. As one of `count` curves, it has a few markers, clear of theirs."""
+    """The style of one series. With `count` curves, its markers are sparse and staggered."""
     style: dict[str, Any] = {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index % len(DASHES)],
@@ -102,7 +102,7 @@ def remark(ax: Any, words: str) -> None:
 
 
 def text(name: str) -> str:
-    """A user's name as a label: not mathematics, and not hidden by a leading underscore."""
+    """A user's name as a label, escaped against mathtext and matplotlib's underscore rule."""
     label = " " * name.startswith("_") + printable(name).replace("$", r"\$")
     if len(label) <= MAX_LABEL:
         return label

@@ -1,4 +1,4 @@
-"""Users' text for a terminal or a spreadsheet, neither of which may take it for a command."""
+"""Escaping users' text, so that no terminal or spreadsheet interprets it as a command."""
 
 import csv
 import io

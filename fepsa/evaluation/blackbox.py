@@ -16,7 +16,7 @@ from fepsa.programs.program import Program
 
 
 class BlackBox:
-    """Calls the user's functions. An exception comes back inside the reading, never raised."""
+    """Calls the user's functions. An exception is returned inside the reading, not raised."""
 
     def __init__(self, problem: Problem, norm: Norm) -> None:
         if isinstance(problem.fun, Program):
@@ -29,7 +29,7 @@ class BlackBox:
         self.vectorized, self.feasibility, self.norm = problem.vectorized, problem.feasibility, norm
 
     def __call__(self, x: Array, cutoff: float = np.inf) -> Reading:
-        """Evaluate one point; give up once the separate constraints are violated by `cutoff`."""
+        """Evaluate one point. Stop early once the constraints' violation reaches `cutoff`."""
         if self.vectorized:
             return self.batch(x[None])[0]
         try:
@@ -67,13 +67,13 @@ class BlackBox:
         return readings
 
     def barred(self, x: Array) -> Reading | None:
-        """The failure of a point that breaks a ``keep_feasible`` constraint, if it does."""
+        """A failed reading if the point violates a ``keep_feasible`` constraint, else None."""
         guarded = any(np.any(c.keep_feasible) for c in self.constraints)
         parts = self._constraints_at(x, np.inf) if guarded else None
         return parts if isinstance(parts, Reading) else None
 
     def completed(self, x: Array, output: Any) -> Reading:
-        """An output of `fun` that came from elsewhere, with the separate constraints added."""
+        """The reading for an output of `fun` obtained elsewhere, with the constraint functions."""
         reading, parts = self.roles.read(output, self.objectives), self._constraints_at(x, np.inf)
         if reading.error and reading.outputs is not None:
             raise reading.error
@@ -83,14 +83,14 @@ class BlackBox:
         return self.roles.read(self.fun(self._one(x), *self.args), self.objectives)
 
     def _one(self, x: Array) -> Any:
-        """A point as a function gets it, to do with as it likes."""
+        """A fresh copy of the point in the form that the user's functions take."""
         return self.named.params(x) if self.named else x.copy()
 
     def _many(self, points: Array) -> Any:
         return self.named.columns(points) if self.named else points
 
     def _constraints_at(self, x: Array, cutoff: float) -> tuple[list[float], list[float]] | Reading:
-        """The separate constraints' g and h; or the failure of a point that goes no further."""
+        """The constraint functions' g and h, or a failed reading if `fun` is not to be called."""
         parts: dict[Nonlinear, tuple[Array, Array]] = {}
         for c in self._in_order:
             if (output := c.fun(self._one(x), *c.args)) is None:
@@ -107,12 +107,12 @@ class BlackBox:
         return _joined([parts[c] for c in self.constraints])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # By value, so that lambdas and notebook functions reach any executor's workers.
+        # Pickle by value, so that lambdas and notebook functions reach any executor's workers.
         return _rebuilt, (cloudpickle.dumps(vars(self)),)
 
 
 def evaluate_remotely(box: BlackBox, points: Array, cutoff: float) -> list[Reading]:
-    """A worker's task: one point, or a share of a vectorized batch, with errors fit to travel."""
+    """A worker's task: evaluate the points, and make any exception picklable."""
     readings = box.batch(points) if box.vectorized else [box(x, cutoff) for x in points]
     error = next((reading.error for reading in readings if reading.error), None)
     if error is None:
@@ -126,7 +126,7 @@ def _joined(parts: Collection[tuple[Array, Array]]) -> tuple[list[float], list[f
 
 
 def _barred(constraint: Nonlinear, values: Array) -> Reading:
-    """A failure with this constraint's g alone, which shows the way to where it holds."""
+    """A failed reading that keeps this constraint's g, to guide the search towards feasibility."""
     reading = failure(f"not called: {constraint.label} is broken, and has keep_feasible")
     return reading.extended(constraint.split(values)[0].tolist(), [])
 

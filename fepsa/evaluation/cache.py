@@ -19,9 +19,9 @@ def keys_of(points: Array) -> list[bytes]:
 class Cache:
     """A map from points to their rows in the record.
 
-    A dict holds a second copy of every point and takes more memory than the history itself, so
-    only the newest are in one. Of the others it keeps sorted hashes, and reads the point back to
-    confirm a match.
+    A dict of all points would take more memory than the history itself, so only the newest points
+    are in a dict. Older points are kept as sorted hashes, and a match is confirmed against the
+    record.
     """
 
     def __init__(self, key_at: Callable[[int], bytes]) -> None:

@@ -1,4 +1,4 @@
-"""Evaluating on a Dask cluster, whose workers come, go and die."""
+"""Evaluating on a Dask cluster, whose workers may join, leave or die during a run."""
 
 import contextlib
 import queue
@@ -30,7 +30,7 @@ class DaskWorkers(Workers):
         self._client = client
         self._retries: deque[Task] = deque()
         self._running: dict[Any, Task] = {}
-        self._isolated: Any = None  # the future that ran with no other of ours
+        self._isolated: Any = None  # the future that was submitted while no other was running
         self._is_retrying = False
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._answers: deque[Answer] = deque()
@@ -38,17 +38,17 @@ class DaskWorkers(Workers):
 
     @property
     def parallel(self) -> bool:
-        """Always, since all tasks are sent at once."""
+        """Always true, since all tasks are sent at once."""
         return True
 
     def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> None:
-        """Submit these rows of `x`; a vectorized function's in a share for each present thread."""
+        """Submit these rows of `x`. A vectorized batch is split among the current threads."""
         if self.box.vectorized and len(places) > 1:
             self.count = max(self.count, sum(self._client.nthreads().values()))
         super().submit_points(label, x, places, cutoff)
 
     def collect(self) -> Answer | None:
-        """Wait a moment for a task to finish."""
+        """Return a finished task, or None after a short wait."""
         if self._retries and not self._running:
             self._send([self._retries.popleft()])
             self._is_retrying = True
@@ -87,7 +87,7 @@ class DaskWorkers(Workers):
         self._workers_seen, self._warned, self._is_retrying = time.monotonic(), False, False
         finished = [future for future in done if future.status == "finished"]
         gathered = {}
-        with contextlib.suppress(KilledWorker):  # an answer may yet be lost with its worker
+        with contextlib.suppress(KilledWorker):  # a result can still be lost with its worker
             gathered = dict(zip(finished, self._client.gather(finished)))
         for future in done:
             task = self._running.pop(future)

@@ -10,17 +10,17 @@ QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])  # cgroup
 
 
 def usable_cores() -> int:
-    """The least that the affinity mask and any cgroup's quota allow."""
+    """The number of cores that both the affinity mask and the cgroup quotas allow."""
     from loky import cpu_count  # serial runs need not load it
 
     return min([cpu_count(), *_quotas()])
 
 
 def _quotas() -> Iterator[int]:
-    """loky reads only the top group's, as a container has it. A job's or a service's is deeper."""
+    """The CPU quotas of this process's cgroups. loky reads only the top one, not a batch job's."""
     for folder in _own_groups():
         for names in QUOTA_FILES:
-            with contextlib.suppress(OSError, ValueError):  # "max" is no number, and no limit
+            with contextlib.suppress(OSError, ValueError):  # the value "max" means no limit
                 quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
                 if quota > 0:
                     yield math.ceil(quota / period)

@@ -17,17 +17,17 @@ from scipy import sparse
 from fepsa.programs.program import Program
 
 MAX_DEPTH = 50  # objects within objects; far beyond any data, and well within Python's stack
-# Drawing changes these, and they are often seeded by the clock.
+# The state of a random generator is ignored: it changes with use, and is often seeded by the clock.
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 def digest(value: Any) -> str:
-    """Sixteen hex digits. A pickle will not do: its bytes vary with order and with sharing."""
+    """A hash of sixteen hex digits. Pickles cannot serve, as they vary with order and sharing."""
     return Walk().digest(value, 0).hex()[:16]
 
 
 def portable_digest(value: Any) -> str:
-    """The same on every version of Python, and therefore coarser for the code of a lambda."""
+    """A digest that is the same on every version of Python, but coarser for a lambda's code."""
     return _PortableWalk().digest(value, 0).hex()[:16]
 
 
@@ -37,7 +37,7 @@ def captured(function: FunctionType) -> list[Any]:
 
 
 def codes_in(code: CodeType) -> list[CodeType]:
-    """Some code, and that of the functions and comprehensions within it."""
+    """A code object, and those of the functions and comprehensions nested in it."""
     inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
     return [code, *(one for constant in inner for one in codes_in(constant))]
 
@@ -46,7 +46,7 @@ class Walk:
     """Digests an object by its parts. Journals hold these digests, so they must not change."""
 
     def __init__(self) -> None:
-        self.met: dict[int, tuple[Any, bytes]] = {}  # holds each object, so that its id stays
+        self.met: dict[int, tuple[Any, bytes]] = {}  # keeps objects alive, so ids are not reused
 
     def digest(self, value: Any, depth: int) -> bytes:
         if isinstance(value, np.generic):
@@ -69,7 +69,7 @@ class Walk:
         return (self.digest(part, depth) for part in self.parts(value))
 
     def parts(self, value: Any) -> Iterable[Any]:
-        """What an object is made of, leaving out what changes by mere use, where that is known."""
+        """The components of an object, without state that is known to change through use."""
         kind = type(value).__qualname__
         if isinstance(value, list | tuple):
             return value
@@ -80,7 +80,7 @@ class Walk:
         if isinstance(value, Program):
             return [value.fingerprint()]
         if isinstance(value, FunctionType):
-            # Its name does not tell one lambda, or one product of a factory, from the next.
+            # A name does not distinguish two lambdas, or two closures from the same factory.
             made = "<" in value.__qualname__
             return [value.__qualname__, *(self.ingredients(value) if made else ())]
         if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
@@ -99,7 +99,7 @@ class Walk:
             return [value.to_numpy(), [list(axis) for axis in value.axes]]
         try:
             recipe = value.__reduce_ex__(4)
-        except Exception:  # a lock, a socket, or an object that refuses to travel
+        except Exception:  # a lock, a socket, or another object that cannot be pickled
             return self.opaque(value)
         if isinstance(recipe, str):
             return [recipe]
@@ -110,7 +110,7 @@ class Walk:
         return [type(value).__qualname__, getattr(value, "__dict__", None)]
 
     def ingredients(self, function: FunctionType) -> list[Any]:
-        """The parts of a lambda or a local function. The first three are its code."""
+        """The components of a lambda or a local function. The first three describe its code."""
         code = function.__code__
         constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
         defaults = function.__defaults__, function.__kwdefaults__
@@ -118,7 +118,7 @@ class Walk:
 
 
 class _PortableWalk(Walk):
-    """Takes code as the set of its names, numbers, strings and operators; bytecode varies."""
+    """Reduces code to its names, numbers, strings and operators, since bytecode is not portable."""
 
     def ingredients(self, function: FunctionType) -> list[Any]:
         words = set[Any]()

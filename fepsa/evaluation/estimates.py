@@ -1,4 +1,4 @@
-"""The answer of a noisy run: the mean of draws that were made at a point after it was chosen."""
+"""Estimates in a noisy run: means of repeated evaluations made after the point was chosen."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from fepsa.base.feasibility import Feasibility
 from fepsa.base.trials import Array
 from fepsa.problem.outputs import Reading
 
-EQUAL = 3  # standard errors: no number of draws shows that a noisy equality holds more closely
+EQUAL = 3  # standard errors within which a noisy equality counts as satisfied
 
 
 class Estimate(NamedTuple):
-    """Of f, g and h: their means, and the standard deviations of a draw; NaN from a single one."""
+    """The means of f, g and h, and the standard deviations of one draw (NaN after one draw)."""
 
     means: Array
     noise: Array
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
     @staticmethod
     def of(outputs: Array, m: int, objectives: int = 1) -> "Estimate":
-        """From a row for each draw. Equal values give exactly that value, be it infinite."""
+        """Estimate from one row per draw. Equal values give exactly that value, even infinity."""
         means, count = outputs[0] + _differences(outputs, outputs[0]).mean(axis=0), len(outputs)
         squares = (_differences(outputs, means) ** 2).sum(axis=0)
         return Estimate(means, np.sqrt(squares / (count - 1 or math.nan)), count, m, objectives)
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
     @property
     def bounds(self) -> Array:
-        """What each output is below, with the stated confidence."""
+        """The upper confidence bound of each output's mean."""
         return self.means + margin_of(self.draws) * self.noise
 
     def is_feasible(self, feasibility: Feasibility) -> bool:
@@ -49,14 +49,14 @@ class Estimate(NamedTuple):
 
 
 class FreshDraws:
-    """The rows of the draws that were made for estimates, by series and by point."""
+    """The rows of repeated evaluations, by point and by series (those ordered together)."""
 
     def __init__(self) -> None:
         self._series: dict[int, dict[bytes, list[int]]] = {}
-        self._latest = 0  # of the series in which a point has two values or more
+        self._latest = 0  # the latest series in which a point has at least two values
 
     def note(self, first: int, x: Array, origins: list[Origin], readings: list[Reading]) -> None:
-        """Take in the record's new rows, from `first` on."""
+        """Register the record's new rows, which begin at `first`."""
         for row, (point, origin, reading) in enumerate(zip(x, origins, readings), first):
             if origin.series and not reading.failed:
                 rows = self._series.setdefault(origin.series, {}).setdefault(point.tobytes(), [])
@@ -64,11 +64,11 @@ class FreshDraws:
                 self._latest = max(self._latest, origin.series * (len(rows) > 1))
 
     def of(self, series: int) -> list[list[int]]:
-        """The rows at each point of a series that has two values or more."""
+        """The rows of each point that has at least two values in this series."""
         return [rows for rows in self._series.get(series, {}).values() if len(rows) > 1]
 
     def latest(self) -> list[list[int]]:
-        """The same of the latest series that has such a point."""
+        """The same as `of`, for the latest series that has such a point."""
         return self.of(self._latest) if self._latest else []
 
 

@@ -1,4 +1,4 @@
-"""Where evaluations run: here, on processes of our own, on an executor or through a map."""
+"""Where evaluations run: in this process, in local processes, on an executor or through a map."""
 
 import uuid
 import warnings
@@ -18,7 +18,7 @@ from fepsa.programs.program import Program
 
 
 class Task(NamedTuple):
-    """Points for one worker, and a label by which their sender knows them."""
+    """Points for one worker, with a label that identifies them to the sender."""
 
     label: Any
     x: Array
@@ -27,11 +27,11 @@ class Task(NamedTuple):
 
 Answer = tuple[Task, list[Reading]]
 Finished = Iterator[tuple[Any, list[int], list[Reading]] | None]
-"""A label, places among its points and their readings; None where more workers may have joined."""
+"""Yields a label, indices into its points, and their readings; or None if workers may be free."""
 
 
 class Workers:
-    """Takes tasks at any time, and gives each back as it finishes."""
+    """Accepts tasks at any time, and returns each one when it finishes."""
 
     def __init__(self, box: BlackBox, count: int = 1) -> None:
         self.box, self.count = box, count
@@ -39,21 +39,21 @@ class Workers:
 
     @property
     def parallel(self) -> bool:
-        """Whether a task may be running while another's answer is looked at."""
+        """Whether other tasks may still be running when a result is returned."""
         return self.count > 1
 
     def submit(self, tasks: list[Task]) -> None:
-        """Accept tasks. They begin no later than the next `collect`, as far as workers are free."""
+        """Queue tasks. Free workers begin them no later than the next `collect`."""
         self._waiting += tasks
 
     def submit_points(self, label: Any, x: Array, places: list[int], cutoff: float) -> None:
-        """Accept these rows of `x`: a task for each, or for each worker if `fun` is vectorized."""
+        """Queue these rows of `x`: one task per row, or per worker if `fun` is vectorized."""
         parts = min(len(places), self.count) if self.box.vectorized else len(places)
         shares = np.array_split(places, parts)
         self.submit([Task((label, own.tolist()), x[own], cutoff) for own in shares])
 
     def finished(self) -> Finished:
-        """Wait for the points as they finish, for as long as the caller knows of any under way."""
+        """Yield points as they finish. The caller must stop when none is pending."""
         while True:
             if (answer := self.collect()) is None:
                 yield None
@@ -62,11 +62,11 @@ class Workers:
                 yield label, places, readings
 
     def collect(self) -> Answer | None:
-        """Wait for a task to finish. None comes now and then where more workers may have joined."""
+        """Wait for a task to finish. A cluster may return None, so that new workers get work."""
         raise NotImplementedError
 
     def close(self) -> None:
-        """End what was started here, simulators too. The user's own workers keep running."""
+        """End the processes that fepsa started. The user's own workers keep running."""
         if isinstance(self.box.fun, Program):
             self.box.fun.end_running()
 
@@ -79,7 +79,7 @@ class InProcess(Workers):
         self._waiting.append(Task((label, places), x, cutoff))
 
     def finished(self) -> Finished:
-        """Evaluate each point only once the one before has been taken."""
+        """Evaluate lazily: each point only after the caller has taken the previous result."""
         box = self.box
         while True:
             (label, places), x, cutoff = self._waiting.popleft()
@@ -151,7 +151,7 @@ class ExecutorWorkers(Workers):
             self._fallback.close()
 
     def _next_answer(self) -> Answer:
-        # No more than the workers can take, or a dying worker's queue is lost with it.
+        # Submit no more tasks than there are workers, since a dying worker loses its queue.
         while self._waiting and len(self._running) < self.count:
             _, x, cutoff = self._waiting[0]
             future = self._executor.submit(_evaluate, uuid.uuid4().hex, self.box, x, cutoff)
@@ -163,7 +163,7 @@ class ExecutorWorkers(Workers):
 
 
 class LocalWorkers(Workers):
-    """Evaluates in processes of our own, which can be ended and replaced one by one."""
+    """Evaluates in local processes, each of which can be ended and replaced separately."""
 
     def __init__(self, box: BlackBox, count: int, timeout: float | None = None) -> None:
         super().__init__(box, count)
@@ -175,7 +175,7 @@ class LocalWorkers(Workers):
             self._pool.submit(task, (task.x, task.cutoff))
 
     def collect(self) -> Answer:
-        """Wait for a task to finish, or to be lost."""
+        """Wait for a task to finish, to time out, or to lose its worker."""
         task, answer = self._pool.collect()
         if isinstance(answer, Lost):
             error = Terminated(answer.why) if answer.interrupted else None
@@ -200,7 +200,7 @@ class ProgramWorkers(ExecutorWorkers):
 
 
 def _evaluate(token: str, box: BlackBox, x: Array, cutoff: float) -> list[Reading]:
-    """Evaluate. Dask runs equal tasks only once, and the token keeps repeated draws apart."""
+    """Evaluate points. The unique token keeps Dask from merging repeated evaluations."""
     return evaluate_remotely(box, x, cutoff)
 
 

@@ -1,7 +1,7 @@
-"""A digest of the user's functions with all that they can reach, by which known points are trusted.
+"""A digest of the user's functions and all that they reach. It decides if known points are trusted.
 
-It errs on the safe side: a digest that differs needlessly costs an evaluation, but one that agrees
-wrongly lets a stale value through.
+The digest is conservative. A needless mismatch costs one evaluation, whereas a false match would
+accept a stale value.
 """
 
 import os
@@ -32,9 +32,9 @@ LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
 def function_digest(functions: Any, judged: Program | None = None) -> str | None:
-    """Sixteen hex digits, or None if some part cannot be read or there is too much to read.
+    """Sixteen hex digits, or None if some part is unreadable or too large.
 
-    The roles of the `judged` program's outputs do not count, since the problem states them.
+    The objectives and limits of the program `judged` are left out, since the problem states them.
     """
     try:
         return _DeepWalk(judged).digest(functions, 0).hex()[:16]
@@ -96,7 +96,7 @@ def _of_function(function: FunctionType) -> list[Any]:
 
 
 def _used(scope: dict[str, Any], names: set[str], more: dict[str, Any]) -> list[Any]:
-    """What these names may mean in a scope, and as attributes of the user's modules in it."""
+    """The values that these names may refer to, in a scope or in the user's modules within it."""
     found = [*more.items(), *((name, scope[name]) for name in sorted(names) if name in scope)]
     seen = set()
     for _, value in found:  # the list grows
@@ -130,7 +130,7 @@ def _is_users(module: ModuleType | None) -> bool:
 
 
 def _stamps(path: Path) -> Iterator[tuple[int, int]]:
-    """What changes when a file, or one in a folder, is edited or built again."""
+    """The size and modification time of a file, or of each file in a folder."""
     for file in chain([path], path.rglob("*")):
         if file.is_file() and file.suffix != ".pyc":
             yield file.stat().st_size, file.stat().st_mtime_ns

@@ -23,7 +23,7 @@ from fepsa.evaluation.journal_format import Entry
 from fepsa.problem.outputs import Reading, Terminated
 from fepsa.problem.statement import Problem
 
-FAR = 1e15  # so many unit steps from the start, and so many units, a best point looks unbounded
+FAR = 1e15  # a best point this far from the start, scaled and unscaled, looks unbounded
 NO_BOUND = 1e20  # by an old convention, a bound of this size stands for none
 
 
@@ -38,20 +38,20 @@ class Request(NamedTuple):
 
     @staticmethod
     def of(space: Space, points: Array, origins: list[Origin], cutoff: float) -> "Request":
-        """An operator's points. Each run has a space of its own, since it may learn its lengths."""
+        """A request for an operator's points, in the solver's own scaled `space`."""
         points = space.round(points)
         x = space.to_user(points)
         return Request(points, x, space.admits(points, x), origins, cutoff)
 
     def part(self, which: slice) -> "Request":
-        """Some of its points."""
+        """The request for a slice of the points."""
         points, x, inside, origins, cutoff = self
         return Request(points[which].copy(), x[which], inside[which], origins[which], cutoff)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When the gateway closes."""
+    """The limits at which a run stops."""
 
     max_evals: float = math.inf
     max_time: float = math.inf
@@ -60,9 +60,9 @@ class Limits:
 
 @dataclass(eq=False, slots=True)
 class Round:
-    """New points, in the user's units, on their way to the black box together.
+    """New points, in the user's units, that are sent to the black box together.
 
-    They have `numbers` once a user has been asked for them; 0 is one that had its value by then.
+    In ask and tell, `numbers` holds the points' ids; 0 marks a point that already had its value.
     """
 
     x: Array
@@ -73,14 +73,14 @@ class Round:
     numbers: list[int] | None = None
 
     def keep(self, places: list[int]) -> None:
-        """Forget the points at all other places."""
+        """Keep only the points at these indices."""
         self.x = self.x[places]
         for name in ("keys", "origins", "readings", "numbers"):
             if entries := getattr(self, name):
                 setattr(self, name, [entries[place] for place in places])
 
     def waiting(self) -> list[int]:
-        """The places that have no reading yet."""
+        """The indices of the points that have no reading yet."""
         return [place for place, reading in enumerate(self.readings) if reading is None]
 
 
@@ -91,7 +91,7 @@ class Gateway:
         self, problem: Problem, norm: Norm, limits: Limits, cache: bool, noisy: bool
     ) -> None:
         self.space, self.limits, cache = problem.space, limits, cache and not noisy
-        # Without the cache, a count of evaluations exhausts no more than a single point.
+        # Without the cache points may repeat, so only a space of one point can be exhausted.
         finite = cache or not (noisy or self.space.n or problem.size > 1)
         self._size = problem.size if finite else math.inf
         named, objectives = problem.variables.named, problem.objectives
@@ -100,23 +100,23 @@ class Gateway:
         )
         self.journal: Journal | None = None
         self.status: Status | None = None
-        self.arrivals: list[Trials] = []  # recorded, but asked for by no run; in the user's units
+        self.arrivals: list[Trials] = []  # points that no solver asked for, in the user's units
         self.caching = cache
         self._cache = Cache(lambda row: self.record.x[row].tobytes()) if cache else None
-        self._horizon = _horizon(self.space.units)
-        self._maximised = problem.maximize[0]
+        self._divergence = _divergence(self.space.units)
+        self._maximized = problem.maximize[0]
         self._deadline = time.monotonic() + limits.max_time
-        # Scaling there and back can miss by a rounding unit; a start is called as it was typed.
+        # Scaling and unscaling adds rounding error, but a start must be evaluated exactly as given.
         typed = problem.starts[1:]
         self._typed = dict(zip(keys_of(problem.rounded(typed)), typed))
 
     def learn(self, x: Array, readings: list[Reading]) -> None:
-        """Take in points that were evaluated elsewhere, before the run and free of charge."""
+        """Add points that were evaluated before the run. They do not count against the budget."""
         self.record.learn(x, readings)
         self._announce(0, keys_of(x))
 
     def deliver(self, batch: Round, places: list[int], readings: list[Reading]) -> None:
-        """Accept finished evaluations of a round, in any order, and make them durable."""
+        """Accept finished evaluations of a round, in any order, and write them to the journal."""
         self.record.check(readings)
         for place, reading in zip(places, readings):
             batch.readings[place] = reading
@@ -125,12 +125,12 @@ class Gateway:
             entries = (
                 Entry(first + place, batch.x[place], reading, batch.origins[place])
                 for place, reading in zip(places, readings)
-                if not isinstance(reading.error, Terminated)  # it says nothing of the point
+                if not isinstance(reading.error, Terminated)  # an interrupt is not a result
             )
             self.journal.append(entries, self.record.known)
 
     def enter(self, batch: Round) -> None:
-        """Enter what has finished of a round in the record, in the order of asking."""
+        """Add a round's finished points to the record, in the order of their request."""
         if not (readings := list(filter(None, batch.readings))):
             return
         x, keys, origins = batch.x, batch.keys, batch.origins
@@ -141,10 +141,10 @@ class Gateway:
         self.record.append(x, readings, origins)
         if self._cache is not None:
             self._cache.extend(keys)
-        self.status = self._verdict(self.record.best != best)
+        self.status = self._stop_status(self.record.best != best)
 
     def replay(self, batch: Round) -> None:
-        """Fill in what the journal holds of a round."""
+        """Fill in the readings that the journal holds for a round's points."""
         assert self.journal is not None
         batch.readings = [*map(self.journal.replay, batch.keys, count(self.record.size))]
 
@@ -154,7 +154,7 @@ class Gateway:
         return entry is not None and entry.x.tobytes() == batch.keys[0]
 
     def leaves_journal(self, batch: Round) -> bool:
-        """Whether a round is off the journal's path, and not just in a gap of it."""
+        """Whether a round departs from the journal's run, and does not merely fill a gap in it."""
         journal, keys = self.journal, batch.keys
         if journal is None or not (missing := sum(key not in journal.unplayed for key in keys)):
             return False
@@ -163,7 +163,7 @@ class Gateway:
         return passed or spent + missing + journal.left > self.limits.max_evals
 
     def absorb_journal(self, keep: frozenset[bytes] = frozenset()) -> bool:
-        """Record the journal's unplayed evaluations, but for `keep`; say whether there were any."""
+        """Record the journal's entries not yet replayed, except `keep`. Return whether any were."""
         entries = self.journal.drain(keep, self.record.size) if self.journal is not None else []
         return self.absorb(entries)
 
@@ -176,7 +176,7 @@ class Gateway:
         return bool(entries)
 
     def identify(self, x: Array) -> tuple[Array, list[bytes]]:
-        """A request's points as they are called, and their keys."""
+        """The points exactly as they will be evaluated, and their cache keys."""
         keys = keys_of(x)
         if self._typed:
             x = np.array([self._typed.get(key, point) for key, point in zip(keys, x)])
@@ -191,18 +191,20 @@ class Gateway:
         if self._cache is not None:
             self._cache.extend(keys)
         self.arrivals.append(self.record.unscaled(list(range(first, self.record.size))))
-        self.status = self._verdict(True)
+        self.status = self._stop_status(True)
 
-    def _verdict(self, improved: bool) -> Status | None:
+    def _stop_status(self, improved: bool) -> Status | None:
         record = self.record
         violation, f = record.best_rank
         if violation == 0 and f <= self.limits.target:
-            if self._maximised and self.status is not Status.TARGET:
+            if self._maximized and self.status is not Status.TARGET:
                 _check_sign(self.limits.target, -f, at_once=record.evaluations <= 1)
             return Status.TARGET
         if (improved or record.ends) and violation == 0:
             x = record.x[[record.best, *record.ends.values()]]
-            if f < -1e300 or np.count_nonzero((x < self._horizon[0]) | (x > self._horizon[1])):
+            if f < -1e300 or np.count_nonzero(
+                (x < self._divergence[0]) | (x > self._divergence[1])
+            ):
                 return Status.UNBOUNDED
         if record.size >= self._size:
             return Status.EXHAUSTED
@@ -212,18 +214,18 @@ class Gateway:
 
 
 def _check_sign(target: float, objective: float, at_once: bool) -> None:
-    """Warn if a maximised objective is short of its target, and met the negated one trivially."""
+    """Warn if a maximized objective seems to meet its target only because of the sign."""
     if objective < target and (objective >= 0 or at_once):
         warnings.warn(
-            f"the maximised objective is {objective:g}, which meets target={target:g} only because "
+            f"the maximized objective is {objective:g}, which meets target={target:g} only because "
             f"that is a target for its negation; to reach {target:g}, give target={-target:g}",
             TargetSignWarning,
             stacklevel=2,
         )
 
 
-def _horizon(units: Units) -> tuple[Array, Array]:
-    """Where each variable has gone too far, on the sides where it has no bound."""
+def _divergence(units: Units) -> tuple[Array, Array]:
+    """The values beyond which each variable counts as diverged; infinite where it is bounded."""
     far = FAR * np.maximum(units.lengths(units.origin), 1.0)
     low, high = units.origin - far, units.origin + far
     low[units.lower > -NO_BOUND], high[units.upper < NO_BOUND] = -np.inf, np.inf

@@ -20,11 +20,11 @@ from fepsa.programs.program import Program
 from fepsa.version import __version__
 
 Header = dict[str, Any]
-"""Under "problem" what a resumed run must share, and under "run" what may differ."""
+"""The key "problem" holds what a resumed run must share, and "run" holds what may differ."""
 
-TELLING = ("objectives", "variables", "arguments", "fingerprint")  # compared first: they say most
+CHECKED_FIRST = ("objectives", "variables", "arguments", "fingerprint")  # give the clearest errors
 OPTIONAL = {"variables": None, "objectives": 1, "offset": None}  # written only if they differ
-# These leave the value at a point as it is, so known points may differ in them.
+# These keys do not affect the value at a point, so a source of known points may differ in them.
 OF_THE_SEARCH = ("name", "lower", "upper", "granularity", "offset", "linear", "closed", "variables")
 CHOICE = "a choice of "
 PYTHON = "{}.{}".format(*sys.version_info)
@@ -87,10 +87,10 @@ def describe(problem: Problem, noisy: bool, thorough: bool) -> Header:
 
 
 def difference(stored: Header, given: Header, resuming: bool) -> str:
-    """Why the values under the stored header cannot be those of the given problem, if so.
+    """Why the stored values cannot belong to the given problem, or "" if they can.
 
-    Only what both headers record is compared. `resuming` also demands the same search space.
-    Named outputs can be judged anew, so their roles and the bounds may differ.
+    Only keys that both headers have are compared. `resuming` also requires the same search space.
+    With named outputs the objective, limits and bounds may differ, since f, g and h are recomputed.
     """
     theirs, ours = OPTIONAL | stored["problem"], OPTIONAL | given["problem"]
     if "roles" in ours and ("roles" in theirs or (resuming and not theirs["program"])):
@@ -104,7 +104,7 @@ def difference(stored: Header, given: Header, resuming: bool) -> str:
     keys = [key for key in ours if key in theirs and key != "portable"]
     if not resuming:
         keys = [key for key in keys if key not in OF_THE_SEARCH]
-        if not (theirs["program"] and ours["program"]):  # another function, which may be equal
+        if not (theirs["program"] and ours["program"]):  # a function may equal a program
             keys = [key for key in keys if key not in ("program", "fingerprint")]
         if "arguments" in keys:
             for side in (theirs, ours):
@@ -112,7 +112,7 @@ def difference(stored: Header, given: Header, resuming: bool) -> str:
             # A further linear constraint changes the labels of the other constraints.
             if list(theirs["arguments"].values()) == list(ours["arguments"].values()):
                 keys.remove("arguments")
-    for key in sorted(keys, key=lambda key: key not in TELLING):
+    for key in sorted(keys, key=lambda key: key not in CHECKED_FIRST):
         if theirs[key] != ours[key]:
             return _difference(key, theirs[key], ours[key])
     old, new = stored["run"]["names"], given["run"]["names"]
@@ -124,7 +124,7 @@ def difference(stored: Header, given: Header, resuming: bool) -> str:
 
 
 def same_function(stored: Header, given: Header) -> bool:
-    """Whether the stored values surely come from the given functions, called in the same way."""
+    """Whether the stored values certainly come from the same functions and arguments."""
     theirs, ours = stored["run"], given["run"]
     if not ours["function"] or any(theirs.get(k) != ours[k] for k in ("function", "names")):
         return False
@@ -138,7 +138,7 @@ def same_function(stored: Header, given: Header) -> bool:
 
 
 def column_order(theirs: Sequence[str], ours: Sequence[str]) -> list[int] | None:
-    """Their column for each of ours, or None. Variables may be renamed if none has moved."""
+    """The stored column of each variable, or None. Renaming is allowed if none has moved."""
     if len(set(ours)) == len(theirs) and set(theirs) == set(ours):
         return [theirs.index(name) for name in ours]
     moved = any(old != new and (old in ours or new in theirs) for old, new in zip(theirs, ours))
@@ -169,7 +169,7 @@ def _arguments(problem: Problem) -> dict[str, Any]:
 
 
 def _scale(problem: Problem) -> list[str | float | None] | None:
-    """For each variable "log", its given length, or None if that is learnt."""
+    """For each variable "log", its given scale, or None if the scale is learned."""
     space = problem.space
     if problem.scale is None and not space.units.log.any():
         return None

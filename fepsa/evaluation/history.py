@@ -32,25 +32,31 @@ class History:
     g, h : ndarray, shapes (k, m) and (k, p)
         NaN where a failed call gave no value.
     outputs : dict of ndarray
-        Each named output in its own units and sign, with a row for each evaluation.
+        Each named output, as the function returned it, with a row for each evaluation.
     failed : ndarray of bool, shape (k,)
     violation : ndarray, shape (k,)
         The method's measure of violation: 0 where feasible, infinite where failed.
     operator : ndarray of str, shape (k,)
         The operator that proposed each point.
     method : ndarray of str, shape (k,)
-        The method that asked for each point: in a hybrid or on islands, which part. It is empty
-        for a point that was stored without one.
+        The method that requested each point, such as one part of a hybrid. It is empty if the
+        journal did not record it.
     notes : dict
         Why a point failed, by its index, where that is known.
     parents : ndarray of int, shape (k, r)
-        The indices of each point's parents, the main one first; r is the most that any has. -1
-        fills a row, and stands for a parent that is not in the history, such as a known point.
+        The indices of each point's parents, the main one first. Rows are padded with -1, which
+        also marks a parent that is not in the history, such as a known point.
     generation : ndarray of int, shape (k,)
-        The generation, of its own island or start, that made each point: 0 for the starts, and
-        -1 if it was stored without one.
+        The generation that made each point, counted within its island or local search. It is 0
+        for the starts, and -1 if the journal did not record it.
     params : list of dict, or None
-        With ``variables=``, each point as `fun` got it.
+        With ``variables=``, each point as `fun` received it.
+
+    Examples
+    --------
+    >>> history = fepsa.minimize(lambda x: x @ x, [3, 4], max_evals=5).history
+    >>> history.x.shape, history.f[0].item()
+    ((5, 2), 25.0)
     """
 
     x: Array
@@ -93,11 +99,18 @@ class History:
 
     @property
     def roles(self) -> Roles:
-        """What the named outputs meant in this run."""
+        """Which named outputs were objectives or had limits in this run."""
         return Roles.restored(self.header and self.header["problem"].get("roles"))
 
     def best_so_far(self) -> Array:
-        """The best feasible f after each evaluation; infinite before the first feasible point."""
+        """The best feasible f after each evaluation; infinite before the first feasible point.
+
+        Examples
+        --------
+        >>> starts = [[2, 2], [1, 1], [3, 3]]
+        >>> fepsa.minimize(lambda x: x @ x, starts, max_evals=3).history.best_so_far()
+        array([8., 2., 2.])
+        """
         return np.minimum.accumulate(np.where(self.violation == 0, self.f.T, np.inf).T)
 
     def to_frame(self) -> Any:
@@ -105,6 +118,12 @@ class History:
 
         The variables come first, by their names. An array of several columns, such as g, gives
         ``g0``, ``g1`` and so on; ``parent`` is the main parent's row. The named outputs come last.
+
+        Examples
+        --------
+        >>> history = fepsa.minimize(lambda x: x @ x, [3, 4], max_evals=5).history
+        >>> history.to_frame().loc[0, ["x[0]", "x[1]", "f"]].to_dict()
+        {'x[0]': 3.0, 'x[1]': 4.0, 'f': 25.0}
         """
         import pandas
 
@@ -122,14 +141,14 @@ class History:
 
 
 def largest_violation(g: Array, h: Array) -> Array:
-    """The most by which any one constraint is broken, along the last axis: SciPy's ``maxcv``."""
+    """The largest violation of any one constraint, along the last axis: SciPy's ``maxcv``."""
     return np.maximum(g.max(axis=-1, initial=0.0), np.abs(h).max(axis=-1, initial=0.0))
 
 
 class Unevaluated(NamedTuple):
-    """A point that a method asked for in vain, before the record had so many `rows`.
+    """A requested point that the user rounded or dropped, when the record had `rows` rows.
 
-    The method was given the value at `x` + `shift`; a failure if the shift is infinite.
+    The method received the value at `x` + `shift`, or a failure if the shift is infinite.
     """
 
     x: Array
@@ -138,9 +157,9 @@ class Unevaluated(NamedTuple):
 
 
 class Record:
-    """The growing table behind a `History`. Its first `known` rows were paid for elsewhere.
+    """The growing table behind a `History`. Its first `known` rows come from earlier runs.
 
-    In a fit, `squared` names the output whose sum of squares is f.
+    In a least-squares fit, `squared` names the output whose sum of squares is f.
     """
 
     def __init__(
@@ -157,9 +176,9 @@ class Record:
         self.noisy, self.fresh_draws = noisy, FreshDraws()
         self.size = self.known = 0
         self.header: dict[str, Any] | None = None
-        self.carried: list[KnownPoint] = []  # all known points, with those that are no rows here
+        self.carried: list[KnownPoint] = []  # all known points, including the unchecked ones
         self.shape: tuple[int, int] | None = None  # lengths of g and h, fixed by the first success
-        self.unevaluated: list[Unevaluated] = []  # those that a user has rounded or dropped
+        self.unevaluated: list[Unevaluated] = []  # points that the user has rounded or dropped
         self.best = -1
         self.best_rank = WORST
         self.ends: dict[int, int] = {}  # by column, each further objective's best feasible row
@@ -185,7 +204,7 @@ class Record:
         return self.size - self.known
 
     def check(self, readings: list[Reading]) -> None:
-        """Refuse outputs whose lengths differ from those before, and otherwise adopt them."""
+        """Refuse readings whose g or h differs in length from those of the first success."""
         if self.squared:
             self._check_residuals(readings)
         shape = self.shape
@@ -215,7 +234,7 @@ class Record:
         self._residual_shape = usual
 
     def residuals(self, rows: Array) -> Array:
-        """Those of a fit's rows that have values, with a row for each."""
+        """The residuals of these successful evaluations, one row for each."""
         picked = self.outputs.columns[self.squared][rows.astype(int)]
         # A failed call may have given another shape, which makes a column of objects.
         return (np.stack(list(picked)) if picked.dtype == object else picked).reshape(len(rows), -1)
@@ -261,7 +280,7 @@ class Record:
                     self.ends[column] = row
 
     def _keep_hint(self, row: int, reading: Reading) -> None:
-        """Some constraints alone say nothing beside all, so they count only before a success."""
+        """Keep a failed point's violation. A partial one is used only before the first success."""
         constraints = np.array([reading.values[reading.objectives :]])
         whole = self.shape == (reading.m, constraints.size - reading.m)
         if whole or self.best < 0:
@@ -271,11 +290,11 @@ class Record:
 
     @property
     def answer(self) -> list[int]:
-        """The best row; in a noisy run, the latest draws that were made for an estimate."""
+        """The best row; in a noisy run, the rows of the latest estimate."""
         return next(iter(self.fresh_draws.latest()), [self.best])
 
     def estimate(self, rows: list[int] | None = None) -> Estimate:
-        """The outputs of draws at one point; by default the `answer`, which must exist."""
+        """The estimate from repeated evaluations at one point; by default at the `answer`."""
         outputs = np.delete(self.table[rows or self.answer], 1, axis=1)
         return Estimate.of(outputs, self.m, self.objectives)
 
@@ -292,7 +311,7 @@ class Record:
     def trials(self, rows: list[int], points: Array) -> Trials:
         """These rows as operators see them, at the scaled `points`. Row -1 is a failed point."""
         first = 1 + self.objectives
-        # A journal tells the shape ahead of the first success, but a replay must see what it saw.
+        # A journal reveals the shape early, but a replay must see exactly what the first run saw.
         width, m = (self.table.shape[1], self.m) if self.best >= 0 else (first, 0)
         data = np.empty((len(rows), width + 1 + points.shape[1]))
         data[:, :width] = self.table.take(rows, 0) if self.best >= 0 else math.inf
@@ -318,7 +337,7 @@ class Record:
         return (violation, f) if violation < math.inf else WORST
 
     def best_of(self, rows: list[int]) -> list[int]:
-        """The best of these rows, alone in a list; none if all have failed."""
+        """A list with the best of these rows, or an empty list if all have failed."""
         leaders = [rows[k] for k in np.lexsort(self.table[rows, :2].T)[:1]]
         return [row for row in leaders if self.table.item(row, 1) < math.inf]
 
@@ -329,7 +348,7 @@ class Record:
         return f, table[:, first : first + self.m], table[:, first + self.m :]
 
     def history(self) -> History:
-        """The rows that this run paid for, as read-only views."""
+        """The rows that this run evaluated, as read-only views."""
         x, table = self.x[self.known : self.size], self.table[self.known : self.size]
         x.flags.writeable = table.flags.writeable = False
         f, g, h = self.split(table)
@@ -349,7 +368,7 @@ class Record:
         )
 
     def learn(self, x: Array, readings: list[Reading]) -> None:
-        """Begin the record with points that were paid for elsewhere."""
+        """Begin the record with points that were evaluated before the run."""
         self.check(readings)
         self.known = len(x)
         self.append(x, readings, [Origin("known")] * len(x))

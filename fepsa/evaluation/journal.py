@@ -1,4 +1,4 @@
-"""The journal: every evaluation, appended durably, and given out again to a resumed run."""
+"""The journal: a file to which evaluations are appended, and from which a run is replayed."""
 
 import contextlib
 import json
@@ -32,19 +32,19 @@ from fepsa.problem.outputs import Reading
 
 
 class Journal:
-    """A journal held for writing. Nothing in the file changes before the first `append`.
+    """A journal that is open for writing. The file does not change before the first `append`.
 
-    Its failures are forgotten with `retry_failed`, and if it holds nothing else: then the cause
-    was hardly in the points. A failure that a user has told is kept even so.
+    Recorded failures are discarded under `retry_failed`. They are also discarded if the journal has
+    no success, since the points were then probably not the cause; except in ask and tell.
 
     Attributes
     ----------
     remark : str
-        What `begin` has judged anew, if anything.
+        A message on the evaluations that `begin` has reassessed under new limits, if any.
     events : list
         The steps of ask and tell that the file held.
     serials : dict
-        Of the entry behind each row of the run's record.
+        For each row of the run's record, the position of its entry in the file.
     """
 
     def __init__(self, path: str | os.PathLike[str], retry_failed: bool = False) -> None:
@@ -67,7 +67,7 @@ class Journal:
         _OPEN.add(self)
 
     def begin(self, header: Header) -> None:
-        """Take this run's header, or refuse a journal that is of another problem."""
+        """Accept this run's header, or refuse a journal that belongs to another problem."""
         self.header, stored = json.loads(header_line(header)), self._stored
         if not stored:
             return
@@ -89,11 +89,11 @@ class Journal:
                 f"scale={run['scale']}: its evaluations are kept, but the search will differ",
                 stacklevel=2,
             )
-        # Its digests stay those of the Python that began it.
+        # Keep the stored digests, which depend on the Python version that began the journal.
         own = (*RESTATED, "program", "fingerprint") if "roles" in problem else ()
         problem |= {key: value for key, value in stored["problem"].items() if key not in own}
         if not (same := same_function(stored, header)):
-            run["function"] = None  # its values may now come from two
+            run["function"] = None  # the values may now come from two different functions
         self._restate(
             Restatement(stored["problem"], problem), same or not header["run"]["function"]
         )
@@ -105,7 +105,7 @@ class Journal:
             self.unplayed.setdefault(entry.x.tobytes(), deque()).append(entry)
 
     def keep(self, known: list[KnownPoint]) -> None:
-        """Have the run's known points written with its first entries, unless they are there."""
+        """Queue the known points that the file lacks, to be written with the first entries."""
         stored = set(map(id, self.known))
         self._unwritten = "".join(known_line(point) for point in known if id(point) not in stored)
 
@@ -123,14 +123,14 @@ class Journal:
         return [entry.reading for queue in self.unplayed.values() for entry in queue]
 
     def upcoming(self, beside: Collection[bytes] = ()) -> Entry | None:
-        """The earliest unplayed entry, but for those of the points `beside`."""
+        """The earliest entry not yet replayed, skipping the points in `beside`."""
         while self._entries and not self._is_unplayed(self._entries[0]):
             self._entries.popleft()
         others = (entry for entry in self._entries if entry.x.tobytes() not in beside)
         return next(filter(self._is_unplayed, others), None)
 
     def replay(self, key: bytes, row: int) -> Reading | None:
-        """The recorded reading of a point, given out once, for this row of the record."""
+        """Remove and return a point's recorded reading, which becomes this row of the record."""
         queue = self.unplayed.get(key)
         if queue is None:
             return None
@@ -140,20 +140,20 @@ class Journal:
         return queue.popleft().reading
 
     def drain(self, keep: frozenset[bytes], first: int) -> list[Entry]:
-        """Give out the unplayed entries, but for the points in `keep`, as rows from `first` on."""
+        """Remove and return the entries not yet replayed, except `keep`, as rows from `first`."""
         queues = [self.unplayed.pop(key) for key in list(self.unplayed) if key not in keep]
         entries = sorted((entry for queue in queues for entry in queue), key=lambda e: e.index)
         return self._as_rows(entries, first)
 
     def earlier(self, first: int) -> list[Entry]:
-        """Give out, likewise, the entries from before the problem was last restated."""
+        """Like `drain`, for the entries from before the last change of limits or bounds."""
         entries = [entry for entry in self._entries if entry.index < 0]
         for row, entry in enumerate(entries, first):
             self.replay(entry.x.tobytes(), row)
         return self._as_rows(entries, first)
 
     def take_told(self) -> dict[int, Entry]:
-        """Give out the unplayed entries that a user has told, by their points' numbers."""
+        """Remove and return the entries that the user told, by their ids."""
         entries = [entry for queue in self.unplayed.values() for entry in queue]
         self.unplayed = {}
         for entry in entries:
@@ -177,7 +177,7 @@ class Journal:
         text = self._unwritten + "".join(map(entry_line, entries))
         text += event_line(event) if event else ""
         if not self._file.closed and (text or not self._lost):
-            self._stay_in_place()
+            self._reattach()
         if self.header and (text or self._stored) and (self._forgetting or self._outdated()):
             forget = {"forget_failures": True} if self._forgetting else {}
             text = header_line(self.header | forget) + text
@@ -194,12 +194,12 @@ class Journal:
         self._file.close()
 
     def _restate(self, step: Restatement, same_function: bool) -> None:
-        """Keep what can serve the problem as it is now stated. The file keeps the rest."""
+        """Reassess the entries for the current problem. Unusable ones stay only in the file."""
         if not step.new:
             return
         if reason := step.obstacle(stored := list(self._entries)):
             raise JournalError(
-                f"the journal {self.path} cannot be judged anew: {reason}. "
+                f"the journal {self.path} cannot be reassessed: {reason}. "
                 "If the function has changed, give this run a new journal"
             )
         entries, known = restated(stored, self.known, step)
@@ -209,9 +209,10 @@ class Journal:
             lost = len(stored) - len(entries)
             self.remark = (
                 f"With the new {' and '.join(step.changes)}, "
-                f"{len(entries)} evaluations in the journal were judged anew"
+                f"{len(entries)} evaluations in the journal were reassessed"
                 + f"; {lost} more are outside the bounds or lack an output" * bool(lost)
-                + ". They are taken to hold, though fun may have changed" * (not same_function)
+                + ". They are assumed to be valid, though fun may have changed"
+                * (not same_function)
                 + "."
             )
             warnings.warn(f"{self.path}: {self.remark}", stacklevel=2)
@@ -221,8 +222,8 @@ class Journal:
         rows = {serial: row for row, serial in self.serials.items()}
         return [entry._replace(origin=entry.origin.renumbered(rows)) for entry in entries]
 
-    def _stay_in_place(self) -> None:
-        """Make sure that the file being written is still the one at the journal's path."""
+    def _reattach(self) -> None:
+        """Make sure that the open file is still the one at the journal's path."""
         self._lost = True
         self._file = reattached(self._file, self._place, "journal")
         if self._writing and os.fstat(self._file.fileno()).st_size != self._end:
@@ -236,7 +237,7 @@ class Journal:
         return any(entry is other for other in self.unplayed.get(entry.x.tobytes(), ()))
 
     def _write(self, data: bytes) -> None:
-        """Past the file's buffer, which would fail again on closing once the disk is full."""
+        """Append and sync. A buffered write would fail again on closing if the disk is full."""
         handle = self._file.fileno()
         try:
             if not self._writing:

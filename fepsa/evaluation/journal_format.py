@@ -1,4 +1,4 @@
-"""A journal's lines, written and read. See docs/how-to/resuming.md."""
+"""Writing and parsing a journal's lines. The format is in docs/reference/files.md."""
 
 import json
 import math
@@ -24,15 +24,28 @@ MAX_LINE = 64 << 20
 
 
 class JournalError(ValueError):
-    """A journal that cannot be used. The file is left as it was."""
+    """A journal cannot be used. The file is left unchanged.
+
+    The journal may belong to another problem, be damaged, have a newer format, or be in use by
+    another run. If it is altered during a run, the error has the result so far as ``result``, as
+    does the ``OSError`` of a full disk. A journal that is deleted, or replaced by a copy of itself,
+    is written again with a warning.
+
+    Examples
+    --------
+    >>> _ = fepsa.minimize(lambda x: x @ x, [1, 1], journal="run.jsonl", max_evals=3)
+    >>> fepsa.minimize(lambda x: x @ x, [1, 1, 1], journal="run.jsonl")
+    Traceback (most recent call last):
+    fepsa...JournalError: run.jsonl is the journal of another problem: ...
+    """
 
 
 class Entry(NamedTuple):
-    """One evaluation. `index` is its place in the run's history, `serial` that in the file.
+    """One evaluation. `index` is its position in the history, and `serial` that in the file.
 
-    A stored entry names its parents by serial, since a later run may give them other places. Its
-    index is negative if the problem has been restated since. `point` numbers what a user has told,
-    from 1.
+    A stored entry refers to its parents by serial, since a later run may index them differently.
+    The index is negative if the objective, limits or bounds have changed since the evaluation.
+    `point` is the id, from 1, of a point that the user told.
     """
 
     index: int  # type: ignore[assignment]
@@ -44,10 +57,10 @@ class Entry(NamedTuple):
 
 
 class Asked(NamedTuple):
-    """Points that went to the user, numbered from `first` on.
+    """Points that were given to the user, with ids from `first` on.
 
-    So many were `wanted`, or with None the method's own batch. With `restart`, the method began
-    anew from the evaluations so far.
+    `wanted` is the count that was requested, or None for the method's own batch. `restart` says
+    that the method restarted from the evaluations so far.
     """
 
     first: int
@@ -75,10 +88,10 @@ class KnownPoint(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """What a journal holds: its last header, empty if it has none, and its entries by index.
+    """A journal's last header (empty if it has none), and its entries in order of index.
 
-    `end` is where its whole lines end, and `written` the next serial. `events` are the steps of ask
-    and tell, in their order and as they were written.
+    `end` is the byte offset after the last complete line, and `written` is the next serial.
+    `events` are the steps of ask and tell, in the order of the file.
     """
 
     header: dict[str, Any]
@@ -139,7 +152,7 @@ def known_line(point: KnownPoint) -> str:
 
 
 def parse(file: IO[bytes], path: Path) -> Contents:
-    """All that the file holds. A torn last line is left out."""
+    """Read the whole file. An incomplete last line is dropped with a warning."""
     if os.fstat(file.fileno()).st_size > MAX_BYTES:
         raise JournalError(f"{path} is larger than a journal's limit of {MAX_BYTES >> 30} GiB")
     file.seek(0)
@@ -189,9 +202,10 @@ def parse(file: IO[bytes], path: Path) -> Contents:
 def restated(
     entries: list[Entry], known: list[KnownPoint], step: Restatement
 ) -> tuple[list[Entry], list[KnownPoint]]:
-    """The evaluations and the known points, judged anew.
+    """The evaluations and the known points, reassessed for a changed problem.
 
-    No run will ask for them in their order again. Nor do they hold an estimate of its answer.
+    The entries get negative indices, since no run will replay them in order. They also lose their
+    series, since they no longer estimate the run's answer.
     """
     if step.changes:
         entries = [
@@ -204,9 +218,9 @@ def restated(
 def usable(
     header: dict[str, Any], entries: list[Entry], known: list[KnownPoint]
 ) -> tuple[list[Entry], list[KnownPoint]]:
-    """Those that lie within the header's bounds, which may have been restated.
+    """The entries and known points that lie within the header's current bounds.
 
-    A point that one statement left out may have been evaluated again. It counts once.
+    A point that earlier bounds excluded may have been evaluated twice. It is kept once.
     """
     if "roles" not in (problem := header["problem"]):
         return entries, known
@@ -220,7 +234,7 @@ def usable(
 
 
 def _without_gaps(entries: list[Entry]) -> list[Entry]:
-    """The entries, once the places that a batch kept for its pending points have been freed."""
+    """Renumber the entries to close the gaps that were reserved for pending points."""
     ordered = sorted(entries, key=lambda entry: entry.index)
     return [entry._replace(index=min(entry.index, place)) for place, entry in enumerate(ordered)]
 
@@ -235,7 +249,7 @@ def _encode(x: Array, reading: Reading) -> dict[str, Any]:
 
 
 def _encode_output(value: Any) -> Any:
-    if isinstance(value, str):  # set apart, or the text "nan" would come back as a number
+    if isinstance(value, str):  # wrapped, or the text "nan" would be read back as a number
         return {"text": value}
     if not np.ndim(value):
         return spelled([value])[0]
@@ -269,7 +283,7 @@ def _decode_entry(
     operator, series = sys.intern(record["operator"]), int(record.get("series", 0))
     method = sys.intern(record.get("method", ""))
     x, reading = _decode(record, header)
-    if header["version"] < 3 and operator == "estimate":  # there, a series was an unbroken run
+    if header["version"] < 3 and operator == "estimate":  # there, a series was consecutive
         same = [entry.origin.series for entry in previous if np.array_equal(entry.x, x)]
         series = max(same, default=0) or serial + 1
     origin = Origin(operator, generation, tuple(parents), series, method)

@@ -22,7 +22,7 @@ from fepsa.problem.statement import Problem
 
 
 class _Source(NamedTuple):
-    """Points as their source has them. Arrays and the results of old releases have no header."""
+    """Points in their source's columns. Arrays and results of old releases have no header."""
 
     points: list[KnownPoint]
     header: Header | None = None
@@ -42,7 +42,7 @@ def read_known(known: Any, problem: Problem, header: Header) -> list[list[KnownP
 
 
 def merged(sources: Iterable[list[KnownPoint]], repeats: bool) -> list[KnownPoint]:
-    """Each point once, or with `repeats` each draw. Checked points go before the others."""
+    """Merge duplicate points, preferring checked ones. With `repeats`, keep each distinct draw."""
     points: dict[Hashable, KnownPoint] = {}
     for source in sources:
         draws = Counter[bytes]()
@@ -52,12 +52,12 @@ def merged(sources: Iterable[list[KnownPoint]], repeats: bool) -> list[KnownPoin
                 draw = key + np.array(point.reading.values).tobytes()
                 draws[draw] += 1
                 key = draw, draws[draw]
-            if _worth(point) > _worth(points.setdefault(key, point)):
+            if _priority(point) > _priority(points.setdefault(key, point)):
                 points[key] = point
     return list(points.values())
 
 
-def _worth(point: KnownPoint) -> tuple[bool, bool]:
+def _priority(point: KnownPoint) -> tuple[bool, bool]:
     return point.checked, not point.reading.failed
 
 
@@ -109,7 +109,7 @@ def _read(known: Any, label: str, problem: Problem, header: Header) -> list[Know
 
 
 def _judged(source: _Source, label: str, header: Header, kind: type[Exception]) -> list[KnownPoint]:
-    """The points under this problem's roles, unless they are another problem's."""
+    """The points under this problem's objective and limits. Another problem's are refused."""
     assert source.header is not None
     theirs, ours = source.header["problem"], header["problem"]
     step = Restatement(theirs, ours)
@@ -122,7 +122,7 @@ def _judged(source: _Source, label: str, header: Header, kind: type[Exception]) 
     if not (step.new and (step.old or any(point.reading.outputs for point in source.points))):
         return [point._replace(checked=False) for point in source.points]  # only one side has roles
     if reason := step.obstacle(source.points):
-        raise kind(f"{label} cannot be judged anew: {reason}")
+        raise kind(f"{label} cannot be reassessed: {reason}")
     return step.complete(step.judge_all(source.points))
 
 
@@ -201,4 +201,6 @@ def _inside(x: Any, problem: Problem) -> Any:
 
 def _check_objectives(label: str, theirs: int, ours: int) -> None:
     if theirs != ours:
-        raise ValueError(f"{label} is of a run whose number of objectives is {theirs}, not {ours}")
+        raise ValueError(
+            f"{label} comes from a run whose number of objectives is {theirs}, not {ours}"
+        )

@@ -28,9 +28,9 @@ def open_locked(path: Path, kind: str) -> IO[bytes]:
 
 
 def reattached(file: IO[bytes], path: Path, kind: str) -> IO[bytes]:
-    """The open file, or its successor if the one at its path has been deleted or replaced.
+    """Return the open file, or reopen its path if the file there was deleted or replaced.
 
-    Editors and sync tools put a copy in a file's place. What the copy lacks is added to it.
+    Editors and sync tools replace a file by a copy. Lines that the copy lacks are appended to it.
     """
     with contextlib.suppress(FileNotFoundError):
         if os.path.samestat(os.fstat(file.fileno()), path.stat()):

@@ -52,9 +52,10 @@ def column_of(values: list[Any]) -> Array:
 
 
 def as_columns(outputs: dict[str, Array], beside: dict[str, Any]) -> dict[str, list[Any]]:
-    """The outputs as further columns of a spreadsheet. A vector has one for each entry.
+    """The outputs as spreadsheet columns, with one for each entry of a vector.
 
-    One that is there already is left out, and one that merely shares a name is marked.
+    A column that duplicates one in `beside` is left out. A column that only shares its name with
+    one there gets the suffix "(output)".
     """
     columns = {}
     for name, column in outputs.items():

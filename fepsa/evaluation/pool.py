@@ -1,7 +1,7 @@
-"""Local worker processes that can be timed out, and can die, one at a time.
+"""Local worker processes, each of which can time out or die without affecting the others.
 
-They are loky's processes without its executor, which one death breaks as a whole, and which
-replaces a process that has grown by 300 MB, with all that the function had loaded into it.
+The pool uses loky's processes but not its executor. That executor breaks when one worker dies, and
+it replaces any process that has grown by 300 MB, losing whatever the function had loaded.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ POLL = 0.5  # seconds between checks that a worker, or its parent, is still aliv
 
 
 class Lost(NamedTuple):
-    """The answer of a task whose worker timed out, died, or was `interrupted` from outside."""
+    """The result of a task whose worker timed out, died, or was `interrupted` from outside."""
 
     why: str
     interrupted: bool = False
@@ -94,7 +94,7 @@ class Pool:
             self._workers.append(_start())
         for worker in list(self._workers):
             if self._waiting and worker.ready and worker.job is None:
-                if not worker.process.is_alive():  # it died while idle, at no task's cost
+                if not worker.process.is_alive():  # it died while idle, so no task is lost
                     self._terminate(worker)
                     return self._dispatch()
                 worker.job = self._waiting.popleft()
@@ -104,7 +104,7 @@ class Pool:
         return None
 
     def _receive(self, worker: _Worker) -> tuple[Any, Any] | None:
-        """The label and the answer of the worker's task, if that is over."""
+        """The label and the result of the worker's task, or None if it has not finished."""
         job, alive = worker.job, worker.process.is_alive()
         try:
             if not worker.pipe.poll():
@@ -115,7 +115,7 @@ class Pool:
                 self._terminate(worker)
                 return job.label, Lost(f"timed out after {self._timeout:g} s")
             message = worker.pipe.recv_bytes()
-            if not worker.has_function:  # sent any earlier, a large one would hold up the others
+            if not worker.has_function:  # sending a large function earlier would block the others
                 worker.has_function = True
                 worker.pipe.send_bytes(self._payload)
                 return None
@@ -129,7 +129,7 @@ class Pool:
         answer, error = cloudpickle.loads(message)
         if error is not None:
             raise error
-        # Loading comes first and apart, so that imports do not count against the timeout.
+        # Loading is a separate first step, so that imports do not count against the timeout.
         worker.ready, worker.job, worker.deadline = True, None, math.inf
         return job and (job.label, answer)
 
@@ -143,7 +143,7 @@ class Pool:
 
 
 def portable(error: BaseException) -> BaseException:
-    """The error, or a stand-in if it cannot leave this worker, with its traceback in a note."""
+    """The error with its traceback as a note, or a RuntimeError if it cannot be pickled."""
     trace = "".join(traceback.format_exception(error)).rstrip()
     try:
         pickle.loads(pickle.dumps(error))
@@ -175,7 +175,7 @@ def _work(pipe: Connection, parent: int) -> None:
         pipe.send_bytes(message)
 
     if POSIX:
-        os.setsid()  # by its session, what it starts is found even after its death
+        os.setsid()  # the session identifies the worker's children even after it dies
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent handles Ctrl-C
     threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     loaded: list[Callable[..., Any]] = []

@@ -1,6 +1,7 @@
-"""Judging stored evaluations anew, once the objective, the limits or the bounds have changed.
+"""Reassessing stored evaluations after the objective, the limits or the bounds have changed.
 
-The outputs of a call are facts. Its f, g and h hold only for the roles under which it was made.
+A call's named outputs stay valid. Its f, g and h depend on the outputs' roles (which are
+objectives, and which have limits), so they are recomputed.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ RESTATED = ("roles", "objectives", "maximize", "closed", "lower", "upper")
 
 
 def without_roles(identity: Identity) -> Identity:
-    """What must stay the same for named outputs to be judged anew."""
+    """The part of a problem's identity that must not change for outputs to be reassessed."""
     rest = {key: value for key, value in identity.items() if key not in RESTATED}
     if rest.get("program"):
         rest["program"] = {"command": rest["program"]["command"]}
@@ -45,7 +46,7 @@ def within_bounds(identity: Identity, x: list[Array]) -> Array:
 
 
 class Restatement:
-    """The step from one statement of a problem to another.
+    """The change from an old statement of a problem to a new one.
 
     Attributes
     ----------
@@ -58,7 +59,7 @@ class Restatement:
         self._separate = bool(old.get("nonlinear"))
         # A program's outputs are known by where they are found, so they may be renamed.
         self._names = dict(zip(self.old.declared, self.new.declared))
-        # An earlier release stored no roles, but a program's fingerprint vouches for them.
+        # An earlier release stored no roles, but an equal fingerprint implies equal roles.
         before = self.old or (self.new if old.get("program") else self.old)
         objectives = tuple(map(self._renamed, before.objectives))
         limits = tuple(limit._replace(name=self._renamed(limit.name)) for limit in before.limits)
@@ -71,18 +72,18 @@ class Restatement:
         self.changes = [word for word, changed in differs.items() if changed and self.new]
 
     def judge_all(self, points: list[Any]) -> list[Any]:
-        """Entries or known points under the new roles, less those with values but no outputs."""
+        """Recompute f, g and h under the new roles. Drop successes that have no named outputs."""
         if not self.new or self.old == self.new:
             return points
         pairs = ((point, self._judge(point.reading)) for point in points)
         return [point._replace(reading=reading) for point, reading in pairs if reading]
 
     def complete(self, points: list[Any]) -> list[Any]:
-        """Those of the judged points that lack none of the outputs that have a role."""
+        """The reassessed points that have every output that the new roles need."""
         return [point for point in points if not self._lack(point.reading)]
 
     def obstacle(self, points: list[Any]) -> str:
-        """Why none of the points that have values or outputs can be judged anew, if so."""
+        """Why no point can be reassessed, or "" if at least one can."""
         reason = ""
         for reading in (point.reading for point in points) if self.changes else ():
             if reading.outputs is not None or not reading.failed:

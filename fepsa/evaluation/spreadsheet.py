@@ -26,7 +26,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _NUMBERED = re.compile(r"# ?\d+")
 _UNIT = re.compile(r" ?([(\[{].*[)\]}]|/.+|, .+| in \S+)$", re.I)  # after a name: (mm), [mm], / mm
-_VALUE = re.compile(r"\W*(?!1/)\d|#|[+-]?(nan|inf|n/?a)$", re.I)  # meant as one, if mistyped
+_VALUE = re.compile(r"\W*(?!1/)\d|#|[+-]?(nan|inf|n/?a)$", re.I)  # a value, perhaps mistyped
 _SUMMARY = re.compile(
     r"((grand |sub ?)?totals?|sum|summe|somme|gesamt|totaa?le?|average|mean|Σ):?", re.I
 )
@@ -48,11 +48,11 @@ def read_starts(
     labels: Mapping[str, Sequence[str]] | None = None,
     gaps: Collection[str] = (),
 ) -> list[list[Any]]:
-    """The points, with their coordinates in the order of `names`; text for those with `labels`.
+    """Read points with coordinates in the order of `names`. Those with `labels` are text.
 
-    Commas, semicolons, tabs, bars or spaces may part the columns. Titles, comments, units, empty
-    rows and columns, totals, notes at the end and columns under other names are skipped. The header
-    may be a comment. In the columns `gaps`, a cell without a value is NaN.
+    Commas, semicolons, tabs, bars or spaces may separate the columns. Titles, comments, units,
+    empty rows and columns, totals, trailing notes and other columns are skipped. The header may be
+    a comment. In the columns named in `gaps`, a cell without a value is NaN.
     """
     labels = labels or {}
     return read_values(path, read_cells(path, names, labels, gaps), names, labels, gaps)
@@ -61,11 +61,11 @@ def read_starts(
 def read_cells(
     path: Path, names: list[str], labels: Mapping[str, Sequence[str]], gaps: Collection[str]
 ) -> list[Row]:
-    """The first half of `read_starts`: each point's line, and its cells as text."""
+    """Each point's line number and its cells as text: the first step of `read_starts`."""
     tables, keys = _tables(path), column_keys(names)
     hashed = {_key(label) for own in labels.values() for label in own if label.startswith("#")}
     for _, cells in (row for table in tables for row in table.rows):
-        cells[0] = " " * (_key(cells[0]) in hashed) + cells[0]  # a screw's #10 is no comment
+        cells[0] = " " * (_key(cells[0]) in hashed) + cells[0]  # a label such as #10 is kept
     numeric = [name not in labels for name in names]
     headed = (_under_header(path, table, keys, numeric) for table in tables)
     rows = next((found for found in headed if found is not None), None)
@@ -86,7 +86,7 @@ def read_values(
     labels: Mapping[str, Sequence[str]],
     gaps: Collection[str],
 ) -> list[list[Any]]:
-    """The second half: the numbers and the labels that the cells spell."""
+    """Convert the cells to numbers and labels: the second step of `read_starts`."""
     plain = [
         (
             n,
@@ -126,7 +126,7 @@ def missing_from(header: list[str], names: list[str]) -> list[str]:
 
 
 def column_keys(names: list[str]) -> list[str]:
-    """What each name is known by. Letter case counts only if it must, as between T and t."""
+    """The normalized names. Letter case is kept only where it is needed, as for T and t."""
     counts = Counter(map(_key, names))
     return [_key(name) if counts[_key(name)] == 1 else _words(name) for name in names]
 
@@ -195,14 +195,15 @@ def _header(rows: list[Row], keys: list[str]) -> tuple[int, list[str]] | None:
     """The place and the cells of the row that names every variable, if one does."""
     top = rows[:HEADER_ROWS]
     named = None
-    for place, (_, cells) in enumerate(top):  # a title may fit too, so look on below it
+    for place, (_, cells) in enumerate(top):  # a title may match too, so keep looking
         if not _is_comment(cells) and set(keys) <= set(_column_keys(cells, keys)):
             named = place, cells
         elif named and (len(named[1]) > 1 or any(map(_NUMBER.fullmatch, cells))):
             break
     if named:
         return named
-    # A # may begin a header, as NumPy writes it, or name a column. Prose has no row of its width.
+    # A # may begin a header, as NumPy writes it, or be a column's name. Unlike a prose comment, a
+    # header has as many cells as the row below it.
     for place, (_, cells) in reversed(list(enumerate(top))):
         if cells[0].startswith("#") and not any(_has_numbers(r) for _, r in _plain(top[:place])):
             first = _clean(cells[0].lstrip("#"))
@@ -247,7 +248,7 @@ def _under_header(
     body = _without_summary(path, _without_notes(path, body, numbers), labels)
     for line, cells in body:
         if _width(cells) > _width(header):
-            commas = ", and with decimal commas part the columns by semicolons"
+            commas = ", and with decimal commas separate the columns by semicolons"
             raise ValueError(
                 f"{path}, line {line}: {_width(cells)} values under {_width(header)} names. "
                 f"Name every column{commas * (table.delimiter == ',')}"
@@ -258,8 +259,8 @@ def _under_header(
 def _has_row_names(path: Path, table: Table, body: list[Row], width: int, numeric: bool) -> bool:
     """Whether each row begins with a name that has no header, as R writes it.
 
-    A decimal comma or an unnamed last column also makes a row longer, so there must be a sign.
-    `numeric` says that the header begins with a variable that is a number.
+    A decimal comma or an unnamed last column also makes a row longer, so further evidence is
+    needed. `numeric` says that the header's first column is a numeric variable.
     """
     if not body or any(_width(cells) != width + 1 for _, cells in body):
         return False
@@ -278,7 +279,7 @@ def _is_of_units(cells: list[str]) -> bool:
 
 
 def _without_comments(path: Path, body: list[Row], numbers: list[int]) -> list[Row]:
-    """The rows, less comments. Their first column holds labels, and there #1 is a label."""
+    """Remove comment rows from a table whose first column holds row labels, such as #1."""
     plain = _plain(body)
     counted = any(cells[0].isdecimal() for _, cells in plain)  # then #3 is row 3, commented out
     kept = []
@@ -297,7 +298,7 @@ def _without_comments(path: Path, body: list[Row], numbers: list[int]) -> list[R
 
 
 def _without_notes(path: Path, body: list[Row], numbers: Sequence[int]) -> list[Row]:
-    """The rows, less the text under them, such as ``Source: lab``."""
+    """Remove trailing rows of text, such as ``Source: lab``."""
     body = body.copy()
     while len(body) > 1:
         line, cells = body[-1]
@@ -315,7 +316,7 @@ def _without_notes(path: Path, body: list[Row], numbers: Sequence[int]) -> list[
 
 
 def _without_summary(path: Path, body: list[Row], columns: list[int]) -> list[Row]:
-    """The rows, less those of totals that a spreadsheet puts under them. `columns` hold choices."""
+    """Remove rows of totals or averages. `columns` hold choices, whose labels are not tested."""
     kept: list[Row] = []
     for line, cells in body:
         labels = (cell for k, cell in enumerate(cells) if k not in columns)
@@ -331,7 +332,7 @@ def _warn(path: Path, line: int, why: str) -> None:
 
 
 def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> list[Row]:
-    """The rows from the first that is n numbers. Above it there may be a title, but no names."""
+    """The rows from the first that has n numbers. A title may precede it, but no column names."""
     n, keys = len(names), [_key(name) for name in names]
     for table in tables:
         rows = _without_empty_columns(_plain(table))
@@ -366,14 +367,14 @@ def _without_header(path: Path, tables: list[list[Row]], names: list[str]) -> li
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:
-    """The rows, less the columns that are empty in every row with a number."""
+    """Remove the columns that are empty in every row that has a number."""
     numeric = [cells for _, cells in rows if any(map(_NUMBER.fullmatch, cells))]
     used = {k for cells in numeric for k, cell in enumerate(cells) if cell}
     return [(n, [cell for k, cell in enumerate(cells) if cell or k in used]) for n, cells in rows]
 
 
 def _suggests_another_order(comment: list[str], keys: list[str]) -> bool:
-    """Whether a comment such as ``# b [mm], a [mm]`` is at odds with reading by place."""
+    """Whether a comment such as ``# b [mm], a [mm]`` lists the variables in another order."""
     text = _key(" ".join(comment))
     mentions = (re.search(rf"(?<!\w){re.escape(key)}(?!\w)", text) for key in keys)
     places = [found.start() for found in mentions if found]

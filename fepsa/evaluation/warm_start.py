@@ -1,9 +1,9 @@
 """How known points enter a run, so that no answer rests on a value that was never checked.
 
-A checked point comes from this very function, and is a row of the record like any other. An
-unchecked one never enters the record or the cache, so no result, claim or probe can use its value.
-Those that would lead are evaluated as the run's first points. If they give the stated values, the
-rest reach the method as guidance.
+A checked point comes from the same function, and becomes an ordinary row of the record. An
+unchecked point never enters the record or the cache, so no result or probe can use its value. The
+best unchecked points are evaluated again at the start of the run. If they reproduce their stated
+values, the other unchecked points are passed to the method as guidance.
 """
 
 from collections.abc import Generator
@@ -21,12 +21,12 @@ from fepsa.evaluation.known import merged
 from fepsa.problem.outputs import OutputError
 from fepsa.problem.statement import Problem
 
-RTOL, ATOL = 1e-5, 1e-12  # values agree if they were merely printed with six digits
+RTOL, ATOL = 1e-5, 1e-12  # tolerates values that were printed with six digits
 GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, are evenly spread however few are taken
 
 
 class WarmStart:
-    """Enters the checked points in the gateway at once; `requests` deals with the others."""
+    """Adds the checked points to the gateway at once. `requests` handles the unchecked ones."""
 
     def __init__(self, sources: list[list[KnownPoint]], problem: Problem, gateway: Gateway) -> None:
         self._gateway, self._record = gateway, gateway.record
@@ -53,7 +53,7 @@ class WarmStart:
         self._leaders = self._find_leaders() if self._stated.best >= 0 else []
 
     def requests(self) -> Generator[Request, Trials, None]:
-        """Evaluate the leading unchecked points; then pass the others on."""
+        """Evaluate the best unchecked points, and then pass the others to the method."""
         record, stated, arrivals = self._record, self._stated, self._gateway.arrivals
         if stated.best < 0:
             return
@@ -65,11 +65,11 @@ class WarmStart:
         if stated.shape == record.shape and not (self._noisy or self._compare()[1]):
             places = np.flatnonzero(self._are_behind()).tolist()
             trials = stated.trials(places, stated.x[places])
-            trials.data[:, -trials.n - 1] = -2 - np.arange(len(places))  # ids that are no rows
+            trials.data[:, -trials.n - 1] = -2 - np.arange(len(places))  # ids outside the record
             arrivals.extend([trials] if places else [])
 
     def remark(self) -> str:
-        """What the result's message must say of the unchecked points."""
+        """A sentence on the unchecked points for the result's message, or ""."""
         waiting, mismatch = self._compare()
         if mismatch:
             return f"The known values are not this problem's, and were set aside: {mismatch}."
@@ -77,7 +77,7 @@ class WarmStart:
         return left_out if waiting else ""
 
     def _find_leaders(self) -> list[int]:
-        """The unchecked points that would be answers: the ends of a front, and then the rest."""
+        """The unchecked points that would be in the answer. For a front, its ends come first."""
         record, stated = self._record, self._stated
         if record.objectives == 1 or stated.best_rank[0] > 0:
             return [stated.best] if stated.best_rank < record.best_rank else []
@@ -91,7 +91,7 @@ class WarmStart:
         return list(dict.fromkeys(places[order].tolist()))
 
     def _are_behind(self) -> Array:
-        """Which unchecked points are worse than a row of the record, and so cannot lead."""
+        """Which unchecked points are worse than a row of the record, and so cannot be best."""
         record, stated = self._record, self._stated
         (f, violation), (least, best) = stated.table[: stated.size, :2].T, record.best_rank
         behind = violation > least
@@ -105,7 +105,7 @@ class WarmStart:
         return behind
 
     def _compare(self) -> tuple[int, str]:
-        """How many leaders have not been evaluated, and the first one whose value differs."""
+        """The number of best points not yet evaluated again, and a message on any mismatch."""
         if not self._leaders:
             return 0, ""
         record, stated = self._record, self._stated

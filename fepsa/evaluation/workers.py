@@ -21,7 +21,7 @@ from fepsa.programs.program import Program
 
 
 def count_workers(workers: Any) -> int:
-    """How many evaluations `workers` can run at once, as far as it tells."""
+    """How many evaluations `workers` can run at once; the number of cores if that is unknown."""
     if workers is None:
         return 1
     if isinstance(workers, Integral | float):
@@ -70,5 +70,5 @@ def open_workers(workers: Any, box: BlackBox, timeout: float | None, batch_size:
 
 
 def is_dask(workers: Any) -> bool:
-    """Whether `workers` is a Dask client, told without importing Dask."""
+    """Whether `workers` is a Dask client. The test avoids importing Dask."""
     return hasattr(workers, "get_executor") and hasattr(workers, "nthreads")

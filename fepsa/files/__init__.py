@@ -1,1 +1,1 @@
-"""Reading the files that users type: the problem in TOML or as for NOMAD, and starts in CSV."""
+"""Readers of problem files, in TOML or in NOMAD's parameter format."""

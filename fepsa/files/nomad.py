@@ -20,7 +20,7 @@ from fepsa.programs.outputs import NOMAD_KINDS
 BUDGETS = ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "MAX_BLOCK_EVAL")
 SETTINGS = dict.fromkeys(BUDGETS, "max_evals") | {"MAX_TIME": "max_time"}
 SETTINGS |= {"SEED": "seed", "F_TARGET": "target", "NB_THREADS_PARALLEL_EVAL": "workers"}
-OVERALL = "MULTI_OVERALL_BB_EVAL"  # beside it, NOMAD 3's other budgets are those of a single run
+OVERALL = "MULTI_OVERALL_BB_EVAL"  # overrides the other budgets, which NOMAD 3 applies per run
 SETTINGS |= {OVERALL: "max_evals"}
 PER_VARIABLE = {"LOWER_BOUND": "lower", "UPPER_BOUND": "upper", "GRANULARITY": "granularity"}
 ORIGINS = {"BB_EXE": "command", "BB_OUTPUT_TYPE": "outputs", "X0": "starts"} | SETTINGS
@@ -40,7 +40,7 @@ _NOMAD_LINE = re.compile(
 
 
 def is_nomad(text: str, path: Path) -> bool:
-    """Whether the text is a parameter file. No TOML has a key without an equals sign."""
+    """Whether the text is a NOMAD parameter file, whose keys have no equals sign."""
     return path.suffix.lower() != ".toml" and bool(_NOMAD_LINE.search(text))
 
 
@@ -75,7 +75,7 @@ class Parameters:
         return table
 
     def line_of(self, keys: Keys) -> int | None:
-        """The line that an error is marked with, or that its keys of the table came from."""
+        """The line number of an error, from its own mark or from the table keys that it names."""
         if keys and isinstance(keys[0], int):
             return keys[0]
         origins = (self._lines[k][0][0] for k in self._lines if (ORIGINS.get(k),) == keys[:1])
@@ -83,7 +83,7 @@ class Parameters:
 
     @contextlib.contextmanager
     def _only(self, key: str, *default: str) -> Iterator[list[str]]:
-        """The words of a key that may stand once."""
+        """The words after a key that may appear only once."""
         (first, words), *others = self._lines.get(key, [(0, list(default))])
         with about(others[0][0] if others else first, prefix=key):
             if others:
@@ -117,7 +117,7 @@ class Parameters:
             whole_line = " ".join(words).strip()
             if (self._folder / whole_line.removeprefix("$")).is_file():
                 return [whole_line.removeprefix("$")]
-            # A $ keeps NOMAD from putting the folder before a word. Here only files get it.
+            # A $ stops NOMAD from prefixing the folder to a word. We prefix only real files.
             line = re.sub(r"(?<!\S)\$", "", whole_line)
             if shell := re.search(r"(?<!\S)(~\S*|\S*[$`|&;<>*?]\S*)", re.sub("'.*?'", "", line)):
                 raise ValueError(f"{shell[0]!r} needs a shell; put the command in a script")
@@ -197,7 +197,7 @@ class Parameters:
                 start[index] = value
 
     def _reals(self, words: list[str], n: int) -> dict[int, float | None]:
-        """A vector, a range and its value, or a file with one vector."""
+        """Values by index, from a vector, an index range with a value, or a file's one vector."""
         if len(words) > 1:
             return values.by_index(words, n, values.real)
         first, *others = self._points(words[0], n)
@@ -208,12 +208,12 @@ class Parameters:
     def _points(self, name: str, n: int) -> list[dict[int, float | None]]:
         path = self._folder / name.removeprefix("$")
         if re.fullmatch(r"[-+.\d*]+", name) and not path.exists():
-            raise ValueError(f"{name} alone is no file; for all variables write * {name}")
+            raise ValueError(f"{name} is not a file; for all variables write * {name}")
         return [dict(enumerate(point)) for point in values.points_in(path, n)]
 
     def _starts(self, n: int) -> list[dict[int, Any]]:
         starts: list[dict[int, Any]] = []
-        numbered: dict[int, dict[int, Any]] = {}  # those that are given a range at a time
+        numbered: dict[int, dict[int, Any]] = {}  # starts that are given one index range at a time
         for number, words in self._lines.get("X0", ()):
             with about(number, prefix="X0"):
                 if len(words) == 1:

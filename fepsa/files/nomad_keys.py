@@ -1,4 +1,4 @@
-"""The keys of NOMAD 3.9 and 4.6 that are not honoured, sorted by what leaving them out does."""
+"""The unsupported keys of NOMAD 3.9 and 4.6, grouped by the effect of ignoring them."""
 
 import re
 from collections.abc import Iterable
@@ -37,9 +37,9 @@ WARNINGS = {
     "feasibility is judged by fepsa's own tolerances, not by": ["EPSILON"],
     ONLY_STEERS: STEERING.split(),
 }
-"""The keys that a run goes on without, under the words of their warning. The first match counts."""
+"""The keys that are ignored, by the text of their warning. The first match applies."""
 
-CATEGORICAL = "categorical variables go in a problem file of ours, as choices"
+CATEGORICAL = "categorical variables need a TOML problem file with choices"
 REFUSED = {
     "BB_INPUT_INCLUDE_SEED": "the input file holds only the point",
     "BB_INPUT_INCLUDE_TAG": "the input file holds only the point",
@@ -65,14 +65,14 @@ REFUSED = {
     "UNDEF_STR": "a number cannot stand for an undefined value",
     "USE_IBEX": "constraints come only from the black box",
 }
-"""They change the problem, or what the black box is given, unless they are switched off."""
+"""Keys that would change the problem or the black box's input. They must be switched off."""
 
 FOR_FRONTS = ["DMULTIMADS_OPTIMIZATION", "MULTI_*"]
-"""They belong to DMulti-MADS and BiMADS, so with one objective the file has a mistake."""
+"""Keys of DMulti-MADS and BiMADS, which are a mistake in a file with one objective."""
 
 
 def refusal(key: str, words: list[str], several: bool) -> str | None:
-    """Why a line cannot be followed in a file with one objective or `several`, if so."""
+    """Why a line is refused, or None. `several` says that the file has several objectives."""
     if _has_no_effect(key, words):
         return None
     if _matching(key, FOR_FRONTS) and not several:
@@ -83,7 +83,7 @@ def refusal(key: str, words: list[str], several: bool) -> str | None:
 
 
 def warning_for(key: str) -> str | None:
-    """What is said of a key that is neither honoured nor refused. None if NOMAD has no such key."""
+    """The warning for a key that is ignored, or None if NOMAD has no such key."""
     usual = ONLY_STEERS if _matching(key, REFUSED) else None  # it is switched off
     return next((text for text, keys in WARNINGS.items() if _matching(key, keys)), usual)
 
@@ -93,7 +93,7 @@ def _has_no_effect(key: str, words: list[str]) -> bool:
     if key == "SCALING":  # a vector, or a range and its factor
         factors = words[1:-1] if text.startswith(("(", "[")) else words[1:]
         return bool(factors) and all(re.fullmatch(r"-|1(\.0*)?", factor) for factor in factors)
-    if key in ("INF_STR", "UNDEF_STR"):  # another word is an error wherever a number is due
+    if key in ("INF_STR", "UNDEF_STR"):  # any other word is refused where a number is expected
         return not values.NUMBER.fullmatch(text)
     zero_is_a_value = key in ("CAT_GROUP", "PERIODIC_VARIABLE", "STAT_SUM_TARGET")
     return bool(re.fullmatch("-" if zero_is_a_value else r"no?|f|false|0\.?0*|-", text))

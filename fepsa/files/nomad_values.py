@@ -20,7 +20,7 @@ _UNDEFINED = re.compile(r"-|[+-]?inf(inity)?|nan", re.IGNORECASE)
 
 
 def split(line: str) -> list[str]:
-    """A line's words, without its comment. Brackets are words, and quotes hold one together."""
+    """A line's words without its comment. Each bracket is a word, and so is quoted text."""
     words = _WORD.findall(line.replace("\N{MINUS SIGN}", "-"))
     return [unquoted(word) for word in words if not word.startswith("#")]
 
@@ -35,7 +35,7 @@ def real(word: str) -> float | None:
     if _UNDEFINED.fullmatch(word):
         return None
     if not NUMBER.fullmatch(word):
-        hint = "; write decimals with a point, and part values by spaces" * ("," in word)
+        hint = "; write decimals with a point, and separate values by spaces" * ("," in word)
         raise ValueError(f"expected a number, got {word!r}{hint}")
     return float(word) if math.isfinite(float(word)) else None
 
@@ -54,12 +54,12 @@ def indices(word: str, n: int) -> range:
         raise ValueError(f"expected ( values ), or an index such as 2, 0-3 or *, got {word!r}")
     first, last = (0, n - 1) if word == "*" else (int(found[1]), int(found[2] or found[1]))
     if not first <= last < n:
-        raise ValueError(f"{word} is no range among the indices 0 to {n - 1}")
+        raise ValueError(f"{word} is not a range within the indices 0 to {n - 1}")
     return range(first, last + 1)
 
 
 def by_index(words: list[str], n: int, read: Callable[[str], T]) -> dict[int, T]:
-    """What a vector, or an index range with its value, gives each variable."""
+    """The value of each variable, from a vector or from an index range with one value."""
     if words[0] in ("(", "["):
         if words[-1] not in (")", "]"):
             raise ValueError("the line must end with the closing bracket")
@@ -73,7 +73,7 @@ def by_index(words: list[str], n: int, read: Callable[[str], T]) -> dict[int, T]
 
 
 def points_in(path: Path, n: int) -> list[list[float | None]]:
-    """The points in a file of numbers, which spaces or line ends may part."""
+    """The points in a file of numbers that are separated by spaces or line ends."""
     rows = []
     for number, line in enumerate(read_text(path, errors="replace").split("\n"), 1):
         try:

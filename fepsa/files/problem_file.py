@@ -1,4 +1,4 @@
-"""A problem with an external program, and how to run it, from TOML. See docs/how-to/programs.md."""
+"""Reading a problem file into a problem and its run's keywords. See docs/reference/files.md."""
 
 import math
 from pathlib import Path
@@ -36,7 +36,7 @@ KEYS |= {"variables": (dict, list), "starts": (str, list), "scheduler": str} | S
 class ProblemFile(NamedTuple):
     """The problem, the keywords of its run, and the address of a Dask scheduler, if any.
 
-    `outputs` are the names of all that it declares, with or without a role.
+    `outputs` names all declared outputs, including the ignored ones.
     """
 
     problem: Problem
@@ -46,7 +46,7 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem_file(path: Path, needs_command: bool = True) -> ProblemFile:
-    """Read and check a file of ours or of NOMAD's. Its paths are relative to its own folder."""
+    """Read and check a TOML or NOMAD problem file. Its paths are relative to its own folder."""
     # NOMAD reads bytes, so its files have comments in any code page.
     lenient, folder = read_text(path, errors="surrogateescape"), path.absolute().parent
     parameters = nomad.Parameters(lenient, path) if nomad.is_nomad(lenient, path) else None
@@ -70,7 +70,7 @@ def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFil
         with about("scheduler"):
             raise ValueError("give workers or scheduler, not both")
     with about("direction"):
-        maximize = _maximize(table.get("direction", "minimise"))
+        maximize = _maximize(table.get("direction", "minimize"))
     with about("variables"):
         variables = read_entries(table["variables"], KEYS)
     with about("outputs"):
@@ -93,7 +93,7 @@ def _interpret(table: dict[str, Any], folder: Path, is_toml: bool) -> ProblemFil
 
 
 def _roles(outputs: Outputs, maximize: Any) -> dict[str, Any]:
-    """The keywords that say what the outputs mean, where no program declares it."""
+    """The keywords for the objectives and limits, for a file that has no command."""
     with about("direction"):
         roles = outputs.roles(maximize)
     limits: dict[str, list[float | None]] = {limit.name: [None, None] for limit in roles.limits}
@@ -176,9 +176,9 @@ def _keywords(table: dict[str, Any], folder: Path, problem: Problem) -> dict[str
         keywords["options"] = {plain(key): value for key, value in keywords["options"].items()}
     if problem.maximize[0] and "target" in keywords:
         keywords["target"] = -keywords["target"]
-    for key, value in keywords.items():  # one by one, for the line
+    for key, value in keywords.items():  # checked one at a time, so that an error names its line
         with about(key):
-            settings = Settings(**{"journal": folder, key: value})  # an option may yet give one
+            settings = Settings(**{"journal": folder, key: value})  # --journal may give one later
             if several:
                 settings.refuse_for_fronts()
             if key == "workers":

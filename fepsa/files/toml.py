@@ -1,4 +1,4 @@
-"""TOML as people type it: parsed with hints, checked by key, and a key's line found again."""
+"""Parsing hand-written TOML, with checked keys, helpful hints and the line of each error."""
 
 import itertools
 import os
@@ -51,7 +51,7 @@ def checked(
 ) -> dict[str, Any]:
     """The table with its keys in lower case, each known and of the right type.
 
-    `outer` are the keys of the top level, which TOML puts into the table that they stand under.
+    `outer` holds the top-level keys, for a hint if one was written below a [table] by mistake.
     """
     if not isinstance(table, dict):
         raise ValueError(f"{where.rstrip('.')} must be a table such as {{ lower = 0, upper = 1 }}")
@@ -77,8 +77,8 @@ def refuse_lost_backslashes(
 ) -> None:
     r"""Refuse text such as "results\run.jsonl", in which TOML has taken \r for an escape.
 
-    Under the keys in `paths` no escape is meant. Other text may hold tabs and line ends, unless
-    they are inside the name of a file that exists.
+    The keys in `paths` may hold no escape at all. Other text may hold tabs and line ends, unless
+    reading them as path separators gives the name of an existing file.
     """
     if isinstance(value, dict | list):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
@@ -101,7 +101,7 @@ def plain(key: str) -> str:
 
 
 def line_of(text: str, keys: Keys) -> int | None:
-    """The line of the innermost of the nested keys that can be found. The parser keeps none."""
+    """The line of the innermost nested key that is found. tomllib keeps no line numbers."""
     text, position = _COMMENT.sub(r"\1", text), None
     for key in keys:
         start = position or 0

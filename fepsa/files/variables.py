@@ -23,7 +23,7 @@ Entries = dict[str, dict[str, Any]]
 
 
 def read_entries(stated: dict[str, Any] | list[Any], outer: Mapping[str, Any]) -> Entries:
-    """A table by name, or a list of tables that each have a name. `outer` are the file's keys."""
+    """Check the variables, given by name or as a list. `outer` holds the top-level keys."""
     if len(stated) > MAX_VARIABLES:
         raise ValueError(f"{len(stated)} variables are more than the limit of {MAX_VARIABLES}")
     variables = {}
@@ -46,11 +46,11 @@ def read_entries(stated: dict[str, Any] | list[Any], outer: Mapping[str, Any]) -
 
 
 def statement_of(variables: Entries, starts: Any, folder: Path, is_toml: bool) -> dict[str, Any]:
-    """The keywords. The variables go by name only if one is a choice or has an offset."""
+    """The keywords of `Problem`. They use ``variables=`` only for a choice or an offset."""
     entries, kinds = variables.values(), {}
     if any("choices" in entry or "offset" in entry for entry in entries):
         kinds = {name: _kind(entry) for name, entry in variables.items()}
-    elif is_toml:  # NOMAD has no offset to advise
+    elif is_toml:  # the warning suggests an offset, which NOMAD lacks
         for name, entry in variables.items():
             warn_if_grid_misses_bound(name, _range(entry))
     points, scale = _starts(starts, variables, kinds, folder), [e.get("scale") for e in entries]
@@ -112,7 +112,9 @@ def _starts(stated: Any, variables: Entries, kinds: dict[str, Kind], folder: Pat
         for point in points or ():
             if not isinstance(point, list) or len(point) != len(names):
                 what = "values" if choices else "numbers"
-                raise ValueError(f"starts: {point} must be {len(names)} {what}, one a variable")
+                raise ValueError(
+                    f"starts: {point} must be {len(names)} {what}, one for each variable"
+                )
             starts.append(
                 [
                     value if k in choices else number("a value in starts", value, -math.inf)

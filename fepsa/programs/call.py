@@ -1,4 +1,4 @@
-"""What one call of a program wrote, and what is made of it."""
+"""The output of one call of a program, and its conversion to a reading."""
 
 import contextlib
 import os
@@ -15,15 +15,15 @@ from fepsa.programs.processes import interruption
 from fepsa.programs.text import as_shown, tail
 
 MAX_OUTPUT = 64 << 20  # bytes of a stream or a file with outputs; they are searched in memory
-MAX_LOG = 1 << 30  # bytes of any other stream, of which at most MAX_OUTPUT stay on the disk
-KEPT_END = 64 << 10  # bytes that are read of a text beyond the limit
-NOTE_TAIL = 1000, 20  # characters and lines of each stream in a note: a message with its backtrace
+MAX_LOG = 1 << 30  # bytes of a stream without outputs; at most MAX_OUTPUT stay on the disk
+KEPT_END = 64 << 10  # bytes that are read from the end of an oversized text
+NOTE_TAIL = 1000, 20  # characters and lines of each stream in a note: enough for a backtrace
 SHELL_SIGNAL_BASE = 128  # a shell whose child dies of signal n exits with this plus n
 
 
 @dataclass
 class Call:
-    """One call from its input to its reading. Standard output is the text named ""."""
+    """One call's input, output and reading. In `texts`, the key "" is the standard output."""
 
     given: Rendered
     texts: dict[str, str] = field(default_factory=dict)
@@ -34,7 +34,7 @@ class Call:
     _sources: list[str] = field(default_factory=list)  # the texts that were searched for outputs
 
     def read(self, outputs: Outputs, roles: Roles) -> None:
-        """Read the outputs of a program that ended well."""
+        """Read the outputs of a program that exited with status 0."""
         self.values, errors = outputs.find(self.texts)
         self._sources = list(dict.fromkeys(output.file for output in outputs.declared))
         if errors:
@@ -46,7 +46,7 @@ class Call:
             self.fail("a value is NaN, or 1e20 or more" if bare else self.reading.note)
 
     def exited(self, status: int) -> None:
-        """Fail for an exit status other than 0."""
+        """Mark the call as failed because of a nonzero exit status."""
         if cause := interruption(status) or interruption(SHELL_SIGNAL_BASE - status):
             self.fail(f"ended by {cause}", Terminated)
         elif status < 0:
@@ -55,7 +55,7 @@ class Call:
             self.fail(f"exit status {status}")
 
     def fail(self, cause: str, kind: type[Exception] | None = None) -> None:
-        """Make it a failed point, whose note ends with the last that the program wrote."""
+        """Mark the call as failed. Its note gets the cause and the end of the program's output."""
         searched = [self.texts[name] for name in self._sources if name in self.texts]
         shown = searched or [self.texts.get("", "")]
         said = "\n".join(filter(None, (tail(t, *NOTE_TAIL) for t in [*shown, self.stderr])))
@@ -64,7 +64,7 @@ class Call:
         self.cause, self.reading = cause, failed._replace(outputs=self.reading.outputs)
 
     def remark(self, words: str) -> None:
-        """Add to the cause of a failure."""
+        """Append a remark to the cause of the failure."""
         error = self.reading.error
         self.fail(f"{self.cause}; {words}", type(error) if isinstance(error, Exception) else None)
 
@@ -76,12 +76,12 @@ class OutputLimits:
         self.excess = ""
         self._streams = {"standard output": stdout.fileno(), "standard error": stderr.fileno()}
         self._files, self._scratch = outputs.files, scratch
-        self._discarded = {"standard error": 0}  # bytes, of each stream that holds no output
+        self._discarded = {"standard error": 0}  # bytes dropped from each stream without outputs
         if all(output.file for output in outputs.declared):
             self._discarded["standard output"] = 0
 
     def are_exceeded(self, running: bool = True) -> bool:
-        """Whether it has written too much. While it runs, a long stream of no output is emptied."""
+        """Whether the program has written too much. A running program's long log is truncated."""
         for name, descriptor in self._streams.items():
             size = os.fstat(descriptor).st_size
             if name not in self._discarded:

@@ -18,10 +18,11 @@ CODE_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")  # a script, and Linux's a
 
 
 class Command:
-    """The words as they will run in a call's folder.
+    """A command's words, with paths adjusted for running in a call's folder.
 
-    Code runs where it lies, since it finds its parts from there. A data file of `folder` keeps
-    its relative path, and so means the call's own copy. `made` are the files that a call makes.
+    Scripts and binaries run from their original place, since they may load files relative to it. A
+    data file in `folder` keeps its relative path, which then refers to the call's own copy. `made`
+    names the files that each call creates.
     """
 
     def __init__(
@@ -105,7 +106,7 @@ class Command:
 
 
 def normalised(name: str | os.PathLike[str]) -> str:
-    """A path with forward slashes, and without needless dots."""
+    """The path with forward slashes, and without redundant dots."""
     return Path(os.path.normpath(name)).as_posix()
 
 

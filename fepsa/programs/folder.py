@@ -1,4 +1,4 @@
-"""What a call finds in its folder: copies of the user's files, which stay as they are."""
+"""Filling a call's folder with copies of the user's files, so that the originals never change."""
 
 import contextlib
 import errno
@@ -27,9 +27,9 @@ class CopyLimit(NamedTuple):
     size: int
 
 
-DEFAULT_LIMIT = CopyLimit(100, 16 << 20)  # some milliseconds a call, for files that may be needed
-NAMED_LIMIT = CopyLimit(2000, 1 << 30)  # about a second, for each named file or folder
-SEARCHED_BYTES = 4 << 20  # of a script or binary, for the names that it mentions
+DEFAULT_LIMIT = CopyLimit(100, 16 << 20)  # for files that nothing names: milliseconds to copy
+NAMED_LIMIT = CopyLimit(2000, 1 << 30)  # for each named file or folder: about a second to copy
+SEARCHED_BYTES = 4 << 20  # of a script or binary are searched for file names
 GONE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)  # a file just deleted, or a broken link
 FORBIDDEN = (errno.EACCES, errno.EPERM)
 
@@ -41,19 +41,19 @@ class Contents(NamedTuple):
     """The files of one call."""
 
     copies: Listing
-    named: set[str]  # by `copy`, the command, its scripts or the templates
-    left_out: list[str]  # for their size
+    named: set[str]  # mentioned by `copy`, the command, its scripts or the templates
+    left_out: list[str]  # too large to copy
     shared: list[Path]  # the originals that the call may reach
 
 
 class Folder:
-    """The problem's folder as calls see it.
+    """Chooses the files of the problem's folder that each call gets.
 
-    They get its files, and its subfolders, if these are few and small. Of a larger folder they
-    get what the command, its scripts and the templates mention by name.
+    A small folder is copied whole. From a larger one, calls get the files that the command, its
+    scripts and the templates mention by name.
 
-    A program that misses a file may still print a number. So what is named and was there at
-    first must be there for every call, on whichever machine it runs.
+    A program that lacks an input file may still print a number. So a named file that existed at the
+    start must exist for every call, on every machine.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Folder:
         self._note_required(text)
 
     def contents(self) -> Contents:
-        """The folder as it is now."""
+        """The files that a call would get now. A missing required file raises an error."""
         self._check_visible()
         return self._list()
 
@@ -84,19 +84,22 @@ class Folder:
         for name in [*self._made, *contents.copies, *self.links]:
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
         for name, source in contents.copies.items():
-            # Other files come and go beside the problem's, or belong to another user.
+            # Unnamed files may vanish at any time, or belong to another user.
             harmless = [] if source in self._required else [*GONE]
             is_named = any(f"{name}/".startswith(f"{top}/") for top in contents.named)
-            if not is_named or source in self._command.code:  # code runs where it lies
+            if not is_named or source in self._command.code:  # code runs from its original
                 harmless += FORBIDDEN
             with _ignoring(*harmless):
                 _copy(source, scratch / name)
         for name, source in self.links.items():
             _link(source, scratch / name)
-        self._check_visible()  # it may have gone while it was copied
+        self._check_visible()  # a file may have vanished during the copying
 
     def fingerprint(self) -> dict[str, str]:
-        """The data that was named: digests of copies. Code may be mended, and links are large."""
+        """Identify the named data: copies by their digests, and links by their paths.
+
+        Code is left out so that the user can fix it. Linked files are too large to digest.
+        """
         named = self._command.data | _within(self.copies)
         digests = {
             name: _digest(path)
@@ -111,11 +114,11 @@ class Folder:
         return sorted({*self._required, *self._required_elsewhere, *self._command.shared})
 
     def _note_required(self, text: str) -> None:
-        """Note what every call must find. `text` is that of the command and the templates."""
+        """Record the files that every call needs. `text` holds the command and the templates."""
         root, command = self.root, self._command
         first = self._list() if root.is_dir() else Contents({}, set(), [], [])
         self._host, self._had_files = socket.gethostname(), bool(first.copies or first.left_out)
-        # Scripts may delete what they mention, so only another machine is checked for all of it.
+        # A script may delete a file that it mentions, so these are required only on other hosts.
         self._required_elsewhere = {path for n, path in first.copies.items() if n in first.named}
         self._required = {*command.code, *self.copies.values(), *self.links.values()}
         self._required |= set(command.data.values())
@@ -137,7 +140,7 @@ class Folder:
         for path in [self.root, *sorted(required)]:
             if not path.exists():
                 raise FileNotFoundError(f"{path} is not found on {host}; {advice}")
-        if self._had_files and not os.listdir(self.root):  # as when a share is not mounted
+        if self._had_files and not os.listdir(self.root):  # as when a network drive is not mounted
             raise FileNotFoundError(f"{self.root} is empty on {host}; {advice}")
 
     def _list(self) -> Contents:
@@ -159,7 +162,7 @@ class Folder:
         return Contents(wanted, {*mentioned, *self._command.data, *self.copies}, left_out, shared)
 
     def _matching(self, patterns: Any) -> Listing:
-        """A path in the folder keeps its place; any other goes to the top, under its name."""
+        """The matching paths by their names in a call's folder. Outside paths go to its top."""
         found: Listing = {}
         for pattern in map(os.path.expanduser, as_list(patterns)):
             exists = (self.root / pattern).exists()
@@ -178,7 +181,7 @@ class Folder:
         return any(f"{name}/".startswith(f"{link}/") for link in self.links)
 
     def _mentioned(self, entries: Listing) -> set[str]:
-        """The entries that the command's code names, or that code named by it does."""
+        """The entries that the command or templates mention, directly or through other files."""
         words, unread = set(self._words), list(self._command.code)
         found: set[str] = set()
         while True:
@@ -198,14 +201,14 @@ def as_list(paths: Any) -> list[Any]:
 
 
 def inside(name: str | os.PathLike[str]) -> str:
-    """The plain spelling of a path in a call's folder."""
+    """The normalized form of a path, which must lie inside a call's folder."""
     if is_outside(name) or os.path.normpath(name) == os.curdir:
         raise ValueError(f"{str(name)!r} must be a relative path inside the call's folder")
     return normalised(name)
 
 
 def _entries(folder: Path) -> Iterator[tuple[str, Path]]:
-    """A folder's entries, less caches and the folders of other calls."""
+    """A folder's entries, except bytecode caches and the folders of other calls."""
     for name in os.listdir(folder):
         if name != "__pycache__" and not name.startswith(SCRATCH_PREFIX):
             yield name, folder / name
@@ -213,7 +216,7 @@ def _entries(folder: Path) -> Iterator[tuple[str, Path]]:
 
 @contextlib.contextmanager
 def _ignoring(*numbers: int) -> Iterator[None]:
-    """Suppress the OSErrors with these numbers. A fault of the disk or the network is raised."""
+    """Suppress OSErrors with these error numbers, but not faults of the disk or the network."""
     try:
         yield
     except OSError as error:
@@ -222,7 +225,7 @@ def _ignoring(*numbers: int) -> Iterator[None]:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """Copy a file, or make an empty folder in place of one that can be listed."""
+    """Copy a file. For a folder, check that it is readable and create an empty one."""
     if source.is_dir():
         os.scandir(source).close()
         target.mkdir(exist_ok=True)
@@ -234,7 +237,7 @@ def _copy(source: Path, target: Path) -> None:
 def _link(source: Path, target: Path) -> None:
     try:
         target.symlink_to(source, source.is_dir())
-    except OSError:  # Windows wants a privilege for it, and some file systems have no such links
+    except OSError:  # Windows needs a privilege for symbolic links, and some disks lack them
         if source.is_dir():
             shutil.copytree(source, target, copy_function=_hard_link_or_copy)
         else:
@@ -244,19 +247,19 @@ def _link(source: Path, target: Path) -> None:
 def _hard_link_or_copy(source: str | Path, target: str | Path) -> None:
     try:
         os.link(source, target)
-    except OSError:  # as from one drive to another
+    except OSError:  # for example, across drives
         shutil.copy2(source, target)
 
 
 def _within(tops: Listing, limit: CopyLimit | None = None) -> Listing:
-    """The entries with all that is under them, or nothing if that exceeds the limit."""
+    """The entries and all their descendants, or nothing if they exceed the limit."""
     found: Listing = {}
     size, waiting = 0, list(tops.items())
     while waiting:
         if limit and len(found) + len(waiting) > limit.entries:
             return {}
         name, path = waiting.pop()
-        with _ignoring(*GONE, *FORBIDDEN):  # `Folder.fill` raises these, for what is named
+        with _ignoring(*GONE, *FORBIDDEN):  # `Folder.fill` raises these for named files
             status = path.stat()
             if stat.S_ISDIR(status.st_mode):
                 found[name] = path

@@ -19,7 +19,7 @@ _TEMPLATE_ENDING = re.compile(r"(?<=.)\.(?:template|tmpl|tpl)$")
 
 
 class Rendered(NamedTuple):
-    """What one call is given."""
+    """The input of one call: its command, its files and its standard input."""
 
     words: list[str]
     files: dict[str, bytes]
@@ -40,10 +40,10 @@ class Inputs:
         with about("stdin"):
             self.stdin = None if stdin is None else self._read(folder, stdin)
         self._arguments: dict[str, Template] = {}
-        self._unfilled: list[str] = []  # what stands in double braces, in a command without names
+        self._unfilled: list[str] = []  # apparent placeholders in a command that has no names
 
     def take_arguments(self, words: Sequence[str]) -> None:
-        """Find the placeholders in the command, and see that no variable is left without one."""
+        """Find the placeholders in the command, and check that every variable has one somewhere."""
         initials = "".join(re.escape(name[:1]) for name in self.names)
         if not self.names:
             self._unfilled = re.findall(r"\{\{\s*([^{}:]+?)\s*(?::[^{}]*)?\}\}", "\n".join(words))
@@ -59,7 +59,7 @@ class Inputs:
 
     @property
     def templates(self) -> list[Template]:
-        """All of them."""
+        """The templates of the files, the standard input and the arguments."""
         return [*self.files.values(), *filter(None, [self.stdin]), *self._arguments.values()]
 
     @property
@@ -72,7 +72,7 @@ class Inputs:
         return " ".join(p for one in self.templates for p in one.parts if isinstance(p, str))
 
     def check(self, variables: Variables) -> None:
-        """Refuse variables that are not ours, and choices that could not be written."""
+        """Refuse variables that do not match the names, and choices that cannot be written."""
         for place, name in enumerate(variables.names):
             if name in self._unfilled:
                 raise ValueError(f"{{{{{name}}}}} in the command needs names= in the Program too")
@@ -104,7 +104,7 @@ class Inputs:
         return [as_value(point[name]) for name in names]
 
     def render(self, x: Sequence[Value], words: Sequence[str], scratch: Path) -> Rendered:
-        """The input at a point. Without any placeholder, the last argument is a file with it."""
+        """The input for a point. Without placeholders, a coordinate file is the last argument."""
         by_name = bool(self.fields)
         if by_name and len(x) != len(self.names):
             raise OutputError(f"the program has {len(self.names)} names for {len(x)} variables")
@@ -127,7 +127,7 @@ class Inputs:
             _with_own_name(scratch, POINT_FILE).write_bytes(rendered.files[POINT_FILE])
 
     def fingerprint(self) -> dict[str, Any]:
-        """The templates' digests, and which coordinate each name stands for."""
+        """The templates' digests, and the order of the variables' names."""
         found = {
             "names": self.fields and self.names,
             "templates": {name: template.digest() for name, template in self.files.items()},
@@ -140,7 +140,7 @@ class Inputs:
 
 
 def output_path(scratch: Path, name: str) -> Path:
-    """Where an output file is. One named after x.txt may be named after the call's own copy."""
+    """The path of an output file. A name like x.out also matches the call's own x_k3b9q0a7.out."""
     path = scratch / name
     if not path.name.startswith("x."):
         return path
@@ -151,13 +151,13 @@ def output_path(scratch: Path, name: str) -> Path:
 
 
 def _with_own_name(scratch: Path, name: str) -> Path:
-    """``x.txt`` as ``x_k3b9q0a7.txt``, since scripts name files in shared folders after it."""
+    """Make ``x.txt`` unique, as ``x_k3b9q0a7.txt``, since scripts name shared files after it."""
     path = scratch / name
     return path.with_name(f"x_{scratch.name.removeprefix(SCRATCH_PREFIX)}{path.name[1:]}")
 
 
 def _targets(files: Any) -> list[tuple[str, Any]]:
-    """Each template, after the path that it is written to."""
+    """Pairs of a path in the call's folder and the template that is written there."""
     if isinstance(files, Mapping):
         pairs = [(inside(target), source) for target, source in files.items()]
     else:

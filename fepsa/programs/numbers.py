@@ -1,4 +1,4 @@
-"""Finding numbers in what a program wrote. What could be read in two ways is not read."""
+"""Finding numbers in a program's output. Ambiguous text is refused."""
 
 import json
 import math
@@ -32,17 +32,18 @@ def printed_numbers(text: str) -> list[float]:
         if all(map(_NUMBER.fullmatch, words)):
             spaced = bare.replace(";", " ").split()
             if len(spaced) > 1 and any(map(_DECIMAL_COMMA.fullmatch, spaced)):
-                raise UnreadableOutput("its commas may be decimal marks or may part the values")
+                raise UnreadableOutput("its commas may be decimal marks or separators")
             values += map(_float, words)
-        elif _ERROR_MESSAGE.search(line):  # the numbers beside it may be no results
+        elif _ERROR_MESSAGE.search(line):  # numbers printed beside an error may not be results
             raise UnreadableOutput(f"the program says {line.strip()[:200]!r}")
     return values
 
 
 def numbers_among_words(text: str, ignored: list[bool], has_numeric_lines: bool) -> list[float]:
-    """The outputs, of which the ignored ones may be words and are then NaN; or an empty list.
+    """Read outputs among which the ignored ones may be words. Return [] if nothing fits.
 
-    They are the whole text, or its only line that fits, unless another holds only numbers.
+    A word becomes NaN. The outputs are the whole text, or else the only line that fits. Single
+    lines are not tried if some line holds only numbers.
     """
     lines = [] if has_numeric_lines else text.split("\n")
     for parts in ([text], lines):
@@ -59,7 +60,7 @@ def numbers_among_words(text: str, ignored: list[bool], has_numeric_lines: bool)
 
 
 def matched_number(text: str, pattern: re.Pattern[str]) -> float:
-    """At the pattern's last match: its group, else the match itself, else the number after it."""
+    """The number at the pattern's last match: the group, the match itself, or the next number."""
     found = None
     for found in pattern.finditer(text):  # noqa: B007  iterations print the result last
         pass
@@ -67,7 +68,7 @@ def matched_number(text: str, pattern: re.Pattern[str]) -> float:
         raise UnreadableOutput(f"nothing matches the pattern '{pattern.pattern}'")
     word = (found[pattern.groups] or "").strip()
     if _NUMBER.fullmatch(word):
-        # [\d.]+ stops short of the exponent that a small value suddenly has.
+        # A pattern such as [\d.]+ would miss the exponent that a small value is printed with.
         exponent = _EXPONENT.match(text, found.end(pattern.groups))
         whole = word + exponent[0] if exponent else word
         return _float(whole if _NUMBER.fullmatch(whole) else word)
@@ -86,14 +87,14 @@ def keyed_number(text: str, key: str) -> float:
                 document, end = decoder.raw_decode(text, start.end())
                 documents.append(document)
             except json.JSONDecodeError as error:
-                end = error.pos  # no part of a broken document stands for the whole
+                end = error.pos  # do not mistake part of a broken document for a whole one
             except (ValueError, RecursionError):
                 break
     for document in reversed(documents):
         for value in _at(document, re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".")):
             word = "nan" if value is None else str(value).strip()
             if not _NUMBER.fullmatch(word):
-                raise UnreadableOutput(f"the key {key!r} holds {reprlib.repr(value)}, no number")
+                raise UnreadableOutput(f"the key {key!r} holds {reprlib.repr(value)}, not a number")
             return _float(word)
     raise UnreadableOutput(f"the JSON has no key {key!r}" if documents else "it is not JSON")
 

@@ -35,7 +35,7 @@ FAILURE_VALUE = 1e20  # NOMAD's black boxes print it when they give up
 
 @dataclass(frozen=True)
 class Output:
-    """One declared output. Without a pattern or a key, it is known by its place in its file."""
+    """One declared output. Without a pattern or a key, it is identified by its position."""
 
     name: str
     kind: str
@@ -47,11 +47,11 @@ class Output:
 
     @property
     def by_place(self) -> bool:
-        """Whether it is one of the bare numbers."""
+        """Whether the output is read by position, from lines that hold only numbers."""
         return self.pattern is None and not self.key
 
     def describe(self) -> dict[str, Any]:
-        """All but the name and the direction, as JSON."""
+        """The declaration as JSON, without the name and the direction."""
         pattern = self.pattern and self.pattern.pattern
         stated = {"kind": self.kind, "file": self.file, "pattern": pattern, "key": self.key}
         return {key: value for key, value in stated.items() if value} | self.limits
@@ -86,11 +86,11 @@ class Outputs:
         return Roles(objectives, flags, tuple(limits), self.names, "residuals" in self.kinds)
 
     def label(self, place: int) -> str:
-        """What messages call an output."""
+        """The name of an output in messages."""
         return self.declared[place].name or f"output {place + 1}"
 
     def find(self, texts: Mapping[str, str]) -> tuple[dict[int, Any], list[str]]:
-        """The values by place, and why others are missing. Standard output is the text ""."""
+        """The values by position, and errors for the missing. `texts[""]` is standard output."""
         values: dict[int, Any] = {}
         errors = []
         for file in dict.fromkeys(output.file for output in self.declared):
@@ -109,7 +109,7 @@ class Outputs:
         return values, errors
 
     def by_name(self, values: Mapping[int, Any]) -> dict[str, Any]:
-        """All outputs, with NaN for one that was not found or that says the call has failed."""
+        """All outputs by name, with NaN for those that are missing or signal a failure."""
         found = (values.get(place, math.nan) for place in range(len(self.names)))
         return {
             name: math.nan if output.by_place and _means_failure(value) else value
@@ -117,7 +117,7 @@ class Outputs:
         }
 
     def _distinct_names(self) -> tuple[str, ...]:
-        """An output without a name is called after the column of f, g or h that it fills."""
+        """Unique names. An unnamed output is named after the column of f, g or h that it fills."""
         names, counts = list[str](), dict.fromkeys("fgh", 0)
         for place, output in enumerate(self.declared):
             column = {"objective": "f", "equality": "h"}.get(output.kind, "g")
@@ -139,7 +139,7 @@ class Outputs:
             return [keyed_number(text, first.key)]
         values = printed_numbers(text)
         kinds, spare = [self.kinds[place] for place in places], len(values) - len(places)
-        if "residuals" in kinds and spare >= 0:  # they are all that the other outputs leave
+        if "residuals" in kinds and spare >= 0:  # residuals take all the remaining numbers
             start = kinds.index("residuals")
             end = start + spare + 1
             return [*values[:start], np.array(values[start:end]), *values[end:]]
@@ -210,7 +210,7 @@ def _compiled(title: str, pattern: str | re.Pattern[str]) -> re.Pattern[str]:
     try:
         compiled = re.compile(pattern, re.MULTILINE) if isinstance(pattern, str) else pattern
     except (re.error, OverflowError, RecursionError) as error:
-        raise ValueError(f"{title}: '{pattern}' is no regular expression: {error}") from None
+        raise ValueError(f"{title}: '{pattern}' is not a regular expression: {error}") from None
     if compiled.groups > 1:
         raise ValueError(f"{title}: only the number may be a (group); write others as (?:...)")
     if not compiled.pattern:

@@ -1,6 +1,6 @@
-"""Running a program so that nothing of it outlives its call, even if this process is killed.
+"""Running a program so that none of its processes outlives the call, even if fepsa is killed.
 
-This file is also the script that cleans up after such a death, so it imports nothing of fepsa.
+This file is also the script that cleans up after such a kill, so it imports nothing from fepsa.
 """
 
 import contextlib
@@ -18,18 +18,18 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-GRACE = 3.0  # seconds between TERM and KILL: enough to hand back a licence
+GRACE = 3.0  # seconds between TERM and KILL: enough to return a license
 POLL = 0.02  # seconds between checks of a program's output, or of processes that were told to end
-MARKER = "FEPSA_CALL"  # in the environment, where it finds descendants that left the session
+MARKER = "FEPSA_CALL"  # an environment variable that identifies detached descendants
 SCRATCH_PREFIX = "fepsa-call-"
 POSIX = sys.platform != "win32"
 WINDOWS_CTRL_C = 0xC000013A  # the exit status of a process that Ctrl-C has ended there
 SHUTDOWN_SIGNALS = {1: "HUP", 2: "INT", 15: "TERM"}
 
 SPAWNING = threading.Lock()
-"""Held to write an executable: a child born meanwhile would keep it open, and so unrunnable."""
+"""Held while writing an executable. A child forked meanwhile would keep it open and unrunnable."""
 
-# The pipe ends only if its writer dies. Until then this costs a sleeping shell, not a Python.
+# The second read returns only when fepsa dies. A waiting shell costs less than a waiting Python.
 _WATCHDOG = 'trap "" TERM HUP INT; read leader; read never; exec "$@" "$leader"'
 
 
@@ -45,7 +45,7 @@ class Job:
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
-        """The job's folder, which is removed on the way out, or else by the watchdog."""
+        """Create the job's folder and remove it on exit. If fepsa dies, the watchdog removes it."""
         try:
             with tempfile.TemporaryDirectory("", SCRATCH_PREFIX, None, True) as folder:
                 self.folder = Path(folder, Path(folder).name)  # so that .. is the call's own too
@@ -70,7 +70,7 @@ class Job:
         timeout: float | None,
         must_end: Callable[[], bool],
     ) -> int | None:
-        """The exit status; None after a timeout, once `must_end`, or if it was cancelled before."""
+        """Run the program. Return its exit status, or None on timeout, `must_end` or cancel."""
         variables, words = split_environment(words)
         environment = os.environ | variables | {MARKER: str(self.folder), "PWD": str(self.folder)}
         process = None
@@ -112,7 +112,7 @@ def split_environment(words: Sequence[str]) -> tuple[dict[str, str], Sequence[st
 
 
 def interruption(status: int) -> str:
-    """What ended a process from outside, by its exit status; or "" if it ended by itself."""
+    """The outside signal that this exit status indicates, or "" if there was none."""
     if name := SHUTDOWN_SIGNALS.get(-status):
         return f"the signal {name}"
     return "Ctrl-C" if status == WINDOWS_CTRL_C else ""
@@ -153,7 +153,7 @@ def cancel(jobs: Sequence[Job]) -> None:
 
 
 def end_descendants(leaders: set[int], markers: set[str]) -> None:
-    """Send TERM to all that the leaders started, and KILL to what is left after `GRACE`."""
+    """Send TERM to the session leaders' descendants, and KILL to any left after `GRACE`."""
     known = _descendants(leaders, markers)
     deadline = time.monotonic() + GRACE
     try:
@@ -161,7 +161,7 @@ def end_descendants(leaders: set[int], markers: set[str]) -> None:
         while any(map(_is_alive, known)) and time.monotonic() < deadline:
             time.sleep(POLL)
     finally:  # a second Ctrl-C cuts the grace short
-        while known:  # again, for those that were born meanwhile
+        while known:  # repeat for processes that were started meanwhile
             _signal(known, "kill")
             late = _descendants(leaders, markers) - known
             known = late if time.monotonic() < deadline + GRACE else set()
@@ -176,7 +176,7 @@ def _spawn(
 
 
 def _descendants(leaders: set[int], markers: set[str]) -> set[Any]:
-    """The leaders' sessions, whatever carries a marker, and their children; never this process."""
+    """The live processes in these sessions or with a marker, and their children, except ours."""
     import psutil  # runs without a program need not load it
 
     found = set()

@@ -26,40 +26,61 @@ _RUNNING: dict[Job, str] = {}  # the calls under way in this process, with their
 
 
 class Program:
-    """A black box that lives in another program. Pass it as `fun`.
+    """An external program as a black box. Pass it as `fun`.
 
-    Each call runs the command, without a shell, in a scratch folder with its own copies of the
-    files in `folder`. The point arrives through placeholders such as ``{{width}}``; without any,
-    the last argument is the path of a file with the coordinates on one line. A non-zero exit,
-    unreadable output or a timeout is a failed point, and the end of what the program wrote is
-    kept in ``result.history.notes``.
+    Each call runs the command without a shell, in a temporary folder with copies of the files in
+    `folder`. The point is written into placeholders such as ``{{width}}`` or ``{{width:8.3f}}``.
+    Without any, the last argument is the path of a file with the coordinates on one line.
+    A nonzero exit status, unreadable output or a timeout gives a failed point, and the end of the
+    program's output is kept in ``result.history.notes``.
 
     Parameters
     ----------
     command : str or sequence of str
         The program and its arguments, which may hold placeholders.
     outputs : sequence, or dict by name
-        For each output its kind: "objective" (several are for `fepsa.pareto`), "open" or "closed"
-        (``<= 0``), "equality" or "ignored". NOMAD's OBJ, PB, CSTR, EB and NOTHING are understood.
-        Or a dict with any of ``kind``, ``direction``, ``pattern``, ``key``, ``file``, ``at_most``,
-        ``at_least``, ``equals``.
+        The kind of each output: "objective", "residuals", "open" or "closed" (``<= 0``),
+        "equality" or "ignored", or NOMAD's name for it. An output may instead be a dict with any
+        of ``kind``, ``direction``, ``pattern``, ``key``, ``file``, ``at_most``, ``at_least`` and
+        ``equals``. Each limit gives a constraint that is divided by the limit's size, unless 0.
     timeout : float, optional
-        Seconds after which the program and all that it started are ended.
+        Seconds after which the program and its child processes get TERM, and 3 s later KILL.
     maximize : bool, or one for each objective
-        Negate the objectives that state no ``direction`` of their own.
+        Negate the objectives that have no ``direction``. The result's ``fun`` and the run's
+        ``target`` then refer to the negated value.
     folder : path, optional
-        What relative paths refer to; the current folder by default.
+        The base of relative paths; the current folder by default.
     names : sequence of str, optional
-        What placeholders call the variables, in the order of x. With ``variables=``, a choice
-        is written as its number or its text.
+        The variables' names in placeholders, in the order of x. Each must be used.
     templates : paths, or dict of paths by the name to write, optional
-        Files that are written into each call's folder with their placeholders filled.
+        Files that are written into each call's folder with their placeholders filled. An ending
+        ``.tmpl``, ``.tpl`` or ``.template`` is removed from the name.
     stdin : path, optional
         The template of the standard input.
     copy, link : paths or glob patterns, optional
-        Further files and folders for each call. Links are shared, and so only for reading.
+        Further files and folders for each call. The program must not write to linked ones.
     keep_failed : path, optional
         A folder to which the folders of failed calls are moved.
+
+    Notes
+    -----
+    The files at the top of `folder` are copied if they are at most 100 and 16 MiB, and likewise
+    its subfolders together. A file or subfolder that the command, a script or a template mentions
+    is copied up to 2,000 entries and 1 GiB. Output files are never copied in. Files reached by
+    absolute paths are shared among calls.
+
+    Fortran's ``1.0D+03`` and UTF-16 are read, but decimal commas are not. An output that is read
+    by position fails at 1e20 or more, as in NOMAD, and beside a line that reports an error.
+    A stream or file with outputs may have 64 MiB, and any other stream 1 GiB.
+
+    Examples
+    --------
+    >>> import sys
+    >>> command = [sys.executable, "-c", "print('area =', {{side}} ** 2)"]
+    >>> outputs = {"area": {"pattern": "area", "kind": "objective"}}
+    >>> program = fepsa.Program(command, outputs, names=["side"])
+    >>> fepsa.minimize(program, [3], max_evals=1).outputs
+    {'area': 9.0}
     """
 
     def __init__(
@@ -96,12 +117,12 @@ class Program:
 
     @property
     def objectives(self) -> int:
-        """How many of its outputs are objectives."""
+        """The number of objectives."""
         return len(self.roles.objectives)
 
     @property
     def maximize(self) -> bool | list[bool]:
-        """Whether the objective is negated; of several, a list."""
+        """Whether the objective is maximized; a list if there are several."""
         return list(self.roles.maximize) if self.objectives > 1 else self.roles.maximize[0]
 
     @maximize.setter
@@ -109,11 +130,11 @@ class Program:
         self.roles = self.reader.roles(flags)
 
     def __call__(self, x: Any) -> Reading:
-        """Run it at one point. The reading has its ``outputs``, and f, g, h as ``values``."""
+        """Run the program at one point. The reading's ``outputs`` holds the values by name."""
         return self.call(x).reading
 
     def call(self, x: Any) -> Call:
-        """Run it at one point, and keep all that ``fepsa check`` shows."""
+        """Run the program at one point, and keep its input and output for ``fepsa check``."""
         while True:
             job = Job()
             try:
@@ -125,7 +146,7 @@ class Program:
             except DoesNotFitError as error:
                 call = Call(Rendered([], {}, b""))
                 call.fail(str(error))
-            except OSError as error:  # a missing program or a full disk says nothing of the point
+            except OSError as error:  # a missing program or a full disk is not the point's fault
                 raise OutputError(self._command.explain(error)) from None
             finally:
                 _RUNNING.pop(job, None)
@@ -133,13 +154,13 @@ class Program:
                 return call
 
     def identity(self) -> dict[str, list[str]]:
-        """What a journal of version 1 remembers: the words without their folders, and the kinds."""
+        """The program as a journal of version 1 records it: the command and the output kinds."""
         return {"command": [Path(word).name for word in self.command], "outputs": self.outputs}
 
     def fingerprint(self) -> dict[str, Any]:
-        """All that makes it another problem, as JSON. It stays when the project moves as a whole.
+        """The JSON by which a journal recognizes the program, even if its folder is moved.
 
-        Scripts count by their paths alone, so that they can be mended.
+        Scripts are identified by their paths alone, so that the user can fix them.
         """
         return {
             "command": self._command.portable(),
@@ -150,7 +171,7 @@ class Program:
         }
 
     def end_running(self) -> None:
-        """End the calls that other threads wait for. Ctrl-C does not reach their sessions."""
+        """End this run's active calls. They have their own sessions, which Ctrl-C misses."""
         processes.cancel([job for job, run in _RUNNING.copy().items() if run == self.run_id])
 
     def __repr__(self) -> str:
@@ -200,13 +221,13 @@ def _usable_folder(root: Path, name: str | os.PathLike[str]) -> Path:
     nearest = next(place for place in (path, *path.parents) if place.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise ValueError(
-            f"failed calls cannot be kept in {path}: {nearest} is no folder to write in"
+            f"failed calls cannot be kept in {path}: {nearest} is not a writable folder"
         )
     return path
 
 
 def _keep(call: Call, scratch: Path, home: Path) -> str:
-    """Move a call's folder, with its streams as files, and say where it is."""
+    """Move a call's folder to `home` with its streams as files, and return a remark on it."""
     streams = {"stdin": call.given.stdin, "stdout": call.texts[""].encode()}
     try:
         for name, data in (streams | {"stderr": call.stderr.encode()}).items():

@@ -1,8 +1,8 @@
-"""Calls that rewrite one file, which they reach by its absolute path, must run one at a time.
+"""Serializing calls that rewrite the same file through its absolute path.
 
-No copy can stand in for such a file, as it may be a log that is meant to be shared. So it is
-checked for changes. A log only grows; if a file is rewritten while calls overlap, they are
-repeated, each with exclusive access.
+Such a file cannot be replaced by a copy, since it may be a log that is meant to be shared. A log
+only grows. If a file is instead rewritten while calls overlap, those calls are repeated one at a
+time. This works only if the file exists beforehand and the calls are threads of one process.
 """
 
 import contextlib
@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-HEAD = 4096  # bytes by which a file that has grown is told from one that was written anew
-SETTLE = 0.02  # seconds for an append, which changes a file's time before its size
+HEAD = 4096  # leading bytes that are compared, to tell an append from a rewrite
+SETTLE = 0.02  # seconds to wait, since an append changes a file's time before its size
 
 
 class Snapshot(NamedTuple):
@@ -62,7 +62,7 @@ def access(paths: Iterable[Path]) -> Iterator[Use]:
     finally:
         with _change:
             _uses.remove(use)
-            if is_exclusive and not rewritten:  # then it was someone's edit
+            if is_exclusive and not rewritten:  # the earlier change was an edit from outside
                 _exclusive.difference_update(use.paths)
             _exclusive.update(rewritten)
             use.is_valid = not (use.overlapped and rewritten)
@@ -80,7 +80,7 @@ def _concurrent(use: Use) -> list[Use]:
 
 
 def _snapshot(path: Path) -> Snapshot | None:
-    """None for all but a file with contents."""
+    """The file's state, or None if it is missing, empty or not a regular file."""
     with contextlib.suppress(OSError):
         if path.is_file() and (status := path.stat()).st_size:
             with path.open("rb") as file:

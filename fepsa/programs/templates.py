@@ -11,7 +11,7 @@ from fepsa.base.errors import unknown
 from fepsa.programs.text import encoding_of, read_bytes
 
 MAX_BYTES = 256 << 20  # a template is held in memory, and sent to each worker
-MAX_DIGITS = 17  # tell any two floats apart
+MAX_DIGITS = 17  # enough to distinguish any two floats
 
 _PLACEHOLDER = re.compile(r"\\\{\{|\{\{(?!\{)(?:([^{}\r\n]*)\}\})?")
 _FORMAT = re.compile(r"[<>]?[-+ ]?#?0?(?P<width>\d{0,3})(?:(?:\.\d\d?)?(?P<type>[eEfFgG])|(d))?")
@@ -61,7 +61,7 @@ class Field(NamedTuple):
 
 
 class Template:
-    """Text, cut at its placeholders. A backslash before two braces makes them plain text."""
+    """Text that is split at its placeholders. A backslash before two braces escapes them."""
 
     def __init__(self, text: str, names: Sequence[str], source: str, encoding: str = "") -> None:
         self.source, self.encoding = source, encoding
@@ -76,7 +76,7 @@ class Template:
 
     @classmethod
     def read(cls, path: Path, names: Sequence[str]) -> "Template":
-        """A file's template. All but the placeholders is written back byte for byte."""
+        """Read a template from a file. Text outside the placeholders is kept byte for byte."""
         data = read_bytes(path, MAX_BYTES, f"the template {path}")
         encoding = encoding_of(data)
         return cls(data.decode(encoding, "surrogateescape"), names, str(path), encoding)
@@ -87,15 +87,15 @@ class Template:
         return [part for part in self.parts if isinstance(part, Field)]
 
     def text(self, values: Mapping[str, Value]) -> str:
-        """The text at a point."""
+        """The text with the values filled in."""
         return "".join(p if isinstance(p, str) else p.write(values[p.name]) for p in self.parts)
 
     def data(self, values: Mapping[str, Value]) -> bytes:
-        """The file at a point."""
+        """The filled-in text, in the template's encoding."""
         return self.text(values).encode(self.encoding, "surrogateescape")
 
     def digest(self) -> str:
-        """Changes with the text, but not with the line ends that a checkout gave it."""
+        """A hash of the template that ignores the style of line endings."""
         parts = [p.replace("\r\n", "\n") if isinstance(p, str) else p[:2] for p in self.parts]
         return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
@@ -106,7 +106,7 @@ def as_value(thing: Any) -> Value:
 
 
 def in_full(value: Value) -> str:
-    """All digits. Whole values lose their ".0", so that a program can read them as integers."""
+    """The value with all digits. Whole values lose their ".0", so that they read as integers."""
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 

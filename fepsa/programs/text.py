@@ -56,12 +56,12 @@ def with_plain_lines(text: str) -> str:
 
 
 def as_shown(data: bytes) -> str:
-    """What a program wrote, as a terminal would show it but for the colours."""
+    """Decode a program's output, and remove its terminal color codes."""
     return _COLOUR.sub("", with_plain_lines(data.decode(encoding_of(data), errors="replace")))
 
 
 def tail(text: str, length: int, lines: int) -> str:
-    """The end of the text, within both limits, and marked if it is not the whole."""
+    """The end of the text within both limits, with "..." in front if it was cut."""
     text = text.strip()
     end = "\n".join(text[-length:].split("\n")[-lines:])
     return text if end == text else f"...{end}"

@@ -48,7 +48,7 @@ def test_a_front_is_shown_with_names_and_own_signs(beam, fepsa_command, front_me
     )
     assert code == 0 and np.allclose(f.T, [x.prod(axis=1), x.prod(axis=1) * x[:, 0]])
     assert len(f) > 1 and (np.diff(f, axis=0) > 0).all()
-    assert f"{f[-1, 1]:.6g} (maximised)" in text and "layers" in text and "stress" in text
+    assert f"{f[-1, 1]:.6g} (maximized)" in text and "layers" in text and "stress" in text
     assert np.array_equal(fepsa.load(journal).fun, f * [1, -1])
 
     ran, shown = (json.loads(fepsa_command(*w, "--json")[1]) for w in (words, ["show", journal]))
@@ -60,7 +60,7 @@ def test_a_front_is_shown_with_names_and_own_signs(beam, fepsa_command, front_me
 
 
 def test_check_list_and_plot(beam, fepsa_command, tmp_path):
-    assert "31.25 (objective, maximised)" in fepsa_command("check", beam())[1]
+    assert "31.25 (objective, maximized)" in fepsa_command("check", beam())[1]
     assert "nsga2" in fepsa_command("list")[1]
     file = beam('method = "nsga2"', OUTPUTS.replace("= 8", "= -99"))
     code, text, _ = fepsa_command("run", file, "--max-evals", 3, "--plot", tmp_path / "f.svg")

@@ -117,7 +117,7 @@ def test_telling_a_file_twice_changes_nothing(lab, keys, ids):
         ({"t": 4}, "point 3 is (T = "),
         ({"id": 2}, "the id 2 is in line 2 too"),
         ({"id": 9}, "no point has the id 9"),
-        ({"id": 2.5}, "'2.5' is no id"),
+        ({"id": 2.5}, "'2.5' is not an id"),
         ({"id": "", "T": 90}, "T = 90 is outside its bounds [20, 80]"),
         ({"id": "", "T": 20.2}, "off its grid"),
         ("first", "point 1 was told before, with yield = "),

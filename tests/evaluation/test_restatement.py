@@ -1,4 +1,4 @@
-"""Stored outputs are judged anew under other limits, objectives and bounds, and never stale."""
+"""Stored outputs are reassessed under other limits, objectives and bounds, and never stale."""
 
 import shutil
 from pathlib import Path
@@ -10,7 +10,7 @@ from scipy.optimize import NonlinearConstraint
 
 import fepsa
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*judged anew", "ignore:.*are left out")
+pytestmark = pytest.mark.filterwarnings("ignore:.*reassessed", "ignore:.*are left out")
 
 DATA = Path(__file__).parents[1] / "data"
 LIGHT = {"x0": [5, 5], "bounds": [(1, 10)] * 2, "seed": 0}
@@ -52,10 +52,10 @@ def journal(tmp_path):
 def test_a_journal_is_judged_anew_and_goes_on(change, expected, journal, recorded):
     fun = recorded(bar)
     run(fun, journal=journal, max_evals=40)
-    with pytest.warns(UserWarning, match="evaluations in the journal were judged anew"):
+    with pytest.warns(UserWarning, match="evaluations in the journal were reassessed"):
         result = run(fun, journal=journal, **change)
     assert result.success and result.x == pytest.approx(expected, abs=1e-3)
-    assert "judged anew" in result.message
+    assert "reassessed" in result.message
     assert len(np.unique(fun.points, axis=0)) == len(fun.calls)
     loaded = fepsa.load(journal)
     assert loaded.outputs == result.outputs and loaded.nfev == result.nfev

@@ -216,7 +216,7 @@ LISTED = "[[outputs]]\nkind = 'objective'\n[[outputs]]\nat_most = 1\npattern = '
         ("seed = 1", "copy = ['mesh*']", "line 5: there is no .*mesh"),
         ("seed = 1", "link = [1]", "line 5: link must hold paths"),
         ("seed = 1", "stdin = 'gone'", "line 5: cannot read the template"),
-        ("seed = 1", "keep_failed = 'box.sh/failed'", "line 5: .* is no folder"),
+        ("seed = 1", "keep_failed = 'box.sh/failed'", "line 5: .* is not a writable"),
         ("upper = 9", "upper = 0", "line 9: variable layers: the lower bound"),
         ("upper = 9", "upper = 9, scale = 'lg'", "line 9: variable layers: its scale must be"),
         ("upper = 9", "upper = 9, granularity = 0.5", "line 9: variable layers: an integer's"),

@@ -158,7 +158,7 @@ def test_a_black_box_may_write_its_own_output_file(parameters, tmp_path, name):
         ('box.sh"', 'box.sh a>log"', "line 2: BB_EXE: 'a>log' needs a shell"),
         ("SEED 1", "LOWER_BOUNDS * 0", "line 5: .* did you mean 'LOWER_BOUND'"),
         ("SEED 1", "LOWER_BOUND ( 0 0 )", "line 5: LOWER_BOUND: there are 2 values"),
-        ("SEED 1", "LOWER_BOUND 1-3 0", "line 5: LOWER_BOUND: 1-3 is no range"),
+        ("SEED 1", "LOWER_BOUND 1-3 0", "line 5: LOWER_BOUND: 1-3 is not a range"),
         ("SEED 1", "LOWER_BOUND * 0,5", "line 5: .* decimals with a point"),
         ("SEED 1", "LOWER_BOUND 0", "line 5: .* write \\* 0"),
         ("SEED 1", "LOWER_BOUND x0.txt", "line 5: .* 2 values for each variable"),

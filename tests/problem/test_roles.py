@@ -123,7 +123,7 @@ def test_a_wrong_name_ends_the_run_at_the_first_call_whose_value_is_kept(
     with pytest.raises(ValueError, match=complaint) as caught:
         fepsa.minimize(fun, **stated | keywords)
     assert caught.value.result.history.outputs["mass"].tolist() == [6]
-    with pytest.warns(UserWarning, match="judged anew"):
+    with pytest.warns(UserWarning, match="reassessed"):
         result = fepsa.minimize(fun, **stated, max_evals=1)
     assert len(fun.calls) == 1 and result.fun == 6 and not result.feasible
 

@@ -20,30 +20,30 @@ from fepsa.plans.multistart.optima import Optima
 from fepsa.plans.multistart.stopping import EarlyStop
 from fepsa.plans.multistart.valleys import share_valley
 
-RUGGED = 0.2  # the share of finished searches that end unconfirmed, above which few are worth it
-NEIGHBOURS, VALLEYS = 2, 5  # the most optima, and level valleys, that an end is tested against
-FINISHING_STEP = 0.01  # in unit steps: a method that stalled is seldom far from the optimum
+RUGGED = 0.2  # above this share of unconfirmed end points, the landscape counts as rugged
+NEIGHBOURS, VALLEYS = 2, 5  # an end point is tested against this many optima and level valleys
+FINISHING_STEP = 0.01  # in scaled variables: a method that stalled is usually near the optimum
 
 
 class Basins:
-    """Searches from starts, and keeps `optima` free of duplicates. It has begun `count` searches.
+    """Runs local searches, and keeps `optima` free of duplicates. `count` is the number begun.
 
-    If `thrifty`, and searches often end unconfirmed, a slow one on rough ground above the best
-    optimum is put aside. It is finished when a second arrives there, which among ripples none does.
+    With `defers_slow`, on a rugged landscape, a slow search that is worse than the best optimum is
+    suspended. It is finished only when a second search arrives there, which is rare among ripples.
     """
 
     def __init__(
-        self, searches: LocalSearches, optima: Optima, radius: float, thrifty: bool
+        self, searches: LocalSearches, optima: Optima, radius: float, defers_slow: bool
     ) -> None:
         self._searches, self._plan, self._optima = searches, searches.plan, optima
-        self._radius, self._thrifty = radius, thrifty
+        self._radius, self._defers_slow = radius, defers_slow
         self.count = 0
 
     def search(self, x: Array, step: float | None = None) -> Steps[Optimum | None]:
-        """The optimum, new or known, to which a point in the user's units leads; if any.
+        """Search from a point in the user's units, and return the optimum reached, if any.
 
-        A `step` keeps the search near that point. Where the user's method stalls short of an
-        optimum, or its population has contracted, the default's local search takes over.
+        A small initial `step` keeps the search near that point. If the user's method stalls short
+        of an optimum, or its population has contracted, the default local search takes over.
         """
         searches, optima, method = self._searches, self._optima, self._searches.method
         self.count, optima.goal.starts = self.count + 1, optima.goal.starts + 1
@@ -51,36 +51,36 @@ class Basins:
             solver = searches.begin(x)
         else:
             solver = searches.begin_near(method, x, step, self._plan.space_near(x))
-        thrifty = self._thrifty and optima.unconfirmed_share > RUGGED
-        rule, hits = EarlyStop(solver, optima, x, self._radius, thrifty), 1
+        defers_slow = self._defers_slow and optima.unconfirmed_share > RUGGED
+        rule, hits = EarlyStop(solver, optima, x, self._radius, defers_slow), 1
         while True:
             ended = yield from run_until(solver, rule.pauses)
-            end, lead = end_of(solver), incumbent_of(solver)
+            end, incumbent = end_of(solver), incumbent_of(solver)
             final = ended and ((end and end.confirmed) or is_modelled(method))
-            if lead is None or final or rule.is_in_noise:
+            if incumbent is None or final or rule.is_in_noise:
                 return end and (yield from self._enter(end, hits))
             if ended or (rule.has_contracted and not rule.heading_for):
                 method, space = searches.modelled, state_of(solver).space
-                solver = searches.begin_near(method, lead.x, FINISHING_STEP, space)
-                rule = EarlyStop(solver, optima, x, self._radius, thrifty)
+                solver = searches.begin_near(method, incumbent.x, FINISHING_STEP, space)
+                rule = EarlyStop(solver, optima, x, self._radius, defers_slow)
             elif known := rule.heading_for:
-                if (yield from self._share_basin(known, lead, QUICK)) and known in optima:
+                if (yield from self._share_basin(known, incumbent, QUICK)) and known in optima:
                     known.hits += hits
                     return known
             elif rule.is_slow and end:
                 known = yield from self._enter(end, hits)
                 if known.hits == 1 or known.evidence:
                     return known
-                rule.thrifty, hits = False, 0
+                rule.defers_slow, hits = False, 0
             else:
                 return None
 
     def _enter(self, end: Optimum, hits: int) -> Steps[Optimum]:
-        """Enter an end among the optima, as one with all those whose basin it shares."""
+        """Add an end point to the optima, merging it with all optima in the same basin."""
         optima, tested, end.hits, entered = self._optima, {end}, hits, False
         if end.listed and not end.confirmed:
             end.noise = yield from noise_beside(self._plan, end.space, end.trial)
-        # Other searches may end meanwhile, so the neighbours are looked up anew after each test.
+        # Other searches may end meanwhile, so the neighbors are looked up again after each test.
         while known := next((one for one in self._neighbours(end) if one not in tested), None):
             tested.add(known)
             same = yield from self._share_basin(end, known.trial, THOROUGH)

@@ -1,4 +1,4 @@
-"""Cheap points, and those among them that seem to lie in a basin of their own.
+"""Candidate starts: sampled or recombined points that seem to lie in a new basin.
 
 After Preuss, "Niching the CMA-ES via Nearest-Better Clustering": a point that is far from every
 better one is likely to be the best of its basin.
@@ -17,12 +17,12 @@ from fepsa.plans.multistart.optima import Optima
 from fepsa.plans.plan import Plan
 
 CAPACITY = 2000  # points kept, so that a new one costs the same however long the run
-BATCH = 15  # points drawn in a slice, for each of n + 1: about the cost of a local search
-TESTS = 3  # points tested in a slice, for each of n + 1
-STEP = 0.2  # of the gap to the nearest better point: a first step that stays in the basin
-LEARNT = 0.5  # the share of samples in a local search's own variables, which may be logarithmic
-LONGEST_HOP = 2.0  # in unit steps; the shortest is an optimum's own length
-KNOWN = 0.03  # of an optimum's own length: a child so near to it is that optimum
+BATCH = 15  # points drawn per slice, times n + 1: about the cost of a local search
+TESTS = 3  # points tested per slice, times n + 1
+STEP = 0.2  # the first step, as a share of the distance to the nearest better point
+LEARNT = 0.5  # the share of samples drawn in a local search's learned, maybe logarithmic, scales
+LONGEST_MUTATION = 2.0  # in scaled variables; the shortest is the optimum's own scale
+KNOWN = 0.03  # a child within this share of an optimum's own scale is a duplicate
 
 
 class Candidate(NamedTuple):
@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
 
 
 class Candidates:
-    """A pool of evaluated points, each with its nearest better one and the gap to that."""
+    """An archive of evaluated points, each with its nearest better point and their distance."""
 
     def __init__(self, plan: Plan, optima: Optima) -> None:
         self._plan, self._record, self._rng = plan, plan.record, plan.rng
@@ -51,14 +51,14 @@ class Candidates:
         return (yield from self._find(isolated=True))
 
     def breed(self) -> Steps[Candidate | None]:
-        """Mix the known optima, and look for a start among the best points."""
+        """Recombine and mutate the known optima, and look for a start among the best points."""
         points, lineage = self._children(BATCH * (self._space.n + 1))
         if lineage:
             self.add((yield from self._plan.evaluate_in(self._space, points, "breed", lineage)))
         return (yield from self._find(isolated=False))
 
     def add(self, trials: Trials, *, closed: bool = False) -> None:
-        """Take in points. Those that are `closed` only count as better neighbours."""
+        """Add points. `closed` points serve only as better neighbors, and never as starts."""
         best = trials.take(trials.order()[:CAPACITY])
         rows = np.setdiff1d(best.ids[best.violation < np.inf], self._pool["row"])
         if not len(rows):
@@ -76,11 +76,11 @@ class Candidates:
         pool["gap"][nearer] = behind[:, nearer].min(axis=0)
         pool["better"][nearer] = pool["row"][places[behind[:, nearer].argmin(axis=0)]]
         pool["gap"][places], pool["better"][places] = ahead.min(1), pool["row"][ahead.argmin(1)]
-        # Those nearest to a better point go first.
+        # When the archive is full, drop the points that are nearest to a better point.
         self._pool = pool[np.sort(np.argsort(-pool["gap"], kind="stable")[:CAPACITY])]
 
     def _find(self, *, isolated: bool) -> Steps[Candidate | None]:
-        """A point with a hill before its nearest better one and optimum too."""
+        """A point that hills separate from both its nearest better point and nearest optimum."""
         for _ in range(TESTS * (self._space.n + 1)):
             pool = self._pool
             if not len(places := np.flatnonzero(pool["open"])):
@@ -105,9 +105,9 @@ class Candidates:
         return self._record.unscaled([int(row)])[0]
 
     def _children(self, count: int) -> tuple[Array, Lineage]:
-        """Optima often recur, variable by variable or at equal offsets, and lie near each other."""
+        """Mutations, crossovers and differences of optima, since optima often form patterns."""
         rng, places = self._rng, self._optima.places
-        # Each decade of the ranks is as likely as the next.
+        # Parents are drawn log-uniformly by rank, and uniformly among the equally best.
         ranks = (len(places) + 1) ** rng.random((3, count)) - 1
         leaders = self._optima.leaders
         ranks = np.where(ranks < leaders, rng.integers(leaders, size=ranks.shape), ranks)
@@ -115,10 +115,10 @@ class Candidates:
         units, chosen = self._space.units, [self._optima[k] for k in parents[0]]
         own = np.array([one.lengths / units.lengths(one.trial.x) for one in chosen])
         own = np.maximum(own if units.basis is None else own.min(axis=1)[:, None], self._space.grid)
-        lengths = own * (LONGEST_HOP / own) ** rng.random((count, 1))
-        hopped = first + lengths * rng.standard_normal(first.shape)
+        lengths = own * (LONGEST_MUTATION / own) ** rng.random((count, 1))
+        mutated = first + lengths * rng.standard_normal(first.shape)
         crossed = np.where(rng.random(first.shape) < 0.5, first, second)
-        children = np.concatenate((hopped, crossed, first + second - third))
+        children = np.concatenate((mutated, crossed, first + second - third))
         ids = np.array([one.trial.id for one in self._optima])[parents].T.tolist()
         lineage = [tuple(three[:used]) for used in (1, 2, 3) for three in ids]
         order = rng.permutation(np.flatnonzero(self._space.contains(children)))

@@ -1,4 +1,4 @@
-"""Searching below the ripples: in a rugged funnel, a local search ends far above the bottom.
+"""Finding the bottom of a rugged funnel, where a local search would stop at a shallow minimum.
 
 CMA-ES follows the funnel's trend, and its best point becomes the start of a local search.
 """
@@ -22,19 +22,21 @@ from fepsa.plans.multistart.optima import Optima
 from fepsa.plans.plan import Plan
 
 CANDIDATES = 500  # the best optima, among which a funnel's lowest is looked for
-WIDEST = 3.0  # in unit steps for each variable: the gap of an optimum that has no better one
-SPREAD = -1.3, -0.4  # the limits of a random power of ten: the first spread as a share of the gap
-FRESH_SPREAD = 1.0  # in unit steps: less stays among the ripples, more finds the widest funnel only
-FRESH_STARTS = 5  # are drawn, and the farthest from the best optima is taken
-GROWTH, MAX_GROWTH = 1.5, 12  # of the population with each try, since a larger one sees the trend
-STRAYED = 0.3  # of the gap: so near to a better optimum, it has entered that one's funnel
-NARROWED, HORIZON = 0.1, 3  # once so narrow, it ends if so many ranges of f would not reach its aim
-SETTLED = 1e-3  # of the tolerance: a range of f that leaves the local search nothing rugged
+WIDEST = 3.0  # scaled distance per variable, assumed for an optimum with no better one
+SPREAD = -1.3, -0.4  # range of log10(initial step size / distance to a better optimum)
+FRESH_SPREAD = 1.0  # initial step size: less is trapped by ripples, more finds only wide funnels
+FRESH_STARTS = 5  # random starts drawn, of which the farthest from the best optima is used
+GROWTH, MAX_GROWTH = 1.5, 12  # population growth per attempt; a larger one averages out ripples
+STRAYED = 0.3  # a run this near a better optimum, relative to the gap, is in that one's funnel
+# Once its step size has shrunk by NARROWED, a run stops if HORIZON times its range of f would not
+# reach the f that it aims at.
+NARROWED, HORIZON = 0.1, 3
+SETTLED = 1e-3  # a run ends when its range of f is below this share of the tolerance
 RECENT = 5  # generations over which the range of f is taken
 
 
 class Funnels:
-    """Runs of CMA-ES that keep away from better optima. They need one that is known."""
+    """Runs of CMA-ES that avoid better optima. At least one optimum must be known."""
 
     def __init__(self, plan: Plan, optima: Optima, cma_es: Toolbox) -> None:
         self._plan, self._optima, self._space, self._rng = plan, optima, optima.space, plan.rng
@@ -43,7 +45,7 @@ class Funnels:
             self._cma_es.register(slot, _named_funnel(getattr(cma_es, slot)))
 
     def deepen(self) -> Steps[Candidate | None]:
-        """Search around the optimum farthest from any better: the lowest known of its funnel."""
+        """Search around the optimum that is farthest from a better one: its funnel's best."""
         optima, n = self._optima, self._space.n
         places, f = optima.places[:CANDIDATES], optima.f[:CANDIDATES]
         tolerances, searches = np.array([(one.tolerance, one.searches) for one in optima]).T
@@ -56,8 +58,8 @@ class Funnels:
         size = int(usual_size(n) * min(GROWTH ** min(origin.searches, MAX_GROWTH), MAX_GROWTH))
         origin.searches += 1
         spread = gap / n**0.5 * 10 ** self._rng.uniform(*SPREAD)
-        rivals = places[better[index]]
-        return (yield from self._follow(places[index], spread, size, rivals, gap, origin.trial))
+        avoided = places[better[index]]
+        return (yield from self._follow(places[index], spread, size, avoided, gap, origin.trial))
 
     def explore(self) -> Steps[Candidate | None]:
         """Search from a point far from the best optima, for a funnel that is not yet known."""
@@ -69,9 +71,9 @@ class Funnels:
         return (yield from self._follow(start, FRESH_SPREAD, size, leaders, gaps.max(), aim))
 
     def _follow(
-        self, start: Array, step: float, size: int, rivals: Array, gap: float, aim: Trial
+        self, start: Array, step: float, size: int, avoided: Array, gap: float, aim: Trial
     ) -> Steps[Candidate | None]:
-        """Go on until f has settled, unless the search nears a rival or cannot reach its aim."""
+        """Run CMA-ES until f settles. Give up near a point of `avoided`, or if `aim` is too low."""
         (toolbox := copy.copy(self._cma_es)).register("setup", self._cma_es.setup, size=size)
         starts, ranges = self._space.to_user(start[None]), deque([np.inf], RECENT)
         solver = self._plan.spawn(toolbox, np.inf, starts=starts, step=step, persistent=False)
@@ -84,7 +86,7 @@ class Funnels:
                 return False
             ranges.append(abs(members.f[len(members) // 2] - (f := members.f[0])))
             mean = members.x[: len(members) // 2 + 1].mean(axis=0)
-            dropped = (np.linalg.norm(rivals - mean, axis=1) < STRAYED * gap).any() or (
+            dropped = (np.linalg.norm(avoided - mean, axis=1) < STRAYED * gap).any() or (
                 state.step < NARROWED * step and cannot_catch_up(f, max(ranges), aim.f, HORIZON)
             )
             return dropped or max(ranges) <= SETTLED * self._optima[0].tolerance

@@ -14,14 +14,16 @@ from fepsa.base.trials import Array, Trial
 from fepsa.engine.orders import Steps
 from fepsa.plans.plan import Plan
 
-# Shares of the way from the worse point. A shallow basin's rim is near it, at any order of length.
+# Test positions, as fractions of the way from the worse point. They crowd near that point on a
+# geometric scale, since a shallow basin's rim may be very close to it.
 QUICK = 0.5, 0.2
 THOROUGH = 0.5, 0.17, 0.05, 0.012, 0.003, 0.8
-RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79  # of a share: one failure is chance, all are a wall
-RISE = 2  # tolerances that a hill must rise: in noise, the ends are the lowest of many values
+# A failed point is a hill only if all these shifts fail.
+RETRIES = 1.0, 0.93, 1.07, 0.86, 1.14, 0.79
+RISE = 2  # a hill's least height in tolerances; above 1, since noisy end points are biased low
 DIAGONAL = 2  # grid points that differ by a step in so many variables are neighbours
-REPEATS, BESIDE = 6, 1e-9  # as many points as a test has, and so near that only noise shows
-CHORD = 0.05  # in unit steps: so short a line between equals may cut a curved constraint
+REPEATS, BESIDE = 6, 1e-9  # the count and distance of points that measure the noise at a point
+CHORD = 0.05  # a shorter line between equal optima may cut across a curved constraint
 
 Height = tuple[float, float]
 """By how much a point's violation, and then its f, exceeds that of both ends."""
@@ -58,14 +60,14 @@ def hill(
 
 
 def noise_beside(plan: Plan, space: Space, trial: Trial) -> Steps[float]:
-    """The most by which f differs at a few points right beside a trial in the user's units."""
+    """The largest change in f at a few points very near a trial in the user's units."""
     points = space.to_scaled(trial.x) + BESIDE * plan.rng.standard_normal((REPEATS, space.n))
     trials = yield from plan.evaluate_in(space, points, "hill_valley", [(trial.id,)])
     return float(np.abs(trials.f[~trials.failed] - trial.f).max(initial=0.0))
 
 
 def _lags(space: Space, line: Array) -> Array:
-    """Shifts along the line by which many switches flip in turn: at once, no point lies between."""
+    """Offsets that make many one-step variables change in turn, so that points lie in between."""
     moves = np.round(np.abs(line) / np.where(space.grid > 0, space.grid, np.inf))
     if moves.max() > 1 or moves.sum() <= DIAGONAL:
         return 0 * moves

@@ -23,11 +23,11 @@ from fepsa.tools.direct.start import slope_steps
 
 
 class LocalSearches:
-    """Begins the solvers of a multi-start, so many of which share the workers as `among` says."""
+    """Starts the solvers of a multi-start. `among` is how many of them share the workers."""
 
     def __init__(self, plan: Plan, method: Method, modelled: Method, among: float) -> None:
         self.plan, self._among, self.first_states = plan, among, list[State]()
-        self._usual: list[State] = []  # of the latest search from a start that nothing was known of
+        self._usual: list[State] = []  # the states of the latest search started by `begin`
         self.method = self.modelled = map_toolboxes(made_local, method)
         if not is_modelled(self.method):
             self.modelled = map_toolboxes(made_local, modelled)
@@ -39,7 +39,7 @@ class LocalSearches:
         return solver
 
     def begin_near(self, method: Method, x: Array, step: float, space: Space) -> Solver:
-        """A search that is to stay near its start, in variables that another has learnt."""
+        """Start a search with a small step, in the scaled `space` that another search learned."""
         # The probes take f's size from the first point, and a good start would understate it.
         first = next((state.first for state in self._usual), np.empty(0))
         solver = self._spawn(map_toolboxes(started_near, method), x, space, first, step)
@@ -55,13 +55,13 @@ class LocalSearches:
 
 
 def run_until(solver: Solver, pauses: Callable[[Trial], bool]) -> Steps[bool]:
-    """Go on until a generation at whose incumbent it `pauses`; say whether it ended first."""
+    """Advance until `pauses(incumbent)` after a generation. Return whether the solver ended."""
     seen = solver.account.generations
 
     def is_paused() -> bool:
         nonlocal seen
         ended, seen = solver.account.generations > seen, solver.account.generations
-        return ended and (lead := incumbent_of(solver)) is not None and pauses(lead)
+        return ended and (incumbent := incumbent_of(solver)) is not None and pauses(incumbent)
 
     return (yield from solver.advance(until=is_paused)) is not None
 
@@ -80,7 +80,7 @@ def incumbent_of(solver: Solver) -> Trial | None:
 
 
 def end_of(solver: Solver) -> Optimum | None:
-    """Where a search has ended, if that is feasible, and not only by ``h_min``."""
+    """A search's end point if it is strictly feasible, without the allowance of ``h_min``."""
     state = state_of(solver)
     trial = incumbent_of(solver) if state.space.n else solver.best
     if trial is None or solver.record.table[trial.id, 1] > 0:
@@ -99,20 +99,20 @@ def is_modelled(method: Method) -> bool:
 
 
 def near_start(state: State) -> Asking:
-    """The start and a step along each axis. Steps so short say nothing of the lengths."""
+    """Evaluate the start and one step along each axis, without estimating the scales."""
     if (start := (yield state.starts).best()).f < math.inf:
         yield slope_steps(state, start.x)
 
 
 def near_population(state: State) -> Array:
-    """A population within a step of the start: one that spans the space would forget it."""
+    """A population within one step of the start, so that the search stays local."""
     points, start = tools.population_start(state), state.starts[0]
     points[1:] = start + state.step * state.rng.uniform(-1, 1, points[1:].shape)
     return state.space.project(points)
 
 
 def started_near(method: Toolbox) -> Toolbox:
-    """The method, for a first step that is too short to learn lengths from."""
+    """The method, adapted to a first step that is too short for estimating the scales."""
     if is_modelled(method):
         (method := copy.copy(method)).register("start", near_start)
     return method
@@ -126,5 +126,5 @@ def made_local(method: Toolbox) -> Toolbox:
     toolbox.register("restart", tools.no_restart)
     if is_modelled(toolbox):
         toolbox.register("done", tools.descent_is_over, patient=True)
-        toolbox.register("restart", tools.share_budget, ways=[])  # it may learn lengths
+        toolbox.register("restart", tools.share_budget, ways=[])  # restarts only to rescale
     return toolbox

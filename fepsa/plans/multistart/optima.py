@@ -38,7 +38,7 @@ class Optima:
         self.f = np.insert(self.f, index, optimum.trial.f)
 
     def remove(self, optimum: Optimum) -> None:
-        """Strike an optimum out."""
+        """Remove an optimum."""
         del self._all[index := self._all.index(optimum)]
         self.goal.remove(optimum)
         self.places, self.f = np.delete(self.places, index, axis=0), np.delete(self.f, index)
@@ -53,11 +53,11 @@ class Optima:
 
     @property
     def leaders(self) -> int:
-        """How many have the best f, as far as it matters."""
+        """How many optima have the best f, within the tolerance."""
         return int(np.count_nonzero(self.f <= self.f[0] + self._all[0].tolerance))
 
     @property
     def unconfirmed_share(self) -> float:
-        """The share of the probed ends that were not confirmed."""
+        """The share of the probed end points that were not confirmed."""
         probed = [one for one in self._all if one.evidence]
         return sum(not one.confirmed for one in probed) / max(len(probed), 1)

@@ -25,10 +25,10 @@ from fepsa.plans.multistart.local_search import LocalSearches
 from fepsa.plans.multistart.optima import Optima
 from fepsa.plans.plan import Plan
 
-BLOCK, REMEMBERED = 4, 200  # starts drawn at once for each of n + 1, and old ones kept clear of
-USUAL_COST = 15  # of a slice, in n + 1 evaluations
-# Each source's share, and its delay in usual costs. Space-filling starts come first, since they do
-# most for a small budget; then cheap points, and last the costly searches.
+BLOCK, REMEMBERED = 4, 200  # starts per Latin hypercube, times n + 1; past starts to avoid
+USUAL_COST = 15  # the typical cost of a slice, in units of n + 1 evaluations
+# Each source's share of the budget, and its delay in typical slices. Space-filling starts come
+# first, since they are best for a small budget. Cheap samples follow, and costly CMA-ES runs last.
 SOURCES = {
     "spread": (0.05, 0),
     "sample": (0.1, 10),
@@ -36,15 +36,15 @@ SOURCES = {
     "explore": (0.15, 75),
     "deepen": (0.3, 115),
 }
-MISSED = 0.6  # optima, for each that has had one hit; fitted to problems whose optima are known
-FADING = 0.2  # the newest slice's weight in what a source has lately found, which adds to its share
+MISSED = 0.6  # missed optima per optimum with one hit; fitted on problems with known optima
+FADING = 0.2  # the newest slice's weight in the moving average of a source's success
 
 
 class Multistart(Plan):
     """Local searches of `method`. Where that stalls short of an optimum, `modelled` takes over.
 
-    `cma_es` searches the funnels. With a `count`, the run makes just so many local searches, all
-    from space-filling starts. Optima within `radius` of each other count as one.
+    `cma_es` searches the funnels. With a `count`, the run makes exactly that many local searches,
+    all from space-filling starts. Optima within `radius` of each other count as one.
     """
 
     goal: AllOptima
@@ -63,7 +63,7 @@ class Multistart(Plan):
         super().__init__(setup, goal, method, modelled, cma_es)
         self._optima, self._count = Optima(setup.space, goal), count
         self._searches = LocalSearches(self, method, modelled, among=count or np.inf)
-        self._basins = Basins(self._searches, self._optima, radius, thrifty=not count)
+        self._basins = Basins(self._searches, self._optima, radius, defers_slow=not count)
         self._candidates = Candidates(self, self._optima)
         self._funnels = Funnels(self, self._optima, cma_es)
         self._portfolio = Portfolio[str](boost=0.0, fading=FADING, bonus=1.0)
@@ -72,11 +72,11 @@ class Multistart(Plan):
         self._spread = self._spread_cost = 0
 
     def search(self) -> Steps[Status]:
-        """Its local searches, samples and tests go side by side on the workers."""
+        """Run the local searches, samples and tests concurrently on the workers."""
         return side_by_side(self, self._jobs(), lambda: self.record.size + len(self._optima))
 
     def receive(self, trials: Trials) -> None:
-        """Take points as candidate starts. One that beats all its own is the next start."""
+        """Add outside points as candidate starts. A new best point becomes the next start."""
         before, trials = self.rank, trials.take(trials.ids >= 0)
         self.account.note(trials.ids.tolist())
         self._candidates.add(trials)
@@ -86,7 +86,7 @@ class Multistart(Plan):
 
     @property
     def states(self) -> list[State]:
-        """That of the first local search; thousands of them would fill the memory."""
+        """The states of the first local search only, since keeping all would fill the memory."""
         return self._searches.first_states
 
     @property
@@ -99,14 +99,16 @@ class Multistart(Plan):
         return self._optima.nearest(x, 1)[0].space if self._optima else self.setup.space
 
     def optima(self) -> list[Optimum]:
-        """The distinct ends of its local searches."""
+        """The distinct end points of the local searches."""
         return list(self._optima)
 
     def coverage(self) -> float:
-        """The fewer hits the wanted optima have had, the more are likely to be missing.
+        """The estimated probability that no wanted optimum is missing.
 
-        The other sources of starts count as so many space-filling ones as they have cost. Their
-        inverse is added, as in Laplace's rule, since no number of hits excludes a tiny basin.
+        The number of missing optima is taken as Poisson with mean (1 + MISSED s Σ 1/h²) / S. Here s
+        counts the local searches, h is each optimum's hits, and S is the number of space-filling
+        searches that the run's evaluations would have paid for. The 1 is Laplace's correction,
+        since no number of hits excludes a tiny basin.
         """
         if not (self.setup.space.n and self._spread):
             return float(self._spread > 0)
@@ -129,7 +131,7 @@ class Multistart(Plan):
             yield self._charged(name, job, usual)
 
     def _ready(self) -> list[str]:
-        """The sources that can work now. Begun too early, they would lead into the same basins."""
+        """The sources that may run now. If begun too early, they would find the same basins."""
         if self._count or self._given or not self._spread:
             return ["spread"]
         return list(SOURCES) if self._optima else ["spread", "sample"]

@@ -11,33 +11,35 @@ from fepsa.plans.multistart.local_search import state_of
 from fepsa.plans.multistart.optima import Optima
 from fepsa.tools.trust_region.step import DISTRUST, trust_region
 
-APPROACH = 0.1  # of the way from its start: so near to a known optimum, a local search is tested
-CROWDED = 0.5  # of the way from that optimum to the next: the same, if it is less
-RETEST = 0.25  # of the distance at which a hill was found
-WINDOW, WINDOWS_AHEAD = 4, 10  # in n + 1 evaluations; it is given up if so many more would not do
-CONTRACTED = 0.1  # in unit steps: so narrow a population has chosen its basin
-STALL = 8  # in n + 1 evaluations, or in generations of a population: without a gain beyond noise
-COLLAPSED = 1e-3  # in unit steps: where noise makes each step fail, the step soon falls so low
-PATIENCE = 4  # windows that a smooth search needs
+APPROACH = 0.1  # a known optimum is tested within this share of its distance from the start
+CROWDED = 0.5  # or within this share of its distance from the next optimum, if that is less
+RETEST = 0.25  # after a hill is found, test again at this share of the distance
+# A search is dropped if WINDOWS_AHEAD windows of WINDOW (n + 1) evaluations, at its current rate,
+# would not reach a wanted value.
+WINDOW, WINDOWS_AHEAD = 4, 10
+CONTRACTED = 0.1  # a population with a smaller step size has settled in one basin
+STALL = 8  # generations, or n + 1 evaluations, allowed without a gain beyond the noise
+COLLAPSED = 1e-3  # a smaller step size shows that noise makes every step fail
+PATIENCE = 4  # windows that a search on a smooth function needs
 
 
 class EarlyStop:
-    """Pauses a local search that cannot reach a wanted optimum, or for one of these reasons.
+    """Pauses a local search that cannot reach a wanted optimum, or for a reason listed below.
 
     Attributes
     ----------
     heading_for : Optimum or None
-        The known optimum that it has neared.
+        The known optimum that the search is approaching.
     has_contracted : bool
-        It is a population that has gathered in one basin, where models finish at far less cost.
+        The population has gathered in one basin, where a model-based search finishes faster.
     is_in_noise : bool
-        In a noisy run, it has gone as far as single draws can lead it.
+        In a noisy run, single evaluations can no longer show progress.
     is_slow : bool
-        It has slowed down on rough ground above the best optimum. Only a `thrifty` rule minds.
+        With `defers_slow`: the search has slowed in a rough region, above the best optimum.
     """
 
     def __init__(
-        self, solver: Solver, optima: Optima, start: Array, radius: float, thrifty: bool
+        self, solver: Solver, optima: Optima, start: Array, radius: float, defers_slow: bool
     ) -> None:
         self._solver, self._optima, self._radius = solver, optima, radius
         toolbox = solver.state.toolbox if isinstance(solver, MethodSolver) else None
@@ -48,15 +50,15 @@ class EarlyStop:
         self._marks: list[tuple[int, float]] = []
         self.heading_for: Optimum | None = None
         self._last_gain = 0, WORST
-        self.thrifty = thrifty
+        self.defers_slow = defers_slow
         self.is_slow = self.has_contracted = self.is_in_noise = False
 
-    def pauses(self, lead: Trial) -> bool:
+    def pauses(self, incumbent: Trial) -> bool:
         """Whether the local search needs a decision, with this as its best point."""
         optima, state = self._optima, state_of(self._solver)
         self.has_contracted = self._is_population and state.step < CONTRACTED
-        self.heading_for = self._approached(lead) if optima else None
-        self.is_in_noise = self._solver.record.noisy and self._stalls(lead)
+        self.heading_for = self._approached(incumbent) if optima else None
+        self.is_in_noise = self._solver.record.noisy and self._stalls(incumbent)
         if self.heading_for or self.has_contracted or self.is_in_noise:
             return True
         if not ((change := self._slowed()) and optima):
@@ -64,17 +66,17 @@ class EarlyStop:
         f = state.centre.f
         wanted = not cannot_catch_up(f, change, optima.goal.cutoff, WINDOWS_AHEAD)
         behind = cannot_catch_up(f, change, optima.f[0], WINDOWS_AHEAD)
-        self.is_slow = wanted and self.thrifty and behind and self._is_rough()
+        self.is_slow = wanted and self.defers_slow and behind and self._is_rough()
         return self.is_slow or not wanted
 
-    def _approached(self, lead: Trial) -> Optimum | None:
-        distances = self._optima.distances(lead.x)
+    def _approached(self, incumbent: Trial) -> Optimum | None:
+        distances = self._optima.distances(incumbent.x)
         known, distance = self._optima[index := int(distances.argmin())], distances.min()
-        if not known.confirmed or lead.rank < (0.0, known.trial.f - known.tolerance):
+        if not known.confirmed or incumbent.rank < (0.0, known.trial.f - known.tolerance):
             return None
         if known not in self._limits:
             self._limits[known] = max(self._first_limit(index), self._radius)
-        if lead.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._levelled:
+        if incumbent.rank <= (0.0, known.trial.f + known.tolerance) and known not in self._levelled:
             self._levelled.add(known)
         elif distance >= self._limits[known]:
             return None
@@ -82,7 +84,10 @@ class EarlyStop:
         return known
 
     def _first_limit(self, index: int) -> float:
-        """After 1, 2, 4, ... hits one goes all the way, lest the optimum hide a close neighbour."""
+        """The distance at which to test for this basin. It is 0 after 1, 2, 4, ... hits.
+
+        Those searches run to their end, in case the optimum hides a close neighbor.
+        """
         if self._optima[index].hits.bit_count() <= 1:
             return 0.0
         place, others = self._optima.places[index], np.delete(self._optima.places, index, axis=0)
@@ -90,7 +95,7 @@ class EarlyStop:
         return min(APPROACH * float(np.linalg.norm(self._start - place)), CROWDED * gap)
 
     def _slowed(self) -> float:
-        """At the end of a window with less change in f than the one before, that one's; else 0."""
+        """The change of f in the previous window if the latest window's was smaller, else 0."""
         state, marks = state_of(self._solver), self._marks
         if marks and state.evaluations < marks[-1][0] + WINDOW * (state.space.n + 1):
             return 0.0
@@ -100,13 +105,13 @@ class EarlyStop:
         earlier, last = np.abs(np.diff([f for _, f in marks[-3:]]))
         return float(earlier) if 0 < last < earlier else 0.0
 
-    def _stalls(self, lead: Trial) -> bool:
-        """Whether its steps are too short to show a gain beyond noise, or have long shown none."""
+    def _stalls(self, incumbent: Trial) -> bool:
+        """Whether the step size has collapsed, or no gain has exceeded the noise for long."""
         solver, state = self._solver, state_of(self._solver)
         if self.has_contracted or state.step < COLLAPSED:
             return True
-        if lead.rank < to_beat(solver.record, self._last_gain[1]):
-            self._last_gain = solver.evaluations, lead.rank
+        if incumbent.rank < to_beat(solver.record, self._last_gain[1]):
+            self._last_gain = solver.evaluations, incumbent.rank
         waited = solver.evaluations - self._last_gain[0]
         return waited > STALL * max(state.space.n + 1, len(state.population))
 
