@@ -1,4 +1,4 @@
-"""Test problems with their best known values. Each is a function that returns a `Benchmark`."""
+"""Test problems with their best known values."""
 
 import re
 from collections.abc import Callable
@@ -18,12 +18,39 @@ _MAKERS: dict[str, Callable[..., Benchmark]] = {
 
 
 def names() -> list[str]:
-    """The names that `get` takes."""
+    """List the built-in problems.
+
+    Returns
+    -------
+    list of str
+        The names that `get` accepts.
+
+    Examples
+    --------
+    >>> fepsa.benchmarks.names()[:2]
+    ['fepsa-example-1', 'fepsa-example-2']
+    """
     return list(_MAKERS)
 
 
 def get(name: str) -> Benchmark:
-    """The problem of this name. The two scalable ones take a dimension: "crescent-20"."""
+    """Create a built-in problem.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`. "hypersphere" and "crescent" accept a dimension, as in "crescent-20".
+
+    Returns
+    -------
+    Benchmark
+
+    Examples
+    --------
+    >>> problem = fepsa.benchmarks.get("crescent-20")
+    >>> problem.n, problem.best
+    (20, -19.0)
+    """
     name = name.lower().replace("_", "-")
     if scalable := re.fullmatch(r"(hypersphere|crescent)-(\d+)", name):
         return _MAKERS[scalable[1]](int(scalable[2]))
@@ -31,5 +58,20 @@ def get(name: str) -> Benchmark:
 
 
 def describe(name: str) -> str:
-    """One line about a problem."""
+    """Describe a built-in problem in one line.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`, spelled exactly.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> fepsa.benchmarks.describe("g06")
+    'CEC 2006: a cubic on a thin crescent.'
+    """
     return (_MAKERS[name].__doc__ or "").partition("\n")[0]

@@ -1,4 +1,4 @@
-"""`as_problem`: the problems of cocoex, ioh and pymoo. None of them is imported before its use."""
+"""`as_problem`: adapters for the problems of cocoex, ioh and pymoo, which are all optional."""
 
 import contextlib
 import dataclasses
@@ -19,17 +19,39 @@ PYMOO_EQUALITY_TOL = 1e-4  # pymoo's own, by which the optima of its problems ho
 
 
 def as_problem(problem: Any, **changes: Any) -> Problem:
-    """A problem of cocoex, ioh or pymoo as a `Problem`, with its constraints and its integers.
+    """Convert a problem of cocoex, ioh or pymoo to a `Problem`, with its constraints and integers.
 
-    Each evaluation is a call of the given object, so its observer or logger sees the run. An
-    objective that is maximised is negated. `Problem.best` is the optimum or the Pareto front, where
-    the package knows it without a download.
+    Each evaluation calls the given object, so its observer or logger records the run.
+    `Problem.best` is set to the optimum or the Pareto front if the package knows it without a
+    download. `compare` converts such problems, and a ``cocoex.Suite``, by itself.
 
     Parameters
     ----------
     problem : cocoex.Problem, a problem of ioh, or pymoo.core.problem.Problem
     **changes
-        Keywords of `Problem` that replace what was read, such as `x0`, `name` or `best`.
+        Keywords of `Problem` that override what was read, such as `x0`, `name` or `best`.
+
+    Returns
+    -------
+    Problem
+
+    Notes
+    -----
+    - cocoex: The noisy and bi-objective suites have no `best`. An observer needs a new problem for
+      each run, so give `compare` a function that creates one, such as ``partial(suite.get_problem,
+      name, observer)``.
+    - ioh: A maximized objective is negated, in tables too. g holds violations, so it is 0 wherever
+      a constraint is satisfied. `compare` resets the problem after each run. With ``workers=``,
+      give `compare` a function that creates the problem.
+    - pymoo: `equality_tol` is pymoo's 1e-4. To use a front that pymoo downloads, pass
+      ``best=problem.pareto_front()``.
+
+    Examples
+    --------
+    A `Problem` is accepted too, and is copied with the changes.
+
+    >>> fepsa.as_problem(fepsa.benchmarks.get("g06"), name="cubic").name
+    'cubic'
     """
     if not isinstance(problem, Problem):
         if (read := reader_of(problem)) is None:
@@ -39,7 +61,7 @@ def as_problem(problem: Any, **changes: Any) -> Problem:
 
 
 def reader_of(problem: Any) -> Callable[[Any], dict[str, Any]] | None:
-    """What reads `Problem`'s keywords from another package's problem; None for anything else."""
+    """The function that reads another package's problem; None for any other object."""
     packages = {kind.__module__.partition(".")[0] for kind in type(problem).__mro__}
     known = [("cocoex", "lower_bounds", _coco), ("ioh", "meta_data", _ioh), ("pymoo", "xl", _pymoo)]
     return next(
@@ -48,7 +70,7 @@ def reader_of(problem: Any) -> Callable[[Any], dict[str, Any]] | None:
 
 
 def end_run(problem: Problem, last: bool) -> None:
-    """Tell a logger that a run is over. COCO's is told by freeing the problem, after its `last`."""
+    """Tell a logger that a run has ended. A COCO problem is freed instead, after its `last` run."""
     if isinstance(problem.fun, _IohFunction):
         problem.fun.source.reset()
     elif isinstance(problem.fun, _CocoFunction) and last and problem.fun.observed:
@@ -62,7 +84,7 @@ def is_observed(problem: Any) -> bool:
 
 
 class _CocoFunction:
-    """COCO frees a problem when its suite moves on. An unobserved one is then made anew."""
+    """Calls a COCO problem, and recreates an unobserved one if its suite has freed it."""
 
     def __init__(self, source: Any) -> None:
         self.source, self.observed = source, bool(source.is_observed)
@@ -76,7 +98,7 @@ class _CocoFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.observed or self.source.is_observed:
-            _refuse_to_travel("an observed problem of COCO")
+            _refuse_to_pickle("an observed problem of COCO")
         return _new_coco_function, self.key
 
 
@@ -133,7 +155,7 @@ class _IohFunction:
         return self.sign * f, [abs(c.violation()) for c in constraints if c.enforced.name != "NOT"]
 
     def __reduce__(self) -> NoReturn:
-        _refuse_to_travel("a problem of ioh")
+        _refuse_to_pickle("a problem of ioh")
 
 
 def _ioh(source: Any) -> dict[str, Any]:
@@ -147,7 +169,7 @@ def _ioh(source: Any) -> dict[str, Any]:
     }
 
 
-def _refuse_to_travel(what: str) -> NoReturn:
+def _refuse_to_pickle(what: str) -> NoReturn:
     raise TypeError(f"{what} cannot be sent to a worker; give compare a function that makes it")
 
 

@@ -1,8 +1,8 @@
 """An invented two-stage launcher, flown by a simulation with a fixed time step.
 
-It is rough in other ways than the plant. Events fall on whole time steps, so every output is a fine
-staircase. Most flights crash or run dry. Engines come in whole units, the tanks buckle or do not,
-and the first stage may not fall on an island, which cuts the feasible set in two.
+Events fall on whole time steps, so every output is a fine staircase. Most flights crash or run out
+of fuel, and engines come in whole units. Two constraints are binary: the tanks must not buckle, and
+the first stage must not fall on an island. The latter cuts the feasible set in two.
 """
 
 import math
@@ -13,7 +13,7 @@ from fepsa.benchmarks.benchmark import Benchmark
 
 VARIABLES = {
     "first_propellant": (60, 400),  # t
-    "second_propellant": (10, 100),  # t, with the payload that is left of it in orbit
+    "second_propellant": (10, 100),  # t; the part that is left in orbit is the payload
     "first_thrust": (1.05, 2.2),  # over the weight at lift-off
     "second_thrust": (0.4, 1.8),  # over the weight at ignition
     "kick": (0.5, 12),  # degrees from the vertical, that begin the gravity turn
@@ -74,7 +74,7 @@ def _fly(x: list[float], masses: tuple[float, float], thrusts: tuple[float, ...]
 
 
 def simulate(x: Array) -> Any:
-    """The loss on a launch, with four open constraints and then two of yes or no."""
+    """The loss on a launch, with four open constraints followed by two binary ones."""
     values = [float(value) for value in x]
     first, second, first_ratio, second_ratio, _, _, _, diameter, wall, _ = values
     lengths = [1.3 * propellant / diameter**2 + diameter for propellant in (first, second)]

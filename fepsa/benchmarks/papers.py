@@ -86,7 +86,24 @@ def mads_example() -> Benchmark:
 
 
 def hypersphere(n: int = 10, *, feasible_start: bool = False) -> Benchmark:
-    """MADS-PB, 4.1: a plane over a ball, in any dimension."""
+    """MADS-PB, 4.1: a linear objective in a ball, in any dimension.
+
+    Parameters
+    ----------
+    n : int
+        The number of variables.
+    feasible_start : bool
+        Whether to use the paper's feasible starting point instead of its infeasible one.
+
+    Returns
+    -------
+    Benchmark
+
+    Examples
+    --------
+    >>> fepsa.benchmarks.hypersphere(3).best
+    -5.196...
+    """
     n = whole("n", n)
     return Benchmark(
         lambda x: (x.sum(), [x @ x - 3 * n]),
@@ -98,7 +115,24 @@ def hypersphere(n: int = 10, *, feasible_start: bool = False) -> Benchmark:
 
 
 def crescent(n: int = 10, *, feasible_start: bool = False) -> Benchmark:
-    """MADS-PB, 4.2: a plane over the gap between two balls, in any dimension."""
+    """MADS-PB, 4.2: a linear objective inside one ball and outside another, in any dimension.
+
+    Parameters
+    ----------
+    n : int
+        The number of variables, at least 2.
+    feasible_start : bool
+        Whether to use the paper's feasible starting point instead of its infeasible one.
+
+    Returns
+    -------
+    Benchmark
+
+    Examples
+    --------
+    >>> fepsa.benchmarks.crescent(3).solution
+    array([ 1.,  1., -2.])
+    """
     n = whole("n", n, 2)
     x0 = np.zeros(n)
     x0[0], x0[-1] = n, 0 if feasible_start else -n
@@ -112,7 +146,7 @@ def crescent(n: int = 10, *, feasible_start: bool = False) -> Benchmark:
 
 
 def frame_disc() -> Benchmark:
-    """Frames and filters, section 4: the disc of radius 3 from its edge; f = x + y is ours."""
+    """Frames and filters, section 4: a disc of radius 3, with our own objective x + y."""
     return Benchmark(
         lambda x: (x.sum(), [x @ x - 9]),
         [3, 0],

@@ -70,7 +70,7 @@ def _trays(share: float, impurity: float, reflux: float) -> int | None:
 
 
 def simulate(x: Array) -> Any:
-    """The yearly loss, with three open constraints and then two of yes or no."""
+    """The yearly loss, with three open constraints followed by two binary ones."""
     feed, inlet, pressure, volume, purge, approach, reflux, log_impurity = map(float, x)
     impurity = 10**log_impurity
     loop = _recycle(feed, inlet, pressure, volume, purge)

@@ -4,7 +4,7 @@ from fepsa.benchmarks.benchmark import Benchmark
 
 
 def circle() -> Benchmark:
-    """A plane on a circle, held by an equality whose multiplier is 1/2."""
+    """A linear objective on a circle: one equality, whose multiplier is 1/2."""
     return Benchmark(
         lambda x: (x.sum(), [], [x @ x - 2]), [1, 0], name="circle", best=-2.0, solution=[-1, -1]
     )

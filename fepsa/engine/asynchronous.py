@@ -1,9 +1,12 @@
-"""A method that keeps several asynchronous workers busy, by running on copies of its state.
+"""A solver that keeps asynchronous workers busy by running the loop on copies of its state.
 
-*Branches* each run the next generation, and are given real values only. The first to finish becomes
-the state, so nothing that an operator keeps rests on a guess. A *speculative* branch finds work for
-the workers that are left: it is told that the pending points have failed, to learn what would be
-asked next, and is then thrown away. A value that no branch took goes before the selection alone.
+A *branch* is a copy that runs the next generation with real values only. The first branch to finish
+becomes the solver's state, so nothing that an operator stores depends on a guess.
+
+A *speculative* branch finds work for the remaining workers. It is told that the pending points have
+failed, to learn which points the method would ask for next, and is then discarded.
+
+A value that no branch has used is passed directly to the method's selection operator.
 """
 
 import warnings
@@ -18,13 +21,13 @@ from fepsa.engine.late import Descent, Proposal
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import MethodSolver, Setup
 
-BRANCHES = 3  # from one centre; their steps differ only by the values that came between them
-LOOKAHEAD = 100  # pauses that a speculation may pass without a new point, beside two a worker
-KEPT = 1000  # points evaluated ahead of their generation; older ones will not be asked for
+BRANCHES = 3  # at most, from one centre; they differ only in which values they have seen
+LOOKAHEAD = 100  # times a speculation is resumed in search of a new point, plus two per worker
+KEPT = 1000  # points evaluated early that are kept; older ones are unlikely to be asked for
 
 
 class AsynchronousSolver(MethodSolver):
-    """It ends only when all its points are back, since a late one may reopen its descent."""
+    """Ends only when no point is pending, because a late value may resume its local search."""
 
     def __init__(self, setup: Setup, toolbox: Toolbox) -> None:
         super().__init__(setup, toolbox)
@@ -32,10 +35,10 @@ class AsynchronousSolver(MethodSolver):
         self._ending: Status | None = None
         self._branches: list[Branch] = []
         self._speculation: Branch | None = None
-        self._proposals: dict[Hashable, Proposal] = {}  # that no finished generation has asked for
-        self._pending: dict[Hashable, Proposal] = {}  # those of them that are not back
-        self._unseen: dict[Hashable, Proposal] = {}  # back, but not yet given to the state
-        self._changed = False  # the state, since the last branch began
+        self._proposals: dict[Hashable, Proposal] = {}  # not used by a finished generation
+        self._pending: dict[Hashable, Proposal] = {}  # the proposals that have no value yet
+        self._unseen: dict[Hashable, Proposal] = {}  # evaluated, but not yet given to the state
+        self._changed = False  # whether the state has changed since the last branch began
         self._speculated = -1  # the size of the record when the last speculation began
         self._copyable = True
 
@@ -90,7 +93,7 @@ class AsynchronousSolver(MethodSolver):
         return branch
 
     def _catch_up(self, branch: Branch) -> bool:
-        """Let a branch go on while its values are there; say whether its generation is over."""
+        """Resume a branch while its values are available. Return whether its generation ended."""
         while not self.scheduler.over or branch.loop.request is not None:
             if branch.loop.request is None:
                 if branch.loop.status is not None or len(branch.state.population):
@@ -103,7 +106,7 @@ class AsynchronousSolver(MethodSolver):
         return len(branch.state.population) > 0
 
     def _propose(self, branch: Branch, most: int) -> bool:
-        """Order some of the points that a branch waits for; say whether there was any."""
+        """Order up to `most` of the points that a branch needs. Return whether there were any."""
         state, request, places = branch.state, branch.loop.request, branch.unordered()[:most]
         for place in places:
             assert request is not None
@@ -114,14 +117,14 @@ class AsynchronousSolver(MethodSolver):
         return bool(places)
 
     def _collect(self) -> None:
-        """Note the proposals that have come back."""
+        """Move the proposals whose values have arrived from pending to unseen."""
         for ticket in [ticket for ticket, one in self._pending.items() if not one.order.missing]:
             proposal = self._pending.pop(ticket)
             for unseen in (self._unseen, *(branch.unseen for branch in self._branches)):
                 unseen[ticket] = proposal
 
     def _due(self) -> Hashable | None:
-        """The ticket of a value that should go before the selection now, if there is one."""
+        """The ticket of a value that should be passed to the selection now, if there is one."""
         state, current = self.state, self._current()
         hurried = self._ending is not None or not self._copyable or len(self._unseen) > KEPT
         for ticket, proposal in self._unseen.items() if len(state.population) else ():
@@ -132,7 +135,7 @@ class AsynchronousSolver(MethodSolver):
         return None
 
     def _adopt(self, branch: Branch) -> None:
-        """Go on from the state of a branch whose generation is over."""
+        """Replace the solver's state with that of a branch whose generation has ended."""
         vars(self.state).update(vars(branch.state))
         self._outdate_branches()
         self._unseen, self._branches, self._ending = branch.unseen, [], branch.loop.status
@@ -140,7 +143,7 @@ class AsynchronousSolver(MethodSolver):
             self._proposals.pop(ticket, None)
 
     def _outdate_branches(self) -> None:
-        """The state has moved on, so the points that are not yet submitted are not needed."""
+        """Mark all branches as outdated, and cancel their points that are not yet submitted."""
         self._ending, self._speculation, self._speculated = None, None, -1
         for branch in self._branches:
             branch.outdated = True
@@ -148,7 +151,7 @@ class AsynchronousSolver(MethodSolver):
             del self._proposals[ticket], self._pending[ticket]
 
     def _look_ahead(self) -> bool:
-        """Order a point of a new branch, or else of the speculation, if either has one."""
+        """Order a point for an idle worker, from a new branch or else by speculation."""
         if self._ending is not None or not self._copyable:
             return False
         if self._changed and len(self._current()) < BRANCHES and (branch := self._add_branch()):
@@ -174,6 +177,6 @@ class AsynchronousSolver(MethodSolver):
                     self._speculation = branch
                     return True
                 branch.resume()
-        except Exception:  # it was misled; an error that is real will come up in another branch
+        except Exception:  # false failures may cause this; a real error recurs in another branch
             return False
         return False

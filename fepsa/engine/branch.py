@@ -1,4 +1,4 @@
-"""A copy of an asynchronous solver's state, on its way through the loop."""
+"""A copy of an asynchronous solver's state, which runs the loop by itself."""
 
 import copy
 from collections import Counter
@@ -19,12 +19,12 @@ class Branch:
     Attributes
     ----------
     tickets : list
-        One for each point of the request, None outside the space. Points with the same ticket
-        share an evaluation.
+        A key for each point of the request, or None outside the space. Points with the same
+        ticket share an evaluation.
     asked : set
         The tickets of all its requests.
     unseen : dict
-        The solver's proposals that are back, and that this copy has not been given, by ticket.
+        By ticket, the solver's evaluated proposals that this copy has not yet been given.
     outdated : bool
         The solver has found a better point since this branch began.
     """
@@ -46,7 +46,7 @@ class Branch:
         self.loop = Loop(self.state, solver.context.confirm)
 
     def rows(self) -> Rows:
-        """How far the request can be answered."""
+        """The row of each point of the current request, where its value is known."""
         rows: Rows = []
         for ticket, known in zip(self.tickets, self._solver.scheduler.gateway.find(self._keys)):
             if ticket in self._proposals:
@@ -56,13 +56,13 @@ class Branch:
         return rows
 
     def unordered(self) -> list[int]:
-        """The places of the points that are neither known nor ordered, each point once."""
+        """The indices in the request of the distinct points that are neither known nor ordered."""
         wanted = zip(self.tickets, self.rows(), range(len(self.tickets)))
         places = {t: place for t, row, place in wanted if row is None and t not in self._proposals}
         return list(places.values())
 
     def resume(self) -> None:
-        """Go on to the next pause. A point without a value is given as failed."""
+        """Run the loop to its next pause. A point without a value is reported as failed."""
         state, request, trials = self.state, self.loop.request, None
         if request is not None:
             rows = self.rows()
@@ -72,7 +72,7 @@ class Branch:
                 unseen = self.unseen.pop(ticket, None)
                 paid = (row is None or ticket in self._proposals) and ticket not in self._answered
                 self._answered.add(ticket)
-                # The loop takes a row before its newest for a cached one, but this came early.
+                # The loop assumes that an old row was cached, but this one was evaluated early.
                 if paid and known[place] <= state.newest:
                     state.evaluations += 1
                     if unseen:
@@ -87,7 +87,7 @@ class Branch:
             self.asked.update(self.tickets)
 
     def _ticket(self, key: bytes) -> Hashable:
-        """Without the cache, each time that a branch asks for a point is another evaluation."""
+        """The key of an evaluation. Without the cache, each repeat of a point gets a new key."""
         if self._solver.scheduler.gateway.caching:
             return key
         self._repeats[key] += 1
@@ -99,7 +99,7 @@ class UncopyableState(Exception):
 
 
 def _copy_of(state: State) -> State:
-    """It shares only what never changes in place."""
+    """A deep copy of a state, which shares only the parts that never change in place."""
     state.memory(Descent)
     shared = (state.toolbox, state.space, state.feasibility)
     try:

@@ -11,15 +11,16 @@ class Payer(Protocol):
 
     @property
     def spent(self) -> int:
-        """Its evaluations so far, with the pending ones."""
+        """The number of evaluations so far, including pending ones."""
 
 
 @dataclass(frozen=True)
 class Budget:
-    """It lasts until the `payer` has spent ``end()`` evaluations.
+    """A budget that lasts until the `payer` has spent ``end()`` evaluations.
 
-    Solvers that run side by side hold the same budget, so each divides the time that it lasts,
-    whatever share of the evaluations it gets. Under a time limit, the end moves with the pace.
+    Concurrent solvers hold the same budget. Each therefore divides the budget's duration, whatever
+    fraction of the evaluations it gets. Under a time limit, ``end()`` is estimated from the rate of
+    evaluations so far.
     """
 
     payer: Payer
@@ -27,11 +28,11 @@ class Budget:
 
     @property
     def left(self) -> float:
-        """The evaluations until its end; infinite if it has none."""
+        """The number of evaluations that remain; infinite if there is no limit."""
         return self.end() - self.payer.spent
 
     def part(self, share: float) -> "Budget":
-        """The first so much of what is left."""
+        """A budget for the first fraction `share` of the remaining evaluations."""
         if self.left == math.inf:
             return self
         first = self.payer.spent

@@ -1,4 +1,4 @@
-"""A method from its start to its end, as a loop that can be paused."""
+"""The whole run of one method, as a loop that can be paused."""
 
 from collections.abc import Generator
 from typing import Any
@@ -31,7 +31,7 @@ POPULATION_SLOTS = ("vary", "survive")  # only the operators that read them need
 
 
 def prepare(state: State) -> None:
-    """Set a new state up, and refuse operators that cannot work, before any evaluation."""
+    """Set up a new state, and reject unsuitable operators before any evaluation."""
     toolbox = state.toolbox
     for slot in SLOTS:
         if not callable(getattr(toolbox, slot, None)):
@@ -47,9 +47,9 @@ def prepare(state: State) -> None:
 def evolve(state: State, confirm: Operator | None) -> Generator[Request | None, Trials, Status]:
     """Run a method from its start, or from the end of any generation, and return why it ended.
 
-    It yields requests and is sent their trials. It yields None after the start and after each
-    generation, when the state is all that there is to the run. `confirm` probes the point at which
-    the method converges, unless the method has done so itself.
+    The generator yields requests and is sent their trials. It yields None after the start and after
+    each generation, when the state alone describes the run and can be copied. `confirm` probes the
+    point at which the method converges, unless the method has already done so.
     """
     if not (state.space.n or len(state.population)):
         yield from run_operator(state, only_point)
@@ -78,14 +78,14 @@ def only_point(state: State) -> Array:
 
 
 class Loop:
-    """`evolve` on one state, paused.
+    """The generator `evolve` for one state, with the reason for its current pause.
 
     Attributes
     ----------
     request : Request or None
-        The points that it waits for; None between two generations, and at the end.
+        The points that the loop is waiting for; None between generations and at the end.
     status : Status or None
-        Why it has ended, once it has.
+        Why the loop ended; None while it is running.
     """
 
     def __init__(self, state: State, confirm: Operator | None = None) -> None:
@@ -95,7 +95,7 @@ class Loop:
         self._steps: Generator[Request | None, Any, Status] = evolve(state, confirm)
 
     def resume(self, trials: Trials | None = None) -> None:
-        """Go on to the next pause, with the trials of the `request` if there is one."""
+        """Run to the next pause. `trials` answer the current `request`, if there is one."""
         try:
             self.request = self._steps.send(trials)
         except StopIteration as ended:
@@ -105,14 +105,14 @@ class Loop:
 def run_nested(state: State, inner: State) -> Asking:
     """Within an operator of `state`, run the start or the next generation of another method.
 
-    The `inner` state shares the space of the outer one, and may be kept in its memory. The points
-    go onto the outer mesh, and are credited to the outer operator. It returns why the inner method
-    has ended, or None.
+    The `inner` state shares the space of the outer state, and may be kept in its memory. The points
+    are rounded to the outer mesh and credited to the outer operator. The return value is the reason
+    why the inner method has ended, or None.
     """
     inner.newest, inner.batch_size = state.newest, state.batch_size
     (loop := Loop(inner)).resume()
     while (request := loop.request) is not None:
         state.lineage = [origin.parents for origin in request.origins]
         trials = yield state.snap(request.points)
-        loop.resume(trials.take(slice(None)))  # without their hints, which the outer method follows
+        loop.resume(trials.take(slice(None)))  # drops the hints, which the outer method handles
     return loop.status

@@ -1,4 +1,4 @@
-"""Finding a point to begin from, when the starts fail or lie behind a barrier."""
+"""Finding a usable starting point when the given starts fail or violate a barrier."""
 
 import contextlib
 from collections.abc import Generator
@@ -11,19 +11,20 @@ from fepsa.engine.guide import Guide
 from fepsa.engine.loop import begin, generation, run_operator
 from fepsa.evaluation.gateway import Request
 
-PATIENCE = 100  # rounds of scattered points, after which a run that has no budget gives up
-SCATTERED = 4  # points a round: two near, two anywhere
-DECADES = 1.5  # their distances run this many decades either way from the first step
-WIDENING, MAX_DECADES = 0.05, 9  # and more for each point in vain, since that step is a guess
+PATIENCE = 100  # rounds of random points after which a run without a budget gives up
+SCATTERED = 4  # points per round: half near the origin, half anywhere in the space
+DECADES = 1.5  # the near points lie within this many decades of the initial step size
+WIDENING, MAX_DECADES = 0.05, 9  # this range widens per evaluation, as the step size is a guess
 
 
 def find_usable_start(
     state: State, starts: Trials
 ) -> Generator[Request | None, Trials, Trials | None]:
-    """The starts if one is usable; else descend on the violation, and scatter points, until one is.
+    """Return the starts if one is usable. Otherwise search until a usable point is found.
 
-    The descent is the first phase of Audet and Dennis's two-phase start, run by the method itself.
-    It yields None after each attempt, and returns None if it gives up.
+    The search alternates random sampling with minimizing the violation by the method itself, as in
+    the first phase of Audet and Dennis's two-phase MADS. The generator yields None after each
+    attempt, and returns None if it gives up.
     """
     origin = state.starts[0] if len(state.starts) else np.zeros(state.space.n)
     least, fruitless, barrier, guide = np.inf, 0, state.h_max, Guide.of(state)
@@ -38,7 +39,7 @@ def find_usable_start(
         if shortfall.min(initial=np.inf) < least:
             best = starts[shortfall.argmin()]
             origin, least = best.x, shortfall.min()
-            if not np.isin(_barred(state, starts, barrier), (0, 1)).all():  # yes or no: no slope
+            if not np.isin(_barred(state, starts, barrier), (0, 1)).all():  # binary: no slope
                 starts = yield from _descend(state, starts, barrier)
                 shortfall = _shortfall(state, starts, barrier)
                 origin, least = starts.x[shortfall.argmin()], min(least, shortfall.min())
@@ -51,7 +52,7 @@ def find_usable_start(
 
 
 def follow_guide(state: State) -> Generator[Request | None, Trials, None]:
-    """Descend on the violation, while a point without f is the nearest to feasibility."""
+    """Minimize the violation for as long as the least violating point is one without an f."""
     while (guide := Guide.of(state)).leads(state):
         barrier = min(guide.violation, state.h_max)
         found = yield from _descend(state, guide.hand_over(state), barrier)
@@ -62,7 +63,7 @@ def follow_guide(state: State) -> Generator[Request | None, Trials, None]:
 
 
 def scatter(state: State, origin: Array) -> Array:
-    """Points around the origin at distances of every order, and some from the whole space."""
+    """Random points: half around the origin at log-uniform distances, half in the whole space."""
     n, rng = state.space.n, state.rng
     count = max(state.batch_size, SCATTERED)
     widest = min(DECADES + WIDENING * state.evaluations, MAX_DECADES)
@@ -75,7 +76,7 @@ def scatter(state: State, origin: Array) -> Array:
 def _descend(
     state: State, starts: Trials, barrier: float
 ) -> Generator[Request | None, Trials, Trials]:
-    """Minimise the shortfall as an unconstrained problem; return the trials that came nearest."""
+    """Minimize the violation as an unconstrained problem, and return the best trials found."""
     inner = State(state.toolbox, state.space, state.rng, state.starts, batch_size=state.batch_size)
     inner.objectives = state.objectives
     inner.toolbox.setup(inner)
@@ -88,7 +89,7 @@ def _descend(
         request = next(requests)
         while True:
             if request is None:
-                if not len(state.population):  # later, all this is within one generation
+                if not len(state.population):  # after the start, this is all one outer generation
                     yield None
                 request = next(requests)
                 continue
@@ -120,7 +121,7 @@ def _usable(state: State, trials: Trials, barrier: float) -> Array:
 
 
 def _barred(state: State, trials: Trials, barrier: float) -> Array:
-    """The excess in the constraints that keep a point out, for the points that did not fail."""
+    """The excess in the constraints that make a point unusable, for points that did not fail."""
     excess = state.feasibility.excess(trials.take(~trials.failed).constraints, trials.m)
     return excess if barrier < np.inf else excess[:, state.feasibility.closed]
 

@@ -1,4 +1,4 @@
-"""Telling a gain that matters from one that does not."""
+"""Deciding whether an improvement is large enough to matter."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,10 @@ from fepsa.base.state import State
 from fepsa.base.trials import Trial
 from fepsa.numerics.digits import printed_digits
 
-LEAST_GAIN = 1e-5  # of f: a tenth of what is commonly asked of an answer
-PROBES = 30  # points apart by the first step, within this factor, show how f varies
-EXACT = 1e-12  # of f's usual size: in a smaller sum of squares, rounding begins to show
-NEARER = 0.9  # a violation must fall to this share, or it is merely creeping
+LEAST_GAIN = 1e-5  # relative to the size of f; a tenth of the accuracy that is commonly required
+PROBES = 30  # f's variation is measured at distances within this factor of the initial step size
+EXACT = 1e-12  # relative to the size of f; a smaller sum of squares is dominated by rounding
+NEARER = 0.9  # a violation must fall to this fraction of its value to count as progress
 
 
 @dataclass
@@ -20,12 +20,12 @@ class _Spread:
 
 
 def least_gain(state: State, best: Trial) -> float:
-    """The least fall in f that matters."""
+    """The smallest decrease in f that counts as an improvement."""
     return LEAST_GAIN * size_of_f(state, best)
 
 
 def size_of_f(state: State, best: Trial) -> float:
-    """|f|, but at least 1; or how much f varied at the start, if that is less."""
+    """The scale of f: ``max(1, |f|)``, or the variation of f near the start if that is smaller."""
     spread = state.memory(_Spread, lasting=True, scaled=True)
     if not spread.of_f:
         recent = state.archive.recent()
@@ -38,12 +38,12 @@ def size_of_f(state: State, best: Trial) -> float:
 
 
 def relative_for_fits(state: State, best: Trial, size: float) -> float:
-    """The size of f; but a sum of squares has a true zero, so its gains count in proportion."""
+    """The given size of f, or f itself for a sum of squares, where relative decreases matter."""
     return max(best.f, EXACT * size) if state.residuals else size
 
 
 def gained(state: State, old: Trial, new: Trial, times: float = 1.0) -> bool:
-    """Whether the new point is better by enough of the violation, or `times` the least gain."""
+    """Whether the new point lowers the violation enough, or f by `times` the `least_gain`."""
     if old.violation > 0:
         return new.violation < NEARER * old.violation
     return new.violation == 0 and new.f < old.f - times * least_gain(state, old)
@@ -55,5 +55,5 @@ def is_rounded(state: State) -> bool:
 
 
 def poll_cost(state: State) -> float:
-    """The evaluations in which a search can try each direction once; more, if made in batches."""
+    """The evaluations needed to try each direction once, with an allowance for batches."""
     return (state.space.n + 1) * state.batch_size**0.5

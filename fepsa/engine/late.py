@@ -14,7 +14,7 @@ from fepsa.engine.solver import MethodSolver
 
 
 class Descent:
-    """Kept in a state's memory, it marks the copies of that state until each restarts."""
+    """A token for the current local search, which copies of a state share until they restart."""
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Descent":
         return self
@@ -22,9 +22,9 @@ class Descent:
 
 @dataclass
 class Proposal:
-    """An order for one point, and how things stood when the point was proposed.
+    """An order for one point, with the space, step size and local search that produced it.
 
-    It is `ahead` if its step size is one that the solver had not yet come down to.
+    `ahead` means that the step size was smaller than the solver's own at that time.
     """
 
     order: Order
@@ -35,19 +35,22 @@ class Proposal:
 
     @property
     def row(self) -> int | None:
-        """Its row in the record, once it is back."""
+        """The point's row in the record; None while the point is pending."""
         return None if self.order.missing else self.order.rows[0]
 
     def is_early(self, state: State) -> bool:
-        """Whether its step is still to come. Its small gain would draw the centre into a corner."""
+        """Whether the state has yet to reach this step size.
+
+        Accepting the small improvement of such a point too soon can trap the centre in a corner.
+        """
         return self.ahead and self.step < state.step and self.descent is state.memory(Descent)
 
     def is_outside(self, state: State) -> bool:
-        """Whether it was proposed in another descent than the state's, or between descents."""
+        """Whether the point was proposed outside the state's current local search."""
         return self.descent is not state.memory(Descent) or self.step < state.min_step
 
     def join(self, solver: MethodSolver) -> bool:
-        """Put it before the selection, as of the last generation; say whether it was a success."""
+        """Select the point as part of the last generation. Return whether it was a success."""
         state, points = solver.state, self.order.request.points
         if state.space is not self.space:
             points = state.space.to_scaled(self.order.x)
@@ -64,12 +67,12 @@ class Proposal:
         success = state.toolbox.select(state, trials) is Outcome.IMPROVED
         state.population = state.toolbox.survivors(state, trials)
         state.generation += 1
-        if success:  # the polls that shrank the step were made elsewhere
+        if success:  # the polls that shrank the step size were around the old centre
             state.step = max(state.step, step)
         return success
 
 
 def _is_clear_gain(state: State, trials: Trials) -> bool:
-    """For less than a clear new best, a point from outside the descent would undo a restart."""
+    """Whether a point is clearly the new best, which alone justifies undoing a restart."""
     lead = state.incumbents[0]
     return gained(state, min(lead, state.best or lead, key=lambda trial: trial.rank), trials[0])

@@ -1,4 +1,4 @@
-"""One generation of any method. It asks for evaluations, and never knows which method it runs."""
+"""One generation of any method, as a generator that asks for evaluations."""
 
 import math
 from collections.abc import Generator
@@ -21,8 +21,8 @@ MAX_IDLE = 500  # generations without a new point, after which a method has noth
 def generation(state: State) -> Generator[Request, Trials, Status | None]:
     """Search, poll unless the search succeeded, select and adapt; when done, restart or end.
 
-    A mutation that is `unconditional`, as breeding is, follows a successful search too. It returns
-    why the run has ended, or None if it goes on.
+    A mutation marked `unconditional`, such as breeding, also runs after a successful search. The
+    return value is the reason why the run has ended, or None if the run continues.
     """
     if state.generation >= state.max_generations:
         return Status.GENERATIONS
@@ -49,7 +49,7 @@ def generation(state: State) -> Generator[Request, Trials, Status | None]:
 
 
 def stalled(state: State) -> Status:
-    """End a run that has long had no new point, and leave the likely cause for its message."""
+    """End a run that has stopped producing new points, and record the likely cause."""
     state.stall = f"In {MAX_IDLE} generations, {state.operator} gave none inside the space"
     if state.mesh > state.min_step:
         state.stall += (
@@ -62,7 +62,7 @@ def stalled(state: State) -> Status:
 
 
 def begin(state: State, starts: Trials) -> None:
-    """Make incumbents and a population of the starts."""
+    """Select the first incumbents and the first population from the starts."""
     state.toolbox.select(state, starts)
     if not len(state.first):
         state.first = state.centre.outputs
@@ -72,7 +72,7 @@ def begin(state: State, starts: Trials) -> None:
 def run_operator(
     state: State, operator: Operator, *arguments: Any
 ) -> Generator[Request, Trials, Trials]:
-    """Evaluate all that an operator proposes. Trials that arrive from elsewhere join them."""
+    """Evaluate all points that an operator proposes, and add any trials received from elsewhere."""
     state.operator, state.lineage, state.next_traits = name_of(operator), None, []
     space, asking = state.space, operator(state, *arguments)
     asking = asking if isinstance(asking, GeneratorType) else ask(asking)
@@ -92,7 +92,7 @@ def run_operator(
             if state.lineage and state.lineage[0]:
                 firsts = [origin.parents[0] for origin in origins]
                 state.first_parents.update(zip(trials.ids.tolist(), firsts))
-            if state.next_traits:  # a child that equals a member leaves it its own
+            if state.next_traits:  # a member keeps its own traits if a child equals it
                 state.traits = dict(zip(trials.ids.tolist(), state.next_traits)) | state.traits
             _note(state, trials)
             batches.append(trials)
@@ -105,7 +105,7 @@ def run_operator(
         if type(arrived := state.arrivals.pop(0)) is Hinted:
             Guide.of(state).note(arrived, arrived.hints)
         arrived = state.space.scaled(arrived)
-        arrived = arrived.take(arrived.order()[::-1])  # the archive keeps the last, so the best
+        arrived = arrived.take(arrived.order()[::-1])  # best last: the archive keeps the last
         soften(state, arrived)
         state.archive.add(arrived)
         batches.append(arrived)
@@ -113,7 +113,7 @@ def run_operator(
 
 
 def _origins(state: State, count: int) -> list[Origin]:
-    """Of the points that an operator has just proposed. The starts are generation 0."""
+    """The ancestry of the points that an operator has proposed. The starts are generation 0."""
     begun = len(state.population.data) > 0
     name, generation = state.operator, state.generation + begun
     lineage = state.lineage or [(state.centre.id,) if begun else ()]

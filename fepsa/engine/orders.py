@@ -1,4 +1,4 @@
-"""What passes between a solver and the scheduler: orders for points, charged to an account."""
+"""Orders for points, which solvers give to the scheduler, and the accounts that count them."""
 
 import math
 from array import array
@@ -10,19 +10,19 @@ from fepsa.evaluation.gateway import Request
 
 
 class Account:
-    """The evaluations of one solver. They count for the plans that it is part of, too.
+    """The evaluations of one solver. They are also charged to every plan that contains the solver.
 
     Attributes
     ----------
     spent, pending : int
-        The points that it has submitted, and those of them that are not back.
+        The number of points submitted, and how many of them have no value yet.
     limit : float
-        The scheduler submits none of its points once it has spent so many.
+        The scheduler submits no more of the solver's points once `spent` reaches this number.
     generations : int
     rows : array of int
-        Of the record: all that it has been given, known points too, in the order of their arrival.
+        The rows of the record that the solver has received, cached points included, in order.
     look_ahead : callable or None
-        Lets the solver order a point that it may need later, and says whether it has moved on.
+        Asks the solver to order a point that it may need later. Returns whether it made progress.
     """
 
     def __init__(self, parent: "Account | None" = None) -> None:
@@ -34,7 +34,7 @@ class Account:
 
     @property
     def room(self) -> float:
-        """How many more points it may submit."""
+        """How many more points the solver may submit."""
         room = self.limit - self.spent
         return room if self._parent is None else min(room, self._parent.room)
 
@@ -46,7 +46,7 @@ class Account:
             self._parent.charge(count)
 
     def note(self, rows: Sequence[int], pending: int = 0) -> None:
-        """Take rows, of which so many were `pending`."""
+        """Add rows to the account. `pending` is the number of them that had been pending."""
         self.rows.extend(rows)
         self.pending -= pending
         if self._parent:
@@ -60,18 +60,18 @@ class Account:
 
 
 class Order:
-    """A request on its way, with its points as they are called.
+    """A request that is being evaluated, with its points as the black box receives them.
 
     Attributes
     ----------
     rows : list of int
-        Each point's row in the record; -1 outside the space, and while it has no value.
+        Each point's row in the record; -1 if the point is outside the space or has no value yet.
     missing : int
-        How many points have no value yet.
+        The number of points that have no value yet.
     unsent : list of int
-        The places of those that have not been submitted.
+        The indices of the points that have not been submitted.
     serial, record_size : int
-        The orders before it, and the rows that the record then had.
+        The number of earlier orders, and the size of the record when this order was made.
     """
 
     def __init__(
@@ -93,7 +93,7 @@ class Order:
             self.unsent = self.fill(self.unsent, [known[place] for place in self.unsent])
 
     def fill(self, places: list[int], rows: list[int]) -> list[int]:
-        """Take the rows of points that cost nothing; return the places whose row is -1."""
+        """Set the rows of cached points, and return the indices of the other points."""
         for place, row in zip(places, rows):
             self.rows[place] = row
         self.account.note(known := [row for row in rows if row >= 0])
@@ -101,7 +101,7 @@ class Order:
         return [place for place, row in zip(places, rows) if row < 0]
 
     def complete(self, places: list[int], first: int) -> None:
-        """Take the rows, from `first` on, of points that it has paid for."""
+        """Set the rows of newly evaluated points, which are consecutive from `first`."""
         for row, place in enumerate(places, first):
             self.rows[place] = row
         self.account.note(range(first, first + len(places)), pending=len(places))
@@ -110,8 +110,8 @@ class Order:
 
 T = TypeVar("T")
 Steps = Generator[list[Order] | None, None, T]
-"""Work that evaluates as it goes, and returns a value.
+"""A generator that needs evaluations, and finally returns a value.
 
-It yields the orders that it waits for, and looks at them again whenever it is resumed. It yields
-None where it waits for nothing, and may be paused. To drop it is to stop resuming it.
+It yields the orders that it is waiting for, and checks them again whenever it is resumed. It yields
+None where it waits for nothing and may be paused. To cancel it, simply stop resuming it.
 """

@@ -22,7 +22,7 @@ from fepsa.evaluation.cache import keys_of
 from fepsa.evaluation.gateway import Gateway, Request, Round
 
 Part = tuple[Order, list[int]]
-"""An order, and the places of those of its points that are in one round."""
+"""An order, and the indices of its points that belong to one round."""
 
 
 class Scheduler:
@@ -33,14 +33,14 @@ class Scheduler:
     batch_size : int
         How many points the workers evaluate at once.
     round_size : int or None
-        The most points of a round; None takes all that are waiting.
+        The maximum number of points in a round; None takes all waiting points.
     asynchronous : bool
         Each point is a round of its own, and `batch_size` of them are pending. Otherwise there is
         one round at a time, so the order in which its values arrive cannot change the run.
     on_demand : bool
-        A user sets `batch_size` anew at each call, so every solver must be able to look ahead.
+        The user sets `batch_size` at each ``ask``, so every solver must be able to look ahead.
     suspended : bool
-        Nothing more is submitted while the driver is about to give up.
+        Nothing more is submitted, because the driver may be about to abort the run.
     """
 
     def __init__(self, gateway: Gateway, asynchronous: bool, ends_when_exhausted: bool) -> None:
@@ -81,17 +81,17 @@ class Scheduler:
 
     @property
     def spent(self) -> int:
-        """The evaluations so far, with the pending ones."""
+        """The number of evaluations so far, including pending ones."""
         return self.record.evaluations + sum(len(batch.x) for batch in self._pending)
 
     @property
     def budget(self) -> int:
-        """All the evaluations that there will be; under a time limit, at the pace so far."""
+        """The total number of evaluations; under a time limit, estimated from the rate so far."""
         limits, elapsed = self.gateway.limits, max(time.monotonic() - self._began, 1e-9)
         return math.ceil(min(limits.max_evals, (self.spent + 1) * limits.max_time / elapsed))
 
     def stop(self, status: Status) -> None:
-        """End the run, once the pending points are back."""
+        """End the run once the pending points have been evaluated."""
         self._stopped = status
 
     def order(self, request: Request, account: Account) -> Order:
@@ -142,7 +142,7 @@ class Scheduler:
         self.gateway.absorb_journal()
 
     def hold(self, x: Array, origin: Origin) -> Round:
-        """A pending round of points that no solver has ordered. They will be arrivals."""
+        """Open a round for points that no solver ordered. Solvers receive them as arrivals."""
         batch = Round(x.copy(), keys_of(x), [origin] * len(x), math.inf, [None] * len(x))
         self._pending[batch] = []
         self._keys.update(batch.keys if self.gateway.caching else ())
@@ -153,9 +153,9 @@ class Scheduler:
         return x.tobytes() not in self._keys and self.gateway.find([x.tobytes()]) == [-1]
 
     def withdraw(self, batch: Round, places: list[int], for_good: bool) -> None:
-        """Take points out of a pending round, at no cost.
+        """Remove points from a pending round, without charging for them.
 
-        Their orders get them back to submit again, or `for_good` go on as if they had failed.
+        Their orders submit the points again, or with `for_good` continue as if they had failed.
         """
         owners = [(order, place) for order, own in self._pending[batch] for place in own]
         keys, lost = {batch.keys[p] for p in places}, [owners[p] for p in places if owners]
@@ -197,7 +197,7 @@ class Scheduler:
             ]
 
     def _fill_workers(self, steps: Steps[Status]) -> bool:
-        """Resume the steps and submit their points while there is room; say if the run goes on."""
+        """Resume the steps and submit points while there is room. Return False if the run ends."""
         while True:
             orders = next(steps)
             if self.over:
@@ -215,7 +215,7 @@ class Scheduler:
                 return True
 
     def _submit(self, orders: list[Order], room: float) -> bool:
-        """Make rounds of the waiting points; say whether any order has moved on."""
+        """Put the waiting points into rounds. Return whether any order made progress."""
         parts, moved = [], False
         for order in orders:
             while order.unsent and (count := min(room, order.account.room, len(order.unsent))) > 0:
@@ -232,14 +232,14 @@ class Scheduler:
         return moved
 
     def _look_ahead(self, orders: list[Order]) -> bool:
-        """Ask for a point for an idle worker, first of the solver that has the fewest pending."""
+        """Ask the solvers for a point for an idle worker, the one with the fewest pending first."""
         if not self.asynchronous:
             return False
         accounts = sorted(dict.fromkeys(o.account for o in orders), key=attrgetter("pending"))
         return any(one.look_ahead() for one in accounts if one.look_ahead and one.room > 0)
 
     def _claim(self, order: Order, places: list[int]) -> list[int]:
-        """Those of the places whose points are neither known nor pending. They are charged."""
+        """Charge for the points that are neither known nor pending, and return their indices."""
         if self.gateway.caching:
             keys, unknown, places = order.keys, places, []
             if order.record_size < self.record.size:
@@ -266,10 +266,10 @@ class Scheduler:
         self._unsent.append(batch)
 
     def _replay(self) -> bool:
-        """Fill a round from the journal; say whether the driver has nothing to do for now.
+        """Fill a round from the journal. Return True if the driver has nothing to evaluate yet.
 
-        An asynchronous run is its seed and the order of arrival, so nothing goes to the workers
-        while the journal can say what arrives next.
+        An asynchronous run is determined by its seed and the order in which values arrive. So
+        nothing is sent to the workers while the journal still tells which value arrives next.
         """
         gateway, unsent = self.gateway, self._unsent
         if not (rounds := [*filter(gateway.arrives_next, unsent)] if self.asynchronous else unsent):
@@ -287,7 +287,7 @@ class Scheduler:
         return complete
 
     def _leave_journal(self, keep: list[bytes]) -> bool:
-        """Record the rest of the journal, if any. The orders then get their points back."""
+        """Record the rest of the journal, if any, and return the pending points to their orders."""
         if not self.gateway.absorb_journal(frozenset(keep)):
             return False
         for batch in self._pending:

@@ -1,4 +1,4 @@
-"""A solver: one method on its way, which can be advanced, given points, and dropped."""
+"""A solver: a running method, which can be advanced, given points, and dropped."""
 
 import math
 from collections.abc import Callable
@@ -22,15 +22,15 @@ from fepsa.engine.scheduler import Scheduler
 from fepsa.evaluation.gateway import Request
 from fepsa.problem.statement import Problem
 
-LEAST_STEP = 100  # times the method's least: a first step must leave room to converge
+LEAST_STEP = 100  # times min_step; a smaller initial step size would leave no room to converge
 
 
 @dataclass(frozen=True)
 class Context:
-    """What all the solvers of a run share.
+    """The objects that all solvers of a run share.
 
-    `confirm` probes the point at which a method converges. `report` shows a generation's state to
-    the logbook and the callback, or with None the evaluations that a plan has made itself.
+    `confirm` probes the point at which a method converges. `report` passes the state after a
+    generation to the logbook and the callback; a plan calls it with None after its own evaluations.
     """
 
     problem: Problem
@@ -40,7 +40,7 @@ class Context:
     seeds: np.random.SeedSequence
 
     def new_rng(self) -> np.random.Generator:
-        """The next of the independent streams that the seed gives."""
+        """A new independent random generator, derived from the run's seed."""
         return np.random.default_rng(self.seeds.spawn(1)[0])
 
 
@@ -51,19 +51,19 @@ class Setup:
     Attributes
     ----------
     starts : ndarray, shape (k, n)
-        In the user's units.
+        The starting points, in the user's units.
     persistent : bool
-        Whether it has a budget that is there to be spent.
+        Whether the solver has a budget that it should spend in full.
     among : float
-        It shares the workers with so many solvers, itself included.
+        The number of solvers that share the workers, including this one.
     first : ndarray
-        Outputs by whose size its probes measure gains, if not those of its own start.
+        The outputs that set the scale for the solver's probes; by default those of its own start.
     parent : Account or None
-        That of the plan which started it.
+        The account of the plan that started the solver.
     step : float
-        The longest first step, if it is to stay near its start.
+        An upper limit on the initial step size, to keep the solver near its start.
     budget : Budget, int or None
-        What it may divide if it is a plan: one that it shares, or so many evaluations of its own.
+        What a plan may divide: a shared budget, or a number of evaluations of its own.
     """
 
     context: Context
@@ -82,13 +82,13 @@ class Setup:
         return max(math.ceil(self.context.scheduler.batch_size / self.among), 1)
 
     def new_state(self, toolbox: Toolbox, rng: np.random.Generator) -> State:
-        """A state that is set up. Operators that cannot work are refused."""
+        """Create and set up a state. Raise an error if an operator cannot work in this run."""
         problem, starts = self.context.problem, self.space.to_scaled(self.starts)
         state = State(toolbox, self.space, rng, starts, problem.feasibility, self.width)
         state.persistent, state.objectives = self.persistent, problem.objectives
         state.first = self.first
         if (record := self.context.scheduler.record).squared:
-            # A copy of the state would copy the whole record with a bound method.
+            # Not a bound method, since copying the state would then copy the whole record.
             state.residuals = lambda ids: record.residuals(ids)
         prepare(state)
         if self.step < state.step and self.space.n:
@@ -98,12 +98,12 @@ class Setup:
 
 
 class Solver:
-    """What a method and a plan have in common, so that plans nest.
+    """The common base of running methods and plans, which allows plans to be nested.
 
     Attributes
     ----------
     status : Status or None
-        Why it has ended, once it has.
+        Why the solver ended; None while it can still be advanced.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -111,17 +111,17 @@ class Solver:
         self.scheduler = setup.context.scheduler
         self.record = self.scheduler.record
         self.status: Status | None = None
-        self.guard: Callable[[Steps[Any]], Steps[Any]] | None = None  # sees each `advance`
+        self.guard: Callable[[Steps[Any]], Steps[Any]] | None = None  # wraps each `advance`
         self._steps = self._run()
         self._best, self._ranked = list[int](), 0
 
     def advance(
         self, evaluations: float = math.inf, until: Callable[[], Any] | None = None
     ) -> Steps[Status | None]:
-        """Go on for just so many evaluations, or to its end, and return its status.
+        """Run for a number of evaluations, or to the end, and return the status.
 
-        It also pauses if `until` is true after a request or a generation. That leaves no worker
-        idle, whereas a count waits for its last values.
+        The solver also pauses if ``until()`` is true after a request or a generation. Such a pause
+        leaves no worker idle, whereas a limit on evaluations waits for the last values.
         """
         steps = self._resume(evaluations, until)
         return self.guard(steps) if self.guard else steps
@@ -152,55 +152,55 @@ class Solver:
 
     @property
     def evaluations(self) -> int:
-        """The evaluations that it has paid for."""
+        """The number of evaluations charged to the solver."""
         return self.account.spent
 
     @property
     def best(self) -> Trial | None:
-        """Its best point, in the user's units; None while no evaluation has given values."""
+        """The solver's best point, in the user's units; None until an evaluation has succeeded."""
         rows, self._ranked = self.account.rows[self._ranked :], len(self.account.rows)
         self._best = self.record.best_of([*self._best, *rows])
         return self.record.unscaled(self._best)[0] if self._best else None
 
     @property
     def rank(self) -> Rank:
-        """The violation and f of its best point: the lesser of two ranks is the better."""
+        """The violation and f of the best point. A lower rank is better."""
         return best.rank if (best := self.best) else WORST
 
     @property
     def population(self) -> Trials:
-        """Its members in their order, or a pattern search's incumbents, in the user's units."""
+        """The population, or a pattern search's incumbents, in the user's units."""
         rows = [row for state in self.states for row in state.population.ids.tolist() if row >= 0]
         return self.record.unscaled(list(dict.fromkeys(rows)))
 
     @property
     def states(self) -> list[State]:
-        """Those of its methods that the result speaks of."""
+        """The states from which the result is built."""
         raise NotImplementedError
 
     @property
     def has_converged(self) -> bool:
-        """Whether a local search of it has come to an end."""
+        """Whether at least one of the solver's local searches has ended."""
         raise NotImplementedError
 
     def space_near(self, x: Array) -> Space:
-        """The variables' lengths as it has learnt them, for another solver that begins at x."""
+        """The space with the scales learned so far, for another solver that starts at x."""
         raise NotImplementedError
 
     def optima(self) -> list[Optimum]:
-        """The ends of local searches that it keeps, beside the evidence in its `states`."""
+        """The local optima that the solver stores in addition to the evidence in its `states`."""
         return []
 
     def coverage(self) -> float:
-        """The probability that its `optima` are all the wanted ones; 0 if it cannot tell."""
+        """The probability that `optima` holds all the wanted optima; 0 if unknown."""
         return 0.0
 
     def objection(self, x: Array) -> Unverified | None:
-        """What speaks against a point as the answer, whatever the probes around it have shown."""
+        """A reason not to accept x as the answer even if probes confirm it, or None."""
         return None
 
     def fields(self) -> dict[str, Any]:
-        """What it adds to the result."""
+        """The extra fields that the solver adds to the result."""
         return {}
 
     def _run(self) -> Steps[Status | None]:
@@ -208,7 +208,7 @@ class Solver:
 
 
 class MethodSolver(Solver):
-    """The loop on one state. It waits for all the values of a request before it goes on."""
+    """A solver that runs the loop on one state, and waits for all values of each request."""
 
     def __init__(self, setup: Setup, toolbox: Toolbox) -> None:
         super().__init__(setup)
@@ -222,20 +222,20 @@ class MethodSolver(Solver):
 
     @property
     def states(self) -> list[State]:
-        """Its one state."""
+        """A list of the solver's only state."""
         return [self.state]
 
     @property
     def has_converged(self) -> bool:
-        """Whether it has ended, or restarted."""
+        """Whether the method has ended or restarted."""
         return self.status is not None or self.state.best is not None
 
     def space_near(self, x: Array) -> Space:
-        """The space that it has learnt."""
+        """The space with the scales learned so far."""
         return self._space
 
     def order(self, request: Request) -> Order:
-        """An order for a request. Within a plan no call is cut short: others may need it whole."""
+        """Order a request. Within a plan there is no cutoff, as other solvers need all outputs."""
         if self.setup.parent is not None:
             request = request._replace(cutoff=math.inf)
         return self.scheduler.order(request, self.account)
@@ -266,7 +266,7 @@ class MethodSolver(Solver):
         return loop.status
 
     def _end_generation(self) -> Steps[None]:
-        # After the start, lengths come from fine probes, which noise deceives.
+        # After the start, scales come from short probes, which are unreliable under noise.
         if not (self.state.generation and self.record.noisy):
             self._space = self.state.space
         self.account.count_generation()

@@ -5,7 +5,7 @@ from fepsa.base.trials import Trial
 
 
 def is_flat(state: State, best: Trial) -> bool:
-    """Whether the best point is feasible, and the first and all the newest have its very f."""
+    """Whether the best point is feasible, and the first and all recent points have the same f."""
     if best.violation or state.first[0] != best.f:
         return False
     recent = state.archive.recent()
@@ -13,9 +13,9 @@ def is_flat(state: State, best: Trial) -> bool:
 
 
 def cannot_catch_up(value: float, change: float, target: float, horizon: float) -> bool:
-    """Whether a search that has reached `value` would stay above `target`.
+    """Whether a search that has reached `value` is expected to stay above `target`.
 
-    `change` is how much its values have lately moved, or may still move by its models. The search
-    is granted `horizon` times that much.
+    `change` is the search's recent or predicted decrease. The search is assumed to achieve at most
+    `horizon` times that decrease.
     """
     return bool(value - horizon * change >= target)

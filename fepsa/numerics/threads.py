@@ -1,4 +1,4 @@
-"""Keeping small linear algebra on one thread, where waking many would cost more than the work."""
+"""Limiting BLAS to one thread, since more threads only slow down small matrices."""
 
 import functools
 from collections.abc import Callable
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 def single_threaded(function: Callable[P, T]) -> Callable[P, T]:
-    """Give BLAS one thread during each call, and the user's setting back after it."""
+    """Limit BLAS to one thread during each call, and restore the user's setting afterwards."""
 
     @functools.wraps(function)
     def limited(*args: P.args, **keywords: P.kwargs) -> T:

@@ -1,9 +1,9 @@
-"""Errors for the slips in a plan's search that would else hang the run, or skip a solver."""
+"""Detecting mistakes in a plan's search that would otherwise hang the run or skip a solver."""
 
 from fepsa.engine.orders import Steps, T
 from fepsa.evaluation.history import Record
 
-MAX_FUTILE = 2000  # calls in a row without a new point: more than a stalling method has generations
+MAX_FUTILE = 2000  # consecutive calls without a new point; a stalled method stops itself sooner
 
 
 class Guard:
@@ -15,7 +15,7 @@ class Guard:
         self._futile = self._size = 0
 
     def expect(self, steps: Steps[T]) -> Steps[T]:
-        """The same steps, which `check` then expects to be run."""
+        """Wrap the steps of one call, so that `check` can tell whether they were run."""
         self._futile = self._futile + 1 if self._record.size == self._size else 0
         self._size = self._record.size
         if self._futile > MAX_FUTILE:

@@ -18,7 +18,7 @@ Migration = Callable[[list[list[Individual]]], Any]
 
 
 class Islands(Plan):
-    """A solver for each method, and a migration every `interval` generations of the slowest."""
+    """One solver per method, with a migration every `interval` generations of the slowest."""
 
     def __init__(
         self, setup: Setup, goal: Goal, *methods: Method, interval: int, migrate: Migration
@@ -28,12 +28,12 @@ class Islands(Plan):
         given, count = setup.starts, len(methods)
         spare = setup.context.problem.sample(count, self.rng)
         starts = [given[k::count] if k < len(given) else spare[k : k + 1] for k in range(count)]
-        # Known points go to the first island alone, or all would begin alike.
+        # Only the first island gets the known points, so that the islands start differently.
         others = (self.spawn(method, starts=own) for method, own in zip(methods[1:], starts[1:]))
         self._immigrants = dict.fromkeys((self.start(methods[0], starts[0]), *others), 0)
 
     def search(self) -> Steps[Status | None]:
-        """It ends when every island has, for the reason that the best one gives."""
+        """Run until every island has ended, and return the status of the best island."""
         due = self._interval
         for orders in self.together(island.advance() for island in self.parts):
             yield orders
@@ -57,7 +57,7 @@ class Islands(Plan):
         entry = point_at(self.record, row)
         entry.update(
             population=_members(island)[0],
-            nit=max(island.account.generations - 1, 0),  # the start is no generation
+            nit=max(island.account.generations - 1, 0),  # the start does not count
             status=self.scheduler.status if island.status is None else island.status,
             immigrants=self._immigrants[island],
         )
@@ -75,7 +75,7 @@ class Islands(Plan):
                 raise ValueError(
                     "migrate may move individuals between islands, but not change them"
                 )
-            # A known point that was never checked has no row, and must not come to lead an island.
+            # An unverified known point has no row, and must not become an island's incumbent.
             new = sorted(row for row in {rows[tuple(one)] for one in deme} - set(own) if row >= 0)
             if new and island.status is None:
                 island.receive(self.record.unscaled(new))
@@ -83,7 +83,7 @@ class Islands(Plan):
 
 
 def _members(island: Solver) -> tuple[list[Individual], list[int]]:
-    """Its population as DEAP's individuals, and their rows."""
+    """An island's population as DEAP individuals, and their rows in the record."""
     states = island.states
     individuals = [one for state in states for one in state.individuals(state.population)]
     return individuals, [int(row) for state in states for row in state.population.ids]

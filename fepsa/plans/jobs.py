@@ -7,7 +7,7 @@ from fepsa.base.status import Status
 from fepsa.engine.orders import Order, Steps, T
 from fepsa.engine.solver import Solver
 
-MAX_IDLE = 100  # jobs in a row without anything new, after which the space is used up
+MAX_IDLE = 100  # consecutive jobs without progress, after which the space counts as exhausted
 
 
 def together(jobs: Iterable[Steps[Any]]) -> Steps[None]:
@@ -21,7 +21,7 @@ def together(jobs: Iterable[Steps[Any]]) -> Steps[None]:
 
 
 def alongside(job: Steps[T], other: Steps[Any], width: int) -> Steps[T]:
-    """Run a job to its end, and another while the first leaves some of so many workers idle."""
+    """Run `job` to its end, and run `other` whenever `job` leaves some of `width` workers idle."""
     while True:
         try:
             orders = next(job)
@@ -47,10 +47,10 @@ def tracked(job: Steps[T]) -> Steps[tuple[T, list[int]]]:
 def side_by_side(
     plan: Solver, jobs: Iterator[Steps[Any] | None], progress: Callable[[], int]
 ) -> Steps[Status]:
-    """Run as many jobs at once as keep the workers busy, while a count of `progress` rises.
+    """Run enough jobs at once to keep the workers busy, for as long as ``progress()`` rises.
 
-    The oldest is served first, so that a budget ends few of them halfway. None among the jobs
-    means that there is no other for now.
+    The oldest job is served first, so that few jobs are unfinished when the budget ends. `jobs`
+    yields None when no new job is available yet.
     """
     running: list[Steps[Any]] = []
     idle = most = 0
@@ -72,7 +72,7 @@ def side_by_side(
 
 
 def _resume(jobs: list[Steps[Any]]) -> tuple[list[Steps[Any]], list[Order]]:
-    """Let each job go on as far as it can; give those that have not ended, and their orders."""
+    """Run each job until it has to wait. Return the unfinished jobs and their orders."""
     running, orders = [], []
     for job in jobs:
         if (waiting := next((own for own in job if own is not None), None)) is not None:

@@ -18,7 +18,7 @@ from fepsa.problem.statement import Problem
 
 @dataclass(frozen=True, eq=False)
 class Composite:
-    """A plan with its methods and options: like a toolbox, a ``method=`` that never changes."""
+    """A plan with its methods and options. Like a toolbox, it can be passed as ``method=``."""
 
     plan: Any  # a subclass of `Plan`
     methods: tuple[Any, ...]
@@ -26,7 +26,7 @@ class Composite:
 
     @property
     def name(self) -> str:
-        """Such as "Chain(de, mads-pb)"."""
+        """A name such as "Chain(de, mads-pb)"."""
         parts = (part if isinstance(part, str) else method_name(part) for part in self.methods)
         return f"{self.plan.__name__}({', '.join(parts)})"
 
@@ -45,7 +45,7 @@ def toolboxes_of(method: Method) -> list[Toolbox]:
 
 
 def map_toolboxes(change: Callable[[Any], Method], method: Any) -> Method:
-    """The method with each of its toolboxes changed."""
+    """The method with `change` applied to each of its toolboxes."""
     if not isinstance(method, Composite):
         return change(method)
     parts = tuple(map_toolboxes(change, part) for part in method.methods)
@@ -53,7 +53,7 @@ def map_toolboxes(change: Callable[[Any], Method], method: Any) -> Method:
 
 
 def numbered(method: Method) -> Method:
-    """The method with "#1", "#2" and so on after names that several of its toolboxes have."""
+    """The method with "#1", "#2" and so on appended to toolbox names that occur more than once."""
     counts, seen = Counter(map(method_name, toolboxes_of(method))), Counter[str]()
 
     def renamed(toolbox: Toolbox) -> Toolbox:
@@ -66,7 +66,7 @@ def numbered(method: Method) -> Method:
 
 
 def check_plans(method: Method, problem: Problem) -> None:
-    """Let each plan in a method refuse the problem, since a nested one may begin late."""
+    """Check every plan in a method against the problem now, since a nested plan may start late."""
     if isinstance(method, Composite):
         method.plan.check(problem, *method.methods, **method.options)
         for part in method.methods:

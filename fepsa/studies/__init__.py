@@ -1,1 +1,1 @@
-"""Several runs together: multi-start, islands, comparisons, and their plots."""
+"""Comparisons of methods, with their statistics, tables and plots."""

@@ -1,4 +1,4 @@
-"""The judging of a noisy run by its answer, since its lowest draw has a selection bias."""
+"""Scoring a noisy run by its final answer, since its lowest observed value is biased."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from fepsa.studies.run import undominated
 
 
 def best_on_average(history: History, judge: Feasibility, among: list[Array]) -> Array:
-    """The points with the best means of their draws, if possible `among` some others."""
+    """The points with the best mean outputs, chosen from `among` if any of those is usable."""
     usable = history.violation < math.inf
     named = {point.tobytes() for point in among}
     chosen = usable & [point.tobytes() in named for point in history.x]
@@ -34,10 +34,10 @@ def best_on_average(history: History, judge: Feasibility, among: list[Array]) ->
 def assess(
     draw: Callable[[], Reading], draws: int, judge: Feasibility
 ) -> tuple[Array, float, float]:
-    """The objectives at a point, its violation, and how far the first objective may be too low.
+    """Return the objectives at a point, its violation, and a confidence margin for the first.
 
-    A single draw is taken as exact. Of several, the point is feasible only if they show it, by the
-    rule of a noisy run's own result. The violation is infinite if most draws fail.
+    A single draw is taken as exact. With several draws, the point must pass the same test of
+    feasibility as a noisy run's result. The violation is infinite unless most draws succeed.
     """
     readings = [reading for reading in (draw() for _ in range(draws)) if not reading.failed]
     if 2 * len(readings) <= draws:

@@ -1,4 +1,4 @@
-"""How the methods of a comparison searched, whatever they found."""
+"""Measures of how the methods of a comparison searched, independent of what they found."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,14 +11,14 @@ from fepsa.studies.table import Shown, Table
 
 COLUMNS = ["diversity", "step length", "infeasible %", "successful %", "exploring %"]
 WINDOW = 20  # consecutive points whose spread is the diversity, with or without a population
-NEAR = 0.01  # of the diagonal: a point so near an earlier one refines, and any other explores
-SAMPLE = 200  # points of a run whose nearest earlier one is sought, or the cost would be quadratic
+NEAR = 0.01  # of the diagonal; a point further than this from all earlier ones is exploring
+SAMPLE = 200  # points per run that are tested for exploring; testing all would take quadratic time
 NOTES = (
-    "Each figure is a mean of runs. Distances are shares of the diagonal of the problem's bounds. "
-    f"Diversity is the mean spread of {WINDOW} consecutive points. The step length is the mean "
-    "distance of a point from its main parent, or without one from the best earlier point, and a "
-    "successful point beats that one. A point explores if no earlier one is within "
-    f"{NEAR} of it, and else it refines.",
+    "Each value is a mean over runs. Distances are fractions of the diagonal of the bounds. "
+    f"Diversity is the spread of {WINDOW} consecutive points. Step length is the distance from a "
+    "point to its main parent, and a point is successful if it is better than that parent. A "
+    "point without a parent is compared with the best earlier point. A point is exploring if no "
+    f"earlier point lies within {NEAR} of it.",
 )
 
 

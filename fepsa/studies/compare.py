@@ -1,4 +1,4 @@
-"""`compare`: methods by problems by seeds."""
+"""`compare`: running several methods on several problems with several seeds."""
 
 import contextlib
 import itertools
@@ -33,19 +33,19 @@ from fepsa.studies.labels import by_label
 from fepsa.studies.run import Run
 from fepsa.studies.run_set import read_tolerances, target_for
 from fepsa.studies.study_file import Rules, StudyFile, identity_of
-from fepsa.studies.task import Task, play
+from fepsa.studies.task import Task, run_task
 from fepsa.version import __version__
 
 MAX_RUNS = 1_000_000  # all are held in memory, and at ten a second they take over a day
 
 Key = tuple[str, str, int]
-Entrant: TypeAlias = MethodLike | Callable[[Task], Any]
+Competitor: TypeAlias = MethodLike | Callable[[Task], Any]
 ProblemLike: TypeAlias = str | Problem | Callable[..., Any]
 Function: TypeAlias = Callable[..., Any]
 
 
 def compare(
-    methods: Entrant | Iterable[Entrant] | Mapping[str, Entrant],
+    methods: Competitor | Iterable[Competitor] | Mapping[str, Competitor],
     problems: ProblemLike | Iterable[Any] | Mapping[str, Any],
     *,
     seeds: int | Iterable[int] = 5,
@@ -66,47 +66,71 @@ def compare(
     journal: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Run each method on each problem with each seed. A run that crashes is recorded as such.
+    """Run each method on each problem with each seed.
+
+    Every evaluation is counted and scored by the same rules for all methods. A run that crashes is
+    recorded as crashed, and the study continues.
 
     Parameters
     ----------
     methods : list, or dict by label
-        Names, toolboxes, plans, or outside solvers as callables that take a `Task`.
+        Names, toolboxes, plans, or outside solvers, which are functions of a `Task`.
     problems : list, or dict by label
-        Names in `fepsa.benchmarks`, `Problem` objects, those that `as_problem` takes, or functions
-        that make one for each run. With several objectives, a run's f is the share of the best
-        known hypervolume that its front lacks.
+        Names from `fepsa.benchmarks`, `Problem` objects, problems that `as_problem` accepts, or
+        functions that create a problem for each run.
     seeds : int or sequence of int
-        The seeds, or how many.
+        The number of seeds, or the seeds themselves.
     max_evals, evals_per_dimension : int, optional
-        Each run's budget, outright or as a multiple of n + 1. By default 200 (n + 1).
+        The budget of each run, as a count or as a multiple of n + 1. The default is 200 (n + 1).
     tolerance, atol : float, optional
-        A run succeeds at a feasible f within ``tolerance * max(1, abs(best))`` or within `atol` of
-        best: the problem's own, or else the lowest that any run found. If neither is given,
-        `tolerance` is 1e-4.
+        A run succeeds at a feasible f within ``max(atol, tolerance * max(1, abs(best)))`` of
+        `best`. If the problem states no `best`, the lowest f of any run is used. If neither
+        tolerance is given, `tolerance` is 1e-4.
     feasibility_tol, equality_tol : float, optional
-        What counts as feasible, if not the problems' own tolerances. Each method is told.
+        Override the problems' tolerances of feasibility, for both the methods and the scoring.
     stop_at_target : bool
-        End a run at its success, on problems that state their best.
+        End each run as soon as it succeeds, on problems that state their `best`.
     restart : bool
-        Start any method that stops anew from a random point, until the budget ends.
+        Restart any method that stops from a random point, until the budget is spent.
     noise : bool
-        The outputs are random. Each call is a fresh draw, and a run is judged by its answer alone.
+        The outputs are random. Repeated points are then evaluated and charged again, and a run is
+        scored only at its final answer.
     noise_free : callable, or dict by the problems' labels
-        The function without its noise, which judges the answers. It implies `noise`.
+        The function without noise, which is used to score the answers. It implies `noise`.
     draws : int
-        Without such a function, so many fresh draws judge an answer. They are not charged.
+        Without `noise_free`, the number of fresh, uncharged evaluations that score an answer. They
+        must show feasibility and success with 95 % confidence, so the tolerance should be well
+        above their standard error.
     keep_history : bool
-        Keep every evaluation as `Run.history`, for `Comparison.behaviour` and the figures.
+        Keep every evaluation in `Run.history`, for `Comparison.behaviour` and some figures.
     workers : int, optional
-        Processes to run in; -1 is one for each core.
+        The number of processes; -1 means one per core.
     timeout : float, optional
-        Seconds after which a run is ended and recorded as crashed.
+        Seconds after which a run is ended and recorded as crashed. Such a run loses its results, as
+        does a run whose worker dies.
     journal : path, optional
-        Append each finished run to this file, and skip those that it holds under the same labels.
-        Crashed runs are tried again. A problem that has changed under its label is refused.
+        Append each finished run to this file, and skip the runs that it already holds under the
+        same labels. Crashed runs are repeated, as are runs without a history if `keep_history` is
+        set. A problem whose statement has changed under the same label is refused.
     progress : bool, optional
         As for `minimize`.
+
+    Returns
+    -------
+    Comparison
+
+    Notes
+    -----
+    With several objectives, a run's f is the fraction of the best known hypervolume that its front
+    lacks. The best known front is the problem's `best`, or else the front of all runs together,
+    which can change when a method is added. The objectives are scaled so that this front spans the
+    unit box, and the reference point is 1.1 in each objective.
+
+    Examples
+    --------
+    >>> study = fepsa.compare(["mads-pb", "de"], "gps-example-1", seeds=2, max_evals=20)
+    >>> [(row["method"], row["feasible %"]) for row in study.table()]
+    [('mads-pb', 100.0), ('de', 100.0)]
     """
     solvers, makers = by_label("method", methods), by_label("problem", problems)
     fronts = _check(solvers, makers)
@@ -115,7 +139,7 @@ def compare(
     exact = _noise_free(noise_free, makers)
     noise, (tolerance, atol) = bool(noise or exact), read_tolerances(tolerance, atol)
     if noise and stop_at_target:
-        raise ValueError("stop_at_target cannot go with noise: a draw may meet a target by chance")
+        raise ValueError("stop_at_target cannot be used with noise: f may meet it by chance")
     rules = Rules(
         None if max_evals is None else whole("max_evals", max_evals),
         whole("evals_per_dimension", 200 if evals_per_dimension is None else evals_per_dimension),
@@ -171,18 +195,18 @@ class _Study:
     noise_free: dict[str, Function]
     rules: Rules
     keep_history: bool
-    stored: bool  # in a study file
+    stored: bool  # whether the study has a file
 
     def draws(self, problem: str) -> int:
         return 1 if problem in self.noise_free else self.rules.draws
 
     def can_use(self, stored: Run) -> bool:
-        """Whether a run in the study file need not be made again."""
+        """Whether a run from the study file can be reused."""
         complete = stored.history is not None or not self.keep_history
         return complete and not stored.error and stored.draws == self.draws(stored.problem)
 
     def identify(self, name: str) -> Header | None:
-        """The identity of a problem; None if it cannot be made, which its runs will report."""
+        """The identity of a problem; None if creating it fails, which its runs will report."""
         try:
             problem = self._make(name)
         except Exception:
@@ -217,7 +241,7 @@ class _Study:
             own.h_tol if rules.equality_tol is None else rules.equality_tol,
         )
         task = Task(problem, run, judge, enough, self.keep_history)
-        play(self.solvers[method], task, rules.restart, self.noise_free.get(name))
+        run_task(self.solvers[method], task, rules.restart, self.noise_free.get(name))
         end_run(problem, last=callable(self.makers[name]))
         return run
 
@@ -245,7 +269,7 @@ def _noise_free(given: Any, makers: dict[str, Any]) -> dict[str, Function]:
 
 
 def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> bool:
-    """Refuse what cannot run, and say whether a problem is known to have several objectives."""
+    """Reject invalid methods and problems. Return whether any problem has several objectives."""
     kinds = set()
     for maker in makers.values():
         problem = benchmarks.get(maker) if isinstance(maker, str) else maker
@@ -266,7 +290,7 @@ def _check(solvers: dict[str, Any], makers: dict[str, Any]) -> bool:
 
 
 def _checked(method: Any, kinds: set[bool]) -> Toolbox:
-    """A method's toolbox for each kind of problem; for its own, if no problem is made yet."""
+    """Check a method by building its toolbox for each kind of problem: one objective or several."""
     named = isinstance(method, str) and strategies.plain(method) in strategies.FRONT_METHODS
     own = named or bool(getattr(method, "several_objectives", False))
     return [strategies.toolbox_for(method, None, several) for several in kinds or [own]].pop()

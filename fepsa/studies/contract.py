@@ -1,4 +1,4 @@
-"""Checking a user's operator against the pipeline's contract."""
+"""`check_operator`: testing a user's operator against the rules that all operators follow."""
 
 import copy
 import random
@@ -40,10 +40,11 @@ def check_operator(
     problem: Problem | None = None,
     max_evals: int = 300,
 ) -> list[str]:
-    """Watch an operator in two short runs, and list the rules of the pipeline that it breaks.
+    """Test an operator in two short runs, and list the rules that it breaks.
 
-    Its points must be finite and on the mesh; it must leave its parents, the population and the
-    incumbents unchanged; it must return what its slot expects; and it must repeat by seed.
+    An operator's points must be finite and on the mesh. The operator must return what its slot
+    expects, must leave its parents, the population and the incumbents unchanged, and must give the
+    same results for the same seed.
 
     Parameters
     ----------
@@ -52,16 +53,24 @@ def check_operator(
         "search", "mutate", "pattern", "parents", "select", "survivors", "adapt", "vary" or
         "survive".
     method : str or Toolbox
-        Supplies the other operators. If it has no such slot, a plain population does. With a
-        method for fronts, or a problem of several objectives, the runs are those of `pareto`.
+        The method that supplies the other operators. If it lacks the slot, a simple population
+        method is used. With a method for fronts or several objectives, the runs use `pareto`.
     problem : Problem, optional
-        By default a small constrained one.
+        By default a small constrained problem.
     max_evals : int
+        The budget of each run.
 
     Returns
     -------
     list of str
-        A sentence for each broken rule; empty if there is none.
+        One message for each broken rule; empty if the operator passes.
+
+    Examples
+    --------
+    >>> def careless(state, parents):
+    ...     return parents.x + np.random.normal(size=parents.x.shape)
+    >>> fepsa.check_operator(careless, "vary", max_evals=40)[0]
+    'It draws from the global random state; use state.rng.'
     """
     choose("slot", slot, RETURNS)
     several = problem.objectives > 1 if problem else _is_for_fronts(method)
@@ -70,7 +79,7 @@ def check_operator(
     spy, toolbox = _Spy(operator, slot), copy.copy(toolbox_for(method, several=several))
     if not hasattr(toolbox, slot):
         toolbox = nsga2() if several else evolution(size=20, vary=differential_variation)
-    # Under the operator's own attributes, so that its checks and its test of success still count.
+    # The wrapper copies the operator's attributes, so its checks and test of success still apply.
     watched = partial(_named_like(operator, spy), **getattr(operator, "keywords", {}))
     toolbox.register(slot, watched)
     histories = []

@@ -12,9 +12,9 @@ CHECKPOINTS = 50  # for each run, since a hypervolume in many objectives takes l
 
 
 class Indicators:
-    """Measures fronts against the best known one, which is scaled to the unit box.
+    """Measures fronts against the best known front, which is scaled to the unit box.
 
-    That `front` is the one that the problem states, or else the front of all the runs together.
+    The best known `front` is the one that the problem states, or else that of all runs together.
     """
 
     def __init__(self, runs: list[Run]) -> None:
@@ -39,7 +39,7 @@ class Indicators:
         return float(moocore.igd_plus(self._scaled(front), ref=self._scaled(self.front)))
 
     def gains(self, run: Run) -> list[tuple[int, float]]:
-        """Counts of evaluations, each with the share of the best hypervolume that was lacking."""
+        """Pairs of an evaluation count and the fraction of the best hypervolume still lacking."""
         if not run.archive:
             return []
         archive, gains = np.array(run.archive), {}

@@ -13,18 +13,18 @@ VERSION = "0.4.2"  # of ioh, whose layout this is
 
 
 def need_empty(folder: Path) -> None:
-    """Refuse a folder that holds anything, since the readers would take it all for one study."""
+    """Refuse a folder that is not empty, since IOHanalyzer reads a whole folder as one study."""
     if folder.exists() and any(folder.iterdir()):
         raise FileExistsError(f"{folder} is not empty; give this study a new folder")
 
 
 def write_folder(folder: Path, runs: list[Run], best: dict[str, float]) -> None:
-    """A subfolder for each method, with two files for each problem. Labels never name a file."""
+    """Write a subfolder per method, with two files per problem. Labels never become file names."""
     need_empty(folder)
     for place, method in enumerate(dict.fromkeys(run.method for run in runs), 1):
         for number, problem in enumerate(best, 1):
             if own := [run for run in runs if (run.method, run.problem) == (method, problem)]:
-                n = max(run.n for run in runs if run.problem == problem)  # a lost run has none
+                n = max(run.n for run in runs if run.problem == problem)  # a lost run has n = 0
                 _write(folder / f"method_{place}", own, number, n, best[problem])
 
 
@@ -33,7 +33,7 @@ def _write(folder: Path, runs: list[Run], number: int, n: int, best: float) -> N
     lines, summaries = [], []
     for run in runs:
         errors = {count: max(f + run.margin - best, 0.0) for count, f in run.gains}
-        errors, end = {1: math.inf} | errors, max(run.nfev, 1)  # the readers part the runs at 1
+        errors, end = {1: math.inf} | errors, max(run.nfev, 1)  # count 1 marks a new run
         last = max(errors)
         lines += [HEADER, *(f"{k} {y!r}" for k, y in (errors | {end: errors[last]}).items())]
         found = {"evals": last, "y": min(errors[last], sys.float_info.max), "x": []}

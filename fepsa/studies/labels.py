@@ -13,7 +13,7 @@ from fepsa.problem.statement import Problem
 
 
 def by_label(kind: str, entries: Any) -> dict[str, Any]:
-    """One entry, a list or a dict, by distinct labels. `kind` is "method" or "problem"."""
+    """One entry, a list or a dict, as a dict by distinct labels. `kind` is used in messages."""
     single = isinstance(entries, str | Problem | Toolbox | Composite)
     if single or callable(entries) or reader_of(entries):
         entries = [entries]
@@ -35,7 +35,7 @@ def _own_label(entry: Any) -> str:
     if isinstance(entry, str):
         return entry
     if name := getattr(entry, "name", ""):
-        # A toolbox bears its strategy's name however it was changed, so that name would mislead.
+        # A modified toolbox keeps its strategy's name, which would be a misleading label.
         inherited = name in (*strategies.METHODS, *strategies.FRONT_METHODS, "evolution")
         return "" if isinstance(entry, Toolbox) and inherited else name
     return name_of(entry) if callable(entry) and name_of(entry) != "<lambda>" else ""

@@ -18,7 +18,7 @@ ESCAPES |= {char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅
 
 
 def text(words: str) -> str:
-    """The words as they are, with nothing read as a command or joined into a dash."""
+    """Escape text, so that LaTeX reads no commands in it and joins no hyphens into dashes."""
     return re.sub("-(?=-)", "-{}", "".join(ESCAPES.get(char, char) for char in words))
 
 

@@ -1,4 +1,4 @@
-"""What a run's ancestry tells: the work of each operator, and the course of the generations."""
+"""Tables of a run's ancestry, by operator and by generation."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,14 +15,29 @@ from fepsa.studies.table import Shown, Table
 
 
 def by_operator(results: Result | Sequence[Result]) -> Table:
-    """A row for each operator of a run, or of several runs together.
+    """Tabulate what each operator contributed to a run, or to several runs together.
 
-    The columns are its ``evaluations``; the per cent of them that were ``feasible``, and that
-    ``beat`` their main parent, by violation and then by f; the ``new bests`` among them, in that
-    order too; its ``gain``, the sum of the falls in the best feasible f; and how many ``ancestors``
-    of the answer it made, along the line of main parents.
+    Points are compared by violation and then by f, or by dominance for a `Front`.
 
-    Of a `Front`, to beat is to dominate, and the last column counts the points ``on front``.
+    Parameters
+    ----------
+    results : Result or list of Result
+
+    Returns
+    -------
+    Table
+        A row per operator. ``evaluations`` counts its points. ``feasible %`` and ``beat parent %``
+        are the percentages that were feasible and that were better than their main parent. ``new
+        bests`` counts the points that were the best so far, and ``gain`` sums their decreases in
+        the best feasible f, so early points dominate it. ``ancestors`` counts the operator's points
+        on the answer's line of main parents. For a `Front`, ``on front`` replaces the last three
+        columns.
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 1], method="gps-filter", max_evals=20)
+    >>> sum(row["evaluations"] for row in fepsa.by_operator(result))
+    20
     """
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     runs = listed(results)
@@ -52,16 +67,31 @@ def by_operator(results: Result | Sequence[Result]) -> Table:
 
 
 def by_generation(result: Result) -> Table:
-    """A row for each generation, on the points that it evaluated.
+    """Tabulate the progress of a run by generation.
 
-    The columns are the ``evaluations`` and the ``best f`` at its end; the per cent of its points
-    that were ``feasible``; their ``diversity``, the root mean square distance from their mean; and
-    the ``step size``, their median distance from their main parents. Distances are shares of the
-    diagonal of the bounds; a variable without them is measured by the range that the run explored.
-    A `Front` has no best f.
+    Each row describes the points that the generation evaluated, not its survivors. Distances are
+    fractions of the diagonal of the bounds. An unbounded variable uses the range that the run
+    explored.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    Table
+        A row per generation, with the ``evaluations`` and the ``best f`` at its end (a `Front` has
+        no best f). ``diversity`` is the root mean square distance of the points from their mean,
+        and ``step size`` is their median distance from their main parents.
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 1], method="gps-filter", max_evals=20)
+    >>> fepsa.by_generation(result).columns
+    ['generation', 'evaluations', 'best f', 'feasible %', 'diversity', 'step size']
     """
     (history,) = histories([result])
-    columns = course(history, widths([history]))
+    columns = generation_columns(history, widths([history]))
     rows = zip(*(column.tolist() for column in columns.values()))
     return Table(list(columns), [[*row[:-3], *map(Shown, row[-3:])] for row in rows])
 
@@ -80,24 +110,24 @@ def listed(results: Any) -> list[Result]:
 
 
 def histories(results: Any) -> list[History]:
-    """Of one result, or of a list of them."""
+    """The histories of one result, or of a list of results."""
     return [result.history for result in listed(results)]
 
 
 def need_one_objective(history: History, view: str) -> None:
-    """Refuse a front to a view that follows the best f."""
+    """Raise an error if a plot that needs one objective is given a run with several."""
     if history.f.ndim > 1:
         raise TypeError(f"{view} needs one objective; a front is drawn by fepsa.plots.front")
 
 
 def labelled(runs: Any) -> dict[str, list[History]]:
-    """The histories in a dict of results, or of lists of them; or else those under no label."""
+    """The histories by label. A result or a list that is not in a dict gets the label ""."""
     is_dict = isinstance(runs, Mapping) and not isinstance(runs, Result) and len(runs) > 0
     return {str(k): histories(own) for k, own in (runs if is_dict else {"": runs}).items()}
 
 
 def widths(runs: Sequence[History]) -> Array:
-    """Each variable's range: between its bounds, or without them over all the runs' points."""
+    """Each variable's range: its bounds, or if it has none, the extent of all the runs' points."""
     if len({history.x.shape[1] for history in runs}) > 1:
         raise ValueError("the runs must be of one problem, but their numbers of variables differ")
     points = np.vstack([history.x for history in runs])
@@ -117,7 +147,7 @@ def scaled(history: History, width: Array) -> Array:
 
 
 def ranks(history: History) -> Array:
-    """Each point's place by violation, and then by f."""
+    """Each point's rank, by violation and then by f."""
     pairs = np.column_stack((history.violation, np.where(history.failed, np.inf, history.f)))
     return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
 
@@ -130,7 +160,7 @@ def beats(history: History, others: Array) -> Array:
     return (others >= 0) & ((dominates & level) | (violation < violation[others]))
 
 
-def course(history: History, width: Array) -> dict[str, Array]:
+def generation_columns(history: History, width: Array) -> dict[str, Array]:
     """The columns of `by_generation`, with distances in these widths."""
     if (history.generation < 0).all() and len(history):
         raise ValueError("this run was stored without its generations; run it again")
@@ -156,7 +186,7 @@ def course(history: History, width: Array) -> dict[str, Array]:
 
 
 def _counts(history: History) -> dict[str, Array]:
-    """What each point adds to its operator's account, however good it is."""
+    """Each point's contribution to the columns of `by_operator` that fronts also have."""
     return {
         "evaluations": np.ones(len(history), dtype=int),
         "feasible": history.violation == 0,

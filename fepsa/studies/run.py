@@ -13,37 +13,44 @@ from fepsa.evaluation.history import History
 
 @dataclass
 class Run:
-    """What one method did on one problem with one seed.
+    """The record of one method on one problem with one seed, in `Comparison.runs`.
 
     Attributes
     ----------
     best : float or None
         The problem's best known f, if it states one.
     gains : list of (int, float)
-        The count of evaluations at each new best feasible point, and its f. Under noise there is
-        only the run's answer, at its last evaluation. With several objectives, a `Comparison`
-        puts here the share of the best known hypervolume that the run still lacked.
+        The evaluation count and f of each new best feasible point. Under noise the only entry is
+        the run's answer, at its last evaluation. With several objectives, f is the fraction of the
+        best known hypervolume that the run still lacked.
     maxcv : float
-        The least violation of any point, or under noise of the answer; 0 if it was feasible.
+        The least violation of any point, or under noise that of the answer; 0 if feasible.
     error : str
         Why the run crashed; empty if it did not.
     outside : int
-        How many of the `nfev` points lay beyond the bounds.
+        How many of the `nfev` points were outside the bounds.
     draws : int
-        Under noise, the calls that judged its answer: 1 of a noise-free function, or else more.
+        Under noise, the number of calls that scored the answer; 1 with a noise-free function.
     margin : float
-        Where `fun` is a mean of fresh draws, by how much the true f may exceed it at 95 %.
+        If `fun` is a mean of draws, the true f is below ``fun + margin`` with 95 % confidence.
     archive : list of list, or None
-        With several objectives, each feasible point that no earlier one dominated: its count of
-        evaluations, and then its objectives.
+        With several objectives, the evaluation count and the objectives of each feasible point that
+        no earlier point dominated.
     best_front : list of list, or None
         The problem's best known front, if it states one.
     history : History or None
-        With ``keep_history=True``, every evaluation. For all methods alike, ``violation`` is the
-        most by which a constraint or a bound is broken. The points of an outside solver have the
-        operator ``"solver"``, and -1 for their parents and generation.
+        With ``keep_history=True``, every evaluation. For all methods, ``violation`` is the largest
+        violation of a constraint or a bound. The points of an outside solver have the operator
+        ``"solver"``, and -1 for their parents and generation.
     identity : dict or None
-        In a study with a file, what tells its problem from another of the same label.
+        A journal's header for the problem, which lets a study file detect a changed problem. The
+        file stores it only with the problem's first run that did not crash.
+
+    Examples
+    --------
+    >>> (run,) = fepsa.compare("gps-filter", "gps-example-1", seeds=1, max_evals=10).runs
+    >>> run.method, run.nfev, run.gains[0]
+    ('gps-filter', 10, (1, ...0.0))
     """
 
     method: str

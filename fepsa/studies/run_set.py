@@ -1,4 +1,4 @@
-"""The runs of a comparison, and what can be read from them."""
+"""The runs of a comparison, and the tables and profiles that are computed from them."""
 
 import itertools
 import math
@@ -29,11 +29,11 @@ BASES = {
     "IGD+": "Runs are ranked by the IGD+ of their fronts.",
 }
 PRECISIONS = np.logspace(2, -8, 51)  # COCO's targets, as distances from the best f
-FRONT_PRECISIONS = np.logspace(-0.1, -3, 30)  # the same, as shares of the best hypervolume
+FRONT_PRECISIONS = np.logspace(-0.1, -3, 30)  # for fronts, as fractions of the best hypervolume
 
 
 def read_tolerances(tolerance: float | None, atol: float | None) -> tuple[float, float]:
-    """The relative and the absolute tolerance. The default of the first holds only alone."""
+    """The relative and the absolute tolerance. The default of 1e-4 applies if neither is given."""
     default = 1e-4 if atol is None else 0.0
     relative = number("tolerance", default if tolerance is None else tolerance, 0)
     return relative, 0.0 if atol is None else number("atol", atol, 0)
@@ -85,14 +85,13 @@ class RunSet:
         return run.evaluations_to(self.targets[run.problem])
 
     def table(self) -> Table:
-        """A row for each problem and method.
+        """Tabulate the results, with a row for each problem and method.
 
-        It gives the per cent of runs that succeeded, the median and interquartile range of the
-        final f, the median evaluations of the successful runs, the number of crashes, the per cent
-        of runs that found a feasible point, and the expected running time: the evaluations of all
-        runs, up to their successes, over the number of successes. Then it counts the runs that
-        ``ran out`` of evaluations, and those that ``stopped`` by themselves with some left. With
-        fronts, it adds their median ``hypervolume`` and ``IGD+``.
+        ``median f`` and ``IQR`` describe the final f. ``evals to target`` is the median over the
+        successful runs. ``ERT``, the expected running time, is the evaluations of all runs up to
+        their success, divided by the number of successes; a crash is charged the whole budget.
+        ``ran out`` counts the runs that spent their budget, and ``stopped`` those that ended
+        earlier by themselves. Fronts add their median ``hypervolume`` and ``IGD+``.
         """
         rows = [self._row(problem, method) for problem, method in self._cells]
         return Table(list(rows[0]), [list(row.values()) for row in rows], self._caveats())
@@ -105,31 +104,46 @@ class RunSet:
         family: str | None = None,
         by: str = "evaluations",
     ) -> Table:
-        """Two-sided rank tests with Holm's correction, and effect sizes.
+        """Test the differences between methods, by two-sided rank tests with Holm's correction.
 
-        On each problem the test is Mann and Whitney's. ``A12`` is the chance that a run of
-        ``method`` beats one of ``against``. Across problems ("all") the test is Wilcoxon's, on
-        A12; those rows are a family of their own. Warns if the seeds are too few for any test.
+        Each problem gets a Mann-Whitney test, which is exact for up to 51 seeds, even with ties.
+        The rows "all" are Wilcoxon signed-rank tests on A12 across the problems, and are corrected
+        as a separate family. A warning is given if there are too few seeds for any test to be
+        significant: at level 0.05, 5 seeds allow a family of 6 tests, and 7 seeds one of 85.
 
         Parameters
         ----------
         alpha : float
-            The chance of any false ``better`` in a family.
+            The significance level for each family of tests.
         control : str, optional
-            Test each other method against this one, and not every pair.
+            Test each other method against this method, instead of testing every pair.
         family : {"problem", "study"}, optional
-            Correct for the tests on each problem, the default with a control, or on all.
+            Correct for the tests on each problem (the default with a control), or on all problems.
         by : {"evaluations", "f", "hypervolume", "IGD+"}
-            Rank the runs that succeeded by their evaluations, or let them tie. The others follow
-            by f, and then by violation. Fronts may also be ranked by either indicator.
+            Successful runs are ranked by their evaluations, or tie with ``by="f"``. The other runs
+            follow by f and then by violation. Fronts can also be ranked by either indicator.
+
+        Returns
+        -------
+        Table
+            ``better`` names the winner of a significant test. ``A12`` is Vargha and Delaney's
+            effect size: the probability that a run of ``method`` beats a run of ``against``.
+
+        Examples
+        --------
+        >>> study = fepsa.compare(["mads-pb", "de"], "g08", seeds=4, max_evals=5)
+        >>> [(row["method"], row["against"]) for row in study.tests(control="de")]
+        [('mads-pb', 'de')]
         """
         table = pair_tests(self._scores(by), BASES[by], alpha, control, family, across=True)
         return replace(table, notes=table.notes + self._caveats())
 
     def friedman(self, *, by: str = "evaluations") -> Ranking:
-        """The methods by mean rank across the problems, and Friedman's test that they differ.
+        """Rank the methods across the problems, and apply Friedman's test.
 
-        The table has the test's ``statistic`` and ``p`` as attributes. `by` is as for `tests`.
+        The table has the test's ``statistic`` and ``p`` as attributes. `by` is as for `tests`. The
+        p value uses the chi-square approximation, which is rough with fewer than ten problems. For
+        two methods it is that of the sign test.
         """
         table = friedman_table(self._scores(by), BASES[by])
         return replace(table, notes=table.notes + self._caveats())
@@ -142,12 +156,29 @@ class RunSet:
         alpha: float = 0.05,
         family: str | None = None,
     ) -> Table:
-        """A paper's table: a row for each problem, a column for each method, and the mean ranks.
+        """Make a table for a paper, with a row per problem, a column per method, and mean ranks.
 
-        The `measure` is ``"error"``, the median f above the best known, or a column of `table`:
-        ``"median f"``, ``"success %"``, ``"feasible %"``, ``"ERT"``, ``"hypervolume"`` or
-        ``"IGD+"``. With a `control`, each figure is marked by the outcome of `tests`: by
-        evaluations for ERT, by an indicator for itself, and else by f.
+        Parameters
+        ----------
+        measure : str
+            "error", which is the median f minus the best known f, or a column of `table`: "median
+            f", "success %", "feasible %", "ERT", "hypervolume" or "IGD+".
+        control : str, optional
+            Mark each value as better (+), worse (-) or not significantly different (=) from this
+            method. Runs are ranked by evaluations for ERT, by the indicator for fronts' indicators,
+            and otherwise by f.
+        alpha, family
+            As for `tests`.
+
+        Returns
+        -------
+        Table
+
+        Examples
+        --------
+        >>> study = fepsa.compare(["mads-pb", "de"], "g08", seeds=1, max_evals=10)
+        >>> [row["problem"] for row in study.summary("ERT")]
+        ['g08', 'mean rank']
         """
         by, values = choose("measure", measure, MEASURES).by, {}
         scores, tests = self._scores(by), None
@@ -161,7 +192,7 @@ class RunSet:
         return summarise(measure, values, scores, tests, BASES[by], self._caveats())
 
     def solved(self, within: tuple[int, ...] = (10, 50, 200)) -> Table:
-        """For each method, the per cent of runs that succeeded within k (n + 1) evaluations."""
+        """Tabulate the percentage of runs solved in k (n + 1) evaluations, for k in `within`."""
         rows: list[list[Any]] = []
         for method, (costs, shares) in self.data_profile().items():
             reached = [shares[costs <= limit].max(initial=0.0) for limit in within]
@@ -169,11 +200,11 @@ class RunSet:
         return Table(["method", *(f"{limit} (n+1)" for limit in within)], rows)
 
     def data_profile(self) -> Profile:
-        """Moré and Wild's profile: for each method, budgets over n + 1 and the share solved."""
+        """Moré and Wild's data profile: by method, budgets over n + 1 and the fraction solved."""
         return self._profile([self.evaluations(run) / (run.n + 1) for run in self.runs])
 
     def performance_profile(self) -> Profile:
-        """Dolan and Moré's profile: ratios to the fastest method's cost, and the share solved."""
+        """Dolan and Moré's profile: by method, ratios to the least cost and the fraction solved."""
         fastest: dict[tuple[str, int], float] = defaultdict(lambda: 1e300)
         for run in self.runs:
             fastest[run.problem, run.seed] = min(
@@ -188,17 +219,22 @@ class RunSet:
         problems: str | Iterable[str] | None = None,
         per_dimension: bool = True,
     ) -> Profile:
-        """COCO's runtime distribution: for each method, budgets and the share of targets met.
+        """Compute COCO's empirical distribution of running times.
 
         Parameters
         ----------
         precisions : sequence of float, optional
-            Each run has a target so far above its problem's best f. By default there are 51, from
-            1e2 to 1e-8; for a front 30, from 0.8 to 0.001 of the best hypervolume.
+            The targets, as distances above each problem's best f. The default is 51 values from 1e2
+            to 1e-8, or for fronts 30 values from 0.8 to 0.001 of the best hypervolume.
         problems : str or list of str, optional
-            By default all.
+            The problems to include; by default all.
         per_dimension : bool
-            Whether the budgets are in multiples of n + 1, or in evaluations.
+            Whether the budgets are divided by n + 1.
+
+        Returns
+        -------
+        dict
+            For each method, an array of budgets and an array of the fraction of targets reached.
         """
         given = None if precisions is None else [number("a precision", p, 0) for p in precisions]
         costs: dict[str, list[float]] = {method: [] for method in self.methods}
@@ -210,11 +246,10 @@ class RunSet:
         return {method: _distribution(own) for method, own in costs.items()}
 
     def behaviour(self, problems: str | Iterable[str] | None = None) -> Table:
-        """How each method searched, on these problems or on all. It needs ``keep_history=True``.
+        """Tabulate how each method searched on some or all problems. Needs ``keep_history=True``.
 
-        The columns are its ``diversity`` and ``step length``, on a scale that all runs of a problem
-        share, and the per cent of its points that were ``infeasible``, ``successful`` and
-        ``exploring`` rather than refining. The table's notes define them.
+        The columns are ``diversity``, ``step length``, and the percentages of points that were
+        ``infeasible``, ``successful`` and ``exploring``. The table's notes define them.
         """
         return behaviour_table(self._runs_on(problems))
 
@@ -238,7 +273,7 @@ class RunSet:
         low, median, high = quartiles([run.fun for run in runs]).tolist()
         counts = [self.evaluations(run) for run in runs]
         solved = [count for count in counts if count < math.inf]
-        # A crash costs the whole budget. A run whose worker was lost does not know its own.
+        # A crash costs the whole budget. A run whose worker died has no record of its budget.
         budget = max(r.max_evals for m in self.methods for r in self._cells.get((problem, m), ()))
         spent = sum(min(count, budget if r.error else r.nfev) for count, r in zip(counts, runs))
         row = {
@@ -279,7 +314,7 @@ class RunSet:
         return "ran out" if run.nfev >= run.max_evals else "stopped"
 
     def _caveats(self) -> tuple[str, ...]:
-        """What the reader of any table must know, or a crash would pass for a poor result."""
+        """Notes for every table, so that a crash is not mistaken for a poor result."""
         outside: Counter[str] = Counter()
         for run in self.runs:
             outside[run.method] += run.outside
@@ -294,15 +329,15 @@ class RunSet:
         stated.update(self.fronts)
         if open_ended := [p for p in self.problems if p not in stated and self.best[p] < math.inf]:
             names = ", ".join(open_ended)
-            notes.append(f"No best f is stated for {names}, so the lowest that a run found serves.")
+            notes.append(f"No best f is stated for {names}, so the lowest f found is used.")
         return (*notes, *self._remarks())
 
     def _remarks(self) -> Iterator[str]:
-        """What makes the figures less than alike, or other than plain values of f."""
+        """Notes on runs that stopped early, and on how noisy runs and fronts were scored."""
         unsolved = (run for run in self.runs if self.evaluations(run) == math.inf)
         if early := Counter(run.method for run in unsolved if self._ending(run) == "stopped"):
             counts = ", ".join(f"{method} {count}" for method, count in early.items())
-            advice = "" if self.settings.get("restart") else " Restarts would spend the rest."
+            advice = "" if self.settings.get("restart") else " See the restart option."
             yield f"Runs that stopped short of the target with evaluations left: {counts}.{advice}"
         if counts_of_draws := sorted({run.draws for run in self.runs} - {0}):
             fresh = "by {} fresh draws, which must show feasibility and success at 95 % confidence"
@@ -310,9 +345,9 @@ class RunSet:
             yield f"Under noise a run is judged at its answer: {', or else '.join(ways)}."
         if self.fronts:
             yield (
-                "The f of a front is the share of the best known front's hypervolume that it "
-                f"lacks. That front is scaled to the unit box, and the reference is {REFERENCE}. "
-                "It is the one that the problem states, or else that of all runs together."
+                "For a front, f is the fraction of the best known hypervolume that it lacks. The "
+                "best known front is stated by the problem, or else formed from all runs. It is "
+                f"scaled to the unit box, and the reference point is {REFERENCE} in each objective."
             )
 
     def _scores(self, by: str) -> Scores:
@@ -341,7 +376,7 @@ class RunSet:
 
 
 def _distribution(costs: list[float]) -> tuple[Array, Array]:
-    """The finite costs in rising order, each with the share of all that are no higher."""
+    """The empirical distribution function, at the finite costs in increasing order."""
     own = np.sort(costs)
     shares = np.arange(1, len(own) + 1) / max(len(own), 1)
     return own[own < np.inf], shares[own < np.inf]

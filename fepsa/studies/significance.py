@@ -1,4 +1,4 @@
-"""Tables of tests between methods: which pairs, in which families, and what they can show."""
+"""Tables of significance tests between methods."""
 
 import itertools
 import warnings
@@ -15,7 +15,7 @@ from fepsa.studies import statistics
 from fepsa.studies.table import Shown, Table
 
 Scores = Mapping[str, Mapping[str, Sequence[Any]]]
-"""By problem and then by method, a value for each run; the lower is the better."""
+"""A value for each run, by problem and then by method. Lower values are better."""
 
 FAMILIES = {"problem": "on each problem", "study": "on all the problems together"}
 COLUMNS = ["problem", "method", "against", "p", "Holm p", "better", "A12", "family size"]
@@ -108,7 +108,7 @@ def friedman_table(scores: Scores, basis: str) -> Ranking:
 def _on_one(problem: str, own: Mapping[str, Sequence[Any]], method: str, against: str) -> _Test:
     ranks = statistics.midranks([own[method], own[against]])
     effect = statistics.superiority(*ranks)
-    lead = round(effect - 0.5, 12)  # so that equal leads tie, whatever their sign
+    lead = round(effect - 0.5, 12)  # rounded, so that equal magnitudes tie
     return _Test(problem, method, against, statistics.rank_sum_p(*ranks), effect, lead)
 
 
@@ -134,7 +134,7 @@ def _on_problems(problems: int, size: int, alpha: float) -> str:
 
 
 def _on_seeds(runs: list[tuple[int, int]], size: int, alpha: float, control: str | None) -> str:
-    """Why no test can be significant, if that is so."""
+    """A warning if there are too few seeds for any test to be significant; otherwise ""."""
     least = size * min(statistics.least_p(*counts) for counts in runs)
     if least <= alpha:
         return ""

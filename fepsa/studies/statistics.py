@@ -1,4 +1,4 @@
-"""Statistics of ranks: numbers in, numbers out. A lower value is a better one throughout."""
+"""Rank statistics on plain arrays. Lower values are better throughout."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def quartiles(values: Any) -> Array:
 
 
 def midranks(samples: Sequence[Sequence[Any]]) -> list[Array]:
-    """Each sample's ranks among them all, from 1. Tuples will do as values."""
+    """The ranks of each sample in the pooled samples, from 1. The values may be tuples."""
     first: dict[Any, int] = {}
     last = {}
     for rank, value in enumerate(sorted(value for sample in samples for value in sample), 1):
@@ -33,7 +33,7 @@ def midranks(samples: Sequence[Sequence[Any]]) -> list[Array]:
 
 
 def superiority(ours: Array, theirs: Array) -> float:
-    """Vargha and Delaney's A12: the chance that one of ours beats one of theirs; a tie is half."""
+    """Vargha and Delaney's A12: the probability that `ours` beats `theirs`; a tie counts half."""
     return float(np.sign(theirs - ours[:, None]).mean() + 1) / 2
 
 
@@ -53,12 +53,12 @@ def rank_sum_p(ours: Array, theirs: Array) -> float:
 
 
 def least_p(ours: int, theirs: int) -> float:
-    """The p of samples of these sizes, when each of one beats each of the other."""
+    """The smallest p value that the Mann-Whitney test can give for samples of these sizes."""
     return min(1.0, 2 / math.comb(ours + theirs, ours))
 
 
 def signed_rank_p(leads: Array) -> tuple[float, float]:
-    """Wilcoxon's two-sided p, and the signed sum of ranks, which says who leads."""
+    """Wilcoxon's two-sided p, and the signed sum of ranks, whose sign shows the better side."""
     from scipy import stats
 
     leads = leads[leads != 0]
@@ -83,7 +83,7 @@ def friedman(ranks: Array) -> tuple[float, float]:
     if not centred.any():
         return 0.0, 1.0
     statistic = float((count - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum())
-    if count == 2:  # it is the sign test then, for which chi-square is far too bold
+    if count == 2:  # this is the sign test, for which chi-square gives far too small a p
         wins, decided = int((centred[:, 0] < 0).sum()), int((centred[:, 0] != 0).sum())
         return statistic, float(stats.binomtest(wins, decided).pvalue)
     return statistic, float(stats.chi2.sf(statistic, count - 1))
@@ -99,7 +99,7 @@ def holm(values: Sequence[float]) -> list[float]:
 
 @lru_cache(maxsize=64)  # samples without ties all share one answer
 def _sums(ranks: tuple[int, ...], drawn: int) -> Array:
-    """The chance of each sum of so many of these ranks, drawn without replacement."""
+    """The distribution of the sum of `drawn` ranks, sampled without replacement."""
     ways, reach = np.zeros((drawn + 1, sum(ranks) + 1)), 1
     ways[0, 0] = 1
     for rank in ranks:

@@ -27,7 +27,7 @@ from fepsa.studies.run import Run
 from fepsa.studies.run_set import read_tolerances
 
 FORMAT, VERSION = "fepsa-study", 3
-# The version that brought each later field of a run. A file keeps its version as it grows.
+# The version that introduced each later field of a run. A resumed file keeps its version.
 SINCE = dict.fromkeys(("draws", "margin", "objectives", "archive", "best_front", "history"), 3)
 SINCE |= {"outside": 2, "identity": 3}
 DAMAGE = (ValueError, TypeError, LookupError, EOFError, zlib.error)
@@ -50,9 +50,24 @@ class Rules:
 def load_study(
     path: str | os.PathLike[str], *, tolerance: float | None = None, atol: float | None = None
 ) -> Comparison:
-    """The comparison in a study file, without its methods or problems. It may still be running.
+    """Read a comparison from a study file, even while the study is still running.
 
-    `tolerance` and `atol` are as for `compare`, and by default those of its latest call.
+    Parameters
+    ----------
+    path : path
+        The file that was given to `compare` as `journal`.
+    tolerance, atol : float, optional
+        As for `compare`. By default they are those of the latest call that wrote to the file.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> _ = fepsa.compare("de", "g08", seeds=2, max_evals=10, journal="study.jsonl")
+    >>> len(fepsa.load_study("study.jsonl", atol=1e-3).runs)
+    2
     """
     with open(path, "rb") as file:
         contents = _Contents(file, path)
@@ -68,7 +83,7 @@ def load_study(
 
 
 def identity_of(problem: Problem) -> Header:
-    """A journal's header, with what a single run may change but the runs of a study must share."""
+    """A journal's header, extended by the settings that must not change within a study."""
     header = describe(problem, noisy=False, thorough=True)
     header["problem"] |= {k: header["run"][k] for k in ("feasibility_tol", "equality_tol", "scale")}
     header["problem"]["x0"] = problem.starts.tolist()
@@ -78,7 +93,7 @@ def identity_of(problem: Problem) -> Header:
 
 
 def _change(stored: Header, given: Header) -> str:
-    """How the problem has changed, if it has. Unlike evaluations, runs cannot be judged anew."""
+    """Describe how the problem has changed, if at all. Stored runs cannot be scored again."""
     if reason := difference(stored, given, resuming=True):
         return reason
     changes = Restatement(stored["problem"], given["problem"]).changes
@@ -86,7 +101,7 @@ def _change(stored: Header, given: Header) -> str:
 
 
 class StudyFile:
-    """Holds the file's lock from opening to `close`. `runs` are those that it held then."""
+    """A study file, locked until `close`. `runs` are the runs that it held when it was opened."""
 
     def __init__(self, path: str | os.PathLike[str], rules: Rules, settings: dict[str, Any]):
         self._path = Path(path)
@@ -139,7 +154,7 @@ class StudyFile:
         record = {key: own for key, own in vars(run).items() if SINCE.get(key, 1) <= self._version}
         if run.history is not None:
             record["history"] = _packed(run.history)
-        if run.error or run.problem in self._identities:  # a crash may call for a change
+        if run.error or run.problem in self._identities:  # the user may fix a crashed problem
             record.pop("identity", None)
         elif run.identity:
             self._identities[run.problem] = run.identity
@@ -204,7 +219,7 @@ def _unpacked(record: dict[str, Any]) -> History:
 
 
 def _encoded(arrays: dict[str, Array]) -> dict[str, Any]:
-    """In NumPy's own format, which is exact and small. Objects are indices into a list of JSON."""
+    """Encode arrays in NumPy's format. Objects are stored as indices into a list of JSON texts."""
     encoded = {}
     for key, values in arrays.items():
         texts = np.empty(0)

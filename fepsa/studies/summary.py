@@ -1,4 +1,4 @@
-"""The table of a paper: problems down, methods across, and each figure marked by its test."""
+"""The summary table for a paper, with a row per problem and a column per method."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from fepsa.studies.table import Shown, Table, printed
 
 
 class Measure(NamedTuple):
-    """What a summary shows, how its runs are ranked, and whether more (-1) or less is better."""
+    """A measure's description, the ranking for its tests, and its sign: -1 if more is better."""
 
     meaning: str
     by: str = "f"
@@ -36,7 +36,7 @@ def summarise(
     basis: str,
     caveats: tuple[str, ...],
 ) -> Table:
-    """The `values` by problem and method, above the count of each mark and the mean ranks."""
+    """Tabulate `values` by problem and method, followed by counts of the marks and mean ranks."""
     meaning, _, sign, digits = MEASURES[measure]
     methods = list(next(iter(scores.values())))
     marks = {
@@ -56,7 +56,7 @@ def summarise(
         counts = (Counter(marks.get((problem, m)) for problem in scores) for m in methods)
         tallies = ("" if c[None] else f"{c['+']} : {c['=']} : {c['-']}" for c in counts)
         rows.append(["better : equal : worse", *tallies])
-        legend = "The marks +, = and - are for better, not shown to differ, and worse."
+        legend = "A + is significantly better than the control, a - is worse, and = is neither."
         notes = [f"{meaning} {legend}", *tests.notes]
     rows.append(["mean rank", *map(Shown, mean_ranks(scores).mean(axis=0))])
     return Table(["problem", *methods], rows, (*notes, *caveats))

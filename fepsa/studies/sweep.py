@@ -12,17 +12,27 @@ from fepsa.engine.operators import name_of
 
 
 def sweep(strategy: str | Callable[..., Any], /, *args: Any, **values: Any) -> dict[str, Any]:
-    """A method for each combination of the values, by labels such as ``de(size=20)``, to `compare`.
+    """Make a method for each combination of parameter values, for `compare`.
 
     Parameters
     ----------
     strategy : callable or str
-        A function that makes a method, or a name in `fepsa.strategies.METHODS`.
+        A function that returns a method, or a name in `fepsa.strategies.METHODS`.
     *args
-        Passed on to it, such as the parts of a hybrid.
+        Passed on to `strategy`, such as the parts of a hybrid.
     **values
-        A list, tuple, range or array holds the values to try, and anything else is passed as it
-        is. So a parameter that is itself a sequence goes inside a list.
+        Keywords of `strategy`. A list, tuple, range or array holds the values to try, and anything
+        else is passed unchanged. Wrap a value that is itself a sequence in a list.
+
+    Returns
+    -------
+    dict
+        The methods, by label.
+
+    Examples
+    --------
+    >>> list(fepsa.sweep("de", size=[20, 50]))
+    ['de(size=20)', 'de(size=50)']
     """
     name, make = strategy, strategy
     if not callable(make):
@@ -47,7 +57,7 @@ def sweep(strategy: str | Callable[..., Any], /, *args: Any, **values: Any) -> d
 
 
 def _text(value: Any) -> str:
-    """A value in words that are the same in the next process, since a study file keeps them."""
+    """A value as text that is the same in every process, since a study file stores the labels."""
     if callable(value):
         return name_of(value)
     if isinstance(value, float):

@@ -14,7 +14,7 @@ NOTE_WIDTH = 100
 
 
 class Shown(float):
-    """A number that is printed to so many digits, perhaps in bold or with a mark behind it."""
+    """A number with a printing precision, an optional mark after it, and optional bold type."""
 
     digits: int
     mark: str
@@ -28,9 +28,21 @@ class Shown(float):
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Named columns and rows of text and numbers. Iterating gives a dict for each row.
+    """A table of text and numbers. Iterating over it gives a dict for each row.
 
-    The `notes` say how to read it, and go beneath it in every form but CSV.
+    Attributes
+    ----------
+    columns : list of str
+    rows : list of list
+    notes : tuple of str
+        Explanations, which are printed below the table in every format except CSV.
+
+    Examples
+    --------
+    >>> print(fepsa.Table(["method", "f"], [["de", 0.25]]).to_markdown())
+    | method | f |
+    | --- | ---: |
+    | de | 0.25 |
     """
 
     columns: list[str]
@@ -55,11 +67,11 @@ class Table:
         return "\n".join(lines + [""] * bool(notes) + notes)
 
     def to_csv(self) -> str:
-        """CSV with exact floats. Text that a spreadsheet would run gets a leading apostrophe."""
+        """CSV with exact numbers. Text that looks like a formula gets a leading apostrophe."""
         return as_csv([self.columns, *self.rows])
 
     def to_frame(self) -> Any:
-        """A ``pandas.DataFrame`` of the exact figures, with the notes in its ``attrs``."""
+        """A ``pandas.DataFrame`` with exact numbers, and the notes in its ``attrs``."""
         import pandas
 
         frame = pandas.DataFrame(self.rows, columns=self.columns)
@@ -74,9 +86,11 @@ class Table:
         return "".join(lines + [f"\n{_for_markdown(printable(note))}\n" for note in self.notes])
 
     def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """A ``tabular`` that needs no package, with the notes as comments.
+        """A LaTeX ``tabular`` that needs no package, with the notes as comments.
 
-        With a `caption`, which is plain text, it is a floating ``table`` that shows the notes.
+        With a `caption`, which is plain text, the result is a floating ``table`` that shows the
+        notes and can have a `label`. Greek letters are set as mathematics, and other non-Latin
+        scripts need XeLaTeX or LuaLaTeX.
         """
         head, *body = (" & ".join(line) + r" \\" for line in self._cells(latex.text, latex.number))
         layout = "".join("l" if textual else "r" for textual in self._textual())

@@ -1,4 +1,4 @@
-"""One solver's run on one problem, with the evaluations counted and judged from outside."""
+"""One run of a comparison, whose evaluations are counted and scored outside the solver."""
 
 import contextlib
 import dataclasses
@@ -31,41 +31,54 @@ from fepsa.tools.deap.from_deap import lent_random
 from fepsa.tools.direct.violation import maximum_violation
 
 ROUNDING = 1e-9  # relative; SciPy's solvers overstep a bound by far less, and do not mean to
-MAX_REPEATS = 50  # budgets' worth of known points in a row, after which a solver is going round
+MAX_REPEATS = 50  # times the budget; a solver that repeats known points this often is stopped
 
 
 class _Finished(BaseException):
-    """Ends a solver from inside its objective, past its own ``except Exception``."""
+    """Raised from the objective to end a solver. It passes through ``except Exception``."""
 
 
 class Task:
-    """A problem as `fepsa.compare` hands it to an outside solver: ``solver(task)``.
+    """A problem as `fepsa.compare` passes it to an outside solver, in the call ``solver(task)``.
 
-    ``task(x)`` gives ``(f, g, h)``, with all constraints but the bounds among g and h, and NaN
-    where the call failed. One evaluation is one distinct x, after rounding to the grid. A point
-    beyond the bounds never counts as a gain, and gets the outputs of the nearest one within them.
-    The task ends the solver when it is `done`. Meanwhile, the global generators of ``random`` and
-    ``numpy.random`` are seeded from `seed`.
+    ``task(x)`` returns ``(f, g, h)``, or NaN values if the evaluation failed. g and h include the
+    linear constraints but not the bounds. x is first rounded to `granularity`, and a repeated x is
+    not charged again. A point outside the bounds is charged, gets the outputs of the nearest point
+    inside them, and never counts as an improvement.
+
+    The task raises an exception to end the solver once the run is `done`. A solver that catches all
+    exceptions, as NOMAD does, should be given `max_evals` as its own limit.
 
     Attributes
     ----------
     x0 : ndarray, shape (n,)
-        The problem's first start, or else a point drawn by the seed.
+        The problem's first starting point, or else a random point.
     lower, upper : ndarray, shape (n,)
     granularity, offset : ndarray, shape (n,)
         The spacing of each variable (1 for an integer, 0 if continuous), and its grid's origin.
     variables : dict
-        The problem's ``variables=``, if it has them. The task then also takes a dict by name.
+        The problem's ``variables=``, if it has them. The task then also accepts a dict as a point.
     feasibility_tol, equality_tol : float
         A point is feasible if ``g <= feasibility_tol`` and ``abs(h) <= equality_tol``.
-    max_evals, seed : int
+    max_evals : int
+    seed : int
+        ``random`` and ``numpy.random`` are seeded during the run; pass this seed to any other
+        generator. Give pycma ``seed + 1``, since it takes 0 to mean a seed from the clock.
     objectives : int
-        With more than one, f is an array of them.
+        The number of objectives. With more than one, f is an array.
     noise : bool
-        Whether the outputs are random. Each call is then a fresh draw, and an evaluation.
+        Whether the outputs are random. Every call is then a new evaluation.
     answer : array_like, shape (n,) or (k, n), optional
-        Under noise, the solver sets this to the point, or the front's points, that it is to be
-        judged by. Otherwise those with the best means of their draws serve.
+        Under noise, the solver sets this to the point, or the points of a front, by which it should
+        be scored. Otherwise the points with the best mean outputs are used.
+
+    Examples
+    --------
+    >>> def random_search(task):
+    ...     while not task.done:
+    ...         f, g, h = task(np.random.uniform(task.lower, task.upper))
+    >>> fepsa.compare(random_search, "g08", seeds=1, max_evals=30).runs[0].nfev
+    30
     """
 
     def __init__(
@@ -80,10 +93,10 @@ class Task:
         self._keep_history = keep_history
         self._box = BlackBox(problem, maximum_violation)
         self._seen: dict[bytes, Reading] = {}
-        self._calls: list[tuple[Array, Reading, float]] = []  # each with its distance off bounds
+        self._calls: list[tuple[Array, Reading, float]] = []  # x, outputs, distance out of bounds
         self._answers: list[Array] = []
         self._archive: list[list[float]] = []
-        self._history: History | None = None  # as one of our methods tells it
+        self._history: History | None = None  # set if the method is one of fepsa's
         self._widths, self._repeats, self._over = (0, 0), 0, False
         self._lock = threading.Lock()  # a solver's threads share one count
         self.objectives, self.noise = problem.objectives, run.draws > 0
@@ -110,7 +123,7 @@ class Task:
 
     @property
     def done(self) -> bool:
-        """Whether the run is over. A solver that swallows exceptions, as NOMAD does, can ask."""
+        """Whether the run is over, for solvers that catch the exception that would end them."""
         return self._over or self._run.nfev >= self._run.max_evals or self._run.fun <= self._enough
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
@@ -120,7 +133,7 @@ class Task:
         raise TypeError("a task cannot count in another process; give workers= to compare instead")
 
     def _evaluate(self, x: Array) -> tuple[Array, Reading]:
-        """The point as the function gets it, and its reading. All methods come this way."""
+        """Count and evaluate a point of any method. Return the point as called, and its reading."""
         run, variables = self._run, self._problem.variables
         finite = math.isfinite(sum(x.tolist()))
         x = self._rounded(x) if finite and self._granular else x + 0.0
@@ -204,7 +217,7 @@ class Task:
             history,
             violation=np.where(history.failed, math.inf, violation),
             header=describe(self._problem, self.noise, thorough=False),
-            named=None,  # the user's objects need not be fit to leave a worker
+            named=None,  # the user's objects may not be picklable
         )
 
     def _take_answer(self) -> None:
@@ -218,7 +231,7 @@ class Task:
             self._answers, self.answer = [*self._answers, points + 0.0], None
 
     def _judge_answer(self, noise_free: Callable[..., Any] | None) -> None:
-        """Score a noisy run, by calls that it is not charged for and never sees."""
+        """Score a noisy run by extra calls, which are neither charged nor shown to the solver."""
         box, draws = self._box, self._run.draws
         if noise_free is not None:
             exact = dataclasses.replace(self._problem, fun=noise_free)
@@ -238,10 +251,10 @@ class Task:
             self._run.margin = margin if self.objectives == 1 else 0.0
 
 
-def play(method: Any, task: Task, restart: bool, noise_free: Callable[..., Any] | None) -> None:
-    """Let a solver, or one of our methods, run to its end. A crash is noted, not raised."""
+def run_task(method: Any, task: Task, restart: bool, noise_free: Callable[..., Any] | None) -> None:
+    """Run an outside solver or one of fepsa's methods. A crash is recorded, not raised."""
     began, run, rng = time.process_time(), task._run, np.random.default_rng(task.seed)
-    with _crash_noted(run), lent_random(rng), _signal_unprinted():
+    with _crash_noted(run), lent_random(rng), _finished_not_printed():
         if callable(method):
             _call_solver(method, task, restart, rng)
         else:
@@ -266,8 +279,8 @@ def _crash_noted(run: Run) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _signal_unprinted() -> Iterator[None]:
-    """Cython prints each exception that a callback cannot pass on, through both of these hooks."""
+def _finished_not_printed() -> Iterator[None]:
+    """Silence `_Finished` in the two hooks by which Cython prints a callback's exceptions."""
     uncaught, unraisable = sys.excepthook, sys.unraisablehook
     sys.excepthook = lambda kind, *rest: kind is _Finished or uncaught(kind, *rest)
     sys.unraisablehook = lambda report: report.exc_type is _Finished or unraisable(report)

@@ -1,4 +1,4 @@
-"""The generators of the cones that faces leave open."""
+"""Generators of the tangent cones of linear constraints."""
 
 import numpy as np
 from scipy import linalg
@@ -7,8 +7,8 @@ from fepsa.numerics import Array
 from fepsa.numerics.geometry.directions import with_opposites
 
 MAX_RAYS = 500  # a degenerate cone can have exponentially many edges; the rest are dropped
-RANK = 1e-13  # a pivot this small, against the largest, is rounding
-ON_FACE = 1e-9  # a distance or a cosine that only rounding parts from zero
+RANK = 1e-13  # a pivot this small, relative to the largest, is rounding error
+ON_FACE = 1e-9  # a distance or a cosine below this counts as zero
 
 
 def cone_generators(normals: Array) -> Array:
@@ -23,7 +23,7 @@ def cone_generators(normals: Array) -> Array:
 
 
 def independent_rows(normals: Array, tolerance: Array | float = 1e-8) -> list[int]:
-    """The unit rows, taken in order, that lie clear of the span of those taken before."""
+    """The indices of linearly independent rows, chosen greedily in order from unit rows."""
     tolerances = np.broadcast_to(tolerance, len(normals))
     taken: list[int] = []
     span = np.empty((0, normals.shape[1]))
@@ -36,14 +36,14 @@ def independent_rows(normals: Array, tolerance: Array | float = 1e-8) -> list[in
 
 
 def dual_basis(normals: Array) -> tuple[Array, Array]:
-    """For independent normals: unit steps that each cross one face alone, and those along all."""
+    """The unit dual basis of independent normals, and a basis of their null space, both as rows."""
     if not len(normals):
         return normals, np.eye(normals.shape[1])
     return _unit(np.linalg.pinv(normals).T), linalg.null_space(normals).T
 
 
 def null_basis(rows: Array) -> Array:
-    """Orthonormal directions along all rows. A coordinate barely in them keeps its axis."""
+    """An orthonormal basis of the null space, close to the axes that the rows barely involve."""
     _, triangle, order = linalg.qr(rows, pivoting=True)
     rank = int((np.abs(triangle.diagonal()) > RANK * np.abs(triangle).max(initial=0.0)).sum())
     followers = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:]).T
@@ -52,25 +52,25 @@ def null_basis(rows: Array) -> Array:
 
 
 def along_faces(normals: Array, distances: Array) -> Array:
-    """Generators of the tangent cones of these faces, which come nearest first."""
+    """Generators of the tangent cones of these faces, which are sorted by distance."""
     if len(independent_rows(normals)) == len(normals):
         # Both signs of the dual basis generate the cone of every subset of the faces.
         return with_opposites(np.concatenate(dual_basis(normals)))
-    # At a degenerate corner no such set is small: take the faces touched, and all that are near.
+    # A degenerate corner has too many subsets, so use only the active faces, and all near faces.
     touched = int(np.sum(distances <= ON_FACE))
     cones = [cone_generators(normals[:count]) for count in {touched, len(normals)} if count]
     return with_opposites(np.concatenate(cones))
 
 
 def _cut(rays: Array, seen: Array, normal: Array) -> Array:
-    """A step of Motzkin's double description: the edges of a cone after one more face."""
+    """One step of Motzkin's double description method: a cone's edges after adding a face."""
     heights = rays @ normal
     on_face = np.abs(rays @ seen.T) < ON_FACE
     new = []
     for outside in np.flatnonzero(heights > ON_FACE):
         for inside in np.flatnonzero(heights < -ON_FACE):
             shared = on_face[outside] & on_face[inside]
-            if on_face[:, shared].all(axis=1).sum() == 2:  # no third edge between: neighbours
+            if on_face[:, shared].all(axis=1).sum() == 2:  # the two edges are adjacent
                 new.append(heights[outside] * rays[inside] - heights[inside] * rays[outside])
     return _unit(np.vstack((rays[heights <= ON_FACE], *new)))
 

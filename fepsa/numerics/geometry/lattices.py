@@ -1,4 +1,4 @@
-"""Whole-numbered points on planes and in polyhedra."""
+"""Integer points on hyperplanes and in polyhedra."""
 
 import itertools
 import math
@@ -9,13 +9,13 @@ import numpy as np
 from fepsa.numerics import Array
 from fepsa.numerics.subproblems.linear_programs import Rows, linear_program
 
-MAX_DENOMINATOR = 10**6  # of a ratio of coefficients; any float is near a fraction beyond this
-ROUNDING = 1e-14  # of such a ratio, or of a sum
+MAX_DENOMINATOR = 10**6  # with a larger denominator, every float would look like a fraction
+ROUNDING = 1e-14  # the relative error allowed in a ratio of coefficients, or in a sum
 MAX_COUNTED = 20_000  # a run seldom exhausts more points, and counting them would take long
 
 
 def whole_row(row: Array) -> Array | None:
-    """The shortest whole multiple of a row that is not zero; None if its ratios are irrational."""
+    """The shortest integer multiple of a nonzero row; None if its ratios are irrational."""
     ratios = row / np.abs(row).max()
     fractions = [Fraction(ratio).limit_denominator(MAX_DENOMINATOR) for ratio in ratios.tolist()]
     common = math.lcm(*(fraction.denominator for fraction in fractions))
@@ -25,10 +25,10 @@ def whole_row(row: Array) -> Array | None:
 
 
 def kernel_basis(rows: Array) -> Array:
-    """Short whole vectors whose whole combinations are all the whole k with ``rows @ k == 0``."""
+    """A basis of short vectors for the lattice of integer k with ``rows @ k == 0``."""
     basis = np.eye(rows.shape[1], dtype=object)
     for row in rows.astype(object):
-        # Euclid's algorithm on the heights of the vectors, until only one is off the plane.
+        # Euclid's algorithm on the products with the row, until only one product is nonzero.
         while len(off := np.flatnonzero(heights := basis @ row)) > 1:
             pivot = min(off, key=lambda index: abs(heights[index]))
             for index in off[off != pivot]:
@@ -45,7 +45,7 @@ def kernel_basis(rows: Array) -> Array:
 
 
 def count_points(rows: Array, limits: Array) -> float:
-    """How many whole k have ``rows @ k <= limits``; infinite if they are too many to count."""
+    """The number of integer k with ``rows @ k <= limits``; infinite if too many to count."""
     n = rows.shape[1]
     extremes, region = [], Rows(rows, limits, np.zeros(len(rows), dtype=bool))
     for cost in np.vstack((np.eye(n), -np.eye(n))):
@@ -58,7 +58,7 @@ def count_points(rows: Array, limits: Array) -> float:
     # Too high a count is harmless. Too low a one would end a run before its last point.
     limits = limits + ROUNDING * np.abs(rows) @ np.maximum(-low, high)
     heights = np.zeros((1, len(rows)))
-    for index in range(n):  # fix a coordinate at a time, and drop what the rest cannot save
+    for index in range(n):  # fix one coordinate at a time, and prune infeasible prefixes
         if len(heights) * (high[index] - low[index] + 1) > MAX_COUNTED:
             return math.inf
         steps = np.outer(np.arange(low[index], high[index] + 1), rows[:, index])

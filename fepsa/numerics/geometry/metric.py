@@ -1,4 +1,4 @@
-"""A linear change of coordinates that makes a valley round."""
+"""A linear change of coordinates that improves the conditioning of a narrow valley."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from fepsa.numerics import Array
 
 @dataclass(frozen=True)
 class Metric:
-    """A step u in its coordinates is ``u @ axes`` outside. It keeps volumes."""
+    """A volume-preserving map: a step u in the metric's coordinates is the step ``u @ axes``."""
 
     axes: Array
     inverse: Array
@@ -21,11 +21,11 @@ class Metric:
 
     @property
     def condition(self) -> float:
-        """About the ratio of its longest axis to its shortest."""
+        """The approximate ratio of the longest axis to the shortest."""
         return float(np.abs(self.axes).max() * np.abs(self.inverse).max())
 
     def stretched(self, directions: Array, logs: Array, free: Array) -> "Metric":
-        """Longer by ``exp(logs)`` along orthonormal rows; the `free` coordinates make up for it."""
+        """Stretch by ``exp(logs)`` along orthonormal rows, and rescale `free` to keep volumes."""
         if not logs.any():
             return self
         longer = self.axes + directions.T * np.expm1(logs) @ (directions @ self.axes)
@@ -34,7 +34,7 @@ class Metric:
         return Metric(shrinks[:, None] * longer, shorter / shrinks)
 
     def hessians_from(self, other: "Metric", hessians: Array) -> Array:
-        """Hessians in another metric's coordinates, in this one's."""
+        """Convert Hessians from the coordinates of another metric to those of this metric."""
         if other is self:
             return hessians
         change = self.axes @ other.inverse

@@ -1,1 +1,1 @@
-"""The distributions from which populations draw, and what random draws may have missed."""
+"""The sampling distributions of CMA-ES and differential evolution."""

@@ -9,12 +9,12 @@ import numpy as np
 from fepsa.numerics import Array
 
 SLOTS, SPREAD = 6, 0.1  # the paper's H, and the scale of the draws around a slot
-ELITE = 0.11  # the paper's p: the share of the members that lead
+ELITE = 0.11  # the paper's p: the fraction of the members from which pbest is drawn
 TERMINAL = -np.inf  # the paper's ⊥: a slot whose successes all had CR = 0 gives only 0 from then on
 
 
 class SuccessHistory:
-    """The weights F and crossover rates CR that made the last generations' better children."""
+    """SHADE's memory of the weights F and crossover rates CR that recently produced successes."""
 
     def __init__(self, weight: float = 0.5, rate: float = 0.5, slots: int = SLOTS) -> None:
         self.weights, self.rates, self._next = np.full(slots, weight), np.full(slots, rate), 0
@@ -29,7 +29,7 @@ class SuccessHistory:
         return np.minimum(weights, 1.0), rates.clip(0.0, 1.0)
 
     def learn(self, weights: Array, rates: Array, gains: Array) -> None:
-        """Fill the oldest slot from the successful children, by their finite positive gains."""
+        """Update the oldest slot from successful children, weighted by their positive gains."""
         if len(gains):
             shares = gains / gains.max()
             self.weights[self._next] = _lehmer_mean(weights, shares)
@@ -41,10 +41,10 @@ class SuccessHistory:
 def towards_elite(
     rng: np.random.Generator, targets: Array, size: int, archived: int = 0
 ) -> tuple[Array, Array, Array]:
-    """The indices of current-to-pbest/1: for each target a leader, and the ends of a difference.
+    """Draw the indices for current-to-pbest/1: pbest, r1 and r2 for each target.
 
-    The `size` members, at least three, are ranked best first. The difference's second end may be
-    one of the `archived` points that follow them. Its ends differ, and neither is the target.
+    The `size` members, at least three, are ranked best first. r2 may also be one of the `archived`
+    points that follow the members. r1, r2 and the target are distinct.
     """
     leaders = rng.integers(max(2, round(ELITE * size)), size=len(targets))
     first = (targets + rng.integers(1, size, size=len(targets))) % size
@@ -55,7 +55,7 @@ def towards_elite(
 
 
 def distinct_others(rng: np.random.Generator, targets: Array, size: int, count: int) -> Array:
-    """`count` rows of indices below `size`. A column's differ, and none is its target."""
+    """For each target, a column of `count` distinct indices below `size`, excluding the target."""
     chosen = targets[None]
     for taken in range(1, count + 1):
         others = rng.integers(size - taken, size=len(targets))
@@ -66,21 +66,21 @@ def distinct_others(rng: np.random.Generator, targets: Array, size: int, count: 
 
 
 def binomial_mask(rng: np.random.Generator, rates: Array, n: int) -> Array:
-    """Which of its n variables each child takes from its mutant: by its rate, and at least one."""
+    """Binomial crossover: the variables, at least one, that each child takes from its mutant."""
     mask = rng.random((len(rates), n)) < rates[:, None]
     mask[range(len(rates)), rng.integers(n, size=len(rates))] = True
     return mask
 
 
 def exponential_mask(rng: np.random.Generator, rates: Array, n: int) -> Array:
-    """As `binomial_mask`, but in one run from a random variable on, which goes on by its rate."""
+    """Exponential crossover: like `binomial_mask`, but the variables are cyclically consecutive."""
     goes_on = np.logical_and.accumulate(rng.random((len(rates), n - 1)) < rates[:, None], axis=1)
     places = (np.arange(n) - rng.integers(n, size=(len(rates), 1))) % n
     return places <= goes_on.sum(axis=1, keepdims=True)
 
 
 def halfway_back(points: Array, parents: Array, lower: Array, upper: Array) -> Array:
-    """The points, with each variable beyond a bound put midway between it and the parent."""
+    """Replace each variable that is out of bounds by the midpoint of the bound and the parent."""
     inside = np.minimum(np.maximum(points, lower), upper)
     return np.where(points == inside, points, (parents + inside) / 2)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fepsa.numerics import Array
 
-MAX_CONDITION = 1e14  # of the correlations; beyond it rounding has taken over
-MAX_GROWTH = 1.0  # of ln σ in a generation, for a path lengthened by points that were moved
+MAX_CONDITION = 1e14  # of the correlation matrix; beyond this, rounding errors dominate
+MAX_GROWTH = 1.0  # of ln σ per generation, since repaired points can lengthen the evolution path
 
 
 def usual_size(n: int) -> int:
@@ -57,7 +57,7 @@ class Gaussian:
 
     @property
     def degenerate(self) -> bool:
-        """Whether it is too flat, or too narrow beside its mean, for floating point."""
+        """Whether the distribution is too ill-conditioned or too narrow for floating point."""
         flat = self._lengths[-1] ** 2 > MAX_CONDITION * self._lengths[0] ** 2
         return bool(flat or (self.spreads * self._lengths[0] < 1e-15 * np.abs(self.mean)).any())
 
@@ -76,7 +76,7 @@ class Gaussian:
         return (points - self.mean) @ self._whitening / self.sigma
 
     def update(self, ranked: Array) -> None:
-        """Learn from a generation's points, best first. They need not be its own samples."""
+        """Update from a generation's points, best first. They need not come from `sample`."""
         n, parents = len(self.mean), self.size // 2
         steps, white = (ranked - self.mean) / self.sigma, self.whitened(ranked)
         squares = np.vecdot(white, white) + 1e-300
@@ -112,7 +112,7 @@ class Gaussian:
             self._decompose()
 
     def _decompose(self) -> None:
-        """Of the correlations, whose condition does not suffer from badly scaled variables."""
+        """Decompose the correlation matrix, whose condition is unaffected by bad scaling."""
         deviations = np.sqrt(self.covariance.diagonal())
         variances, axes = np.linalg.eigh(self.covariance / np.outer(deviations, deviations))
         self._lengths = np.sqrt(np.maximum(variances, variances[-1] * 1e-20))

@@ -7,11 +7,11 @@ from scipy.optimize import lsq_linear, nnls
 
 from fepsa.numerics import Array, all_true
 
-STATIONARY = 1e-9  # a gradient this small, against the terms of its sum, is rounding
+STATIONARY = 1e-9  # a gradient this small, relative to the terms of its sum, counts as zero
 
 
 def nonnegative_least_squares(matrix: Array, target: Array) -> tuple[Array, float] | None:
-    """The w >= 0 of least ``|matrix @ w - target|`` and that norm; None if it was not found.
+    """The w >= 0 that minimizes ``|matrix @ w - target|``, and that norm; None on failure.
 
     SciPy's `nnls` may cycle at a degenerate corner, and some of its versions return points that
     are not optimal. So its result is tested, and a slower solver is tried if it fails.

@@ -46,7 +46,7 @@ class Rows:
         )
 
     def balanced(self) -> Array:
-        """The rows at unit length, in units of the variables that make their entries alike."""
+        """The rows at unit length, after scaling the variables to equilibrate the entries."""
         return self.scaled(np.zeros(self.rows.shape[1]), _column_scales(self.rows)).rows
 
     def excess(self, x: Array) -> Array:
@@ -66,12 +66,12 @@ class Rows:
 def linear_program(
     cost: Array, region: Rows, whole: Array | None = None, balance: bool = True
 ) -> Array | None:
-    """A point of least ``cost @ x`` in the region; None unless one is found and passes the checks.
+    """Minimize ``cost @ x`` in the region. Return None unless the solution passes the checks.
 
-    The solver's tolerances are absolute, so it gets the program in units in which the nearest
-    limits are about 1. The point is checked against the rows as given, and its optimality by the
-    multipliers. With `whole` variables there are none, and only feasibility is certain.
-    Without `balance`, the variables are taken to be of one size already.
+    The solver's tolerances are absolute, so the program is scaled until the nearest limits are
+    about 1. Feasibility is checked against the original rows, and optimality by the multipliers.
+    With integer (`whole`) variables there are no multipliers, so only feasibility is checked.
+    Without `balance`, the variables are assumed to be well scaled already.
     """
     whole = np.zeros(len(cost), dtype=bool) if whole is None else whole
     columns = _column_scales(region.rows) if balance else np.ones(len(cost))
@@ -99,7 +99,7 @@ def linear_program(
 
 
 def _column_scales(rows: Array) -> Array:
-    """Units of the variables that bring the entries of each row near one size: geometric means."""
+    """Scales of the variables that equilibrate the matrix, by geometric means."""
     used = rows[np.count_nonzero(rows, axis=1) > 1]
     present = used != 0
     logs, columns = np.log2(np.abs(np.where(present, used, 1.0))), np.zeros(rows.shape[1])
@@ -126,7 +126,7 @@ def _solve(cost: Array, region: Rows, whole: Array) -> Any:
 
 
 def _is_optimal(found: Any, cost: Array, region: Rows) -> bool:
-    """Whether the multipliers balance the cost, and close the duality gap."""
+    """Whether the multipliers are dual feasible and close the duality gap."""
     duals = np.zeros(len(region.rows))
     duals[~region.equal] = np.minimum(found.ineqlin.marginals, 0.0)
     duals[region.equal] = found.eqlin.marginals

@@ -10,18 +10,19 @@ SLACK_WEIGHT = 1e-2  # enough to choose among dependent constraints, and too lit
 
 
 def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
-    """The λ >= 0 with ``λ @ slacks <= gap`` by which ``f + g @ λ`` falls least below 0, in sum.
+    """The λ >= 0 with ``λ @ slacks <= gap`` that minimizes the negative parts of ``f + g @ λ``.
 
-    f holds a change for each of k neighbours, in units that make it about 1, and g a row.
+    For each of k neighbouring points, `f` holds the change in the objective, scaled to about 1, and
+    `g` holds a row of changes in the constraints.
     """
     k, sizes = len(f), np.abs(g).max(axis=0, initial=0.0)
     multipliers = np.zeros(len(sizes))
-    useful = sizes * gap > 1e-6 * slacks  # the others could make up a millionth of a change
+    useful = sizes * gap > 1e-6 * slacks  # the other constraints contribute under a millionth
     if (f >= 0).all() or not useful.any():
         return multipliers
     rows = np.hstack((-g[:, useful] / sizes[useful], -np.eye(k)))
     spent = np.append(slacks[useful] / sizes[useful] / gap, np.zeros(k))
-    cost = np.append(np.full(useful.sum(), 1e-9), np.ones(k))  # of equals, the smaller multipliers
+    cost = np.append(np.full(useful.sum(), 1e-9), np.ones(k))  # ties go to smaller multipliers
     region = Rows(np.vstack((rows, spent)), np.append(f, 1.0), np.zeros(k + 1, bool)).within(0.0)
     if (found := linear_program(cost, region, balance=False)) is not None:
         multipliers[useful] = found[:-k].clip(0.0) / sizes[useful]
@@ -29,9 +30,9 @@ def best_multipliers(f: Array, g: Array, slacks: Array, gap: float) -> Array:
 
 
 def fit_multipliers(f: Array, c: Array, one_sided: Array, signed: Array, slacks: Array) -> Array:
-    """The λ that brings ``f + c @ λ`` nearest to 0, or in the `one_sided` rows to 0 or more.
+    """Fit λ by least squares to ``f + c @ λ == 0``, or ``>= 0`` in the `one_sided` rows.
 
-    The `signed` entries of λ are not negative. Of equal fits, that with the least ``λ * slacks``.
+    The `signed` entries of λ are non-negative. Ties go to the smallest ``λ * slacks``.
     """
     k, m = c.shape
     rows = np.vstack((c, SLACK_WEIGHT * np.diag(slacks)))

@@ -1,4 +1,4 @@
-"""The two convex programs that one iteration of the subproblem may solve."""
+"""The two convex programs of the trust-region subproblem: a Newton step and a restoration step."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,17 @@ from scipy.linalg import lapack
 from fepsa.numerics import Array
 from fepsa.numerics.subproblems.least_distance import least_distance
 
-FLIPPED = 0.1  # the share of a negative curvature that stays, as a positive one
+FLIPPED = 0.1  # a negative eigenvalue is replaced by this fraction of its magnitude
 MISSED = 1e-5  # a quadratic program that breaks its rows by more has failed
 DEPENDENT = 1e-7  # a row of unit size that is this near to the others' span adds nothing
 
 
 class Linear(NamedTuple):
-    """``rows @ move <= limits``, for `equal` equalities, `soft` inequalities, and then walls."""
+    """The constraints ``rows @ move <= limits``.
+
+    The first `equal` rows are equalities. The next `soft` rows are inequalities that restoration
+    may violate. The remaining rows describe the region, and always hold.
+    """
 
     rows: Array
     limits: Array
@@ -25,10 +29,10 @@ class Linear(NamedTuple):
 def newton_step(
     gradient: Array, curvature: Array, linear: Linear, damping: float, active: Array | None
 ) -> tuple[Array, Array] | None:
-    """The move to a quadratic's minimum and the rows' multipliers; None if the rows conflict.
+    """The step to a quadratic's constrained minimum, and the multipliers; None if infeasible.
 
-    Equalities are eliminated, so each makes the program smaller. Negative curvature is made
-    positive, along the faces of the inequalities that are guessed to be `active`.
+    Equalities are eliminated, which makes the program smaller. Negative curvature is made positive
+    along the faces of the inequalities that are guessed to be `active`.
     """
     rows, limits, equal, _ = linear
     if not equal:
@@ -47,12 +51,12 @@ def newton_step(
 
 
 def restoring_step(linear: Linear, damping: float) -> Array:
-    """A damped Gauss-Newton step on the equalities and inequalities, within the walls."""
+    """A damped Gauss-Newton step on the equalities and inequalities, within the region."""
     (rows, limits, equal, soft), n = linear, linear.rows.shape[1]
     faces, room = rows[equal:], limits[equal:]
     free, transform = np.zeros(n), np.eye(n)
     if equal:
-        transform = _rounding(rows[:equal].T @ rows[:equal] / damping + transform)
+        transform = _whitening(rows[:equal].T @ rows[:equal] / damping + transform)
         free = transform @ (limits[:equal] @ rows[:equal] @ transform) / damping
         faces, room = faces @ transform, room - faces @ free
     elastic = np.eye(len(faces), soft) * -(damping**0.5)
@@ -61,7 +65,7 @@ def restoring_step(linear: Linear, damping: float) -> Array:
 
 
 def _split(rows: Array) -> tuple[Array, Array, Array]:
-    """Which rows are independent, a row for each that meets it alone, and their null space."""
+    """The indices of independent rows, their pseudoinverse, and a basis of their null space."""
     n = rows.shape[1]
     packed, order, scales = lapack.dgeqp3(rows.T)[:3]
     rank = np.count_nonzero(np.abs(packed.diagonal()) > DEPENDENT)
@@ -105,6 +109,6 @@ def _within_inequalities(
     return (move, found[1]) if (rows @ move - limits).max() < MISSED else None
 
 
-def _rounding(curvature: Array) -> Array:
+def _whitening(curvature: Array) -> Array:
     """The change of variables that makes a positive definite curvature the identity."""
     return lapack.dtrtri(lapack.dpotrf(curvature, lower=True)[0], lower=True)[0].T

@@ -1,4 +1,4 @@
-"""Moves towards linearised constraints that cannot all be met."""
+"""Feasibility restoration: steps towards linearized constraints that cannot all be satisfied."""
 
 import math
 
@@ -7,24 +7,24 @@ import numpy as np
 from fepsa.numerics import Array
 from fepsa.numerics.subproblems.quadratic_programs import Linear, restoring_step
 
-FIRST_DAMPING = 0.03  # times the violation: at unit slopes, a move of many radii
-LEAST_DAMPING, MAX_DAMPINGS = 1e-10, 5  # less would be lost to rounding; each lowers it threefold
+FIRST_DAMPING = 0.03  # times the violation; with unit gradients this allows a step of many radii
+LEAST_DAMPING, MAX_DAMPINGS = 1e-10, 5  # a smaller damping would be lost to rounding
 SHORTEST = 0.03  # a shorter move says no more about how far the damping must fall
 AT_THE_BOX = 0.9  # in radii: a step this long lets the trust region grow
 MET = 1e-3  # in radii: the models cannot tell a smaller violation from none
-ROOM = 1e-9  # in radii: more than rounding takes
+ROOM = 1e-9  # in radii: a margin for rounding errors
 
 
 def most_binding(n: int) -> int:
-    """How many of a multitude of constraints get full care: a corner's worth, and ample spares."""
+    """How many of the most nearly active constraints to treat in full: a vertex's n, and spares."""
     return 2 * n + 40
 
 
 def restoring_move(linear: Linear, u: Array) -> Array:
-    """Levenberg and Marquardt's move from u, damped just so far that it reaches the unit box.
+    """A Levenberg-Marquardt step from u, damped so that it just reaches the unit box.
 
-    With more damping it would creep. With less it would go to a corner of the box, along
-    directions that the models hardly know.
+    More damping would make progress slow. Less would send the step to a corner of the box, along
+    directions in which the models are poorly determined.
     """
     rows, limits, equal, soft = linear
     if soft > (most := most_binding(len(u))):  # each inequality costs a variable
@@ -41,7 +41,7 @@ def restoring_move(linear: Linear, u: Array) -> Array:
 
 
 def violation_after(linear: Linear, move: Array) -> float:
-    """The Euclidean norm of what a move leaves unmet of the constraints."""
+    """The Euclidean norm of the linearized constraints' violation after a move."""
     rows, limits, equal, soft = linear
     excess = rows[: equal + soft] @ move - limits[: equal + soft]
     excess[equal:] = np.maximum(excess[equal:], 0.0)
@@ -49,9 +49,10 @@ def violation_after(linear: Linear, move: Array) -> float:
 
 
 def eased(linear: Linear, move: Array) -> Linear | None:
-    """The rows with just the room that a restoring move needs, if that is next to none.
+    """The constraints relaxed just enough to admit a move; None if the relaxation is not tiny.
 
-    Where constraints leave no interior, the least error makes them conflict, yet f can fall.
+    If the feasible set has no interior, the smallest model error makes the constraints
+    inconsistent, although f can still be decreased.
     """
     reached = linear.rows @ move
     limits = np.maximum(linear.limits, reached + ROOM)

@@ -1,4 +1,4 @@
-"""Minimising quadratic models in a region: first their violation, then f."""
+"""The trust-region subproblem: minimize the violation of quadratic models, and then f."""
 
 import math
 from typing import NamedTuple
@@ -11,21 +11,21 @@ from fepsa.numerics.subproblems.quadratic_programs import Linear, newton_step
 from fepsa.numerics.subproblems.restoration import MET, eased, restoring_move, violation_after
 from fepsa.numerics.surrogates.quadratics import Quadratics
 
-BALL = 3.0  # in radii; with many variables, the box's corners are far beyond what the points show
-BULGE = 1.1  # an iterate may be this far outside the ball, which it sees as a tangent plane
-MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # a step needs few digits, since the models have few
-WORK, LEAST_ITERATIONS = 12 * 64**2, 4  # with n variables there are no more than the first over n²
-LAST_MOVE = 1e-3  # of the step: with more, the flat axes of a valley are cut short
-SETTLED = 1e-2  # after a move this short the iterate beats an earlier one that merely ranks better
-DAMPING, FIRM_DAMPING = 1e-4, 0.03  # next to none at first; at least this once moves stop shrinking
+BALL = 3.0  # in radii; with many variables, the box's corners are too far from the sample points
+BULGE = 1.1  # an iterate may be this far outside the ball, which is linearized at each iterate
+MAX_ITERATIONS, MAX_RESTORATIONS = 12, 4  # the models are inexact, so the step may be too
+WORK, LEAST_ITERATIONS = 12 * 64**2, 4  # n variables get at most WORK / n² iterations
+LAST_MOVE = 1e-3  # relative to the step; a looser tolerance stops early along a valley's flat axes
+SETTLED = 1e-2  # after a move this short, a feasible iterate is preferred to all earlier ones
+DAMPING, FIRM_DAMPING = 1e-4, 0.03  # initially, and the minimum once the moves stop shrinking
 CONVERGING = 0.7  # each move should be at most this share of the last
-MAX_MULTIPLIER = 1e3  # in slopes; a larger one comes from a degenerate corner
-SHORTENED = np.array([[1.0], [0.5], [0.2], [0.05]])  # shares of a restoring move: the rows curve
-STRAIGHT = 0.2  # of the restoring gain: curvature that costs less is not worth another move
+MAX_MULTIPLIER = 1e3  # for unit gradients; a larger multiplier indicates a degenerate corner
+SHORTENED = np.array([[1.0], [0.5], [0.2], [0.05]])  # backtracking factors for a restoring move
+STRAIGHT = 0.2  # restoration ends if the linearization's error is below this fraction of its gain
 
 
 class Region(NamedTuple):
-    """``normals @ step <= offsets``. It holds the zero step."""
+    """The polyhedron ``normals @ step <= offsets``, which contains the zero step."""
 
     normals: Array
     offsets: Array
@@ -38,11 +38,11 @@ class Region(NamedTuple):
         return Region(np.concatenate((box, self.normals[near])), offsets)
 
     def holds(self, steps: Array) -> Array:
-        """Whether each step is behind the faces, but for rounding."""
+        """Whether each step is in the region, up to rounding errors."""
         return np.all(steps @ self.normals.T <= self.offsets + 1e-9, axis=-1)
 
     def after(self, move: Array, free: Array) -> "Region":
-        """What is left to the `free` variables once the others have made this move."""
+        """The region for the `free` variables once the other variables have made this move."""
         return Region(self.normals[:, free], np.maximum(self.offsets - self.normals @ move, 0.0))
 
 
@@ -62,12 +62,12 @@ def reach(step: Array) -> float:
 def solve(
     models: Quadratics, region: Region, multipliers: Array, margins: Array, damping: float = DAMPING
 ) -> Proposal:
-    """Sequential quadratic programming on models scaled to unit slopes in a unit region.
+    """Sequential quadratic programming on models scaled to unit gradients in a unit region.
 
-    Row 0 is f. Then come the inequalities, each aimed its ``margin * |step|`` inside, and then
-    the equalities. `multipliers` are a first guess. The margins and the ball give way where the
-    constraints need the room. SciPy's SLSQP would take far longer, since it cannot be given the
-    Hessians.
+    Model 0 is f. The inequalities follow, each tightened by ``margin * |step|``, and then the
+    equalities. `multipliers` are an initial guess. The margins and the ball are dropped if they
+    make the constraints inconsistent. SciPy's SLSQP would take far longer, since it cannot be given
+    the Hessians.
     """
     now = _Iterate(models, region, multipliers, margins, damping)
     best, best_rank = Proposal(now.u, multipliers, False), (math.inf, math.inf)
@@ -88,9 +88,9 @@ def solve(
 
 
 class _Iterate:
-    """A step u on its way to the solution.
+    """The current iterate u of `solve`.
 
-    The ball is the last of the walls. Its multiplier gives the `pull`, which is its curvature.
+    The ball is the last linearized constraint. `pull` is its term in the Lagrangian's Hessian.
     """
 
     def __init__(

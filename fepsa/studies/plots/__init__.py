@@ -1,4 +1,4 @@
-"""Plots, which need ``fepsa[plot]``. Each takes ``ax=`` and returns it."""
+"""Plots of runs and comparisons. They require matplotlib, which ``fepsa[plot]`` installs."""
 
 from fepsa.goals.front_plot import front
 from fepsa.studies.plots.animation import animate

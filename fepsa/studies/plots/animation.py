@@ -31,7 +31,7 @@ from fepsa.studies.plots.replay import (
     status,
 )
 
-BUDGET = 50  # evaluations for each of n + 1; later steps are mostly too short to be seen
+BUDGET = 50  # times n + 1 evaluations; later steps are mostly too short to be seen
 MESH_LINES = 12  # on each side of the centre; a fine mesh would otherwise fill the view
 PANEL = (3.4, 2.6, 1.0)  # inches for each method: its width, its plane's height, and its filter's
 MAP = (0.74, 0.02, 0.24, 0.24)  # in a panel's corner, since the next panel is beside it
@@ -74,25 +74,36 @@ def animate(
     ax: Any = None,
     **keywords: Any,
 ) -> Any:
-    """Run `minimize` with these keywords, and animate its mesh, polls, offspring and population.
+    """Run `minimize`, and animate the mesh, the polls, the offspring and the population.
 
-    Above two variables, the view is the plane of the two principal axes of all the runs' points,
-    and has no contours and no mesh. Its limits are fixed, and fit the whole of the runs.
+    With more than two variables, the points are projected on the first two principal axes of all
+    runs, and there are no contours and no mesh. The mesh is drawn only near its centre.
 
     Parameters
     ----------
+    problem : Problem
     methods : list, or dict by label, optional
-        Show these side by side, each above its filter, at equal evaluations. They share a seed
-        and `max_evals`, by default 50 (n + 1). Without them, each frame is a generation.
+        Show these methods side by side at equal numbers of evaluations, each above its filter. They
+        share a seed and `max_evals`, which is 50 (n + 1) by default. Without `methods`, one run is
+        shown with a frame per generation.
     frames : int
-        With `methods` they divide the budget; without, the run ends after so many generations.
+        The number of frames. Without `methods`, the run ends after the last frame.
     grid, zoom
-        As for `region`. Above two variables, a view of your own is in the principal axes.
+        As for `region`. With more than two variables, `zoom` refers to the principal axes.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on, if `methods` is not given.
+    **keywords
+        Passed on to `minimize`.
 
     Returns
     -------
     matplotlib.animation.FuncAnimation
-        It has ``save("run.gif")`` and ``to_jshtml()``.
+        In a notebook, show it with ``IPython.display.HTML(movie.to_jshtml())``.
+
+    Examples
+    --------
+    >>> movie = fepsa.plots.animate(fepsa.benchmarks.get("spring"), method="de", frames=1)
+    >>> movie.save("run.gif", writer="pillow", dpi=30)
     """
     frames, grid, zoom = whole("frames", frames), whole("grid", grid, 2), plane.read_zoom(zoom)
     problem = read_arguments(problem, keywords, keywords.get("x0"), keywords.get("args", ()))[0]
@@ -124,7 +135,7 @@ def animate(
         heading.set_text(f"{words}{count} evaluations")
         return []
 
-    if methods is not None:  # once, or the panels would shift from frame to frame
+    if methods is not None:  # fix the layout once, so that the panels do not shift between frames
         draw(len(counts) - 1)
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine("none")
@@ -150,8 +161,8 @@ def _record_all(
 ) -> list[_Run]:
     for name, value in (("ax", ax), *((key, keywords.get(key)) for key in ("method", "journal"))):
         if value is not None:
-            raise ValueError(f"{name}= is for one run, and cannot go with methods=")
-    for method in methods.values():  # a misspelt name must not cost the runs before it
+            raise ValueError(f"{name}= is for one run, and cannot be used with methods=")
+    for method in methods.values():  # report a misspelled name before any run is made
         read_method(method, keywords.get("options"), problem)
     seed = keywords.get("seed")
     seed = int(seed.integers(2**32)) if isinstance(seed, np.random.Generator) else seed
@@ -161,7 +172,7 @@ def _record_all(
 
 
 def _mesh(state: State) -> Array:
-    """The lines of the mesh near its centre, if it has two axes and they are the variables."""
+    """The mesh lines near the centre, if there are two variables and the mesh is not rotated."""
     units = state.space.units
     if len(units.scale) != 2 or units.basis is not None or not len(state.population):
         return np.empty((0, 2))
@@ -174,7 +185,7 @@ def _mesh(state: State) -> Array:
 
 
 def _segments(starts: Array, ends: Array) -> Array:
-    """As the points of one line, with a gap after each."""
+    """Line segments as the points of a single line, separated by NaN."""
     return np.stack((starts, ends, np.full_like(starts, np.nan)), axis=1).reshape(-1, 2)
 
 
@@ -189,7 +200,7 @@ class _Stage:
 
 
 class _Panel:
-    """One run's axes: the plane, and perhaps a map of the whole and the filter."""
+    """The axes of one run: the main view, and optionally an overview map and the filter."""
 
     def __init__(self, stage: _Stage, run: _Run, ax: Any, filter_ax: Any = None) -> None:
         self.run, self.project, self.ax, self.filter_ax = run, stage.project, ax, filter_ax

@@ -22,11 +22,33 @@ def attainment(
     legend: bool = True,
     ax: Any = None,
 ) -> Any:
-    """For two objectives, the edge of the region that half of each method's runs dominate.
+    """Plot each method's median attainment surface, for a problem with two objectives.
 
-    A band lies between the edges for a quarter and for three quarters of them; by default for up
-    to four methods. A run without a feasible point dominates nothing. A maximised
-    objective is negated.
+    The surface bounds the region that half of the runs dominate. A run without a feasible point
+    dominates nothing. A maximized objective is negated.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    problem : str, optional
+        The label of the problem; by default the first.
+    bands : bool, optional
+        Whether to shade between the quartiles; by default for up to four methods.
+    legend : bool
+        Whether to draw the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> problem = fepsa.Problem(lambda x: [x[0], (1 - x[0]) ** 2], bounds=[(0, 1)], objectives=2)
+    >>> study = fepsa.compare("nsga2", problem, seeds=2, max_evals=10)
+    >>> fepsa.plots.attainment(study).get_xlabel()
+    'objective 1'
     """
     problem = problem_in(comparison, problem)
     runs = [run for run in comparison.runs if run.problem == problem]

@@ -1,4 +1,4 @@
-"""What the runs of a comparison ended with: box plots, and the cost against the dimension."""
+"""Box plots of the runs' final results, and plots of the cost against the dimension."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,14 +11,34 @@ from fepsa.studies.plots.value_axis import f_label, heights_on, problem_in
 from fepsa.studies.run_set import RunSet
 from fepsa.studies.statistics import quartiles
 
-ROOM = 60  # characters that fit beneath the axes without a slant
+ROOM = 60  # characters that fit below the axes without rotating the labels
 
 
 def boxes(comparison: RunSet, problem: str | None = None, *, by: str = "f", ax: Any = None) -> Any:
-    """Each method's runs on a problem as dots, with a box of their quartiles and whiskers to all.
+    """Draw a box plot of each method's runs on a problem, with a dot for each run.
 
-    They show the final f, or ``by="evaluations"`` the evaluations to the target. A run that has no
-    such value is not left out: it counts as the worst, in a row of its own at the top.
+    A run that was never feasible, or missed the target, counts as the worst and is drawn in a
+    separate row at the top.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    problem : str, optional
+        The label of the problem; by default the first.
+    by : {"f", "evaluations"}
+        Show the final f, or the evaluations needed to reach the target.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare("de", "himmelblau", seeds=3, max_evals=10)
+    >>> fepsa.plots.boxes(study).get_ylabel()
+    'best feasible f above the best known'
     """
     problem = problem_in(comparison, problem)
     value_of = choose(
@@ -41,9 +61,7 @@ def boxes(comparison: RunSet, problem: str | None = None, *, by: str = "f", ax: 
         box = {"q1": low, "med": median, "q3": high, "whislo": dots.min(), "whishi": dots.max()}
         look = {"boxprops": {"color": colour}, "medianprops": {"color": colour, "lw": 2.5}}
         ax.bxp([box], [index], widths=0.6, showfliers=False, manage_ticks=False, **look)
-        spread = np.linspace(-0.25, 0.25, len(dots) + 2)[
-            1:-1
-        ]  # so that equal values can be counted
+        spread = np.linspace(-0.25, 0.25, len(dots) + 2)[1:-1]  # keeps equal values apart
         ax.plot(index + spread, dots, "o", color=colour, markersize=3, alpha=0.6)
     slanted = {"rotation": 30, "ha": "right", "rotation_mode": "anchor", "size": "small"}
     slanted = slanted if len(samples) * max(map(len, samples)) > ROOM else {}
@@ -60,10 +78,30 @@ def scaling(
     legend: bool = True,
     ax: Any = None,
 ) -> Any:
-    """The expected running time over n + 1, against the number of variables n.
+    """Plot the expected running time, divided by n + 1, against the number of variables n.
 
-    A level line is a cost that grows linearly. Of several problems with one n, it shows the median.
-    `problems` names those to take, such as one function in all its dimensions; by default all.
+    A horizontal line means that the cost grows linearly. If several problems have the same n, their
+    median is shown.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    problems : list of str, optional
+        The problems to include, such as one function in all its dimensions; by default all.
+    legend : bool
+        Whether to draw the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare("de", ["crescent-2", "crescent-4"], seeds=1, max_evals=10)
+    >>> fepsa.plots.scaling(study).get_xticks().tolist()
+    [2, 4]
     """
     sizes = {run.problem: run.n for run in comparison.runs if run.n}
     names = [problems] if isinstance(problems, str) else problems or sizes
@@ -82,7 +120,7 @@ def scaling(
     ax.set(xscale="log", yscale="log")
     heights = heights_on(ax, np.array(medians), infinite="not solved")
     for index, (method, own) in enumerate(zip(comparison.methods, heights)):
-        shift = 1 + 0.05 * ((index + 0.5) / len(heights) - 0.5)  # or equal markers would hide
+        shift = 1 + 0.05 * ((index + 0.5) / len(heights) - 0.5)  # keeps equal markers apart
         ax.plot(shift * np.array(dimensions), own, label=text(method), **line(index))
     ax.set_xticks(dimensions, list(map(str, dimensions)))
     ax.set_xticks([], minor=True)

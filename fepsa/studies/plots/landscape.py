@@ -14,7 +14,7 @@ from fepsa.tools.direct.violation import maximum_violation
 
 TOO_SMALL = 0.1  # the share of a view below which its feasible region is hard to make out
 MARGIN = 0.2  # of the region's extent, on each side, to show what bounds it
-MAX_ZOOMS = 4  # each magnifies up to the grid's size, and a lone feasible point has no end
+MAX_ZOOMS = 4  # without a limit, zooming in on an isolated feasible point would never end
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def landscape_of(problem: Problem, low: Array, high: Array, grid: int) -> Landsc
     for k, reading in good.items():
         values[k] = reading.values
     missing = np.isnan(values[:, 0])
-    # A constraint's edge must not stop short of a gap, so a gap takes the nearest values.
+    # Missing values are filled from their neighbours, so that boundaries extend up to the gaps.
     depth, nearest = distance_transform_edt(missing.reshape(x.shape), return_indices=True)
     filled = values[np.ravel_multi_index(nearest, x.shape, "clip").ravel()]
     filled = np.nan_to_num(filled, neginf=-1)
@@ -70,11 +70,11 @@ def landscape_of(problem: Problem, low: Array, high: Array, grid: int) -> Landsc
 
 
 def zoomed(problem: Problem, view: Landscape, feasible: Array) -> Landscape:
-    """The view, narrowed until the region fills a fair part of it. It keeps `feasible` points."""
+    """Zoom in until the feasible region is large enough to see, keeping the `feasible` points."""
     whole = view
     for _ in range(MAX_ZOOMS):
         inside = feasible[((feasible >= view.low) & (feasible <= view.high)).all(axis=1)]
-        points = np.vstack((_hopeful_cells(view), inside))
+        points = np.vstack((_candidate_cells(view), inside))
         margin = np.maximum(MARGIN * np.ptp(points, axis=0), (view.high - view.low) / len(view.f))
         low = np.maximum(points.min(axis=0) - margin, view.low)
         high = np.minimum(points.max(axis=0) + margin, view.high)
@@ -84,10 +84,11 @@ def zoomed(problem: Problem, view: Landscape, feasible: Array) -> Landscape:
     return view if _least_violation(view).min() <= 0 else whole  # there was nothing to find
 
 
-def _hopeful_cells(view: Landscape) -> Array:
-    """Opposite corners of the cells in which each constraint, taken alone, can hold.
+def _candidate_cells(view: Landscape) -> Array:
+    """Opposite corners of the grid cells in which each constraint, taken alone, can hold.
 
-    Failing those, of the cells that come nearest to it: the region may hide between grid points.
+    If there are none, the least violating cells are used, since the feasible region may lie between
+    grid points.
     """
     worst = _least_violation(view)
     rows, columns = np.nonzero(worst <= max(worst.min(), 0.0))

@@ -22,25 +22,38 @@ MANY = 150  # regions, above which they are drawn as pixels, or a vector file wo
 def trajectories(
     runs: Any, problem: str | None = None, *, cells: int = 8, legend: bool = True, ax: Any = None
 ) -> Any:
-    """The regions that each run's best point passes through, and the moves between them.
+    """Draw a search trajectory network: the regions that each run's best point passes through.
 
-    A region that one method visits has its colour, and a shared one is grey. Its area grows with
-    the number of runs that visit it. The legend counts each method's regions, and its runs that
-    end in the best one. Above two variables, regions are placed by two principal axes.
+    See Ochoa, Malan and Blum, "Search Trajectory Networks". A region that only one method visits
+    has that method's colour, and a shared region is grey. A marker's area grows with the number of
+    runs that visit it. With more than two variables, regions are projected on two principal axes.
 
     Parameters
     ----------
-    runs : Comparison, Result, list of results, or dict of those by label
+    runs : Comparison, Result, list of Result, or dict of results by label
         A comparison needs ``keep_history=True``.
     problem : str, optional
-        Which problem of a comparison; by default the first.
+        The label of the problem; by default the first.
     cells : int
-        Into how many parts each variable's range is cut. One region is centred on the best point.
+        The number of intervals in each variable's range. Use fewer when there are many variables,
+        or few regions will be shared.
+    legend : bool
+        Whether to draw the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare("de", "g08", seeds=2, max_evals=20, keep_history=True)
+    >>> fepsa.plots.trajectories(study).get_title()
+    'g08'
     """
-    cells, title = (
-        whole("cells", cells),
-        problem_in(runs, problem) if isinstance(runs, RunSet) else "",
-    )
+    cells = whole("cells", cells)
+    title = problem_in(runs, problem) if isinstance(runs, RunSet) else ""
     groups = _kept(runs, title) if title else labelled(runs)
     owners = [(k, history) for k, own in enumerate(groups.values()) for history in own]
     paths = [(k, history, _leaders(history)) for k, history in owners]

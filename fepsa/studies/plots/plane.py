@@ -28,10 +28,33 @@ def region(
     zoom: Any = True,
     ax: Any = None,
 ) -> Any:
-    """Contours of f and the feasible region, with a run's polled points, population and best.
+    """Plot the contours of f and the feasible region in two variables, with a run's points.
 
-    The view closes in on a feasible region that is too small to be seen, and a map beside it shows
-    where. ``zoom=False`` keeps the whole, and ``zoom=[(left, right), (bottom, top)]`` chooses.
+    The function is evaluated on a grid, and again for each of up to four zooms, so it must be
+    cheap.
+
+    Parameters
+    ----------
+    problem : Problem
+    result : Result, optional
+        A run whose evaluated points, population and best point are drawn.
+    grid : int
+        The number of grid points along each axis.
+    zoom : bool or [(left, right), (bottom, top)]
+        True zooms in on a feasible region that fills less than a tenth of the view, and adds an
+        overview map. False shows the whole range.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = fepsa.plots.region(fepsa.benchmarks.get("fepsa-example-1"), grid=10)
+    >>> ax.get_legend_handles_labels()[1]
+    ['infeasible']
     """
     need_two(problem)
     if result is not None:
@@ -52,7 +75,7 @@ def region(
 
 
 def need_two(problem: Problem) -> None:
-    """Refuse a problem that has not one objective and two free variables."""
+    """Raise an error unless the problem has one objective and two free variables."""
     if problem.objectives > 1:
         raise ValueError(f"this view needs a problem with one objective, not {problem.objectives}")
     if problem.n != 2:
@@ -93,7 +116,7 @@ class Background:
             self.view = zoomed(problem, self.view, np.vstack([np.empty((0, 2)), *found]))
 
     def draw(self, ax: Any, map_at: tuple[float, ...]) -> Any:
-        """Draw it. If the view is only a part, add a map, and return that map's line of points."""
+        """Draw the background. If it is zoomed in, add an overview map and return its line."""
         view, (low, high) = self.view, self.window
         axes(ax, *map(text, self.variables.names)).grid(False)
         ax.set(**self.scales)
@@ -111,7 +134,7 @@ class Background:
 
 
 def _draw_constraints(ax: Any, view: Landscape) -> None:
-    """Each on its own, since the gap between two can be thinner than the grid."""
+    """Draw each constraint separately, since the gap between two can be thinner than the grid."""
     broken = [g for g in view.g if g.max() > 0]
     for g in broken:
         ax.contourf(*view.mesh, g, [1e-300, g.max()], colors=[INFEASIBLE], zorder=0)
@@ -152,7 +175,7 @@ def _draw_contours(ax: Any, view: Landscape) -> None:
 
 
 def _draw_map(inset: Any, view: Landscape, has_room: bool) -> Any:
-    """The whole window in small, with the view as a box."""
+    """Draw a small overview of the whole window, with a box around the zoomed view."""
     (points,) = inset.plot([], [], ".", color=POINTS, markersize=2)
     x, y = np.array([view.low, view.high]).T
     inset.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], "k", linewidth=1.2, clip_on=False)

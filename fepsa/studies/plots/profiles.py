@@ -1,4 +1,4 @@
-"""The share of a comparison's runs that each method solved, by the evaluations allowed."""
+"""Data profiles, performance profiles and COCO's runtime distribution."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,14 +10,49 @@ from fepsa.studies.run_set import Profile, RunSet
 
 
 def data_profile(comparison: RunSet, *, legend: bool = True, ax: Any = None) -> Any:
-    """The share of runs solved within a budget of k (n + 1) evaluations."""
+    """Plot Moré and Wild's data profile: the percentage of runs solved, against the budget.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    legend : bool
+        Whether to draw the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare(["mads-pb", "de"], "g08", seeds=1, max_evals=10)
+    >>> fepsa.plots.data_profile(study).get_xlabel()
+    'evaluations / (n + 1)'
+    """
     ax = axes(ax, "evaluations / (n + 1)", "runs solved (%)")
     end = max(run.max_evals / (run.n + 1) for run in comparison.runs)
     return _draw(ax, comparison.data_profile(), end, legend)
 
 
 def performance_profile(comparison: RunSet, *, legend: bool = True, ax: Any = None) -> Any:
-    """The share of runs solved within a multiple of the fastest method's evaluations."""
+    """Plot Dolan and Moré's profile: the percentage solved, against the ratio to the least cost.
+
+    Parameters
+    ----------
+    comparison, legend, ax
+        As for `data_profile`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare(["mads-pb", "de"], "g08", seeds=1, max_evals=10)
+    >>> fepsa.plots.performance_profile(study).get_ylabel()
+    'runs solved (%)'
+    """
     ax = axes(ax, "evaluations / those of the fastest method", "runs solved (%)")
     profile = comparison.performance_profile()
     end = 2 * max(costs.max(initial=1) for costs, _ in profile.values())
@@ -32,7 +67,25 @@ def ecdf(
     legend: bool = True,
     ax: Any = None,
 ) -> Any:
-    """COCO's runtime distribution: the share of many targets met. See `Comparison.ecdf`."""
+    """Plot COCO's runtime distribution: the percentage of targets reached, against the budget.
+
+    Parameters
+    ----------
+    comparison, legend, ax
+        As for `data_profile`.
+    precisions, problems
+        As for `Comparison.ecdf`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare(["mads-pb", "de"], "g08", seeds=1, max_evals=10)
+    >>> fepsa.plots.ecdf(study, [1, 0.1, 0.01]).get_ylabel()
+    'targets met (%)'
+    """
     names = [problems] if isinstance(problems, str) else list(problems or comparison.problems)
     profile = comparison.ecdf(precisions, problems=names)
     end = max(run.max_evals / (run.n + 1) for run in comparison.runs if run.problem in names)

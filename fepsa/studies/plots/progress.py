@@ -1,4 +1,4 @@
-"""The best feasible f of several runs, as their evaluations go on."""
+"""Convergence plots: the best feasible f against the number of evaluations."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -38,20 +38,34 @@ def convergence(
     legend: bool = True,
     ax: Any = None,
 ) -> Any:
-    """The best feasible f against evaluations: each method's median.
+    """Plot each method's median of the best feasible f, against the number of evaluations.
 
-    A median that is not yet feasible runs along a row of its own at the top. The legend lists the
-    methods as they end, and says if some runs were never feasible, or crashed.
+    While the median run has no feasible point, the curve is drawn in a separate row at the top. The
+    legend is sorted by final value, and says if some runs were never feasible or crashed.
 
     Parameters
     ----------
-    runs : Comparison, Result, list of results, or dict of those by label
+    runs : Comparison, Result, list of Result, or dict of results by label
     problem : str, optional
-        Which problem of a comparison; by default the first.
+        The label of the problem; by default the first.
     best : float, optional
-        Show the distance above this value, on a log scale. A comparison knows it, and its target.
+        Plot f minus this value, on a logarithmic scale. A comparison supplies its own.
     bands : bool, optional
         Whether to shade between the quartiles; by default for up to four methods.
+    legend : bool
+        Whether to draw the legend.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 1], method="gps-filter", max_evals=20)
+    >>> fepsa.plots.convergence(result, best=0).get_yscale()
+    'log'
     """
     title, target, of_fronts, infinite = "", -np.inf, False, "no feasible point"
     if isinstance(runs, RunSet):
@@ -72,7 +86,7 @@ def convergence(
     spreads = heights_on(ax, spreads, best, target, infinite, sign)
     curves = []
     for index, ((label, own), spread) in enumerate(zip(traces.items(), spreads)):
-        look, label = line(index, len(traces)), text(label) + _mishaps(own)
+        look, label = line(index, len(traces)), text(label) + _failure_counts(own)
         curves += ax.step(counts, spread[len(spread) // 2], where="post", label=label, **look)
         if len(spread) > 1:
             steps = np.diff(spread, prepend=np.nan).any(axis=0) | (counts == longest)
@@ -84,7 +98,7 @@ def convergence(
     return ax
 
 
-def _mishaps(own: list[_Trace]) -> str:
+def _failure_counts(own: list[_Trace]) -> str:
     feasible, crashed = sum(bool(t.gains) for t in own), sum(bool(t.error) for t in own)
     words = [f"{feasible}/{len(own)} feasible"] * (feasible < len(own))
     words += [f"{crashed} crashed"] * bool(crashed)

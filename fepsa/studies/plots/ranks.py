@@ -16,10 +16,31 @@ ROW = 0.24  # inches for a method's label, of which a bar takes half
 def critical_difference(
     comparison: RunSet, alpha: float = 0.05, *, by: str = "evaluations", ax: Any = None
 ) -> Any:
-    """The methods' mean ranks, with a bar across each group that is not shown to differ.
+    """Draw Demšar's critical difference diagram of the methods' mean ranks.
 
-    Two methods differ if Friedman's test is significant at `alpha`, and their ranks are further
-    apart than Nemenyi's critical difference (CD). `by` is as for `Comparison.tests`.
+    Two methods differ if Friedman's test is significant and their mean ranks are further apart than
+    Nemenyi's critical difference (CD). A bar joins each group of methods that do not differ.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        It must have at least two methods and two problems.
+    alpha : float
+        The significance level.
+    by : str
+        As for `Comparison.tests`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> study = fepsa.compare(["mads-pb", "de"], ["g06", "g08"], seeds=1, max_evals=10)
+    >>> fepsa.plots.critical_difference(study).get_xlabel()
+    'mean rank on 2 problems'
     """
     from scipy import stats  # slow to import
 
@@ -55,7 +76,7 @@ def critical_difference(
 
 
 def _groups(ranks: Any, difference: float) -> list[tuple[int, int]]:
-    """The first and the last of each largest group of rising ranks within the difference."""
+    """The first and last index of each maximal group of sorted ranks within the difference."""
     lasts = np.searchsorted(ranks, ranks + difference, side="right") - 1
     return [
         (first, last)

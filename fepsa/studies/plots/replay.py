@@ -1,4 +1,4 @@
-"""Runs as the animation and the report replay them: in one plane, after so many evaluations."""
+"""Snapshots of runs, projected on a plane, for the animation and the report's replay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Projection:
 
     @classmethod
     def of(cls, runs: Sequence[History]) -> "Projection":
-        """Two variables as they are; of more, the two principal axes of all the runs' points."""
+        """The identity for two variables; otherwise the first two principal axes of all points."""
         points, width = np.vstack([history.x for history in runs]), widths(runs)
         points = points[np.isfinite(points).all(axis=1)]  # an outside solver may ask for NaN
         if (n := len(width)) <= 2:
@@ -58,7 +58,7 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, history: History, previous: int, count: int) -> "Scene":
-        """After `count` evaluations, of which the `previous` frame had shown so many."""
+        """The run after `count` evaluations. The previous frame showed `previous` evaluations."""
         rows = np.flatnonzero(~history.failed[:count])
         f, violation = history.f[rows], history.violation[rows]
         best, broken = np.lexsort((f, violation))[:1], violation > 0
@@ -79,7 +79,7 @@ def equal_counts(longest: int, frames: int) -> list[int]:
 
 
 def extent(values: Array, margin: float = 0.08) -> tuple[Array, Array]:
-    """The limits of a view, along the first axis. A wild point would shrink the rest to a dot."""
+    """The limits of a view along the first axis, ignoring outliers that would shrink the rest."""
     low, high = np.nanquantile(values, (OUTLIERS, 1 - OUTLIERS), axis=0, method="nearest")
     room = np.where(high > low, margin * (high - low), np.maximum(margin * np.abs(high), 1e-9))
     return low - room, high + room

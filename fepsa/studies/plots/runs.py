@@ -12,7 +12,24 @@ from fepsa.studies.plots.value_axis import objective_of
 
 
 def filter_front(result: Result, *, ax: Any = None) -> Any:
-    """The filter in the plane of violation and f: what relaxing the constraints would buy."""
+    """Plot the filter as f against violation, to show what relaxing the constraints would gain.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g06"), method="de", max_evals=20, seed=0)
+    >>> fepsa.plots.filter_front(result).get_xlabel()
+    'violation'
+    """
     need_one_objective(result.history, "filter_front")
     name, sign = objective_of([history := result.history])
     ax, front = axes(ax, "violation", name), result.filter
@@ -39,9 +56,25 @@ def filter_front(result: Result, *, ax: Any = None) -> Any:
 
 
 def output(result: Result, name: str, *, ax: Any = None) -> Any:
-    """A named output at each evaluation, in its own units, with its limits.
+    """Plot a named output at each evaluation, in its own units, with its limits.
 
-    Each entry of a vector is a point of its own.
+    Parameters
+    ----------
+    result : Result
+    name : str
+        A numeric output. Each entry of a vector is drawn as a separate point.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: {"mass": x @ x}, [1, 1], objective="mass", max_evals=5)
+    >>> fepsa.plots.output(result, "mass").get_ylabel()
+    'mass'
     """
     history = result.history
     numeric = {key: column for key, column in history.outputs.items() if column.dtype != object}
@@ -59,7 +92,24 @@ def output(result: Result, name: str, *, ax: Any = None) -> Any:
 
 
 def steps(result: Result, *, ax: Any = None) -> Any:
-    """The step size, and the barrier if the method has one, against evaluations."""
+    """Plot the method's step size, and its barrier if it has one, against the evaluations.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 1], method="gps-filter", max_evals=20)
+    >>> fepsa.plots.steps(result).get_ylabel()
+    'step size (scaled)'
+    """
     ax = axes(ax, "evaluations", "step size (scaled)")
     columns = result.logbook.select("nfev", "step", "h_max")
     counts, step, barrier = (np.array(column, dtype=float) for column in columns)
@@ -74,7 +124,24 @@ def steps(result: Result, *, ax: Any = None) -> Any:
 
 
 def gains(result: Result, *, ax: Any = None) -> Any:
-    """The size of each gain in the best feasible f, marked by the operator that made it."""
+    """Plot each decrease in the best feasible f, marked by the operator that achieved it.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.minimize(lambda x: x @ x, [1, 1], method="gps-filter", max_evals=20)
+    >>> fepsa.plots.gains(result).get_ylabel()
+    'gain in the best feasible f'
+    """
     need_one_objective(result.history, "gains")
     ax, history = axes(ax, "evaluations", "gain in the best feasible f"), result.history
     best = history.best_so_far()

@@ -11,12 +11,12 @@ from fepsa.display.style import log_ticks, text
 from fepsa.evaluation.history import History
 from fepsa.studies.run_set import RunSet
 
-FLOOR = 1e-9  # relative; a logarithmic axis needs one, and few best values are known any better
-MARGIN = 0.07  # of the height of the data, for the row of the infinite and for a label
+FLOOR = 1e-9  # the smallest relative error shown; few best values are known more precisely
+MARGIN = 0.07  # of the height of the data, for the row of infinite values and for a label
 
 
 def problem_in(comparison: RunSet, problem: str | None) -> str:
-    """The problem that a figure is of; by default the first."""
+    """The label of the problem to plot; by default the first."""
     choose("problem", problem := problem or comparison.problems[0], comparison.best)
     return problem
 
@@ -29,7 +29,7 @@ def f_label(best: float | None, of_fronts: bool = False, name: str = "f") -> str
 
 
 def objective_of(histories: Iterable[History]) -> tuple[str, float]:
-    """The name of the objective that the runs share, and the sign that makes it of their f."""
+    """The name of the runs' common objective, and the sign that converts their f to it."""
     own = {(*one.roles.objectives, *one.roles.maximize) for one in histories}
     name, negated = (own.pop() if len(own) == 1 else ()) or ("f", False)
     return text(str(name)), -1.0 if negated else 1.0
@@ -43,12 +43,13 @@ def heights_on(
     infinite: str = "no feasible point",
     sign: float = 1.0,
 ) -> Array:
-    """Set up the vertical axis with its rules, and give the values as heights on it.
+    """Set up the vertical axis and its reference lines, and return the heights of the values.
 
-    With a `best`, they are distances above it. Infinite values get a labelled row at the top.
-    Without one, a `sign` of -1 undoes the negation of a maximised objective, and that row is below.
+    With a `best`, the heights are distances above it. Infinite values get a labelled row at the
+    top. Without a `best`, a `sign` of -1 undoes the negation of a maximized objective, and moves
+    that row to the bottom.
     """
-    ax.set_autoscaley_on(False)  # or a lone rule would give it a range of no height
+    ax.set_autoscaley_on(False)  # a single horizontal line would make the range empty
     marks = []
     if best is not None:
         ax.set_yscale("log")
@@ -94,6 +95,6 @@ def _rule(ax: Any, y: float, dashes: str) -> None:
 
 
 def _label(ax: Any, words: str, xy: Any, offset: Any, **look: Any) -> None:
-    """Words at a side of the axes, 0 or 1, and a height, moved by so many points."""
+    """Put text at a side of the axes (0 or 1) and a height, shifted by `offset` points."""
     across = ax.get_yaxis_transform()
     ax.annotate(words, xy, offset, across, "offset points", color="0.25", size="small", **look)

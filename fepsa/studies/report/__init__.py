@@ -1,1 +1,1 @@
-"""The report of a comparison: one page of HTML that loads nothing from outside."""
+"""The report of a comparison, as one self-contained HTML page."""

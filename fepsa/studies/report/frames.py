@@ -40,7 +40,7 @@ def replays(comparison: RunSet) -> list[dict[str, Any]]:
 
 
 def _replay(runs: dict[str, History], most: int) -> dict[str, Any]:
-    """A frame has a panel for each run, with at `most` so many new points."""
+    """Build the frames. Each has a panel per run, with no more than `most` new points."""
     histories = list(runs.values())
     project, counts = Projection.of(histories), equal_counts(max(map(len, histories)), FRAMES)
     places = [project(history.x) for history in histories]
@@ -65,7 +65,7 @@ def _replay(runs: dict[str, History], most: int) -> dict[str, Any]:
 
 
 def _panel(history: History, places: Array, scene: Scene, count: int, most: int) -> dict[str, Any]:
-    """A point is its place, whether it is feasible, and its parent's place or else its own."""
+    """One run's panel. Each point has a position, a feasibility flag and its parent's position."""
     rows = scene.latest[:: math.ceil(len(scene.latest) / most) or 1]
     parents = np.where(history.parents[rows, 0] >= 0, history.parents[rows, 0], rows)
     points = np.column_stack((places[rows], history.violation[rows] == 0, places[parents]))
@@ -84,7 +84,7 @@ def _filter(scene: Scene, limits: tuple[Array, Array] | None) -> dict[str, Any]:
 
 
 def _within(view: tuple[Array, Array], points: Array) -> Array:
-    """Whole numbers across a view. Points far outside it are brought nearer."""
+    """Integer coordinates in a view. Points far outside the view are clipped."""
     shares = np.nan_to_num((points - view[0]) / (view[1] - view[0]), nan=-9.0)
     return np.round(SIDE * shares.clip(-9, 10)).astype(int)
 

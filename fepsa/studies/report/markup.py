@@ -18,20 +18,20 @@ from fepsa.studies.table import Table, printed
 PIXELS = r'(?<=xlink:href="data:image/png;base64,)[^"<]+(?=" [^<>]*/>)'  # of an <image> element
 INCH = 84  # pixels, at which two figures of the usual size fit side by side
 CAPTIONS: dict[Callable[..., Any], str] = {
-    plots.ecdf: "The share of many targets, from coarse to fine, that were met within a budget.",
-    plots.data_profile: "The share of runs that met the study's target within a budget.",
-    plots.performance_profile: "The share that met it within a multiple of the least cost.",
+    plots.ecdf: "The percentage of targets, from coarse to fine, reached within a budget.",
+    plots.data_profile: "The percentage of runs that met the study's target within a budget.",
+    plots.performance_profile: "The percentage of runs solved within a multiple of the least cost.",
     plots.scaling: "The expected running time: the median of the problems of each dimension.",
-    plots.critical_difference: "Rank 1 is the best. A bar joins methods not shown to differ.",
+    plots.critical_difference: "Rank 1 is best. Joined methods do not differ significantly.",
     plots.convergence: "The median of each method's runs. Any band spans their quartiles.",
-    plots.boxes: "How each run ended, with the quartiles.",
-    plots.attainment: "What half of each method's runs dominate. Any band spans the quartiles.",
+    plots.boxes: "The final value of each run, with a box for the quartiles.",
+    plots.attainment: "Each method's median attainment surface. Any band spans the quartiles.",
     plots.trajectories: "The regions that the best points of the first seeds passed through.",
 }
 
 
 def escaped(text: str) -> str:
-    """Plain text, which no browser takes for markup."""
+    """Escape text, so that a browser does not interpret it as markup."""
     return html.escape(printable(text))
 
 
@@ -60,7 +60,7 @@ def table(table: Table) -> str:
 
 
 def figure(plot: Callable[..., Any], size: tuple[float, float], *arguments: Any) -> str:
-    """A plot of a size in inches, as SVG whose words are text, above its caption."""
+    """Render a plot as a captioned SVG figure with selectable text. `size` is in inches."""
     file = io.StringIO()
     with rc_context({"svg.fonttype": "none", "text.usetex": False, "svg.image_inline": True}):
         drawing = Figure(size, layout="constrained")

@@ -32,7 +32,7 @@ def page(comparison: RunSet, control: str | None, title: str) -> str:
             "Ranks and tests": report.ranks(),
             "Behaviour": report.behaviour(),
             "Each problem": map(report.problem, comparison.problems),
-            "To repeat it": report.settings(),
+            "Settings": report.settings(),
         }
         bodies = {heading: "\n".join(parts) for heading, parts in sections.items()}
     script = _text_of("replay.js")
@@ -53,7 +53,7 @@ def _text_of(name: str) -> str:
 
 
 class _Report:
-    """Each method gives the HTML of a section, without the parts that this study cannot have."""
+    """Each method returns the HTML of one section, omitting the parts that the study lacks."""
 
     def __init__(self, comparison: RunSet, control: str | None) -> None:
         self.comparison, self.control, self.rows = comparison, control, comparison.table()
@@ -85,13 +85,13 @@ class _Report:
         if len(comparison.problems) > 1:
             yield figure(plots.critical_difference, (self.size[0], 1.5 + 0.2 * count), comparison)
             yield self._table(comparison.friedman())
-        rows = self.tests.rows  # those across the problems come last; else those of the only one
+        rows = self.tests.rows  # the last rows are the tests across problems, or on the only one
         pairs = count * (count - 1) // 2 if self.control is None else count - 1
         yield "<h3>Tests</h3>" + self._table(replace(self.tests, rows=rows[-pairs:]))
 
     def behaviour(self) -> Iterator[str]:
         if not self.kept:
-            yield note("This section and its replay need the runs' points: keep_history=True.")
+            yield note("To see this section and its replay, run the study with keep_history=True.")
             return
         yield table(self.comparison.behaviour())
         if frames := replays(self.comparison):
@@ -137,6 +137,6 @@ class _Report:
         yield table(Table(["problem", "n", "budget", "best f", "target"], facts))
 
     def _table(self, shown: Table) -> str:
-        """Without the caveats, which stand once at the top."""
+        """A table without the caveats, which appear once at the top of the page."""
         notes = tuple(own for own in shown.notes if own not in self.rows.notes)
         return table(replace(shown, notes=notes))
