@@ -39,6 +39,7 @@ nav:
       - API: reference/api.md
   - The project:
       - Architecture: project/architecture.md
+      - Contributing: project/contributing.md
 validation:
   omitted_files: warn
   anchors: warn

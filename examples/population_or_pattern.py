@@ -1,4 +1,7 @@
-"""Where does a population pay? The study of docs/tutorials/comparison.md; --quick is a trial."""
+"""Population methods against pattern searches: the study that ends docs/tutorials/comparison.md.
+
+With --quick it makes only a few evaluations, as a test.
+"""
 
 import sys
 
@@ -13,7 +16,7 @@ WEIGHTS = np.logspace(0, 1, 4)
 
 
 def on_a_ball(shape):
-    """A rotated shape whose least value is 0, on a slope that presses it against a ball's edge."""
+    """A rotated function plus a slope, so that its minimum of 0 lies on a spherical constraint."""
 
     def fun(x):
         z = ROTATION @ (x - 1.234)
