@@ -49,8 +49,8 @@ class Run:
     Examples
     --------
     >>> (run,) = fepsa.compare("gps-filter", "gps-example-1", seeds=1, max_evals=10).runs
-    >>> run.method, run.nfev, run.gains[0]
-    ('gps-filter', 10, (1, ...0.0))
+    >>> run.method, run.nfev, run.maxcv
+    ('gps-filter', 10, 0.0)
     """
 
     method: str

@@ -337,7 +337,7 @@ class RunSet:
         unsolved = (run for run in self.runs if self.evaluations(run) == math.inf)
         if early := Counter(run.method for run in unsolved if self._ending(run) == "stopped"):
             counts = ", ".join(f"{method} {count}" for method, count in early.items())
-            advice = "" if self.settings.get("restart") else " See the restart option."
+            advice = "" if self.settings.get("restart") else " Consider the restart option."
             yield f"Runs that stopped short of the target with evaluations left: {counts}.{advice}"
         if counts_of_draws := sorted({run.draws for run in self.runs} - {0}):
             fresh = "by {} fresh draws, which must show feasibility and success at 95 % confidence"
