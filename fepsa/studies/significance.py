@@ -67,7 +67,7 @@ def pair_tests(
     who = "every pair of methods" if control is None else f"each method against {control}"
     notes = [
         f"{basis} Two-sided Mann-Whitney tests of {who}, at level {alpha:g}, with Holm's "
-        f"correction in a family of the {_count(size, 'test')} {scope}."
+        f"correction for a family of {_count(size, 'test')} {scope}."
     ]
     if overall:
         notes.append(_on_problems(len(scores), len(pairs), alpha))
@@ -130,7 +130,7 @@ def _corrected(family: list[_Test], alpha: float) -> list[list[Any]]:
 def _on_problems(problems: int, size: int, alpha: float) -> str:
     note = f"The rows 'all' are Wilcoxon tests across the problems, a family of {size}."
     needed = next(count for count in itertools.count(1) if size * 2.0 ** (1 - count) <= alpha)
-    return note + (f" None can be significant with under {needed} problems." * (problems < needed))
+    return note + (f" Significance needs at least {needed} problems." * (problems < needed))
 
 
 def _on_seeds(runs: list[tuple[int, int]], size: int, alpha: float, control: str | None) -> str:

@@ -88,7 +88,7 @@ def test_five_of_five_beats_none_of_five_against_a_control():
     for row in list(table)[:6]:
         assert row["Holm p"] == pytest.approx(3 * 2 / 252) and row["family size"] == 3
         assert (row["against"], row["better"], row["A12"]) == ("ours", "ours", 0)
-    assert "family of the 3 tests on each problem" in table.notes[0]
+    assert "family of 3 tests on each problem" in table.notes[0]
     assert column(comparison.table(), "feasible %") == [100, 0, 0, 0] * 2
     whole = comparison.tests(control="ours", family="study")
     assert column(whole, "Holm p")[:6] == pytest.approx([6 * 2 / 252] * 6)
@@ -126,7 +126,7 @@ def test_friedmans_test_is_scipys():
 
 def test_two_methods_across_problems():
     assert across([[1, 2]] * 5).friedman().p == pytest.approx(2 / 2**5)
-    assert "None can be significant with under 6" in across([[1, 2]] * 5).tests().notes[1]
+    assert "Significance needs at least 6" in across([[1, 2]] * 5).tests().notes[1]
     assert across([[2, 1]] * 6).tests().rows[-1] == ["all", "a", "b", 1 / 32, 1 / 32, "b", 0, 1]
 
 
