@@ -1,4 +1,4 @@
-"""A selection of your own: Deb's rule, under which only the best-ranked point counts."""
+"""A selection of your own: Deb's feasibility rules, which keep only the best point."""
 
 import fepsa
 from fepsa import Outcome, tools

@@ -1,4 +1,4 @@
-"""The comparisons that the papers draw, as barriers.png and stall.png. --quick makes them rough."""
+"""Draw the papers' comparisons as barriers.png and stall.png. --quick makes fewer, smaller runs."""
 
 import sys
 from functools import partial

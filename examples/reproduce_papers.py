@@ -1,4 +1,4 @@
-"""Our figures beside the papers'. With --quick, Table 1 has n = 5 alone, and one seed."""
+"""Print our results beside the papers'. With --quick, Table 1 has n = 5 alone, and one seed."""
 
 import sys
 from functools import partial

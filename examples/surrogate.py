@@ -10,7 +10,7 @@ def simulate(x):
 
 
 def coarse_model(points):
-    """Knows the trend, roughly, but not the ripples."""
+    """A rough model of the trend, without the ripples."""
     return ((points - [2.8, -2.1]) ** 2).sum(axis=1)
 
 

@@ -90,8 +90,8 @@ def evolution(
     Examples
     --------
     >>> toolbox = fepsa.strategies.evolution(size=10, survive="stochastic", generations=2)
-    >>> fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, seed=0).message
-    'The limit on generations was reached. x may improve with more.'
+    >>> fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, seed=0).nit
+    2
     """
     size = whole("size", size)
     count = size if offspring is None else whole("offspring", offspring)

@@ -241,8 +241,8 @@ def step_is_small(state: State) -> bool:
     --------
     >>> toolbox = fepsa.strategies.gps_filter(min_step=0.1)
     >>> toolbox.register("done", fepsa.tools.step_is_small)
-    >>> fepsa.minimize(lambda x: x @ x, [0], method=toolbox).message
-    'The step size fell below its minimum. Probes around x confirm it as a local optimum.'
+    >>> fepsa.minimize(lambda x: x @ x, [0], method=toolbox).logbook.select("step")
+    [1.0, 0.5, 0.25, 0.125, 0.0625, 0.0625]
     """
     unverified, short = state.centre.h.size and state.multipliers is None, state.memory(_ShortSteps)
     if short.since is None or state.step > SHORT_STEP * state.initial_step:
