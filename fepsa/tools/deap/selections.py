@@ -44,11 +44,11 @@ def deap_parents(selection: Operator, *, k: int | None, **keywords: Any) -> Oper
     Examples
     --------
     >>> from deap.tools import selBest
-    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox = fepsa.strategies.differential_evolution(size=6)
     >>> toolbox.register("parents", fepsa.tools.deap_parents(selBest, k=2))
-    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=7, seed=0)
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=9, seed=0)
     >>> result.history.generation.tolist()  # two children in each generation
-    [0, 0, 0, 0, 1, 1, 2]
+    [0, 0, 0, 0, 0, 0, 1, 1, 2]
     """
 
     def parents(state: State) -> Trials:

@@ -16,11 +16,11 @@ def all_members(state: State) -> Trials:
 
     Examples
     --------
-    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox = fepsa.strategies.differential_evolution(size=6)
     >>> toolbox.register("parents", fepsa.tools.all_members)
-    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=8, seed=0)
-    >>> sorted(result.history.parents[4:, 0].tolist())
-    [0, 1, 2, 3]
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=12, seed=0)
+    >>> sorted(result.history.parents[6:, 0].tolist())
+    [0, 1, 2, 3, 4, 5]
     """
     return state.population
 

@@ -214,8 +214,8 @@ def pattern_mutation(
     --------
     >>> toolbox = fepsa.strategies.gps_filter()
     >>> toolbox.register("mutate", fepsa.tools.pattern_mutation, offspring=2)
-    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_evals=5).history.generation.tolist()
-    [0, 1, 1, 2, 2]
+    >>> fepsa.minimize(sum, [0, 0], method=toolbox, max_generations=1).history.generation.tolist()
+    [0, 1, 1]
     """
     catalogue = yield from _current_catalogue(state)
     directions, size = catalogue.directions, len(catalogue.directions)

@@ -26,11 +26,11 @@ def tournament_parents(state: State, *, count: int | None = None, entrants: int 
 
     Examples
     --------
-    >>> toolbox = fepsa.strategies.evolution(size=4)
+    >>> toolbox = fepsa.strategies.differential_evolution(size=6)
     >>> toolbox.register("parents", fepsa.tools.tournament_parents, count=2, entrants=3)
-    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=7, seed=0)
+    >>> result = fepsa.minimize(fepsa.benchmarks.get("g04"), method=toolbox, max_evals=9, seed=0)
     >>> result.history.generation.tolist()
-    [0, 0, 0, 0, 1, 1, 2]
+    [0, 0, 0, 0, 0, 0, 1, 1, 2]
     """
     members = state.population
     draws = state.rng.integers(len(members), size=(count or len(members), entrants))
