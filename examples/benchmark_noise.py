@@ -1,6 +1,6 @@
 """Noisy functions, by fepsa and by the noisy modes of Py-BOBYQA and pycma, from the 'peers' extra.
 
-Each answer is judged by the function without its noise.
+Each answer is judged by its gap: the function without its noise, less its minimum.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from scipy import optimize
 import fepsa
 
 BUDGET, NOISE = 200, 0.1  # in n + 1 evaluations; the standard deviation
+SUCCESSES = []  # whether each of fepsa's runs claimed success
 
 
 def ranks(x):
@@ -93,6 +94,7 @@ def by_fepsa(fun, x0, bounds, budget, seed):
     result = fepsa.minimize(
         fun, x0, bounds=[bounds] * len(x0), noise=True, max_evals=budget, seed=seed
     )
+    SUCCESSES.append(result.success)
     return result.x
 
 
@@ -149,12 +151,34 @@ def constrained_run(seed, noise):
     return abs(f - best), result.fun - f, g.max() <= 0, result.feasible, result.success
 
 
+def long_tail(f, rng):
+    return f * (1 + 100 * rng.random() * (rng.random() < 0.5))
+
+
+# the function, a draw from its value, and the budget
+HARD = {
+    "sphere, long tail": ("sphere", long_tail, 1000),
+    "rosenbrock, long tail": ("rosenbrock", long_tail, 1000),
+    "rosenbrock, normal 0.6": ("rosenbrock", lambda f, rng: f + rng.normal(0, 0.6), 300),
+}
+
+
+def hard_run(name, draw, budget, seed):
+    """The gap of a run without bounds, and whether it claimed success."""
+    (fun, x0, _), rng = SMOOTH[name], np.random.default_rng(seed)
+    result = fepsa.minimize(
+        lambda x: draw(fun(x), rng), x0, noise=True, max_evals=budget, seed=seed
+    )
+    return fun(result.x), result.success
+
+
 if __name__ == "__main__":
     solvers = {"fepsa": by_fepsa, "bobyqa": by_bobyqa, "cma": by_cma}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", default=list(solvers))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--constrained", type=int, default=0, help="so many quadratics instead")
+    parser.add_argument("--hard", type=int, default=0, help="so many seeds of hard cases instead")
     arguments = parser.parse_args()
 
     for noise in (True, False) if arguments.constrained else ():
@@ -165,9 +189,17 @@ if __name__ == "__main__":
             f"mean absolute error {np.abs(errors).mean():.3f}, {feasible.mean():.0%} feasible, "
             f"{claimed.mean():.0%} said to be, {success.mean():.0%} successes"
         )
-    for name, problem in () if arguments.constrained else SMOOTH.items():
+    for label, case in HARD.items() if arguments.hard else ():
+        gaps, success = np.transpose([hard_run(*case, seed) for seed in range(arguments.hard)])
+        print(
+            f"{label:24}median gap {np.median(gaps):.1e}, {success.sum():.0f} successes, "
+            f"of which the largest gap is {(gaps * success).max():.1e}"
+        )
+    for name, problem in () if arguments.constrained or arguments.hard else SMOOTH.items():
         cells = []
         for solver in arguments.solvers:
             gaps = [smooth_gap(solvers[solver], *problem, seed) for seed in range(arguments.seeds)]
             cells.append(f"{solver} {statistics.median(gaps):.4f}")
         print(f"{name:16}", *cells, sep="  ")
+    if SUCCESSES:
+        print(f"fepsa claimed success in {sum(SUCCESSES)} of {len(SUCCESSES)} runs")

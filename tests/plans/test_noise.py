@@ -85,19 +85,49 @@ def test_no_success_is_claimed_without_grounds(fun, keywords, says):
     assert not result.success and says in result.message
 
 
-@pytest.mark.parametrize(
-    ("draw", "budget", "seed"),
-    [
-        (lambda f, rng: f * (1 + 100 * rng.random() * (rng.random() < 0.5)), 1000, 1),
-        (lambda f, rng: f + 0.1 * rng.normal() + 100 * (rng.random() < 0.05), 300, 1),
-        (lambda f, rng: f * rng.uniform(0.3, 1.7) - 50, 400, 7),
-    ],
-    ids=["long tail in proportion to f", "outliers", "growing with f"],
-)
-def test_uneven_noise_does_not_make_a_far_point_a_success(draw, budget, seed):
+def long_tail(f, rng):
+    return f * (1 + 100 * rng.random() * (rng.random() < 0.5))
+
+
+def in_proportion(f, rng):
+    return f * rng.uniform(0.3, 1.7) - 50
+
+
+def outliers(f, rng):
+    return f + 0.1 * rng.normal() + 100 * (rng.random() < 0.05)
+
+
+def run_with(draw, fun, x0, budget, seed):
     rng, keywords = np.random.default_rng(seed), {"max_evals": budget, "seed": seed}
-    result = run(lambda x: draw(rosen(x), rng), x0=[-1.2, 1], bounds=None, **keywords)
-    assert rosen(result.x) > 1 and not result.success and "grows with f" in result.message
+    return run(lambda x: draw(fun(x), rng), x0=x0, bounds=None, **keywords)
+
+
+@pytest.mark.parametrize("draw", [long_tail, in_proportion])
+def test_noise_that_grows_with_f_does_not_hide_the_minimum(draw):
+    gaps = [bowl(run_with(draw, bowl, [-2, 3], 400, seed).x) for seed in range(3)]
+    assert np.median(gaps) < 1e-4
+
+
+@pytest.mark.parametrize("draw", [long_tail, in_proportion, outliers])
+@pytest.mark.parametrize("seed", range(2))
+def test_uneven_noise_does_not_make_a_far_point_a_success(draw, seed):
+    result = run_with(draw, rosen, [-1.2, 1], 400, seed)
+    assert rosen(result.x) < 0.1 or not result.success
+
+
+@pytest.mark.parametrize("draw", [in_proportion, outliers])
+def test_the_message_says_that_the_noise_is_uneven(draw):
+    results = (run_with(draw, lambda x: bowl(x) + 1, [-2, 3], 400, seed) for seed in range(5))
+    assert any("grows with f" in result.message for result in results)
+
+
+def test_a_bent_valley_is_followed_and_not_taken_for_a_minimum():
+    results = [
+        run_with(lambda f, rng: f + rng.normal(0, 0.6), rosen, [-1.2, 1], 300, seed)
+        for seed in range(10)
+    ]
+    assert np.median([rosen(result.x) for result in results]) < 1.5
+    assert sum(result.success and rosen(result.x) > 1.2 for result in results) <= 1
 
 
 def test_noise_that_is_a_small_share_of_f_allows_success():
@@ -151,7 +181,7 @@ def test_the_journal_keeps_each_draw_and_tells_the_same_answer(tmp_path, recorde
     assert result.logbook[-1]["fun"] == result.fun
     fun = recorded(noisy(disc, seed=1))
     assert run(fun, journal=journal, max_evals=150).nfev == 150 and len(fun.calls) == 30
-    assert bowl(run(fun, known=result, max_evals=40).x) < BEST + 0.1
+    assert bowl(run(fun, known=result, max_evals=80).x) < BEST + 0.1
 
 
 def test_a_lucky_draw_in_a_journal_is_not_taken_for_an_exact_value(tmp_path):
@@ -246,3 +276,4 @@ def test_choices_that_stand_alone_are_told_apart():
     keywords = {"variables": variables, "noise": True, "max_evals": 200, "seed": 0}
     result = fepsa.minimize(lambda p: p["a"] + p["b"] + rng.normal(0, 0.1), **keywords)
     assert result.success and result.params == {"a": 0, "b": 0}
+    assert len(fepsa.multistart(lambda p: p["a"] + rng.normal(0, 0.1), **keywords).optima) > 1

@@ -72,19 +72,22 @@ def points_needed(n: int) -> int:
     return int(SURPLUS * (terms(n, MAX_FULL) + n)) + 1
 
 
-def regress(u: Array, outputs: Array) -> Regression:
+def regress(u: Array, outputs: Array, scales: Array | None = None) -> Regression:
     """Fit all outputs at ``(k, n)`` points that lie about the unit ball.
 
     The squares, the other products and the cubic terms are each shrunk as far as noise alone would
     explain them, by James and Stein's rule. So a linear output gets a linear model.
+    `scales` are the points' relative noise, by which the residuals are then divided.
     """
     k, n = u.shape
     crossed = n <= MAX_FULL and k >= points_needed(n)
-    design, level = _with_cubics(u, crossed), outputs.mean(axis=0)
+    weights = np.ones((k, 1)) if scales is None else 1 / scales[:, None]
+    level = np.average(outputs, axis=0, weights=weights[:, 0] ** 2)
+    design, changes = _with_cubics(u, crossed) * weights, (outputs - level) * weights
     ridge = np.repeat(RIDGES, (1 + n, design.shape[1] - 1 - n))
     factor = linalg.cholesky(design.T @ design + np.diag(ridge))
-    effects = linalg.solve_triangular(factor, design.T @ (outputs - level), trans="T")
-    residuals = outputs - level - design @ linalg.solve_triangular(factor, effects)
+    effects = linalg.solve_triangular(factor, design.T @ changes, trans="T")
+    residuals = changes - design @ linalg.solve_triangular(factor, effects)
     variances = deviation(residuals, k - len(factor)) ** 2
     for group in np.split(effects, (1 + n, 1 + 2 * n, len(effects) - n))[1:]:
         group *= np.maximum(1 - len(group) * variances / ((group**2).sum(axis=0) + 1e-300), 0.0)

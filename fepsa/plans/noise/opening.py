@@ -6,6 +6,7 @@ import numpy as np
 
 from fepsa.base.ancestry import Origin
 from fepsa.base.trials import Array, Trials
+from fepsa.engine.budget import Budget
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Solver
 from fepsa.goals.noise import nearly_feasible
@@ -23,10 +24,10 @@ def fresh_draws(plan: Plan, x: Array, count: int, series: int) -> Steps[Trials]:
 
 
 class Opening:
-    """Advances a solver on single draws within a `share` of the budget, and measures noise."""
+    """Advances a solver on single draws within a `budget`, and measures noise."""
 
-    def __init__(self, plan: Plan, solver: Solver, target: float, share: float) -> None:
-        self._plan, self._solver, self._target, self._share = plan, solver, target, share
+    def __init__(self, plan: Plan, solver: Solver, target: float, budget: Budget) -> None:
+        self._plan, self._solver, self._target, self._budget = plan, solver, target, budget
         self._scheduler, self._record = plan.scheduler, plan.record
         self._noise = self._means = np.empty(0)
         self._checked = 0
@@ -40,27 +41,24 @@ class Opening:
         """It lasts while the solver's best point gains, or the goal needs more than that."""
         plan, solver = self._plan, self._solver
         while solver.status is None and not self._meets_target():
-            if (room := self._room()) <= 0 and self._has_a_start():
+            if (room := self._budget.left) <= 0 and self._has_a_start():
                 break
             yield from solver.advance(room if room > 0 else math.inf, until=self._is_due)
-            if self._room() > CHECKS and self._is_due() and not self._meets_target():
+            if self._budget.left > CHECKS and self._is_due() and not self._meets_target():
                 gained = yield from plan.alongside(
-                    self._check(), solver.advance(self._room() - CHECKS)
+                    self._check(), solver.advance(self._budget.left - CHECKS)
                 )
                 if not (gained or plan.goal.several or solver.objection(self._leader())):
                     return
         if self._record.best >= 0:
             yield from self._check()
 
-    def _room(self) -> int:
-        return int(self._share * self._scheduler.budget) - self._scheduler.spent
-
     def _meets_target(self) -> bool:
         return self._record.best_rank <= (0.0, self._target)
 
     def _is_due(self) -> bool:
         period = max(PERIOD * self._scheduler.budget, LEAST_PERIOD * (self._record.x.shape[1] + 1))
-        late = self._scheduler.spent >= self._checked + period or self._room() <= 0
+        late = self._scheduler.spent >= self._checked + period or self._budget.left <= 0
         return self._meets_target() or (late and self._has_a_start())
 
     def _has_a_start(self) -> bool:

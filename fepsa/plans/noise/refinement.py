@@ -13,14 +13,12 @@ from fepsa.base.trials import Array, Trials
 from fepsa.engine.loop import run_operator
 from fepsa.engine.orders import Steps
 from fepsa.engine.solver import Solver
-from fepsa.plans.noise.opening import CHECKS, fresh_draws
 from fepsa.plans.plan import Plan
 from fepsa.tools.noisy import verdict
-from fepsa.tools.noisy.descent import NoisySearch, begin_search, least_level, level_of, search_of
+from fepsa.tools.noisy.descent import NoisySearch, begin_search, level_of, search_of
 from fepsa.tools.trust_region.regression import POWER, SURE
 
 HORIZON = 3  # times its last step's predicted decrease: what it may yet gain
-HIGHER, LOUDER = 100, 3  # times the noise: a rise of f, and a scatter there that shows growth
 
 
 class Refinement:
@@ -81,8 +79,6 @@ class Refinement:
             run_operator(self._state, verdict.settle), plan.account
         )
         self._verdict = verdict.reason_unverified(self._state, leads)
-        if self._verdict is None and (yield from self._noise_grows()):
-            self._verdict = Unverified.UNEVEN_NOISE
 
     def reason(self) -> Unverified | None:
         """What speaks against its centre as a minimum, now that it has its last draws."""
@@ -98,15 +94,16 @@ class Refinement:
     def optimum(self) -> Optimum | None:
         """Its centre with the mean of its last draws, if those show it to be feasible."""
         record, space = self._record, self._state.space
-        if not ((draws := self.draws) and record.estimate(draws).is_feasible(record.feasibility)):
+        estimate = record.estimate(draws) if (draws := self.draws) else None
+        if estimate is None or not estimate.is_feasible(record.feasibility):
             return None
         trials = record.unscaled(draws[:1])
-        trials.f[0] = f = record.estimate(draws).means[0]
+        trials.f[0] = f = estimate.means[0]
         evidence = Evidence.verified(f, space.units.scale)
-        reason = self.reason() if space.n else None  # choices that stand alone have no neighbour
+        reason = self.reason() if space.n else None  # with choices alone, any point is an optimum
         evidence = dataclasses.replace(evidence, reason=reason, x=self.x)
         hits = sum(end.hits for end in self._opening.optima() if end.trial.id in self.starts)
-        noise = SURE * math.sqrt(2) * record.estimate(draws).errors[0]  # between two such means
+        noise = SURE * math.sqrt(2) * estimate.errors[0]  # between two such means
         return Optimum(trials[0], space, evidence, hits, noise=noise, draws=draws)
 
     def overlaps(self, other: "Refinement") -> bool:
@@ -137,17 +134,6 @@ class Refinement:
             return math.inf
         error = search.fit.regression.error_at(search.fit.models.step_to(self._state.centre.x))
         return SURE * error * level_of(self._state) + HORIZON * abs(search.predicted_decrease)
-
-    def _noise_grows(self) -> Steps[bool]:
-        """Whether noise grows with f. A misfit looks alike, so repeats at a high point decide."""
-        search, level = self.search, float(self.search.fitted.noise[0])
-        if level <= least_level(self._state) or not search.fitted.scatter_grows:
-            return False
-        good = search.draws.take(~search.draws.failed)
-        row = good.ids[np.abs(good.f - self.rank[1] - HIGHER * level).argmin()]
-        draws = yield from fresh_draws(self._plan, self._record.x[row], CHECKS, series=0)
-        rows = [row, *draws.ids[~draws.failed]]
-        return len(rows) < 2 or bool(self._record.estimate(rows).noise[0] > LOUDER * level)
 
     def _shares_choices(self, x: Array) -> Array:
         return (x == self._start)[:, self._plan.context.problem.variables.unordered].all(axis=1)

@@ -39,9 +39,11 @@ class Noisy(Plan):
         self, setup: Setup, goal: Goal, method: Method, *regression: Method, target: float
     ) -> None:
         super().__init__(setup, goal, method, *regression)
-        share = SHORT_OPENING if regression and goal.several else OPENING
-        self._solver, self._target = self.start(method, budget=self.budget.part(share)), target
-        self._opening = Opening(self, self._solver, target, share)
+        first = self.budget.part(SHORT_OPENING if regression and goal.several else OPENING)
+        self._solver, self._target = self.start(method, budget=first), target
+        self._opening = Opening(self, self._solver, target, first)
+        self._deciding = self.budget.part(DECIDED)
+        self._before = {one: self.budget.part(1 - sum(one)) for one in (ENDING, ENDING_ON_EDGE)}
         self._candidates: list[Refinement] = []  # the best first
 
     def search(self) -> Steps[Status]:
@@ -51,10 +53,12 @@ class Noisy(Plan):
         if self.record.best < 0:
             return Status.STALLED
         if len(self.methods) == 1:
-            rows = goal.candidates(self._solver, opening.noise, max(self._left(1.0) // DRAWS, 1))
+            rows = goal.candidates(
+                self._solver, opening.noise, max(int(self.budget.left) // DRAWS, 1)
+            )
             yield from self._draw_to_the_end(self.record.x[rows], self.scheduler.spent + 1)
             return self.scheduler.status
-        room = self._left(1 - sum(ENDING) if goal.several else DECIDED)
+        room = int((self._before[ENDING] if goal.several else self._deciding).left)
         most = max(room // (FITS * points_needed(self.setup.space.n)), 1)
         rows = goal.candidates(self._solver, opening.noise, most)
         self._candidates = [Refinement(self, self._solver, row, len(rows)) for row in rows]
@@ -95,7 +99,7 @@ class Noisy(Plan):
 
     def _refine(self) -> Steps[bool]:
         """Give the candidates a generation at a time; say whether the target has been met."""
-        entered, span = len(self._candidates), max(self._left(DECIDED), 1)
+        entered, span = len(self._candidates), max(self._deciding.left, 1)
         interim: Steps[Any] = self.together(())
         may_conclude = True
         while (room := self._room() // len(self._candidates)) > self.setup.space.n + 3:
@@ -105,7 +109,7 @@ class Noisy(Plan):
             )
             yield from self.alongside(interim, steps)
             yield from steps
-            places = math.ceil(entered * (max(self._left(DECIDED), 0) / span) ** 2)
+            places = math.ceil(entered * (max(self._deciding.left, 0) / span) ** 2)
             leader = self._drop_the_beaten(max(places, 1))
             # A second try would be a search for a lucky estimate.
             in_time = may_conclude and 2 * (draws := self._last()) <= self._room()
@@ -132,12 +136,12 @@ class Noisy(Plan):
     def _conclude(self, draws: int | None) -> Steps[bool]:
         """Settle the answers and draw there, by default to the end; say if the target is met."""
         answers = self._candidates = self._candidates[: self._answers]
-        room = draws // 2 if draws else self._left(1.0) - self._last()
+        room = draws // 2 if draws else int(self.budget.left) - self._last()
         yield from self.together(
             one.settle(room // len(answers), one is answers[0]) for one in answers
         )
         series, (leader, *others) = self.scheduler.spent + 1, answers
-        each = (draws or self._left(1.0)) // len(answers)
+        each = (draws or int(self.budget.left)) // len(answers)
         for one in answers:  # the latest series is the run's answer
             one.series = series + (one is leader)
         rest = self.together(fresh_draws(self, one.x, each, series) for one in others)
@@ -152,13 +156,9 @@ class Noisy(Plan):
         self, x: Array, series: int, draws: int | None = None, beside: int = 0
     ) -> Steps[None]:
         """So many draws less those `beside` them; by default until the budget or the time is up."""
-        yield from fresh_draws(self, x, max((draws or self._left(1.0)) - beside, 1), series)
+        yield from fresh_draws(self, x, max((draws or int(self.budget.left)) - beside, 1), series)
         while not (draws or self.scheduler.over):
-            yield from fresh_draws(self, x, max(self._left(1.0), 1), series)
-
-    def _left(self, share: float) -> int:
-        """The evaluations until this share of the budget is spent."""
-        return int(share * self.scheduler.budget) - self.scheduler.spent
+            yield from fresh_draws(self, x, max(int(self.budget.left), 1), series)
 
     def _ending(self) -> tuple[float, float]:
         on_edge = any(one.search.on_a_noisy_edge for one in self._candidates[: self._answers])
@@ -174,4 +174,4 @@ class Noisy(Plan):
         return max(int(usual), 2 * self._answers)
 
     def _room(self) -> int:
-        return self._left(1 - sum(self._ending())) - INTERIM
+        return int(self._before[self._ending()].left) - INTERIM

@@ -11,10 +11,12 @@ from fepsa.base.trials import Array, Asking, Trial, Trials
 from fepsa.engine.operators import whole_batches
 from fepsa.numerics.geometry.metric import Metric
 from fepsa.numerics.surrogates.regression import deviation, points_needed, scatter_of_repeats
+from fepsa.tools.noisy.growth import baseline_depth
 from fepsa.tools.noisy.region import RISE, WIDEST, bounded, reshaped
+from fepsa.tools.noisy.valley import SECTIONS, find_floor, valley_axes
 from fepsa.tools.trust_region.models import Site
 from fepsa.tools.trust_region.radius import radius_factor
-from fepsa.tools.trust_region.regression import SURE, Fit, fit_region
+from fepsa.tools.trust_region.regression import HUGE, SURE, Fit, fit_region, weighted_means
 from fepsa.tools.trust_region.step import TrustRegion
 
 WINDOW = 1.35  # in radii: the draws that are fitted; a small change of the region loses none
@@ -22,6 +24,10 @@ SHELLS = 1.0, 0.5  # in radii: on one alone, a cubic could not be told from a sl
 SHARE = 0.1  # of the draws in the region: a sample that can change the models
 GENERATIONS = 8  # the fewest that the room left must hold, though the models then lack points
 REPEATS = 2  # of a step: enough to see a blunder, and to measure the noise as it goes
+HIGH_REPEATS = 3  # of the highest known point, to learn whether the noise grows with f
+RECHECK = 1.4  # the check for a valley is repeated when the draws have grown by this factor
+MOVED = 0.5  # in radii: a longer move outdates that check, and a longer correction shows a bend
+MISSED = 1.0  # times the noise: a cross-section that stays so high may have missed the valley
 LEAP = 10.0  # in radii: a step that tells an idle axis from a gentle one
 LEAST_NOISE = 1e-8  # of f's size, so that a function without any is resolved no further
 
@@ -38,12 +44,17 @@ class NoisySearch:
         The evaluations left to it, and those that will then test its answer.
     reach : float
         In radii, how far from the centre a draw is still fitted.
+    depth : float
+        How far the `baseline` lies below the lowest draw.
     candidate : Trial or None
         The mean of the draws at the last step's end.
     trust : TrustRegion or None
         That of the last step, on the tightened models.
     trail : list of float
         The Lagrangian at the centre of each generation, by its models.
+    checked : tuple or None
+        The centre and the number of draws when a check last found no valley that falls. It is
+        None before that, and once the centre has moved away.
     """
 
     draws: Trials
@@ -51,11 +62,18 @@ class NoisySearch:
     room: int = 0
     last: int = 2
     reach: float = WINDOW
+    depth: float = math.inf
     fit: Fit | None = None
     candidate: Trial | None = None
     trust: TrustRegion | None = None
     predicted_decrease: float = 0.0
     trail: list[float] = field(default_factory=list)
+    checked: tuple[Array, int] | None = None
+
+    @property
+    def baseline(self) -> float:
+        """The value of f at which its noise would vanish; minus infinity for constant noise."""
+        return float(self.draws.f.min()) - self.depth
 
     @property
     def fitted(self) -> Fit:
@@ -140,6 +158,9 @@ def sample_region(state: State) -> Asking:
     search, n, x = search_of(state), state.space.n, state.centre.x
     if not state.generation:
         yield from _stretch_idle_axes(state, search)
+        if search.room > HIGH_REPEATS * GENERATIONS:
+            highest = np.where(search.draws.failed, -np.inf, search.draws.f).argmax()
+            yield from search.draw(np.tile(search.draws.x[highest], (HIGH_REPEATS, 1)))
     known = len(np.unique(search.near(x).x, axis=0)) if state.generation else 0
     lacking = min(points_needed(n) - known, search.room / GENERATIONS)
     wanted = max(3 * n + 3 - min(known, n + 1), SHARE * len(search.near(x)), lacking)
@@ -176,13 +197,53 @@ def regression_step(state: State, parents: Trials) -> Asking:
     """For the `mutate` slot: fit the region, and draw at the best point of the models."""
     search, centre = search_of(state), state.centre
     site = Site(state.space, centre, search.metric, radius=1.0)
-    fit = fit_region(site, search.near(centre.x), search.last)
+    search.depth = baseline_depth(search.draws)
+    fit = fit_region(site, search.near(centre.x), search.last, search.baseline)
     search.fit = fit = fit.anchored(centre.x, search.at(centre.x))
     search.trust = trust = TrustRegion.of(fit.tightened)
     step = trust.step(site.radius)
     search.predicted_decrease, state.multipliers = trust.weigh(step), step.multipliers
     search.trail.append(float(trust.weights @ fit.models.quadratics.values))
     search.candidate = yield from repeat(state, step.point)
+    if search.checked and np.linalg.norm(site.step_to(search.checked[0])) > MOVED:
+        search.checked = None
+    due = not search.checked or len(search.draws) >= RECHECK * search.checked[1]
+    if due and not trust.restoring and search.predicted_decrease < level_of(state):
+        yield from _check_valley(state, search)
+
+
+def _check_valley(state: State, search: NoisySearch) -> Asking:
+    """Find the floor of the likeliest valley, one radius away from the centre on each side.
+
+    Where the valley is bent, its floor must be higher than the centre, or it becomes the candidate.
+    A valley that bends sharply is looked for again at half the distance.
+    """
+    models, weights, level = search.fitted.models, search.region.weights, level_of(state)
+    axes, at_centre = valley_axes(search.fitted, weights), models.quadratics.values @ weights
+
+    def rise_to(point: Trial | None) -> float:
+        return math.inf if point is None else point.outputs.clip(-HUGE, HUGE) @ weights - at_centre
+
+    def draw(steps: Array) -> Generator[Array, Trials, Array]:
+        trials = yield from search.draw(state.space.project(models.point(steps)))
+        return np.where(trials.failed, np.nan, trials.outputs.clip(-HUGE, HUGE) @ weights)
+
+    for side in (axes[0], -axes[0]) if len(axes) > 1 else ():
+        for step in side, side / 2:
+            if search.room < 2 * (SECTIONS * len(axes) + REPEATS):
+                return
+            floor = yield from find_floor(draw, step, axes[1:], level)
+            if np.linalg.norm(floor - step) <= MOVED * np.linalg.norm(step):
+                break
+            found = yield from repeat(state, models.point(floor))
+            if rise_to(found) < level:
+                found = yield from repeat(state, models.point(floor))
+            if rise_to(found) < 0:
+                search.candidate, search.checked = found, None
+                return
+            if rise_to(found) < MISSED * level:
+                break
+    search.checked = state.centre.x, len(search.draws)
 
 
 def repeat(state: State, x: Array) -> Generator[Array, Trials, Trial | None]:
@@ -196,6 +257,8 @@ def mean_of(state: State, draws: Trials) -> Trial:
     """The draws at one point as a single trial."""
     data, outputs = draws[0].data, draws.outputs
     means = outputs[0] + (outputs - outputs[0]).mean(axis=0)  # exact, where there is no noise
+    if (baseline := search_of(state).baseline) > -math.inf:
+        means[0] = weighted_means(draws.f, np.zeros(len(draws), int), baseline)[0]
     violation = state.toolbox.violation(state.feasibility.excess(means[None, 1:], draws.m))[0]
     data[: 1 + len(means)] = means[0], violation, *means[1:]
     return Trial(data, draws.n, draws.m)

@@ -43,12 +43,12 @@ def shape_of(fit: Fit, weights: Array) -> Shape:
 
 def reshaped(fit: Fit, weights: Array, level: float, most: float) -> Array:
     """The next axes, for noise of this `level`. None grows by more than `most`."""
-    shape = shape_of(fit, weights)
-    fitting = (MISFIT * level / max(float(fit.misfit_of(weights)), 1e-300)) ** (1 / 3)
+    shape, tiny = shape_of(fit, weights), 1e-12 * level
+    fitting = (MISFIT * level / max(float(fit.misfit_of(weights)), tiny)) ** (1 / 3)
     # More draws afford a smaller region: this power balances a cubic's bias against the variance.
     rise = RISE * min(points_needed(fit.models.space.n) / len(fit.scatter), 1.0) ** (1 / 3)
-    factors = np.minimum((rise * level / np.maximum(shape.rises, 1e-300)) ** DAMPING, fitting)
-    needed = np.minimum(np.sqrt(LEAST_SIGNAL * level / np.maximum(shape.signals, 1e-300)), 1.0)
+    factors = np.minimum((rise * level / np.maximum(shape.rises, tiny)) ** DAMPING, fitting)
+    needed = np.minimum(np.sqrt(LEAST_SIGNAL * level / np.maximum(shape.signals, tiny)), 1.0)
     most *= BLIND if shape.signals.max(initial=0.0) < level else 1.0
     factors = np.maximum(np.minimum(factors, most), needed).clip(SHRINK)
     return shape.directions.T * factors @ shape.directions @ fit.models.metric.axes

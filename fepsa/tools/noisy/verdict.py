@@ -32,6 +32,7 @@ SETTLED = 0.5  # of the generations: since then, f must have stayed within its n
 BAD_FIT = 1.0  # times the noise: models that miss by more prove nothing
 QN = 2.22  # times the lower quartile of the distances between normal draws: their deviation
 QN_DRAWS, QN_CHANCE = 500, 1.6  # the most that it takes, and two standard errors of its logarithm
+STEEP = 0.15  # of f's height above the baseline: more noise would double within the region
 UNEVEN = 1.3  # times the noise at x: what a region may scatter by, with a harmless misfit
 
 
@@ -97,7 +98,7 @@ def reason_unverified(state: State, lowest: bool) -> Unverified | None:
     unseen = (faint & (spans.max(axis=1, initial=0.0) < SPAN)).any()
     # In a bent valley each region shows a minimum, and only their sequence shows the slope.
     falling = search.trail[int(SETTLED * (len(search.trail) - 1))] - search.trail[-1] > level
-    if unseen or falling or _may_gain(state, fit, level):
+    if unseen or falling or not search.checked or _may_gain(state, fit, level):
         return Unverified.HIDDEN_CONSTRAINT if fit.models.separated else Unverified.MAY_FALL
     return None
 
@@ -112,7 +113,8 @@ def is_noise_uneven(state: State, outputs: Array) -> bool:
     values = outputs[-QN_DRAWS:] @ weights
     bulk = QN * np.quantile(pdist(values[:, None]), 0.25) * np.exp(QN_CHANCE / len(values) ** 0.5)
     scatter = deviation(fit.regression.residuals @ weights, fit.regression.freedom)
-    return bool(level > least_level(state) and max(level, scatter) > UNEVEN * bulk)
+    grows = fit.noise[0] > STEEP * (state.centre.f - search_of(state).baseline)
+    return bool(level > least_level(state) and (grows or max(level, scatter) > UNEVEN * bulk))
 
 
 def _may_gain(state: State, fit: Fit, level: float) -> bool:

@@ -17,6 +17,7 @@ SURE = 2.5  # standard errors: a difference that chance seldom makes
 CHANCE = 1.5  # standard errors by which the residuals may exceed the noise by chance
 BIAS = 0.3  # of a model's misfit: about its error at the centre
 RECOIL = 0.2  # of a correction: about the error that is left after the step which it causes
+LEAST_SCALE = 0.1  # of the noise at the centre: a smaller one would let one draw decide the fit
 HUGE = 1e100  # its square is still a float
 NEAREST = 60  # in n + 1 points, beyond which a separating plane costs more than it gains
 
@@ -29,8 +30,10 @@ class Fit:
     ----------
     models : Models
         Moved to the centre's own draws by `anchored`.
-    outputs : ndarray
-        The draws that were fitted.
+    steps, outputs : ndarray
+        The points and the values of the draws that were fitted.
+    scales : ndarray
+        The noise of f at each of those draws, relative to its noise at the centre.
     scatter, freedom
         What the repeats differ by, and its degrees of freedom.
     variances : ndarray
@@ -41,7 +44,9 @@ class Fit:
 
     regression: Regression
     models: Models
+    steps: Array
     outputs: Array
+    scales: Array
     scatter: Array
     freedom: int
     variances: Array
@@ -68,13 +73,6 @@ class Fit:
         noise = deviation(self.scatter @ weights, self.freedom)
         return np.sqrt(np.maximum(residual**2 - allowed * noise**2, 0.0))
 
-    @property
-    def scatter_grows(self) -> bool:
-        """Whether the residuals of f are clearly larger where its model is higher."""
-        residuals = self.regression.residuals[:, 0]
-        correlation = np.corrcoef(self.outputs[:, 0] - residuals, np.abs(residuals))[0, 1]
-        return bool(correlation * math.sqrt(len(residuals)) > SURE)
-
     @cached_property
     def margins(self) -> Array:
         """How far inside each inequality a step aims, so that the last draws show it to hold."""
@@ -99,16 +97,28 @@ class Fit:
 
 
 @single_threaded
-def fit_region(site: Site, near: Trials, last: int) -> Fit:
-    """Fit the draws `near` the centre. The answer will be tested by the `last` so many."""
+def fit_region(site: Site, near: Trials, last: int, baseline: float = -math.inf) -> Fit:
+    """Fit the draws `near` the centre, for an answer that `last` final draws will test.
+
+    If the noise of f is proportional to its height above a finite `baseline`, f is fitted by its
+    relative errors. High draws then count for little, and so does a long upper tail of the noise.
+    """
     u, good, centre, n = site.step_to(near.x), ~near.failed, site.centre, site.space.n
     outputs = _clipped(near.take(good).outputs)
     scatter, freedom = scatter_of_repeats(near.x[good], outputs)
-    noise = deviation(scatter, freedom)
     binary = yes_or_no(centre, near.g[good])
-    binary = binary[noise[1 + binary] == 0]
+    binary = binary[~scatter[:, 1 + binary].any(axis=0)]
     outputs[:, 1 + binary] = centre.g[binary]
-    regression = regress(u[good], outputs)
+    steps, f, scales = u[good], outputs[:, 0], np.ones(len(outputs))
+    regression = regress(steps, outputs)
+    if baseline > -math.inf:
+        means = weighted_means(f, np.unique(steps, axis=0, return_inverse=True)[1], baseline)
+        at_centre = means[np.vecdot(steps, steps).argmin()]
+        scales = np.maximum((f - baseline) / (at_centre - baseline), LEAST_SCALE)
+        relative = regress(steps, f[:, None], scales)
+        regression.coefficients[:, :1] = relative.coefficients
+        regression.residuals[:, :1], scatter[:, 0] = relative.residuals, (f - means) / scales
+    noise = deviation(scatter, freedom)
     quadratics = regression.quadratics()
     # Failures fill a region, unless some point has both failed and not.
     regional = {*map(bytes, near.x[good])}.isdisjoint(map(bytes, near.x[~good]))
@@ -116,9 +126,18 @@ def fit_region(site: Site, near: Trials, last: int) -> Fit:
     planes = separating_planes(u[recent], near.take(recent), binary, regional, 1.0)
     models = Models.at(site, quadratics, slopes_of(quadratics, 1.0), planes)
     variances = (noise * regression.error_at(np.zeros(n))) ** 2
-    fit = Fit(regression, models, outputs, scatter, freedom, variances, last)
+    fit = Fit(regression, models, steps, outputs, scales, scatter, freedom, variances, last)
     biases = BIAS * fit.misfit_of(np.eye(len(noise)))
     return replace(fit, variances=variances + biases**2)
+
+
+def weighted_means(f: Array, groups: Array, baseline: float) -> Array:
+    """For each draw, the mean of its group, weighted by the inverse squares of ``f - baseline``."""
+    lowest = np.full(groups.max() + 1, np.inf)
+    np.minimum.at(lowest, groups, f)
+    weights = ((lowest[groups] - baseline) / (f - baseline)) ** 2
+    excess = np.bincount(groups, weights * (f - lowest[groups])) / np.bincount(groups, weights)
+    return (lowest + excess)[groups]
 
 
 def _clipped(outputs: Array) -> Array:
