@@ -1,19 +1,19 @@
-"""Seeing from a run's own evaluations that its function is noisy."""
+"""Detecting noise from the evaluations of a run that repeats no point."""
 
 import numpy as np
 
 from fepsa.base.trials import Array
 from fepsa.evaluation.history import History
 
-ROWS = 3000  # the first so many hold a descent's end, and cost next to nothing
-SHELL = 7  # points: the fewest among which a jump or two leave the median gap alone
-NEAR, APART = 1e-3, 50  # the near points' share of the range; how much further the far ones are
-ROUGHEST = 0.25  # changes that fade slower than this power of the distance are no cusp's
-MATTERS = 1e-4  # of an output's usual change, as for the probes
+ROWS = 3000  # the rows that are read: enough for a local search to converge, and cheap to scan
+SHELL = 7  # points in a group: the fewest whose median gap is robust to one or two jumps
+NEAR, APART = 1e-3, 50  # the near group's most width, of the range; the far group's distance ratio
+ROUGHEST = 0.25  # noise shrinks more slowly than this power of the distance, and a cusp faster
+MATTERS = 1e-4  # of an output's usual change: less scatter is ignored, as it is by the probes
 
 
 def looks_noisy(history: History) -> bool:
-    """Whether an output scatters where the points lie closest, almost as it does further away."""
+    """Whether an output varies among the closest points almost as much as among distant ones."""
     good = np.flatnonzero(~history.failed[:ROWS])
     if len(good) < 2 * SHELL:
         return False

@@ -1,4 +1,4 @@
-"""The local search that continues a noisy run, once the method's gains are lost in the noise."""
+"""The local search that continues a noisy run once its method no longer gains beyond the noise."""
 
 from deap.base import Toolbox
 
@@ -11,10 +11,10 @@ def regression(norm: Norm) -> Toolbox:
     """A trust-region method on least-squares quadratics. `descent.begin_search` starts it."""
     toolbox = pattern_search(norm=norm)
     toolbox.register("search", descent.sample_region)
-    toolbox.register("accepts", lambda state, trials: False)  # a single draw decides nothing
+    toolbox.register("accepts", lambda state, trials: False)  # single draws are too noisy
     toolbox.register("mutate", descent.regression_step)
     toolbox.register("select", descent.select_by_repeats)
     toolbox.register("adapt", descent.adapt_region)
-    toolbox.register("done", lambda state: False)  # more draws always tell more
+    toolbox.register("done", lambda state: False)  # more draws always improve the models
     toolbox.name = "regression"
     return toolbox

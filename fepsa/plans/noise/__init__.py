@@ -1,1 +1,4 @@
-"""Noisy runs: the method first, then regression, then fresh draws at the answers."""
+"""Noisy runs: the user's method, then a regression search, then final draws at the answers.
+
+A draw is one evaluation of a noisy function. A series is a group of draws made for one estimate.
+"""

@@ -1,4 +1,4 @@
-"""The first stage of a noisy run: the user's method, for as long as it gains beyond the noise."""
+"""The first stage of a noisy run: the user's method, while its gains exceed the noise."""
 
 import math
 
@@ -14,17 +14,17 @@ from fepsa.plans.plan import Plan
 
 PERIOD = 0.08  # of the budget, between two checks
 LEAST_PERIOD = 10  # in n + 1 evaluations: the time that a method needs to show a gain
-CHECKS = 3  # draws at the best point so far: a rough mean, and a sight of the noise
-CLEAR = 4  # times the noise: a gain that chance hardly fakes
+CHECKS = 3  # draws at the best point in each check, for a rough mean and standard deviation
+CLEAR = 4  # times the noise: a gain this large is unlikely to be due to chance
 
 
 def fresh_draws(plan: Plan, x: Array, count: int, series: int) -> Steps[Trials]:
-    """So many draws, at these points in turn, for an estimate that selection cannot bias."""
+    """Evaluate the points x in turn, `count` times in all, for estimates free of selection bias."""
     return plan.evaluate(np.resize(x, (count, x.shape[-1])), [Origin("estimate", series=series)])
 
 
 class Opening:
-    """Advances a solver on single draws within a `budget`, and measures noise."""
+    """Advances a solver on single draws within a `budget`, and measures the noise by repeats."""
 
     def __init__(self, plan: Plan, solver: Solver, target: float, budget: Budget) -> None:
         self._plan, self._solver, self._target, self._budget = plan, solver, target, budget
@@ -34,11 +34,11 @@ class Opening:
 
     @property
     def noise(self) -> Array:
-        """The standard deviation of each output; 0 before any repeat."""
+        """The standard deviation of each output; 0 before any point has been repeated."""
         return self._noise if len(self._noise) else np.zeros(self._record.table.shape[1] - 1)
 
     def run(self) -> Steps[None]:
-        """It lasts while the solver's best point gains, or the goal needs more than that."""
+        """Run until the best point stops improving clearly, unless the goal needs more search."""
         plan, solver = self._plan, self._solver
         while solver.status is None and not self._meets_target():
             if (room := self._budget.left) <= 0 and self._has_a_start():
@@ -62,16 +62,17 @@ class Opening:
         return self._meets_target() or (late and self._has_a_start())
 
     def _has_a_start(self) -> bool:
-        """Whether the best point so far has values, and keeps to the closed constraints."""
+        """Whether the best point so far has values and satisfies the closed constraints."""
         return self._record.trials([self._record.best], np.empty((1, 0))).violation[0] < math.inf
 
     def _leader(self) -> Array:
         return self._record.x[nearly_feasible(self._record, self.noise)[0]]
 
     def _check(self) -> Steps[bool]:
-        """Repeat the best point so far, and say whether it is clearly better than the last."""
+        """Repeat the best point, and return whether it is clearly better than at the last check."""
         record, self._checked = self._record, self._scheduler.spent
-        series = (self._checked + 1) * (record.objectives == 1)  # one point is no front so far
+        # Series 0 is never reported as the answer, and a single point must not stand for a front.
+        series = (self._checked + 1) * (record.objectives == 1)
         draws = yield from fresh_draws(self._plan, self._leader(), CHECKS, series)
         if len(rows := draws.ids[~draws.failed].tolist()) < 2:
             return True

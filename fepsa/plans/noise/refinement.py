@@ -18,18 +18,18 @@ from fepsa.tools.noisy import verdict
 from fepsa.tools.noisy.descent import NoisySearch, begin_search, level_of, search_of
 from fepsa.tools.trust_region.regression import POWER, SURE
 
-HORIZON = 3  # times its last step's predicted decrease: what it may yet gain
+HORIZON = 3  # the remaining gain is taken to be this many times the last predicted decrease
 
 
 class Refinement:
-    """It begins at the record's row `start`, and fits all the draws that share its choices.
+    """A regression search from row `start` of the record, on all draws with the same choices.
 
     Attributes
     ----------
     starts : list of int
-        That row, and those of the other candidates that have come to the same point.
+        The starting rows of this candidate and of the others that have reached the same point.
     series : int
-        Of its last draws, once they are ordered.
+        The series of the final draws, or 0 before they are requested.
     """
 
     def __init__(self, plan: Plan, opening: Solver, start: int, among: float) -> None:
@@ -44,35 +44,35 @@ class Refinement:
 
     @property
     def search(self) -> NoisySearch:
-        """Its draws and its models."""
+        """The draws and the models of the search."""
         return search_of(self._state)
 
     @property
     def x(self) -> Array:
-        """Its centre, in the user's units."""
+        """The centre of the search, in the user's units."""
         return self._state.space.to_user(self._state.centre.x)
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """Whether its models see no feasible point, and their f at its centre."""
+        """Whether the models predict no feasible point, and their f at the centre."""
         fit, centre = self.search.fit, self._state.centre
         return self.search.restoring, float(fit.outputs_at(centre.x)[0]) if fit else centre.f
 
     @property
     def draws(self) -> list[int]:
-        """The rows of its last draws, if two or more have given values."""
+        """The rows of the final draws at the centre; empty unless two or more have values."""
         record, x = self._record, self.x
         series = record.fresh_draws.of(self.series)
         return next((rows for rows in series if np.array_equal(record.x[rows[0]], x)), [])
 
     def generation(self, room: int, last: int) -> Steps[object]:
-        """Sample, fit and step within `room` evaluations, for an answer with `last` draws."""
+        """Sample, fit and step within `room` evaluations; the answer will get `last` draws."""
         self._take_new_draws()
         self.search.room, self.search.last, before = room, last, self._state.generation
         return self.solver.advance(room, until=lambda: self._state.generation > before)
 
     def settle(self, room: int, leads: bool) -> Steps[None]:
-        """Place its centre for the last draws, and judge it: as the best point, if it `leads`."""
+        """Fix the centre for the final draws, and test it; as the best point if it `leads`."""
         self._take_new_draws()
         self.search.room, plan = room, self._plan
         yield from plan.scheduler.evaluate_all(
@@ -81,7 +81,7 @@ class Refinement:
         self._verdict = verdict.reason_unverified(self._state, leads)
 
     def reason(self) -> Unverified | None:
-        """What speaks against its centre as a minimum, now that it has its last draws."""
+        """Why the centre is not confirmed, given the final draws; None if it is confirmed."""
         if self._verdict is not None:
             return self._verdict
         if verdict.is_noise_uneven(self._state, self._record.unscaled(self.draws).outputs):
@@ -92,7 +92,7 @@ class Refinement:
         return None if borne_out else Unverified.PREDICTION_MISSED
 
     def optimum(self) -> Optimum | None:
-        """Its centre with the mean of its last draws, if those show it to be feasible."""
+        """The centre with the mean of its final draws, if they show that it is feasible."""
         record, space = self._record, self._state.space
         estimate = record.estimate(draws) if (draws := self.draws) else None
         if estimate is None or not estimate.is_feasible(record.feasibility):
@@ -107,17 +107,17 @@ class Refinement:
         return Optimum(trials[0], space, evidence, hits, noise=noise, draws=draws)
 
     def overlaps(self, other: "Refinement") -> bool:
-        """Whether the other's centre lies in its region, and so is the same point within noise."""
+        """Whether the other centre is in this trust region, and so the same within the noise."""
         offset = self._state.space.to_scaled(other.x) - self._state.centre.x
         inside = np.linalg.norm(offset @ self.search.metric.inverse) <= 1
         return bool(inside and self._shares_choices(other.x[None])[0])
 
     def is_rivalled_by(self, other: "Refinement") -> bool:
-        """Whether the other may yet prove better."""
+        """Whether the other candidate may still turn out to be better."""
         return other.rank[1] - other._leeway() <= self.rank[1] + self._leeway()
 
     def is_surely_below(self, target: float, draws: int) -> bool:
-        """Whether so many draws would show it to meet a target."""
+        """Whether this number of final draws would very likely show that f meets the target."""
         if (leeway := self._leeway()) == math.inf:
             return False
         shown = level_of(self._state) * (margin_of(draws) + POWER / math.sqrt(draws))
@@ -128,7 +128,7 @@ class Refinement:
         return self.solver.states[0]
 
     def _leeway(self) -> float:
-        """By how much its optimum may differ from its rank's f."""
+        """A bound on the difference between the local minimum and the f of `rank`."""
         search = self.search
         if search.fit is None or search.restoring:
             return math.inf
@@ -144,8 +144,8 @@ class Refinement:
         return record.trials(rows.tolist(), self._state.space.to_scaled(record.x[rows]))
 
     def _take_new_draws(self) -> None:
-        """Those that it has not asked for itself: estimates, late values and other candidates'."""
+        """Add the draws made elsewhere: for estimates, by other candidates, or returned late."""
         draws = self._new_draws()
         at_centre = (self._record.x[draws.ids] == self.x).all(axis=1)
-        draws.x[at_centre] = self._state.centre.x  # which scaling may miss by a rounding unit
+        draws.x[at_centre] = self._state.centre.x  # undoes the rounding error of scaling
         self.search.draws += draws.take(~np.isin(draws.ids, self.search.draws.ids))

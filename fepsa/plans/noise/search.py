@@ -1,4 +1,4 @@
-"""A noisy run: the method, then regression, then fresh draws at the answers."""
+"""The plan of a noisy run: the user's method, regression, and final draws at the answers."""
 
 import dataclasses
 import math
@@ -18,21 +18,21 @@ from fepsa.plans.noise.refinement import Refinement
 from fepsa.plans.plan import Plan
 
 # Shares of the budget.
-OPENING, SHORT_OPENING = 0.6, 0.4  # the most for the method; less before several regressions
-DECIDED = 0.75  # by then, a single answer has no rival left
-ENDING = 0.02, 0.08  # for settling the answers, and for their fresh draws
-ENDING_ON_EDGE = 0.06, 0.16  # more, where they must show a noisy constraint to hold
+OPENING, SHORT_OPENING = 0.6, 0.4  # the method's most; less if several optima are refined
+DECIDED = 0.75  # if one answer is wanted, only one candidate is left by this point
+ENDING = 0.02, 0.08  # for fixing the answers, and for their final draws
+ENDING_ON_EDGE = 0.06, 0.16  # larger, to show that an active noisy constraint holds
 
 INTERIM = 2  # draws after each generation, so that an interrupted run has an estimate too
-FITS = 4  # the points of so many fits are the least that is worth giving a candidate
-DRAWS = 5  # at each candidate, where there is no regression to improve it
+FITS = 4  # a candidate is refined only if it can get enough points for this many fits
+DRAWS = 5  # the least draws at each candidate, if there is no regression
 
 
 class Noisy(Plan):
-    """Runs any method on single draws, and makes estimates of the goal's candidates.
+    """Runs any method on single draws, and then estimates the goal's candidates by fresh draws.
 
-    With a toolbox of `regression`, it refines the candidates first. It ends once the estimate is
-    surely below `target`.
+    If a `regression` toolbox is given, the candidates are refined by it first. The run ends early
+    when the estimate is below `target` with the stated confidence.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Noisy(Plan):
         self._candidates: list[Refinement] = []  # the best first
 
     def search(self) -> Steps[Status]:
-        """The three stages."""
+        """Run the three stages."""
         opening, goal = self._opening, self.goal
         yield from opening.run()
         if self.record.best < 0:
@@ -67,11 +67,11 @@ class Noisy(Plan):
 
     @property
     def parts(self) -> list[Solver]:
-        """The best candidate's regression, once there is one."""
+        """The solver of the best candidate, or the method's solver before there is one."""
         return [self._candidates[0].solver if self._candidates else self._solver]
 
     def optima(self) -> list[Optimum]:
-        """The candidates that have their last draws. What the method found is not confirmed."""
+        """The candidates with final draws, and the method's other optima as unconfirmed points."""
         optima = [optimum for one in self._candidates if (optimum := one.optimum())]
         refined = {row for one in self._candidates if one.draws for row in one.starts}
         for end in self._solver.optima():
@@ -82,23 +82,23 @@ class Noisy(Plan):
         return optima
 
     def coverage(self) -> float:
-        """That of the method, if each of its optima has been refined."""
+        """The method's coverage, or 0 if one of its optima has not been refined."""
         unrefined = any(not one.draws and one.trial.f <= self.goal.cutoff for one in self.optima())
         return 0.0 if unrefined else self._solver.coverage()
 
     def objection(self, x: Array) -> Unverified | None:
-        """Only the last draws can make a point a success."""
+        """Why x is not confirmed. Only a point with final draws can be confirmed."""
         for one in self._candidates[:1]:
             if one.draws and one.draws == self.record.answer:
                 return one.reason() or self._solver.objection(x)
         return Unverified.ENDED_EARLY
 
     def fields(self) -> dict[str, Any]:
-        """Those of the method."""
+        """The method's own result fields."""
         return self._solver.fields()
 
     def _refine(self) -> Steps[bool]:
-        """Give the candidates a generation at a time; say whether the target has been met."""
+        """Advance the candidates a generation at a time, and return whether the target is met."""
         entered, span = len(self._candidates), max(self._deciding.left, 1)
         interim: Steps[Any] = self.together(())
         may_conclude = True
@@ -111,7 +111,7 @@ class Noisy(Plan):
             yield from steps
             places = math.ceil(entered * (max(self._deciding.left, 0) / span) ** 2)
             leader = self._drop_the_beaten(max(places, 1))
-            # A second try would be a search for a lucky estimate.
+            # The target is tested only once, since repeated tests would bias the estimate.
             in_time = may_conclude and 2 * (draws := self._last()) <= self._room()
             if in_time and leader.is_surely_below(self._target, draws):
                 if (yield from self._conclude(draws)):
@@ -123,7 +123,10 @@ class Noisy(Plan):
         return False
 
     def _drop_the_beaten(self, places: int) -> Refinement:
-        """Of several answers, only those go that have reached the same point as a better one."""
+        """Merge candidates at the same point, and return the best.
+
+        If only one answer is wanted, keep at most `places` candidates that may still be the best.
+        """
         kept: list[Refinement] = []
         for one in sorted(self._candidates, key=lambda one: one.rank):
             if same := next((other for other in kept if other.overlaps(one)), None):
@@ -134,7 +137,7 @@ class Noisy(Plan):
         return kept[0]
 
     def _conclude(self, draws: int | None) -> Steps[bool]:
-        """Settle the answers and draw there, by default to the end; say if the target is met."""
+        """Fix the answers and make the final `draws`; return whether the target is met."""
         answers = self._candidates = self._candidates[: self._answers]
         room = draws // 2 if draws else int(self.budget.left) - self._last()
         yield from self.together(
@@ -155,7 +158,7 @@ class Noisy(Plan):
     def _draw_to_the_end(
         self, x: Array, series: int, draws: int | None = None, beside: int = 0
     ) -> Steps[None]:
-        """So many draws less those `beside` them; by default until the budget or the time is up."""
+        """Make `draws` evaluations at x, or use up the run, less `beside` for other answers."""
         yield from fresh_draws(self, x, max((draws or int(self.budget.left)) - beside, 1), series)
         while not (draws or self.scheduler.over):
             yield from fresh_draws(self, x, max(int(self.budget.left), 1), series)
@@ -169,7 +172,7 @@ class Noisy(Plan):
         return len(self._candidates) if self.goal.several else 1
 
     def _last(self) -> int:
-        """The draws of the estimates; in proportion to the run so far, if it ends at its target."""
+        """The number of final draws. It is at most half of the evaluations so far."""
         usual = min(self._ending()[1] * self.scheduler.budget, self.scheduler.spent / 2)
         return max(int(usual), 2 * self._answers)
 

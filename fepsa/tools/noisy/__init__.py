@@ -1,1 +1,1 @@
-"""The descent of a noisy run: models by regression, in a region wide enough to show them."""
+"""The local search of a noisy run: a trust-region method on regression models."""

@@ -1,4 +1,4 @@
-"""The operators of a noisy descent: sample the region, step by the regression, check by repeats."""
+"""The operators of the regression search: sample the region, step, and test by repeats."""
 
 import math
 from collections.abc import Generator
@@ -19,29 +19,29 @@ from fepsa.tools.trust_region.radius import radius_factor
 from fepsa.tools.trust_region.regression import HUGE, SURE, Fit, fit_region, weighted_means
 from fepsa.tools.trust_region.step import TrustRegion
 
-WINDOW = 1.35  # in radii: the draws that are fitted; a small change of the region loses none
-SHELLS = 1.0, 0.5  # in radii: on one alone, a cubic could not be told from a slope
-SHARE = 0.1  # of the draws in the region: a sample that can change the models
-GENERATIONS = 8  # the fewest that the room left must hold, though the models then lack points
-REPEATS = 2  # of a step: enough to see a blunder, and to measure the noise as it goes
+WINDOW = 1.35  # in radii: draws within it are fitted, so a small change of region loses none
+SHELLS = 1.0, 0.5  # in radii: on a single sphere, a cubic term would look like a slope
+SHARE = 0.1  # of the draws in the region: the smallest new sample that can change the models
+GENERATIONS = 8  # samples are kept small enough for the budget to last this many generations
+REPEATS = 2  # draws at each step: enough to reject a bad step, and to measure the noise
 HIGH_REPEATS = 3  # of the highest known point, to learn whether the noise grows with f
 RECHECK = 1.4  # the check for a valley is repeated when the draws have grown by this factor
 MOVED = 0.5  # in radii: a longer move outdates that check, and a longer correction shows a bend
 MISSED = 1.0  # times the noise: a cross-section that stays so high may have missed the valley
-LEAP = 10.0  # in radii: a step that tells an idle axis from a gentle one
-LEAST_NOISE = 1e-8  # of f's size, so that a function without any is resolved no further
+LEAP = 10.0  # in radii: a step long enough to tell no effect from a weak effect
+LEAST_NOISE = 1e-8  # of f's size: the precision to which a function without noise is minimized
 
 
 @dataclass
 class NoisySearch:
-    """All that a noisy descent knows.
+    """The state of a regression search. Its trust region is the unit ball of `metric`.
 
     Attributes
     ----------
     draws : Trials
-        Every evaluation in its space, repeats too.
+        All evaluations in the search's space, including repeats.
     room, last : int
-        The evaluations left to it, and those that will then test its answer.
+        The evaluations left to the search, and the number of final draws at its answer.
     reach : float
         In radii, how far from the centre a draw is still fitted.
     depth : float
@@ -49,9 +49,9 @@ class NoisySearch:
     candidate : Trial or None
         The mean of the draws at the last step's end.
     trust : TrustRegion or None
-        That of the last step, on the tightened models.
+        The trust region of the last step, on the models with margins.
     trail : list of float
-        The Lagrangian at the centre of each generation, by its models.
+        The modeled Lagrangian at the centre of each generation.
     checked : tuple or None
         The centre and the number of draws when a check last found no valley that falls. It is
         None before that, and once the centre has moved away.
@@ -89,12 +89,12 @@ class NoisySearch:
 
     @property
     def restoring(self) -> bool:
-        """Whether the models saw no feasible point in the region."""
+        """Whether the models predicted no feasible point in the trust region."""
         return self.trust is not None and self.trust.restoring
 
     @property
     def on_a_noisy_edge(self) -> bool:
-        """Whether a constraint with noise holds the descent back."""
+        """Whether a constraint with noise is active."""
         return self.fit is not None and bool((self.region.weights * self.fit.noise)[1:].any())
 
     def draw(self, points: Array) -> Generator[Array, Trials, Trials]:
@@ -105,7 +105,7 @@ class NoisySearch:
         return trials
 
     def at(self, x: Array) -> Trials:
-        """The draws at one point, less those that failed."""
+        """The successful draws at one point."""
         return self.draws.take((self.draws.x == x).all(axis=1) & ~self.draws.failed)
 
     def near(self, x: Array) -> Trials:
@@ -120,14 +120,14 @@ class _Held:
 
 
 def search_of(state: State) -> NoisySearch:
-    """The descent's own."""
+    """The regression search that `begin_search` has stored in the state."""
     search = state.memory(_Held).search
     assert search is not None
     return search
 
 
 def begin_search(state: State, draws: Trials, centre: Trial) -> None:
-    """Begin at one of the draws, in a ball so wide that some output beats its noise."""
+    """Begin at one of the draws, in a ball over which some output changes beyond its noise."""
     good, n = draws.take(~draws.failed), state.space.n
     noise = deviation(*scatter_of_repeats(good.x, good.outputs))
     telling = np.abs(good.outputs - centre.outputs) > RISE * noise
@@ -141,13 +141,13 @@ def begin_search(state: State, draws: Trials, centre: Trial) -> None:
 
 
 def level_of(state: State) -> float:
-    """The noise of the weighted outputs, by which all else is measured."""
+    """The standard deviation of one draw of the Lagrangian, which is the unit of all tests."""
     search = search_of(state)
     return max(search.fitted.noise_of(search.region.weights), least_level(state))
 
 
 def least_level(state: State) -> float:
-    """The noise that is assumed where there is less."""
+    """A floor on the noise level, for functions with little or no noise."""
     f = state.centre.f
     size = max(abs(f), min(abs(f - state.first[0]), 1.0), 1e-100)
     return LEAST_NOISE * (1.0 if search_of(state).restoring else size)
@@ -167,7 +167,7 @@ def sample_region(state: State) -> Asking:
     count = min(whole_batches(state, wanted), max(search.room - REPEATS, 1))
     u = state.rng.standard_normal((math.ceil(count / 2), n))
     u = u / np.linalg.norm(u, axis=1, keepdims=True) * np.resize(SHELLS, (len(u), 1))
-    # A granular variable must often leave its value, which a share of a unit length would not do.
+    # In many variables the components of a unit vector are small, and would round to no move.
     u = np.where(state.space.grid > 0, state.rng.uniform(-1, 1, u.shape), u)
     points = state.space.project(x + np.vstack((u, -u))[:count] @ search.metric.axes)
     radii = np.linalg.norm((points - x) @ search.metric.inverse, axis=1)  # a grid may push them out
@@ -176,9 +176,9 @@ def sample_region(state: State) -> Asking:
 
 
 def _stretch_idle_axes(state: State, search: NoisySearch) -> Asking:
-    """Lengthen each axis of the first region while a far longer step changes nothing either.
+    """Lengthen each axis of the first region for as long as a far longer step changes no output.
 
-    The method may have taken noise for a variable's effect, and so missed a wrong length.
+    The method may have mistaken noise for the effect of a variable, and so kept too short a scale.
     """
     space, centre, good = state.space, state.centre, search.draws.take(~search.draws.failed)
     clear = RISE * deviation(*scatter_of_repeats(good.x, good.outputs))
@@ -247,14 +247,14 @@ def _check_valley(state: State, search: NoisySearch) -> Asking:
 
 
 def repeat(state: State, x: Array) -> Generator[Array, Trials, Trial | None]:
-    """Draw at the point of the space nearest to x. It gives the mean there, unless all failed."""
+    """Draw at the point of the space nearest to x; return the mean, or None if all draws fail."""
     search, x = search_of(state), state.space.project(x[None])
     yield from search.draw(np.repeat(x, REPEATS, axis=0))
     return mean_of(state, draws) if len(draws := search.at(x[0])) else None
 
 
 def mean_of(state: State, draws: Trials) -> Trial:
-    """The draws at one point as a single trial."""
+    """The mean of the draws at one point, as a trial. It weights f as `fit_region` does."""
     data, outputs = draws[0].data, draws.outputs
     means = outputs[0] + (outputs - outputs[0]).mean(axis=0)  # exact, where there is no noise
     if (baseline := search_of(state).baseline) > -math.inf:
@@ -265,9 +265,9 @@ def mean_of(state: State, draws: Trials) -> Trial:
 
 
 def select_by_repeats(state: State, offspring: Trials) -> Outcome:
-    """For the `select` slot: take the models' step, unless its draws are clearly the worse."""
+    """For the `select` slot: move to the candidate, unless its draws are clearly worse."""
     search = search_of(state)
-    new, search.candidate = search.candidate, None  # a late draw comes here alone, and is no step
+    new, search.candidate = search.candidate, None  # None if only a late draw has arrived
     if new is None or is_clearly_worse(state, new):
         return Outcome.FAILED
     _move_to(state, new)
@@ -275,7 +275,7 @@ def select_by_repeats(state: State, offspring: Trials) -> Outcome:
 
 
 def is_clearly_worse(state: State, new: Trial) -> bool:
-    """Whether the mean of the draws at a point has a worse merit than that at the centre."""
+    """Whether the mean merit at a point is significantly worse than at the centre."""
     search = search_of(state)
     old, fit, trust = search.at(state.centre.x), search.fitted, search.region
     of_f, of_distance = fit.noise[0], float(np.linalg.norm((fit.noise / fit.models.slopes)[1:]))
@@ -287,10 +287,10 @@ def is_clearly_worse(state: State, new: Trial) -> bool:
 
 
 def adapt_region(state: State, outcome: Outcome) -> None:
-    """For the `adapt` slot. While steps gain far more than the noise, they set the scale."""
+    """For the `adapt` slot: reshape the region for the noise, or for a larger predicted gain."""
     search = search_of(state)
     level = max(level_of(state), search.predicted_decrease / RISE)
-    growth = radius_factor(1.0 if outcome else 0.0)  # noise hides any finer ratio
+    growth = radius_factor(1.0 if outcome else 0.0)  # noise allows no finer gain ratio
     axes = reshaped(search.fitted, search.region.weights, level, growth)
     search.metric = bounded(state.space, state.centre.x, axes)
     state.step = float(np.linalg.norm(search.metric.axes, axis=0).max(initial=0.0))

@@ -1,4 +1,4 @@
-"""The end of a noisy descent: placing the answer, and judging it by the models."""
+"""The end of a regression search: fixing the answer, and testing it as a local minimum."""
 
 from dataclasses import replace
 
@@ -23,23 +23,23 @@ from fepsa.tools.noisy.region import LEAST_SIGNAL, shape_of
 from fepsa.tools.trust_region.regression import SURE, Fit
 from fepsa.tools.trust_region.step import TrustRegion
 
-ROUNDS = 7  # of correction: each gains a digit or more on a constraint without noise
-SAMPLES, FARTHER = 10, 2.0  # models from the posterior, and the radii within which each may look
-SHOWN = 3.0  # standard errors of a signal: more than usual, since it is the larger of two sides
-SPAN = 0.25  # of a range: a direction that shows nothing over so much of it has no effect
+ROUNDS = 7  # corrections; each gains a digit or more on a constraint without noise
+SAMPLES, FARTHER = 10, 2.0  # posterior samples of the model, and their step length in radii
+SHOWN = 3.0  # standard errors: a significant change, which is the larger one of two sides
+SPAN = 0.25  # of a range: a direction with no change over this much of it has no effect
 OUTLIER = 6.0  # times the noise: one normal draw in a billion is so low
 SETTLED = 0.5  # of the generations: since then, f must have stayed within its noise
-BAD_FIT = 1.0  # times the noise: models that miss by more prove nothing
-QN = 2.22  # times the lower quartile of the distances between normal draws: their deviation
-QN_DRAWS, QN_CHANCE = 500, 1.6  # the most that it takes, and two standard errors of its logarithm
+BAD_FIT = 1.0  # times the noise: a larger lack of fit makes the models useless as evidence
+QN = 2.22  # times the lower quartile of the pairwise distances: the standard deviation
+QN_DRAWS, QN_CHANCE = 500, 1.6  # the most draws used; 2 standard errors of log Qn, times √draws
 STEEP = 0.15  # of f's height above the baseline: more noise would double within the region
-UNEVEN = 1.3  # times the noise at x: what a region may scatter by, with a harmless misfit
+UNEVEN = 1.3  # times the noise at x: the most scatter that a harmless lack of fit explains
 
 
 def settle(state: State) -> Asking:
-    """Correct the centre by the constraints' errors there, until its own draws bear them out.
+    """Correct the centre for the errors of the constraints' models, until its draws are feasible.
 
-    Failing that, go back to the best point whose repeats did.
+    If that fails, return to the best repeated point whose draws are feasible.
     """
     search, point = search_of(state), state.centre
     if search.fit is None or (_holds(state, point) and not search.on_a_noisy_edge):
@@ -62,7 +62,7 @@ def settle(state: State) -> Asking:
 
 
 def _holds(state: State, point: Trial) -> bool:
-    """Whether the draws at a point leave it credible that it keeps to the margins."""
+    """Whether the draws at a point are consistent with the constraints and their margins."""
     search = search_of(state)
     fit = search.fitted
     chance = SURE * fit.noise[1:] / np.sqrt(len(search.at(point.x)))
@@ -73,9 +73,9 @@ def _holds(state: State, point: Trial) -> bool:
 
 
 def reason_unverified(state: State, lowest: bool) -> Unverified | None:
-    """Why the centre may not be within the noise of a local minimum; None if nothing says so.
+    """Why the centre may not be within the noise of a local minimum; None if all tests pass.
 
-    Draws far from it count against it only if it is given out as the `lowest` minimum.
+    A lower draw far from the centre counts only if the centre is reported as the `lowest` minimum.
     """
     search, n = search_of(state), state.space.n
     if (fit := search.fit) is None or search.restoring or len(search.trail) < GENERATIONS / 2:
@@ -96,7 +96,7 @@ def reason_unverified(state: State, lowest: bool) -> Unverified | None:
         return Unverified.LOWER_DRAW
     spans = np.abs(shape.directions @ metric.axes) / (state.space.upper - state.space.lower)
     unseen = (faint & (spans.max(axis=1, initial=0.0) < SPAN)).any()
-    # In a bent valley each region shows a minimum, and only their sequence shows the slope.
+    # Each model may show a minimum at its centre while f still falls from one centre to the next.
     falling = search.trail[int(SETTLED * (len(search.trail) - 1))] - search.trail[-1] > level
     if unseen or falling or not search.checked or _may_gain(state, fit, level):
         return Unverified.HIDDEN_CONSTRAINT if fit.models.separated else Unverified.MAY_FALL
@@ -104,10 +104,11 @@ def reason_unverified(state: State, lowest: bool) -> Unverified | None:
 
 
 def is_noise_uneven(state: State, outputs: Array) -> bool:
-    """Whether the region's noise owes much to higher points or to outliers, by these draws at x.
+    """Whether the noise grows with f or has outliers, given the final draws at x as `outputs`.
 
-    It is then no measure of nearness. The noise of the bulk of the draws is Rousseeuw and Croux's
-    Qn, which ignores a tail on either side.
+    Such noise is no valid tolerance for success. The region's noise is compared with the Qn
+    estimate from the final draws, which ignores outliers (Rousseeuw and Croux, "Alternatives to the
+    Median Absolute Deviation").
     """
     fit, weights, level = search_of(state).fitted, search_of(state).region.weights, level_of(state)
     values = outputs[-QN_DRAWS:] @ weights
@@ -118,9 +119,9 @@ def is_noise_uneven(state: State, outputs: Array) -> bool:
 
 
 def _may_gain(state: State, fit: Fit, level: float) -> bool:
-    """Whether any of some models of f that fit as well as the best sees a gain worth having.
+    """Whether a model of f sampled from the posterior predicts a gain beyond the noise.
 
-    A separating plane is a guess, so it holds none of them back.
+    Separating planes are only estimates, so they do not restrict these steps.
     """
     models = replace(fit.tightened, region=fit.models.region_behind([]))
     draws, here = np.zeros(fit.regression.coefficients.shape), models.step_to(state.centre.x)

@@ -1,4 +1,4 @@
-"""Models of noisy values, by least squares on the draws in a trust region, and their errors."""
+"""Least-squares models of the noisy draws in a trust region, with their standard errors."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,11 +12,11 @@ from fepsa.numerics.surrogates.regression import Regression, deviation, regress,
 from fepsa.numerics.threads import single_threaded
 from fepsa.tools.trust_region.models import Models, Site, separating_planes, slopes_of, yes_or_no
 
-POWER = 1.8  # standard errors of room beyond the last test's own, so that it seldom fails
-SURE = 2.5  # standard errors: a difference that chance seldom makes
+POWER = 1.8  # extra standard errors of margin, so that the final test of feasibility seldom fails
+SURE = 2.5  # standard errors: a larger difference is significant
 CHANCE = 1.5  # standard errors by which the residuals may exceed the noise by chance
-BIAS = 0.3  # of a model's misfit: about its error at the centre
-RECOIL = 0.2  # of a correction: about the error that is left after the step which it causes
+BIAS = 0.3  # of a model's lack of fit: about its error at the centre
+RECOIL = 0.2  # of a shift of the models: about the error that remains after the next step
 LEAST_SCALE = 0.1  # of the noise at the centre: a smaller one would let one draw decide the fit
 HUGE = 1e100  # its square is still a float
 NEAREST = 60  # in n + 1 points, beyond which a separating plane costs more than it gains
@@ -29,17 +29,17 @@ class Fit:
     Attributes
     ----------
     models : Models
-        Moved to the centre's own draws by `anchored`.
+        The quadratics. `anchored` shifts them towards the draws at the centre.
     steps, outputs : ndarray
         The points and the values of the draws that were fitted.
     scales : ndarray
         The noise of f at each of those draws, relative to its noise at the centre.
     scatter, freedom
-        What the repeats differ by, and its degrees of freedom.
+        Each draw less the mean at its point, and the degrees of freedom of these differences.
     variances : ndarray
-        Of the models' values at the centre.
+        The variances of the models' values at the centre.
     last : int
-        The draws that will test the answer.
+        The number of final draws, which will test the answer.
     """
 
     regression: Regression
@@ -58,7 +58,7 @@ class Fit:
         return deviation(self.scatter, self.freedom)
 
     def noise_of(self, weights: Array) -> float:
-        """The same for a weighted sum of the outputs."""
+        """The standard deviation of one draw of a weighted sum of the outputs."""
         return float(deviation(self.scatter @ weights, self.freedom))
 
     def outputs_at(self, x: Array) -> Array:
@@ -66,7 +66,7 @@ class Fit:
         return self.models.quadratics.at(self.models.step_to(x))[0]
 
     def misfit_of(self, weights: Array) -> Array:
-        """By how much the residuals of weighted sums exceed their noise, beyond chance."""
+        """The lack of fit of weighted sums: the part of the residuals that noise cannot explain."""
         freedom = self.regression.freedom
         allowed = 1 + CHANCE * math.sqrt(2 / max(self.freedom, 1) + 2 / max(freedom, 1))
         residual = deviation(self.regression.residuals @ weights, freedom)
@@ -75,7 +75,7 @@ class Fit:
 
     @cached_property
     def margins(self) -> Array:
-        """How far inside each inequality a step aims, so that the last draws show it to hold."""
+        """How far inside each inequality a step aims, so that the final draws show it to hold."""
         margins, g = np.zeros(len(self.noise)), slice(1, 1 + self.models.m)
         error = np.sqrt(self.variances + self.noise**2 / self.last)
         margins[g] = (self.noise * margin_of(self.last) + POWER * error)[g]
@@ -83,11 +83,11 @@ class Fit:
 
     @property
     def tightened(self) -> Models:
-        """The models with the margins added, for which a step is taken."""
+        """The models with the margins added to the inequalities. Steps are taken on these."""
         return self.models.shifted(self.margins)
 
     def anchored(self, x: Array, draws: Trials) -> "Fit":
-        """The fit with its values moved towards the draws at x, as far as those are the surer."""
+        """The fit with its values shifted towards the mean of the draws at x."""
         chance = self.noise**2 / len(draws)
         errors = _clipped(draws.outputs).mean(axis=0) - self.outputs_at(x)
         prior = np.maximum(self.variances, errors**2 - SURE**2 * chance)
@@ -120,7 +120,7 @@ def fit_region(site: Site, near: Trials, last: int, baseline: float = -math.inf)
         regression.residuals[:, :1], scatter[:, 0] = relative.residuals, (f - means) / scales
     noise = deviation(scatter, freedom)
     quadratics = regression.quadratics()
-    # Failures fill a region, unless some point has both failed and not.
+    # Failures are taken to depend on x, unless some point has both failed and succeeded.
     regional = {*map(bytes, near.x[good])}.isdisjoint(map(bytes, near.x[~good]))
     recent = slice(-NEAREST * (n + 1), None)
     planes = separating_planes(u[recent], near.take(recent), binary, regional, 1.0)
@@ -141,6 +141,9 @@ def weighted_means(f: Array, groups: Array, baseline: float) -> Array:
 
 
 def _clipped(outputs: Array) -> Array:
-    """Without values whose squares overflow. A g of minus infinity is as the lowest other one."""
+    """The outputs, clipped so that their squares do not overflow.
+
+    A g of minus infinity becomes the lowest other value in its column, or -1 if that is lower.
+    """
     lowest = np.where(outputs > -HUGE, outputs, -1.0).min(axis=0)
     return outputs.clip(lowest, HUGE)
