@@ -1,4 +1,4 @@
-"""The hypervolume of `fepsa.pareto` on pymoo's problems, as a share of a long run of its NSGA-II.
+"""The hypervolume of `fepsa.pareto` on pymoo's problems, relative to a long run of NSGA-II.
 
 Needs the 'peers' extra. A problem is NAME, NAME:variables or NAME:variables:objectives.
 """
@@ -18,7 +18,7 @@ LISTS = {
     "hard": "ctp4 ctp5 mw1:4 mw3:9 mw5:4 mw6:8 mw9:4 mw10:7 mw11:8 mw12:4 mw14:8 dc3dtlz1:5 "
     "convex_dtlz2:6 wfg2:6:2 wfg6:6:2 wfg7:6:3 zdt3:15",
 }
-LONG = 100  # times the budget, for the front that is the standard
+LONG = 100  # times the budget, for the run that the others are measured against
 
 
 def load(label):
@@ -27,7 +27,7 @@ def load(label):
 
 
 def by_pymoo(problem, budget, seed):
-    """The feasible objectives of its last population, which is sized for 25 generations."""
+    """The feasible front of NSGA-II's last population, which is sized for 25 generations."""
     algorithm = NSGA2(pop_size=int(np.clip(budget // 25, 12, 100)))
     found = minimize(problem, algorithm, ("n_eval", budget), seed=seed).F
     return np.reshape([] if found is None else found, (-1, problem.n_obj))
@@ -47,7 +47,7 @@ def by_fepsa(problem, budget, seed, method):
 
 
 def shares(label, methods, per_variable, seeds):
-    """Mean shares for the methods, and then for pymoo with as many and ten times the points."""
+    """Mean relative hypervolumes of the methods, and of pymoo at 1 and 10 times the budget."""
     problem = load(label)
     budget = per_variable * (problem.n_var + 1)
     standard = by_pymoo(problem, LONG * budget, 1)

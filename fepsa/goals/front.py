@@ -14,20 +14,18 @@ from fepsa.goals.front_result import Front
 from fepsa.goals.goal import Goal
 from fepsa.goals.leaders import Leaders
 from fepsa.goals.noise import nearly_feasible
-from fepsa.numerics.geometry.fronts import added_volume, leads
+from fepsa.numerics.geometry.fronts import added_volume, leads, penalized
 from fepsa.problem.statement import Problem
 
-BEYOND = 0.1  # in extents of the front: the reference point lies so far past it
-MARGIN = (
-    3  # times a constraint's noise: a lucky draw so far inside is still likely to be shown feasible
-)
+BEYOND = 0.1  # in extents of the front: the reference point lies this far past it
+MARGIN = 3  # in noise levels: a draw this far inside a constraint is likely to prove feasible
 
 
 class ParetoFront(Goal):
-    """The feasible trade-offs, or else the least infeasible point."""
+    """The feasible nondominated points, or else the least infeasible point."""
 
     several = True
-    slices = 4, 1  # a front gains from the first steps on, and never converges
+    slices = 4, 1  # short, since a front improves from the first steps and never converges
     columns = "points", "maxcv"
 
     def __init__(self, record: Record, problem: Problem) -> None:
@@ -37,16 +35,16 @@ class ParetoFront(Goal):
 
     @property
     def cutoff(self) -> float:
-        """Whatever does not trail the front is wanted."""
+        """The worst `rank` that still matters: that of a point on the front."""
         return 0.0
 
     def leaders_among(self, rows: list[int]) -> list[int]:
-        """Their front."""
+        """The nondominated rows among these, or else the least infeasible."""
         front = Leaders(self.record).add(np.array(rows, dtype=int))
         return front.tolist() or self.record.best_of(rows)
 
     def rank(self, rows: list[int], leaders: list[int]) -> Rank:
-        """Their least violation, and by how many extents of the front their nearest trails it."""
+        """The rows' least violation, and how far the best of them lies behind the leaders."""
         violation, f = self.record.rank_of(rows[0])
         if violation > 0:
             return violation, f
@@ -54,7 +52,7 @@ class ParetoFront(Goal):
         return 0.0, -float(leads(*self._in_extents(leaders, feasible)).max())
 
     def improves(self, row: int, earlier: list[int]) -> bool:
-        """Each point of a front offers a trade-off of its own."""
+        """Whether the row is new, since each point of a front is a different trade-off."""
         return row not in earlier
 
     def answers(self) -> list[int]:
@@ -62,7 +60,7 @@ class ParetoFront(Goal):
         return self._leaders.rows().tolist()
 
     def gain(self, before: list[int], rows: list[int]) -> float:
-        """The hypervolume that those of the rows which are now on the front have added to it."""
+        """The hypervolume that these rows have added to the front `before`."""
         now = self.answers()
         if not (new := sorted(set(now).intersection(rows).difference(before))):
             return 0.0
@@ -100,7 +98,7 @@ class ParetoFront(Goal):
         return f"front={count}" if count else f"violation={maxcv:.2g}"
 
     def individuals(self, first: int, most: int | None) -> dict[int, Individual]:
-        """All that have values."""
+        """An individual for each row from `first` on that has values."""
         record = self.record
         rows = first + np.flatnonzero(record.table[first : record.size, 1] < np.inf)
         table = record.table[rows]
@@ -108,16 +106,18 @@ class ParetoFront(Goal):
         return dict(zip(rows.tolist(), map(Individual.of_several, *columns)))
 
     def so_far(self) -> Front:
-        """The front."""
+        """The front so far, without its history."""
         return front_so_far(self._leaders, self._labels)
 
     def result(self, solver: Solver, status: Status, cause: str) -> Front:
-        """The front, which no evidence confirms."""
+        """The final front. Unlike a single best point, it is not confirmed by probes."""
         return conclude_front(self._leaders, self._labels, status, cause)
 
     def _in_extents(self, front: list[int], *others: list[int]) -> list[Array]:
-        """Objectives of rows, in the units in which the front runs from 0 to 1, or in its sizes."""
+        """The rows' objectives, scaled so that the front without penalties runs from 0 to 1."""
         values = [self.record.split(self.record.table[rows])[0] for rows in (front, *others)]
-        low, extent = values[0].min(axis=0), np.ptp(values[0], axis=0)
+        ordinary = values[0][~penalized(values[0])]
+        low, extent = ordinary.min(axis=0), np.ptp(ordinary, axis=0)
         extent = np.where(extent > 0, extent, np.abs(low)).clip(1e-100)
-        return [(own - low) / extent for own in values]
+        with np.errstate(over="ignore"):
+            return [((own - low) / extent).clip(-1e100, 1e100) for own in values]

@@ -1,4 +1,4 @@
-"""The picture of a front. Importing it needs matplotlib."""
+"""The plot of a Pareto front. This module needs matplotlib."""
 
 from typing import Any
 
@@ -17,20 +17,38 @@ from fepsa.display.style import (
 )
 from fepsa.goals.result import Result, own_signs
 
-SURROUNDINGS = 0.25  # of the front's range, on each side: a wild point would shrink it to a dot
+SURROUNDINGS = 0.25  # of the front's range, on each side: an outlier would shrink it to a dot
 
 
 def front(result: Result, *, ax: Any = None) -> Any:
-    """What `fepsa.pareto` has found, with each objective in its own sign.
+    """Plot a Pareto front, with each objective in its own sign.
 
-    Two objectives are a scatter among the other points nearby. Three are a scatter in space, or
-    on flat axes one whose colour is the third. More are parallel coordinates, a line a point.
+    Two objectives give a scatter plot that includes the dominated and infeasible points nearby.
+    Three give a 3-D scatter plot, and more give parallel coordinates.
+
+    Parameters
+    ----------
+    result : Front
+        The result of `fepsa.pareto`.
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure is made. On 2-D axes a third objective is shown by color.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> result = fepsa.pareto(lambda x: [x[0], -x[0]], bounds=[(0, 1)], max_evals=4)
+    >>> result.objective_names = ["cost", "error"]
+    >>> fepsa.plots.front(result).get_xlabel()
+    'cost'
     """
     if not (isinstance(result, Result) and "objective_names" in result):
         raise TypeError(f"expected what pareto returns, got {type(result).__name__}")
     values = own_signs(result, result.fun)
     labels = [
-        text(name) + " (maximised)" * negated
+        text(name) + " (maximized)" * negated
         for name, negated in zip(result.objective_names, result.maximize)
     ]
     if not len(values):
@@ -74,7 +92,7 @@ def _in_space(ax: Any, values: Array, labels: list[str]) -> Any:
         return ax
     ax = axes_in_space(ax, *labels)
     ax.scatter(*values.T, depthshade=False, **look)
-    ax.view_init(25, 45)  # along the diagonal, which a front faces
+    ax.view_init(25, 45)  # look along the diagonal, so that the front is seen face on
     return ax
 
 
@@ -89,7 +107,7 @@ def _in_parallel(ax: Any, values: Array, labels: list[str]) -> Any:
     for place in places.tolist():
         ax.text(place, -0.02, f"{low[place]:.4g}", ha="center", va="top", size="small")
         ax.text(place, 1.02, f"{high[place]:.4g}", ha="center", va="bottom", size="small")
-    ax.set_xticks(places, [label.replace(" (maximised)", "\n(maximised)") for label in labels])
+    ax.set_xticks(places, [label.replace(" (maximized)", "\n(maximized)") for label in labels])
     ax.set(xlim=(-0.3, len(labels) - 0.7), ylim=(-0.09, 1.09), yticks=[])
     ax.grid(False)
     return ax

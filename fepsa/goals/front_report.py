@@ -1,4 +1,4 @@
-"""A `Front` from a record, with a message that claims no more than the evaluations show."""
+"""Making a `Front` and its message from the record of evaluations."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,10 +15,11 @@ from fepsa.goals.front_result import Front
 from fepsa.goals.leaders import Leaders
 from fepsa.goals.noise import estimated_fields
 from fepsa.goals.result import all_failed
+from fepsa.numerics.geometry.fronts import penalized
 
 ENDINGS = MESSAGES | {
     Status.UNFINISHED: "This is the front so far.",
-    Status.CONVERGED: "The method came to its end.",
+    Status.CONVERGED: "The method has finished.",
     Status.UNBOUNDED: "The problem looks unbounded: an objective keeps falling. Add bounds.",
 }
 
@@ -32,7 +33,7 @@ class Labels(NamedTuple):
 
 
 def front_so_far(leaders: Leaders, labels: Labels) -> Front:
-    """The fields that describe the points, with the count of evaluations."""
+    """A `Front` with the points and the count of evaluations, but no history or message."""
     record, rows = leaders.record, leaders.rows()
     feasible = len(rows) > 0
     if not feasible and record.best >= 0:
@@ -52,18 +53,17 @@ def front_so_far(leaders: Leaders, labels: Labels) -> Front:
 
 
 def conclude_front(leaders: Leaders, labels: Labels, status: Status, cause: str = "") -> Front:
-    """The result as far as the record tells it."""
+    """A `Front` with its history and message. The caller adds the method's own fields."""
     front, history = front_so_far(leaders, labels), leaders.record.history()
     front.update(status=status, history=history, nit=0, population=[], logbook=Logbook())
     failed = int((leaders.record.table[: leaders.record.size, 1] == np.inf).sum())
-    front.message = " ".join(
-        filter(None, (ENDINGS[status], cause, _remark(front, history, failed)))
-    )
+    remarks = ENDINGS[status], cause, _remark(front, history, failed), _on_penalties(front, history)
+    front.message = " ".join(filter(None, remarks))
     return front
 
 
 def _estimated(record: Record, draws: list[list[int]]) -> dict[str, Any]:
-    """The front of the means, given the rows of the draws at each point."""
+    """The fields of a noisy front, from the means of the `draws`: a list of rows for each point."""
     points = [{"x": record.x[rows[0]], **estimated_fields(record, rows)} for rows in draws]
     nearest = min(points, key=lambda point: point["maxcv"])
     points = [point for point in points if point["feasible"]] or [nearest]
@@ -89,9 +89,15 @@ def _remark(front: Front, history: History, failed: int) -> str:
     return "" if said else "The front may improve with more points."
 
 
+def _on_penalties(front: Front, history: History) -> str:
+    if not len(front.x) or not penalized(np.vstack((history.f, front.fun)))[-len(front.x) :].any():
+        return ""
+    return "The front has a huge objective value. If that marks a failure, return inf instead."
+
+
 def _remark_on_noise(front: Front) -> str:
     if not front.feasible:
         return f"No point is shown to be feasible with {CONFIDENCE:.0%} confidence."
     if (draws := front.draws.min()) == 1:
-        return "The outputs are single draws, which may be lucky ones."
+        return "The outputs are single draws, which may be too optimistic."
     return f"The outputs are means of at least {draws} fresh draws at each point."

@@ -16,63 +16,92 @@ MARGIN = 0.1  # of an objective's range, beyond its worst value, so that the end
 
 
 class Front(Result):
-    """The best trade-offs that a run has found, in the user's units.
+    """The Pareto front that a run has found, in the user's units.
 
-    They are the feasible points evaluated that no other dominates, each trade-off once, sorted by
-    the first objective. Nothing confirms that no better ones exist, so there is no ``success``.
+    It holds the feasible evaluated points that no other dominates, sorted by the first objective.
+    Points with equal objectives appear once. Better points may exist, so there is no ``success``.
 
     Attributes
     ----------
     x : ndarray, shape (k, n)
-        Without a feasible point, the one that violates least; no row if every call failed.
+        If no point is feasible, the least infeasible one. Empty if every evaluation failed.
     fun : ndarray, shape (k, objectives)
-        As they were minimised: a maximised objective is negated.
+        The objectives as they were minimized: a maximized objective is negated.
     g, h : ndarray, shapes (k, m) and (k, p)
     outputs : dict of ndarray
         The named outputs, if any, in their own units and signs.
     params : list of dict
-        With ``variables=``, the same points as `fun` got them.
+        With ``variables=``, the same points as your function received them.
     feasible : bool
     maxcv : float
-        The most by which a row of `x` breaks a constraint.
+        The largest constraint violation of any row of `x`.
     names, objective_names : list of str
-        What tables and plots call the variables and the objectives.
+        The labels of the variables and the objectives in tables and plots. You may set them.
     maximize : list of bool
         Which objectives are negated in `fun`. Tables and plots give them their own signs back.
     fun_stderr, g_stderr, h_stderr, draws
-        With ``noise=True``, a row for each point. Its outputs are then the means of so many fresh
-        draws, and the front is that of the means.
+        With ``noise=True``, a row for each point. The outputs are then means of `draws` new
+        evaluations, and dominance is judged by those means.
     status, message, nfev, nit, seed, batch_size, history, population, logbook
         As in a `Result`. ``history.f`` has a column for each objective.
+
+    Examples
+    --------
+    >>> front = fepsa.pareto(lambda x: [x[0], 1 - x[0]], bounds=[(0, 1)], integrality=True)
+    >>> front.fun.tolist()
+    [[0.0, 1.0], [1.0, 0.0]]
     """
 
     def hypervolume(self, reference: Any = None) -> float:
         """The volume that the front dominates, up to a reference point; 0 if none is feasible.
 
-        Above five objectives it is an estimate, which is the same each time.
+        With more than five objectives the volume is a deterministic estimate.
 
         Parameters
         ----------
         reference : array_like, shape (objectives,), optional
             In the signs of `fun`. By default each objective's worst value on the front plus a
-            tenth of its range there, or plus 1 if it has none. To compare fronts, give one.
+            tenth of its range there, or plus 1 if the range is 0. To compare fronts, give them
+            the same reference.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> front = fepsa.pareto(lambda x: [x[0], 1 - x[0]], bounds=[(0, 1)], integrality=True)
+        >>> front.hypervolume([2, 2])
+        3.0
         """
         point = None if reference is None else _checked(reference, self.fun.shape[1])
         if not self.feasible:
             return 0.0
-        values = self.fun - self.fun.max(axis=0)  # or a margin could be lost beside a large offset
-        if point is None:
-            ranges = np.ptp(values, axis=0)
-            point = np.where(ranges > 0, MARGIN * ranges, 1.0)
-        else:
-            point = point - self.fun.max(axis=0)
-        return hypervolume(values, point)
+        if point is not None:
+            return hypervolume(self.fun, point)
+        values = self.fun - self.fun.min(axis=0)  # beside a large offset the margin would be lost
+        ranges = values.max(axis=0)
+        return hypervolume(values, np.where(ranges > 0, (1 + MARGIN) * ranges, 1.0))
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """A row for each point: the variables, the objectives, g, h, named outputs and its state.
+        """The front as CSV: each point's variables, objectives, g, h, named outputs and state.
 
-        The text is returned, and written to `path` if there is one. Floats are exact, and text
-        that a spreadsheet would run gets a leading apostrophe.
+        Floats are exact. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            A file to which the text is also written.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> front = fepsa.pareto(lambda x: [x[0], 1 - x[0]], bounds=[(0, 1)], integrality=True)
+        >>> front.to_csv().count("feasible")
+        2
         """
         header, rows = spreadsheet(self, self, self.fun)
         state = "feasible" if self.feasible else "infeasible"
@@ -82,13 +111,13 @@ class Front(Result):
         return text
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw it by `fepsa.plots.front`, and return the axes."""
+        """Draw the front with `fepsa.plots.front`, and return the axes."""
         from fepsa.goals.front_plot import front  # only now is matplotlib needed
 
         return front(self, ax=ax)
 
     def in_history(self) -> Array:
-        """Which evaluations of the `history` are the points, as a mask; one draw of each."""
+        """A mask of the `history` that marks one evaluation for each point of the front."""
         history, exact = self.history, "draws" not in self
         rows = keys_of(np.hstack((history.x, history.f)) if exact else history.x)
         first = dict(zip(reversed(rows), reversed(range(len(rows)))))

@@ -1,4 +1,4 @@
-"""NSGA-II, of DEAP's own operators.
+"""NSGA-II, built from DEAP's own operators.
 
 Deb, Pratap, Agarwal and Meyarivan, "A fast and elitist multiobjective genetic algorithm: NSGA-II".
 """
@@ -16,9 +16,9 @@ from fepsa.strategies.evolution import population_method
 from fepsa.strategies.population_options import restricted
 from fepsa.tools.deap.selections import as_parents
 
-CROSSING = 0.9  # the paper's chance that a pair is crossed
+CROSSING = 0.9  # the paper's probability that a pair is crossed
 CROSSOVER_INDEX, MUTATION_INDEX = 15, 20  # as in pymoo; the paper has 20 for both
-MEMBERS = 8  # for each of n + 1, so that the usual budget lasts 25 generations
+MEMBERS = 8  # times n + 1, so that the default budget lasts 25 generations
 MAX_MEMBERS = 100  # the paper's population
 
 
@@ -34,10 +34,11 @@ def nsga2(
     generations: int | None = None,
     norm: Any = "squared",
 ) -> Toolbox:
-    """NSGA-II of DEAP's operators, for several objectives and many cheap evaluations.
+    """NSGA-II with DEAP's operators, for several objectives and many cheap evaluations.
 
-    A feasible point dominates an infeasible one, and of two infeasible points the less violating.
-    After a generation with no new point, as on a coarse grid, random points join the population.
+    It uses Deb's constrained domination: a feasible point beats an infeasible one, and of two
+    infeasible points the one with the smaller violation wins. After a generation with no new
+    point, as on a coarse grid, random points join the population.
 
     Parameters
     ----------
@@ -52,11 +53,23 @@ def nsga2(
     parents : callable
         A selection of DEAP's, or an operator.
     offspring : int, optional
-        The parents that a selection chooses in a generation; by default `size`.
+        The number of parents that are selected in a generation; by default `size`.
     repair, generations
         As for `evolution`.
     norm
         As for `fepsa_classic`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+
+    Examples
+    --------
+    >>> from deap.tools import selSPEA2
+    >>> spea2 = fepsa.strategies.nsga2(size=4, survive=selSPEA2)
+    >>> front = fepsa.pareto(lambda x: [x[0], -x[0]], bounds=[(0, 1)], method=spea2, max_evals=12)
+    >>> len(front.population)
+    4
     """
     for name, operator in (("survive", survive), ("parents", parents)):
         if not callable(operator):

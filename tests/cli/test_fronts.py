@@ -65,7 +65,7 @@ def test_check_list_and_plot(beam, fepsa_command, tmp_path):
     file = beam('method = "nsga2"', OUTPUTS.replace("= 8", "= -99"))
     code, text, _ = fepsa_command("run", file, "--max-evals", 3, "--plot", tmp_path / "f.svg")
     assert code == 1 and "No feasible point" in text
-    assert "stiffness (maximised)" in (tmp_path / "f.svg").read_text()
+    assert "stiffness (maximized)" in (tmp_path / "f.svg").read_text()
 
 
 @pytest.mark.parametrize(

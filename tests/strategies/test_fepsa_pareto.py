@@ -1,11 +1,14 @@
 """The default method for fronts, on problems whose fronts are known."""
 
+import itertools
+
 import moocore
 import numpy as np
 import pytest
 from deap.tools import mutGaussian
 
 import fepsa
+from fepsa.base.trials import Trial
 from fepsa.tools.fronts import archive
 
 A, B = np.array([1, 2, -1]), np.array([2, 0, 1])
@@ -70,20 +73,74 @@ def test_local_fronts_are_passed():
     assert share(solve(rugged, bounds=CUBE, max_evals=160).fun, np.c_[T, 1 - T]) > 0.9
 
 
+def test_narrow_basins_are_found_behind_wide_ones():
+    def deceptive(x):
+        z = 1 - np.exp(-12 * (x[1:] - [0.23, 0.41, 0.66]) ** 2)
+        return [x[0], 1 - x[0] + (0.1 * z + np.sin(np.pi * z) ** 2).sum()]
+
+    # One variable in a wide basin leaves less than 0.85.
+    front = solve(deceptive, bounds=[(0, 1)] * 4, max_evals=150)
+    assert share(front.fun, np.c_[T, 1 - T]) > 0.9
+
+
+def walled(penalty, which):
+    def fun(x):
+        values = np.array([x @ x, (x - 1) @ (x - 1)])
+        values[which] = penalty(x) if x[0] + x[1] < 0.6 else values[which]
+        return values
+
+    return fun
+
+
+@pytest.mark.parametrize(
+    ("penalty", "which"),
+    [(lambda x: 1e10, 1), (lambda x: 1e8 * (1 + x @ x), 0), (lambda x: 1.7e308, [0, 1])],
+)
+def test_a_penalty_value_does_as_well_as_a_failure(penalty, which):
+    """The whole front has 9.17, and with one end lost it has less than 8.2."""
+    front = solve(walled(penalty, which), bounds=[(-2, 3)] * 3)
+    assert front.hypervolume([3.3, 3.3]) > 8.9
+    assert ("huge objective value" in front.message) == (front.fun.max() > 1e7)
+
+
+def test_a_small_region_without_the_penalty_is_found():
+    front = solve(lambda x: [x @ x, -x[0] if x.min() > 1 else 1e10], bounds=BOX, max_evals=120)
+    assert front.fun[:, 1].min() < -4.5
+
+
+def test_a_verdict_on_a_penalty_is_revised():
+    known = archive.FrontArchive()
+
+    def front_after(*values):
+        for fs in values:
+            known.add(Trial(np.array([fs[0], 0, fs[1], len(known.trials), 0.0]), 1, 0, 2), 1.0)
+        return sorted(known.front.tolist())
+
+    assert front_after([0, 1e4], [2, 2]) == [0, 1]
+    assert front_after([3, 1]) == [1, 2] and known.extent[1] < 10
+    assert front_after([1, 150]) == [0, 1, 2, 3] and not known.trials.failed.any()
+
+
+def test_constraints_may_first_appear_after_many_failures():
+    calls = itertools.count()
+    front = solve(lambda x: None if next(calls) < 12 else (bowls(x), [x[0] - 3]), bounds=BOX)
+    assert share(front.fun, BOWLS_FRONT) > 0.95
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_endless_front_is_called_unbounded(order):
     front = solve(lambda x: [x @ x, x[0]][::order], [1], max_evals=400)
     assert front.status is fepsa.Status.UNBOUNDED and "Add bounds" in front.message
 
 
-def test_batches_are_full_and_name_each_points_way():
+def test_batches_are_full_and_name_each_points_arm():
     optimizer, sizes = fepsa.Optimizer(objectives=2, bounds=BOX, batch_size=6, seed=1), []
     for _ in range(14):
         optimizer.tell(points := optimizer.ask(), list(map(bowls, points)))
         sizes.append(len(points))
     front = optimizer.result()
     assert np.mean(sizes) > 5.5 and share(front.fun, BOWLS_FRONT) > 0.97
-    assert {"models", "population", "axes", "blend"} < set(front.history.operator)
+    assert {"models", "population", "axes"} < set(front.history.operator)
 
 
 def test_a_long_run_forgets_but_its_front_does_not(monkeypatch):
@@ -98,8 +155,8 @@ def test_a_long_run_forgets_but_its_front_does_not(monkeypatch):
     assert max(known) <= 30 < len(front.x) and share(front.fun, BOWLS_FRONT) > 0.95
 
 
-def test_an_operator_of_deaps_can_join_and_ways_can_go():
-    toolbox = fepsa.strategies.fepsa_pareto(shares={"population": 0})
+def test_an_operator_of_deaps_can_join_and_arms_can_go():
+    toolbox = fepsa.strategies.fepsa_pareto(shares={"population": 0, "blend": 2})
     mutation = fepsa.tools.deap_search(mutGaussian, count=1, mu=0, sigma=0.1, indpb=1)
     toolbox.register("search", fepsa.tools.in_turn(toolbox.search, mutation))
     operators = set(solve(bowls, bounds=BOX, method=toolbox, max_evals=30).history.operator)

@@ -1,1 +1,1 @@
-"""The search for a Pareto front: its archive, its gaps, its model steps and its global searches."""
+"""The search for a Pareto front: the archive, gaps, model steps and global searches."""

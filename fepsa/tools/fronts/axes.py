@@ -1,6 +1,6 @@
-"""A global search along each axis for one weighted sum, which gets past a front's local copies.
+"""A global line search along each axis for one weighted sum, which escapes local Pareto fronts.
 
-It leaves the constraints to the restoration, since they would hide the basins.
+It ignores the constraints, which would hide the basins, and leaves them to the restoration.
 """
 
 from collections import Counter
@@ -11,68 +11,71 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array, Trial
 from fepsa.tools.fronts.archive import FrontArchive, Move, Proposal, archive_of
-from fepsa.tools.restarts.axes import Line, line_through, place_on
+from fepsa.tools.restarts.axes import SAME_PLACE, Line, place_on
 
-EVENNESS = 3.0  # of the random weights, as Dirichlet's parameter: none is likely to be negligible
-WORTHWHILE = 0.01  # in extents: a smaller gain is left to the steps
-CREDIT = 0.1  # the hypervolume that it is worth to lower the sum by an extent, even if infeasible
-SMOOTH = 0.5  # an axis gets points as the root of this plus its further minima
-APART = 0.05  # in first steps: a point that is nearer in those variables has their values already
-RADIUS = 0.3  # in first steps, of a new point's trust region: within one ripple
+EVENNESS = 3.0  # Dirichlet's parameter for the random weights: none is likely to be negligible
+WORTHWHILE = 0.01  # in extents: a smaller decrease of the sum is left to the model steps
+POINTS, PER_PEAK = 5, 7  # the points that a line needs: at least, and for each local maximum on it
+WIDEST = 3  # every third point bisects the widest interval, where a deceptive basin may lie
+RADIUS = 0.3  # of a new point's trust region, in initial steps: small enough to stay in one basin
 
 
 @dataclass
 class Axes:
-    """The weights, the point of their least sum, and the lines through it.
+    """The `weights`, the `best` point by their sum, and the `lines` sampled along each axis.
 
-    An axis's `agreement` counts its points that were better or worse in all objectives, less those
-    that traded one against another. Its `further_minima` are those beyond the first.
+    A line is kept when the best point moves, as if the sum were separable. An axis's `agreement`
+    counts its points that were better or worse in all objectives, minus those that were not.
     """
 
     weights: Array | None = None
     best: Trial | None = None
     lines: dict[int, Line] = field(default_factory=dict)
     agreement: Counter[int] = field(default_factory=Counter)
-    further_minima: Counter[int] = field(default_factory=Counter)
+    peaks: Counter[int] = field(default_factory=Counter)
+
+    def needs(self, n: int) -> Array:
+        """For each axis, the points that its line needs divided by those that it has."""
+        sizes = [len(self.lines.get(axis, ())) or 1 for axis in range(n)]
+        return (POINTS + PER_PEAK * np.array([self.peaks[axis] for axis in range(n)])) / sizes
 
 
 def axes_of(state: State) -> Axes:
-    """The run's own."""
+    """The line searches that this run keeps in its state."""
     return state.memory(Axes, lasting=True, scaled=True)
 
 
 def axis_move(state: State) -> Move:
-    """One point on the axis that has had the fewest for its number of minima."""
+    """Evaluate one point on the axis whose line needs it most."""
     archive, axes = archive_of(state), axes_of(state)
     if axes.weights is None:
         axes.weights = state.rng.dirichlet(np.full(state.objectives, EVENNESS)) / archive.extent
-    unit = float(archive.extent @ axes.weights)
-    best = axes.best = _best(archive, axes.weights, axes.best, WORTHWHILE * unit)
-    for axis in range(state.space.n):
-        axes.lines[axis] = line_through(state, axes.lines.get(axis, {}), best.x[axis])
-    claims = {k: (SMOOTH + axes.further_minima[k]) / len(own) ** 2 for k, own in axes.lines.items()}
-    for axis in sorted(claims, key=lambda k: (len(axes.lines[k]) > 3, -claims[k])):
-        line, point = axes.lines[axis], best.x.copy()
-        if (place := place_on(state, line, axis, point[axis], WORTHWHILE * unit)) is None:
+    gain = WORTHWHILE * float(archive.extent @ axes.weights)
+    best = axes.best = _best(archive, axes.weights, axes.best, gain)
+    for axis in np.argsort(-axes.needs(best.n), kind="stable").tolist():
+        point, line = best.x.copy(), axes.lines.setdefault(axis, {})
+        here, place = _places(state, line, axis, point[axis], gain)
+        if place is None:
             continue
         point[axis] = place
         point = state.space.round(point[None])[0]
-        line[point[axis]] = np.inf  # so that the rest of a batch goes elsewhere
+        former = line.get(place := point[axis], np.inf)
+        line[place] = np.inf  # so that the rest of a batch goes elsewhere
         found = yield Proposal(point, (best.id,), radius=RADIUS * state.initial_step)
         if (trial := found.trial).f < np.inf:
-            axes.lines[axis][point[axis]] = (trial.fs - best.fs) @ axes.weights
-            axes.further_minima[axis] = _further_minima(axes.lines[axis])
+            rise = (trial.fs - best.fs) @ axes.weights
+            line[place] = line.setdefault(here, former - rise) + rise
+            axes.peaks[axis] = _peaks(line, gain)
             better, worse = (trial.fs < best.fs).any(), (trial.fs > best.fs).any()
             axes.agreement[axis] += 1 if better != worse else -1
-            if (fall := (axes.best.fs - trial.fs) @ axes.weights) > 0:
+            if (axes.best.fs - trial.fs) @ axes.weights > 0:
                 axes.best = trial
-                archive.gained += CREDIT * min(fall / unit, 1.0)
         break
     return None
 
 
 def graft(state: State) -> Move:
-    """Another trade-off, with the axes' best values of the variables on which the objectives agree.
+    """Copy the best values of the variables on which the objectives agree to a point of the front.
 
     After Ma and others, "A Multiobjective Evolutionary Algorithm Based on Decision Variable
     Analyses for Multiobjective Optimization Problems with Large-Scale Variables".
@@ -83,7 +86,7 @@ def graft(state: State) -> Move:
         return None
     hosts = archive.trials.take(archive.elite())
     distances = np.abs(hosts.x - axes.best.x)[:, agreed].max(axis=1)
-    if not len(hosts := hosts.take(distances > APART * state.initial_step)):
+    if not len(hosts := hosts.take(distances > SAME_PLACE * state.initial_step)):
         return None
     host = hosts[state.rng.integers(len(hosts))]
     point = state.space.project(np.where(agreed, axes.best.x, host.x)[None])[0]
@@ -94,7 +97,7 @@ def graft(state: State) -> Move:
 
 
 def _best(archive: FrontArchive, weights: Array, known: Trial | None, gain: float) -> Trial:
-    """The known point, unless one of the front is clearly better."""
+    """The known best point, unless a point of the front is better by more than `gain`."""
     rows = archive.front if len(archive.front) else np.flatnonzero(~archive.trials.failed)
     row = rows[(archive.scaled(archive.fs[rows]) @ (weights * archive.extent)).argmin()]
     if known is None or (len(archive.front) and (known.fs - archive.fs[row]) @ weights > gain):
@@ -102,6 +105,26 @@ def _best(archive: FrontArchive, weights: Array, known: Trial | None, gain: floa
     return known
 
 
-def _further_minima(line: Line) -> int:
-    values = np.array([line[place] for place in sorted(line) if line[place] < np.inf])
-    return max(int(((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])).sum()) - 1, 0)
+def _places(
+    state: State, line: Line, axis: int, x: float, gain: float
+) -> tuple[float, float | None]:
+    """The place on the line that stands for the best point's `x`, and the next place to try."""
+    if not (valued := [place for place in line if line[place] < np.inf]):
+        valued, line[x] = [x], 0.0
+    here = min(valued, key=lambda place: abs(place - x))
+    if abs(here - x) > SAME_PLACE * state.initial_step:
+        # Trying the line's lowest place again shows how x compares with all the older places.
+        return x, min(line, key=line.__getitem__)
+    places = np.sort(list(line))
+    if len(line) > WIDEST and len(line) % WIDEST == 0:
+        left, right = places[np.diff(places).argmax() :][:2]
+        if right - left > 1.5 * state.space.grid[axis]:
+            return here, (left + right) / 2
+    return here, place_on(state, {own: line[own] - line[here] for own in line}, axis, here, gain)
+
+
+def _peaks(line: Line, height: float) -> int:
+    """How often the line rises and then falls, by more than `height` each time."""
+    changes = np.diff([line[place] for place in sorted(line) if line[place] < np.inf])
+    rising = changes[np.abs(changes) > height] > 0
+    return int((rising[:-1] & ~rising[1:]).sum())

@@ -10,7 +10,7 @@ from fepsa.tools.trust_region.step import Latest, TrustRegion
 
 
 def trust_region_at(state: State, centre: Trial, radius: float, aim: Aim) -> TrustRegion | None:
-    """With models of all the objectives and constraints; None if no point nearby has values."""
+    """A trust region with models of all the outputs; None if no point nearby has values."""
     latest = state.memory(Latest, lasting=True, scaled=True)
     metric = latest.models.metric if latest.models else Metric.identity(centre.n)
     site = Site(state.space, centre, metric, max(radius, state.min_step))
@@ -21,7 +21,7 @@ def trust_region_at(state: State, centre: Trial, radius: float, aim: Aim) -> Tru
 
 
 def geometry_point(state: State, trust: TrustRegion) -> Array | None:
-    """A new point in the direction that the models know least, if they know too little."""
+    """A new point in the least sampled direction; None if the models have enough points."""
     archive, models = archive_of(state), trust.models
     directions, lacking = least_sampled(models, archive.trials, models.centre.x, models.radius)
     if not lacking:

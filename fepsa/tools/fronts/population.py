@@ -1,4 +1,4 @@
-"""The global search of a front: `de` on Gaussian processes, whose best point is evaluated."""
+"""The global search for a Pareto front: differential evolution on Gaussian processes."""
 
 import math
 from dataclasses import dataclass, field
@@ -17,17 +17,18 @@ from fepsa.tools.evolution.toolboxes import de_toolbox
 from fepsa.tools.fronts.archive import Move, Proposal, archive_of
 from fepsa.tools.fronts.forecast import FITTED, Forecast
 
-MEMBERS, GENERATIONS = 64, 2  # of `de`: a longer search would cost more than the processes' fit
-FINALISTS = 12  # candidates whose hypervolume is computed exactly
-REUSE = 600  # evaluations, after each of which a search gives one point more: the front has settled
-RIVALS = 400  # points of the front against which all candidates are weighed; finalists meet all
-LEAPS, MOVED = (-1.5, 0.5), 0.6  # a Gaussian's powers of ten, in first steps; its share of genes
+MEMBERS, GENERATIONS = 64, 2  # of `de`: a longer search would cost more than fitting the processes
+FINALISTS = 12  # candidates whose added hypervolume is computed exactly
+REUSE = 600  # after each so many evaluations, one search supplies one more point, to save time
+RIVALS = 400  # points of the front that all candidates are compared with; finalists meet them all
+LEAPS = -1.5, 0.5  # the range of log10 of a mutation's standard deviation, in initial steps
+MOVED = 0.6  # the probability that such a mutation changes a variable
 APART = 100  # times the least distance between points: the processes resolve no finer detail
-RADIUS = 0.5  # of a new point's trust region: in first steps, or its distance from the front
+RADIUS = 0.5  # of a new point's trust region: in initial steps, or its distance from the front
 
 
 class _Candidates(NamedTuple):
-    """Points, their predicted objectives, and the logarithms of their chances to be feasible."""
+    """Points, their predicted objectives, and their log probabilities of feasibility."""
 
     points: Array
     values: Array
@@ -44,11 +45,16 @@ class _Memory:
 
 
 def surrogate_move(state: State) -> Move:
-    """The point of most hypervolume, by an optimistic prediction, times its chance to be feasible.
+    """Propose the point that maximizes the predicted gain times the probability of feasibility.
 
-    Unlike the models it sees the whole space, and so finds the other pieces of a front.
+    Unlike the quadratic models, the processes cover the whole space, and so find other pieces.
     """
     archive, memory = archive_of(state), state.memory(_Memory, lasting=True, scaled=True)
+    known = archive.fs[~archive.trials.failed]
+    if len(known) > 1 and not np.ptp(known, axis=0).all():
+        # An objective has had only one value, perhaps a penalty, so no model can guide the search.
+        yield Proposal(state.space.sample(1, state.rng)[0], ())
+        return None
     uses, elite = 1 + state.evaluations // REUSE, archive.trials.take(archive.elite())
     if memory.candidates is None or not memory.uses:
         memory.candidates, memory.uses = _search(state, elite, memory.chosen), uses
@@ -82,7 +88,7 @@ def _search(state: State, elite: Trials, chosen: list[int]) -> _Candidates:
 
 
 def _cost(state: State, candidates: _Candidates) -> Array:
-    """-ln of the expected gain, with the cube between a point and the front as its hypervolume."""
+    """Minus the log of the expected gain, estimated by the cube between a point and the front."""
     archive = archive_of(state)
     if not len(archive.front):
         return -candidates.chances
@@ -94,7 +100,7 @@ def _cost(state: State, candidates: _Candidates) -> Array:
 
 
 def _mutants(state: State, parents: Trials) -> Array:
-    """Of every second parent with one variable drawn anew; of the others by a Gaussian step."""
+    """Redraw one variable of every second parent, and give the others a Gaussian mutation."""
     rng, (k, n), step = state.rng, parents.x.shape, state.initial_step
     lengths = (step * 10 ** rng.uniform(*LEAPS, (k, 1))).clip(state.space.grid)
     points = parents.x + lengths * rng.standard_normal((k, n)) * (rng.random((k, n)) < MOVED)

@@ -1,4 +1,4 @@
-"""Operators for the `start`, `select` and `survivors` slots of a front."""
+"""Operators for the `start`, `select` and `survivors` slots, with several objectives."""
 
 import numpy as np
 
@@ -9,14 +9,23 @@ from fepsa.tools.direct.selection import filter_selection, judged_by
 from fepsa.tools.fronts.archive import archive_of
 from fepsa.tools.modelled.lengths import FIRST_SPAN, learning_start, relearn
 
-MEMBERS = 100  # of the population that reports and DEAP's operators see; the front keeps them all
+MEMBERS = 100  # the size of the population that reports and DEAP's operators see
 
 
 def front_start(state: State) -> Asking:
-    """`learning_start` from the user's starts, and then a Latin hypercube.
+    """Begin with `learning_start` at the user's starts, and add a Latin hypercube.
 
-    Without a start only the decades are tested for: the lengths at a random point say less about
-    a whole front than the bounds do.
+    Without a start the length scales come from the bounds, and only log scales are tested for.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+
+    Examples
+    --------
+    >>> front = fepsa.pareto(lambda x: [x[0], -x[0]], bounds=[(0, 1)], max_evals=3)
+    >>> print(front.history.operator[0])
+    front_start
     """
     count = whole_batches(state, state.space.n + 1)
     if len(state.starts):
@@ -29,15 +38,30 @@ def front_start(state: State) -> Asking:
 
 
 def _on_the_front(state: State, trials: Trials) -> bool:
-    archive = archive_of(state)
-    front = archive.fs[archive.front].reshape(-1, state.objectives)
+    front = archive_of(state).front_values()
     beaten = (((front <= own).all(axis=1) & (front < own).any(axis=1)).any() for own in trials.fs)
     return any(not (lost or violation) for lost, violation in zip(beaten, trials.violation))
 
 
 @judged_by(_on_the_front)
 def front_selection(state: State, offspring: Trials) -> Outcome:
-    """Pareto dominance among the feasible points. The others stay known, to be restored from."""
+    """Judge the offspring by Pareto dominance, or by the filter while no point is feasible.
+
+    Parameters
+    ----------
+    offspring : Trials
+        The new points. All are archived for `front_search`, even the infeasible ones.
+
+    Returns
+    -------
+    Outcome
+        ``IMPROVED`` if a feasible offspring is nondominated.
+
+    Examples
+    --------
+    >>> fepsa.strategies.fepsa_pareto().select.func is fepsa.tools.front_selection
+    True
+    """
     archive = archive_of(state)
     for trial in offspring:
         archive.add(trial, state.initial_step)
@@ -49,7 +73,23 @@ def front_selection(state: State, offspring: Trials) -> Outcome:
 
 
 def front_survivors(state: State, offspring: Trials) -> Trials:
-    """Up to 100 points of the front, from end to end; while it has few, the next best too."""
+    """Keep up to 100 points from end to end of the front; if it is small, the next best too.
+
+    Parameters
+    ----------
+    offspring : Trials
+        Unused, since `front_selection` has archived them.
+
+    Returns
+    -------
+    Trials
+
+    Examples
+    --------
+    >>> front = fepsa.pareto(lambda x: [x[0], -x[0]], bounds=[(0, 1)], max_evals=4)
+    >>> len(front.population)
+    4
+    """
     archive = archive_of(state)
     rows = archive.elite()
     if len(rows) > MEMBERS:

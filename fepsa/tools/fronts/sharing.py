@@ -1,4 +1,4 @@
-"""The search of a front: model steps, blends and global moves, as the arms of a portfolio."""
+"""The search for a Pareto front: a portfolio of model steps and global searches."""
 
 import contextlib
 from collections import deque
@@ -12,36 +12,27 @@ from fepsa.base.trials import Asking
 from fepsa.engine.portfolio import Portfolio
 from fepsa.tools.fronts.archive import Move, Mover, Proposal, archive_of
 from fepsa.tools.fronts.axes import axes_of, axis_move, graft
-from fepsa.tools.fronts.gaps import blend
 from fepsa.tools.fronts.population import surrogate_move
 from fepsa.tools.fronts.restoration import restoration
 from fepsa.tools.fronts.steps import gap_step
 
 MOVERS: dict[str, Mover] = {
     "models": gap_step,
-    "blend": blend,
     "restoration": restoration,
     "population": surrogate_move,
     "axes": axis_move,
     "graft": graft,
 }
-SHARES = {
-    "models": 3.5,
-    "blend": 1.0,
-    "restoration": 1.3,
-    "population": 3.0,
-    "axes": 2.0,
-    "graft": 1.0,
-}
-RUGGED, MAX_RUGGED = 1.5, 10.0  # the axes' share grows so for each further minimum, and at most
-FADING = 0.15  # the newest slice's weight in an arm's recent gain: one point's is mostly chance
-BONUS = 300.0  # shares for a unit of hypervolume an evaluation; with more, the axes come too late
-MAX_GAIN = 0.5  # of one point: a larger one will not come again
+SHARES = {"models": 3.5, "restoration": 2.5, "population": 3.0, "axes": 4.5, "graft": 0.7}
+RETIRED = "blend"  # this arm showed no gain, but a program may still name it
+MAX_NEED = 1.3  # the share of "axes" is scaled by the cube of its lines' need, up to this need
+FADING = 0.15  # the newest slice's weight in an arm's recent gain; low, since gains are erratic
+BONUS = 300.0  # the share that an arm earns by adding a unit of hypervolume per evaluation
 
 
 @dataclass
 class _Slice:
-    """A move of an arm with those that follow from it: the next one, their cost and their gain."""
+    """An arm's move and its follow-ups: the next `mover`, and the `cost` and `gain` so far."""
 
     arm: str
     mover: Mover
@@ -56,14 +47,27 @@ class _Schedule:
 
 
 def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Asking:
-    """For the `search` slot of a front: a batch of model steps, blends and global moves.
+    """Propose a batch of points for a Pareto front, in the ``search`` slot.
 
-    An arm's share of the evaluations rises with the hypervolume that its recent points added.
+    Each point comes from one arm, whose share of the evaluations rises with the hypervolume that
+    its recent points added. `fepsa.strategies.fepsa_pareto` describes the arms.
 
     Parameters
     ----------
     shares : dict
-        Of "models", "blend", "restoration", "population", "axes" and "graft", while none gains.
+        The base share of each arm, by name. An arm that is left out is not used.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa_pareto()
+    >>> toolbox.register("search", fepsa.tools.front_search, shares={"axes": 1})
+    >>> front = fepsa.pareto(lambda x: [x[0], -x[0]], bounds=[(0, 1)], method=toolbox, max_evals=6)
+    >>> print(front.history.operator[-1])
+    axes
     """
     archive, schedule = archive_of(state), state.memory(_Schedule, lasting=True, scaled=True)
     moves: list[tuple[_Slice, Move, Proposal]] = []
@@ -77,11 +81,11 @@ def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Askin
     state.lineage = [proposal.parents for _, _, proposal in moves]
     trials = yield np.array([proposal.point for _, _, proposal in moves])
     for (own, move, proposal), trial in zip(moves, trials):
-        before = archive.gained
+        found = archive.add(trial, proposal.radius or state.initial_step)
+        own.cost, own.gain = own.cost + 1, own.gain + min(found.gain, 1.0)
         try:
-            move.send(archive.add(trial, proposal.radius or state.initial_step))
+            move.send(found)
         except StopIteration as ended:
-            own.cost, own.gain = own.cost + 1, own.gain + min(archive.gained - before, MAX_GAIN)
             if ended.value:
                 own.mover = ended.value
                 schedule.unfinished.append(own)
@@ -92,9 +96,10 @@ def front_search(state: State, *, shares: Mapping[str, float] = SHARES) -> Askin
 def _next_move(
     state: State, schedule: _Schedule, shares: Mapping[str, float]
 ) -> tuple[_Slice, Move, Proposal] | None:
-    """That of an unfinished slice, or else of the portfolio's first arm that has one."""
-    rugged = min(RUGGED * axes_of(state).further_minima.total(), MAX_RUGGED)
-    left = {arm: share + rugged * (arm == "axes") for arm, share in shares.items() if share}
+    """The next move of an unfinished slice, or else of the first arm in the queue that has one."""
+    need = np.mean(axes_of(state).needs(state.space.n).clip(max=MAX_NEED) ** 3)
+    left = {arm: share * (need if arm == "axes" else 1) for arm, share in shares.items() if share}
+    left.pop(RETIRED, None)
     while schedule.unfinished or left:
         if not schedule.unfinished:
             del left[arm := schedule.portfolio.choose(left, 1)]

@@ -1,4 +1,4 @@
-"""The model step into a gap of the front, and the poll where the models know too little."""
+"""The model step into a gap of the front, and a poll where the models lack points."""
 
 import math
 from functools import partial
@@ -8,73 +8,58 @@ import numpy as np
 from fepsa.base.state import State
 from fepsa.base.trials import Array
 from fepsa.tools.fronts.archive import Move, Mover, Proposal, archive_of
-from fepsa.tools.fronts.gaps import BY_MODELS, SUCCESS, Gap, largest_gap
+from fepsa.tools.fronts.gaps import Gap, largest_gap
 from fepsa.tools.fronts.models import geometry_point, trust_region_at
 from fepsa.tools.fronts.restoration import correct
 from fepsa.tools.trust_region.models import Aim
 from fepsa.tools.trust_region.radius import ACCEPTED, SHRINK, radius_factor
 from fepsa.tools.trust_region.step import Margin, Step, TrustRegion
 
-TRIES = 4  # gaps in which the models predict too little, after which another search is tried
-WORTHWHILE = 0.3  # of the next gap's expected gain: a step that predicts less is not evaluated
-SIDE_WEIGHT = 0.02  # of the other objectives, so that a step takes what it can have for nothing
-MARGIN = Margin(1.0, 0.0, 0.2)  # a wide one, since only a feasible point joins the front
-SHORTER, SHORTENINGS, KEPT = 2.5, 2, 0.75  # a shorter step is safer, if it keeps this much gain
-FAILURE, EXCUSED = 0.2, 0.5  # what a gap's weight keeps; more if a poll or a correction may mend it
-MAX_LENGTHS = 10  # a radius is at most so many first steps, or the distance from the start
+TRIES = 4  # gaps in which the models predict too little, after which another arm is tried
+WORTHWHILE = 0.3  # a step must predict this fraction of the next gap's expected gain
+SIDE_WEIGHT = 0.02  # of the other objectives, so that a step also improves them where that is free
+MARGIN = Margin(1.0, 0.0, 0.2)  # wide, since only a feasible point joins the front
+SUCCESS, FAILURE = 0.7, 0.2  # the factors that discount a gap after a step into it
+EXCUSED = 0.5  # the factor after a failure that a poll or a correction may mend
+MAX_LENGTHS = 10  # a radius is at most this many initial steps, or the distance from the start
 
 
 def gap_step(state: State) -> Move:
-    """From the point beside the largest gap, lower one objective, and let the others rise halfway.
+    """Step into the largest gap: lower one objective, and cap the others at the gap's middle.
 
     This is the ε-constraint method on the models, so the front need not be convex or connected.
     """
     archive = archive_of(state)
     for _ in range(TRIES):
-        if (gap := largest_gap(state, BY_MODELS)) is None:
+        if (gap := largest_gap(state)) is None:
             break
         centre, radius = archive.trials[gap.row], archive.notes["radius"][gap.row]
         if (trust := trust_region_at(state, centre, radius, _aim(gap))) is None:
             gap.discount(FAILURE)
             continue
-        step, predicted = _best_step(gap, trust)
+        step = trust.step(trust.models.radius, MARGIN)
+        known = archive.knows(step.point, trust.models.radius)
+        predicted = 0.0 if known else archive.potential(step.outputs[: state.objectives])
         if predicted > WORTHWHILE * gap.runner_up():
             return (yield from _attempt(state, gap, trust, step, predicted))
         if (point := geometry_point(state, trust)) is not None:
             gap.discount(EXCUSED)
             return (yield from _poll(gap, trust, point)(state))
         gap.discount(max(predicted / gap.expected_gain, FAILURE**2))
-        # The models are believed, so a step that the radius held back lets it grow.
+        # The models are trusted, so the radius grows if it limited the step.
         archive.notes["radius"][gap.row] = _next_radius(state, trust, step, ratio=1.0)
     return None
 
 
 def _aim(gap: Gap) -> Aim:
-    sides, stopped, _ = gap.box
+    sides, stopped = gap.box
     weights = SIDE_WEIGHT * np.where(stopped, sides[gap.objective] / (sides + 1e-12), 1.0)
     weights[gap.objective] = 1.0
     return Aim(weights / gap.archive.extent, np.where(stopped, gap.middle, np.inf))
 
 
-def _best_step(gap: Gap, trust: TrustRegion) -> tuple[Step, float]:
-    """The step, and the hypervolume that it is predicted to add."""
-    archive, models = gap.archive, trust.models
-
-    def within(radius: float) -> tuple[Step, float]:
-        step = trust.step(radius, MARGIN)
-        known = archive.knows(step.point, models.radius)
-        return step, 0.0 if known else archive.potential(step.outputs[: models.objectives])
-
-    step, predicted = within(models.radius)
-    needed = KEPT * predicted
-    for _ in range(SHORTENINGS if predicted else 0):
-        if (shorter := within(step.length / SHORTER))[1] < needed:
-            break
-        step, predicted = shorter
-    return step, predicted
-
-
 def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: float) -> Move:
+    """Evaluate the step and update the radius. A poll or a correction may follow a failure."""
     archive, weight = gap.archive, gap.weight
     gap.discount(SUCCESS)
     found = yield Proposal(step.point, (trust.models.centre.id,), step.outputs[: state.objectives])
@@ -97,7 +82,7 @@ def _attempt(state: State, gap: Gap, trust: TrustRegion, step: Step, predicted: 
 
 
 def _poll(gap: Gap, trust: TrustRegion, point: Array) -> Mover:
-    """The point takes over its centre's radius and weights, or it would draw a poll of its own."""
+    """Evaluate a poll point. It inherits its centre's radius and weights, to avoid more polls."""
     proposal = Proposal(point, (trust.models.centre.id,), radius=trust.models.radius)
     weights = gap.archive.notes["weight"][gap.row].copy()
 
