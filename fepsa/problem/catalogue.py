@@ -19,7 +19,7 @@ from fepsa.problem.kinds import Choice
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """The objects of one choice. A code is a `spaced` number itself, or else an object's index."""
+    """The objects of one choice. An object's code in x is its value if `spaced`, else its index."""
 
     labels: tuple[str, ...]
     values: tuple[Any, ...]

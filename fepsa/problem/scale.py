@@ -1,4 +1,4 @@
-"""Reading `scale=`, and the first guess at the lengths that it leaves to be learnt."""
+"""Reading ``scale=``, and the initial guess at the length scales that it does not give."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from fepsa.base.units import relative_steps, round_to_grid
 from fepsa.problem.kinds import Choice
 from fepsa.problem.variables import Variables, per_variable
 
-NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, stands for none
-MORE_EVEN = 1.3  # in the typical gap; 1, 2, 4, ..., 32 gain 1.55, and most tables of sizes less
+NO_BOUND = 1e9  # a range of this many times the start, such as ±1e20, counts as unbounded
+MORE_EVEN = 1.3  # the least ratio of geometric mean gaps; 1, 2, 4, ..., 32 reaches 1.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,10 @@ def read_scale(scale: Any, variables: Variables, in_rows: Array) -> Scale:
 
 
 def _logarithmic_positions(values: Array) -> Array | None:
-    """Rising values respaced as their logarithms are, or None unless that is far more even.
+    """Sorted values respaced like their logarithms, or None unless that is far more even.
 
-    The ends stay. The scale is symmetric about 0, which lies a factor of e below the least size.
+    The two ends stay fixed. The scale is symmetric about 0, which is placed a factor of e below the
+    smallest magnitude.
     """
     if len(values) < 3:
         return None
@@ -100,8 +101,8 @@ def _entries(scale: Any, variables: Variables) -> list[Any]:
 def first_lengths(scale: Scale, variables: Variables, origin: Array) -> Array:
     """The given lengths; for the rest a tenth of the range, else a tenth of the start, else 1."""
     span, grid = variables.upper - variables.lower, variables.granularity * ~scale.log
-    telling = (span > 0) & (span < NO_BOUND * np.maximum(1.0, np.abs(origin)))
-    lengths = np.where(telling, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
+    bounded = (span > 0) & (span < NO_BOUND * np.maximum(1.0, np.abs(origin)))
+    lengths = np.where(bounded, span, np.where(origin == 0, 10.0, np.abs(origin))) / 10
     lengths = np.where(scale.log, log_lengths(variables.lower, variables.upper), lengths)
     lengths = np.where(scale.given > 0, scale.given, lengths)
     return np.maximum(

@@ -43,12 +43,12 @@ class Variables:
 
     @property
     def levels(self) -> dict[int, Array]:
-        """The rising values of each ordered choice of numbers, by its place in x."""
+        """The sorted values of each ordered choice of numbers, by its place in x."""
         return {k: np.sort(list(one.places)) for k, one in self.catalogues.items() if one.spaced}
 
     @property
     def unordered(self) -> Array:
-        """Which variables are unordered choices, with something to choose."""
+        """Which variables are unordered choices of more than one object."""
         loose = [k for k, one in self.catalogues.items() if not one.ordered and len(one.labels) > 1]
         return np.isin(np.arange(len(self.names)), loose)
 
@@ -58,7 +58,7 @@ class Variables:
 
 
 def read_named_variables(kinds: Mapping[str, Kind], x0: Any) -> Variables:
-    """The same from ``variables=``, with starts that are dicts."""
+    """The checked variables from ``variables=``, with starts that are dicts."""
     named, ranges = Named.of(kinds), []
     for index, (name, kind) in enumerate(kinds.items()):
         if isinstance(kind, Choice):
@@ -97,7 +97,7 @@ def _read_range(kind: Real | Integer) -> tuple[float, float, float, float]:
 
 
 def warn_if_grid_misses_bound(name: str, kind: Real | Integer) -> None:
-    """Many expect steps to count from the lower bound, as those of ``range`` do."""
+    """Warn if the lower bound is off the grid, since users expect steps as in ``range``."""
     lower, step = kind.lower or 0, kind.step or 0
     if kind.offset is None and math.isfinite(lower) and 0 < step < math.inf:
         first = math.ceil(lower) if isinstance(kind, Integer) else float(lower)
@@ -174,7 +174,7 @@ def per_variable(name: str, value: Any, n: int) -> Array:
 
 
 def _read_integrality(integrality: Any, n: int) -> Array:
-    """SciPy's flags. They look much like the indices that other optimizers take."""
+    """Read SciPy's flags, and warn if they look like the indices that other optimizers take."""
     flags = per_variable("integrality", integrality, n)
     lone = n > 1 and np.shape(integrality) == (1,) and np.asarray(integrality).dtype != bool
     if lone or not np.isin(flags, (0, 1)).all():
