@@ -9,7 +9,7 @@ from deap.tools import mutGaussian
 
 import fepsa
 from fepsa.base.trials import Trial
-from fepsa.tools.fronts import archive
+from fepsa.tools.fronts import archive, axes
 
 A, B = np.array([1, 2, -1]), np.array([2, 0, 1])
 BOX, CUBE, T = [(-5, 5)] * 3, [(0, 1)] * 3, np.linspace(0, 1, 2001)
@@ -78,9 +78,13 @@ def test_narrow_basins_are_found_behind_wide_ones():
         z = 1 - np.exp(-12 * (x[1:] - [0.23, 0.41, 0.66]) ** 2)
         return [x[0], 1 - x[0] + (0.1 * z + np.sin(np.pi * z) ** 2).sum()]
 
-    # One variable in a wide basin leaves less than 0.85.
-    front = solve(deceptive, bounds=[(0, 1)] * 4, max_evals=150)
-    assert share(front.fun, np.c_[T, 1 - T]) > 0.9
+    states = []
+    front = solve(
+        deceptive, bounds=[(0, 1)] * 4, max_evals=150, callback=lambda own: states.append(own.state)
+    )
+    assert share(front.fun, np.c_[T, 1 - T]) > 0.9  # one variable in a wide basin leaves 0.85
+    kept = sum(map(len, axes.axes_of(states[-1]).lines.values()))
+    assert kept > 0.9 * list(front.history.operator).count("axes") > 30
 
 
 def walled(penalty, which):
