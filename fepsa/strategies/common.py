@@ -30,6 +30,7 @@ SEARCHES: dict[str, Callable[..., Any]] = {
     "filter-neighbour": tools.filter_neighbour_search,
     "nelder-mead": tools.nelder_mead_search,
     "quadratic": tools.model_search,
+    "gaussian-process": tools.gaussian_process_search,
 }
 SHORT_NAMES = {"differential-evolution": "de", "fepsa-pareto": "fepsa"}  # as ``method=`` has them
 

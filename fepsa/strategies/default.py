@@ -1,6 +1,8 @@
-"""The default method: F-EPSA with search operators that learn. See docs/methods/default.md."""
+"""The default method: a trust-region search and global searches. See docs/methods/default.md."""
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from deap.base import Toolbox
@@ -11,17 +13,21 @@ from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
 # The shares were set by ablation: see docs/methods/default.md.
+POPULATION = Way(tools.population_search, smooth=0.1, edges=0.2, jumps=0.2, turn=8, growth=1)
 WAYS: dict[str, Way | None] = {
+    "fresh": Way(tools.fresh_start, smooth=1.5, edges=1.2, jumps=0.8),
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
-    "fresh": Way(tools.fresh_start, smooth=1.0, edges=1.0, jumps=0.5),
-    "retrace": Way(tools.retrace, smooth=0.25, edges=0.5, jumps=0.1),
     "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.5),
-    "population": Way(tools.population_search, smooth=0.3, edges=0.7, jumps=3.0, turn=8, growth=2),
+    "process": Way(
+        tools.gaussian_process_search, smooth=0.3, edges=0.7, jumps=6.0, turn=3, growth=-12
+    ),
+    "population": POPULATION,
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
     "magnitudes": Way(tools.other_magnitudes, smooth=0.0, edges=0.0, jumps=0.0, fits=10.0),
     # These do not pay, but a program may still name them.
+    "retrace": None,
     "member": None,
     "shaping": None,
 }
@@ -38,41 +44,59 @@ def fepsa(
     step: float = 1.0,
     min_step: float = 1e-7,
 ) -> Toolbox:
-    """Descents led by quadratic models, then restarts and global searches by measured gain.
+    """Build the default method: a trust-region search, with restarts and global searches.
+
+    Quadratic models lead the local search, and a Gaussian process joins them where f is rough.
+    A portfolio of arms then shares the rest of the budget.
 
     Parameters
     ----------
     restarts : int, optional
-        The most descents after the first; 0 stops at the first converged point. By default they
-        go on until the budget is spent, or without one until they bring nothing new.
+        The most local searches after the first. With 0, the run makes no global search and stops
+        at the first point where it converges. By default the restarts go on until the budget is
+        spent or, without a budget, until they find nothing new.
     population : int, optional
-        The size of the steady-state population, raised to 6 if less; by default 2n + 4.
+        The population size of differential evolution, raised to 6 if it is less.
     ways : dict, optional
-        Changes to the arms that follow a descent. None removes one of "hop", "fresh", "retrace",
-        "reopen", "population", "covariance", "axes", "planes" and "magnitudes"; a
-        `fepsa.tools.Way` replaces it, or joins them under a new name.
+        Changes to the arms, by name: "fresh", "hop", "reopen", "process", "covariance",
+        "population", "axes", "planes" and "magnitudes". None removes an arm. A `fepsa.tools.Way`
+        replaces an arm, or is added under a new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
+
+    Returns
+    -------
+    deap.base.Toolbox
+        The method.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa(restarts=0)
+    >>> fepsa.minimize(lambda x: (x[0] - 2) ** 2, [0], method=toolbox, seed=0).x.round(3)
+    array([2.])
     """
     restarts = None if restarts is None else whole("restarts", restarts, 0)
     size = None if population is None else whole("population", population, 3)
     toolbox = pattern_search(pattern, norm=norm, step=step, min_step=min_step)
     toolbox.register("start", tools.learning_start)
-    toolbox.register("search", tools.model_search)
-    toolbox.register("mutate", tools.trusting_poll)
+    toolbox.register("search", tools.model_search if restarts == 0 else tools.model_portfolio)
+    toolbox.register("mutate", tools.trusting_poll, distrust=math.inf)
     toolbox.register("select", tools.guided_selection)
     toolbox.register("survivors", tools.lineage_survivors, size=size)
     toolbox.register("adapt", tools.trust_step)
     toolbox.register("mesh", tools.fine_mesh)
     toolbox.register("done", tools.descent_is_over, patient=restarts == 0)
-    toolbox.register("restart", tools.share_budget, ways=_changed(ways or {}), restarts=restarts)
+    toolbox.register(
+        "restart", tools.share_budget, ways=_changed(ways or {}, size), restarts=restarts
+    )
     return toolbox
 
 
-def _changed(changes: Mapping[str, Way | None]) -> list[Way]:
+def _changed(changes: Mapping[str, Way | None], population: int | None) -> list[Way]:
     for name, way in changes.items():
         if way is None:
             choose("arm", name, WAYS)
         elif not isinstance(way, Way):
             raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
-    return [way for way in {**WAYS, **changes}.values() if way is not None]
+    sized = POPULATION._replace(operator=partial(tools.population_search, size=population))
+    return [way for way in {**WAYS, "population": sized, **changes}.values() if way is not None]

@@ -49,7 +49,8 @@ def fepsa_classic(
         The size of a Latin hypercube that is evaluated along with the starts.
     search : str, callable or list, optional
         "latin-hypercube", "filter-neighbour", "speculative", "nelder-mead", "quadratic" (a step on
-        quadratic models of all outputs), or an operator; or several, to be tried in turn.
+        quadratic models of all outputs), "gaussian-process", or an operator; or several, to be
+        tried in turn.
     norm : {"squared", "l2", "l1", "max"} or callable
         How the constraints' violations are combined into one number.
     step, min_step : float

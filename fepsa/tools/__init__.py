@@ -109,7 +109,9 @@ from fepsa.tools.evolution.survival import (
 from fepsa.tools.fronts.selection import front_selection, front_start, front_survivors
 from fepsa.tools.fronts.sharing import front_search
 from fepsa.tools.modelled.lengths import learning_start
+from fepsa.tools.modelled.model_portfolio import model_portfolio
 from fepsa.tools.modelled.poll import guided_selection, trust_step, trusting_poll
+from fepsa.tools.modelled.process_search import gaussian_process_search
 from fepsa.tools.modelled.search import model_search
 from fepsa.tools.modelled.stopping import descent_is_over
 from fepsa.tools.restarts.axes import axis_search
@@ -177,6 +179,7 @@ __all__ = [
     "front_selection",
     "front_start",
     "front_survivors",
+    "gaussian_process_search",
     "gaussian_variation",
     "given_pattern",
     "given_start",
@@ -202,6 +205,7 @@ __all__ = [
     "merit_selection",
     "minimal_directions",
     "minimal_pattern",
+    "model_portfolio",
     "model_search",
     "mutPattern",
     "nelder_mead_search",

@@ -44,6 +44,7 @@ def test_the_model_search_speeds_up_pattern_search():
 
 SEARCHES = [
     tools.model_search,
+    tools.gaussian_process_search,
     tools.shaped_search,
     tools.plane_search,
     tools.long_step_search,
@@ -51,7 +52,6 @@ SEARCHES = [
     tools.in_turn(tools.difference_search, tools.latin_hypercube_search),
 ]
 PARTS = {  # the names that a compound search gives its points; differences need three members
-    "population_search": {"difference_search", "long_step_search"},
     "chain": {"latin_hypercube_search"},
 }
 

@@ -3,17 +3,20 @@
 Rasmussen and Williams, "Gaussian Processes for Machine Learning", algorithm 2.1 and equation 5.9.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 from scipy.linalg import lapack
-from scipy.spatial.distance import cdist
 
 from fepsa.numerics import Array
+from fepsa.numerics.surrogates.kernels import PARTS, kernel_parts, matern, part_variances
 from fepsa.numerics.threads import single_threaded
 
-BROWNIAN = 1.5  # the weight of the part of a rough kernel that lets each variable jump on its own
+LEVEL = 10.0  # the variance of the constant beside weighted parts, so that the mean is free
+FIRST_WEIGHTS = np.append(np.full(PARTS, 0.3), 0.01)  # of the kernel's parts, and of the nugget
+WEIGHTS = 1e-6, 1e4  # their limits, within which the covariances can be factorized
 
 # The hyperparameters are the logarithms of the length scales and then of the nugget.
 PRIOR_MEAN, PRIOR_STD = 1.0, 1.5  # of a length scale: about the range, within a factor of 5
@@ -49,32 +52,52 @@ class GaussianProcess:
     """The posterior of each column of `values`, whose prior mean is 0.
 
     Points are in units of the length scale, and `nuggets` are their own variances. The kernel is a
-    constant plus Matérn's 5/2. For outputs that may jump, a `rough` one adds a plane and a Brownian
-    motion along each variable, which both vanish at the origin.
+    constant plus Matérn's 5/2. With `weights`, it is a constant plus the weighted parts of
+    `kernel_parts`, and the last weight multiplies the nuggets.
     """
 
     def __init__(
-        self, points: Array, values: Array, nuggets: Array | float, rough: bool = False
+        self, points: Array, values: Array, nuggets: Array | float, weights: Array | None = None
     ) -> None:
-        self._points, self._rough = points, rough
-        self._factor = _cholesky(self._covariances(points), nuggets)
-        self._white = lapack.dtrtrs(self._factor, values, lower=True)[0]
+        self._points, self._nuggets, self._weights = points, nuggets, weights
+        if weights is None:
+            covariances = 1 + matern(points, points)[0]
+        else:
+            self._parts = list(kernel_parts(points, points))
+            covariances = _weighted(weights, self._parts)
+            nuggets = weights[-1] * nuggets + 1e-10 * covariances.diagonal()
+        self._whitener = lapack.dtrtri(_cholesky(covariances, nuggets), lower=True)[0]
+        self._white = self._whitener @ values
+        self._amplitudes = (self._white**2).mean(axis=0) + 1e-200
 
     def predict(self, points: Array) -> Prediction:
         """The posterior at ``(k, n)`` points. Each output's amplitude is its likeliest."""
-        weights = lapack.dtrtrs(self._factor, self._covariances(points).T, lower=True)[0].T
-        prior = 2 + self._rough * (points * points + BROWNIAN * np.abs(points)).sum(axis=1)
-        unexplained = np.maximum(prior - np.vecdot(weights, weights), 1e-14)
-        amplitudes = (self._white**2).mean(axis=0) + 1e-200
-        return Prediction(weights @ self._white, np.sqrt(np.outer(unexplained, amplitudes)))
+        if self._weights is None:
+            covariances, prior = 1 + matern(points, self._points)[0], np.full(len(points), 2.0)
+        else:
+            covariances = _weighted(self._weights, kernel_parts(points, self._points))
+            prior = LEVEL + self._weights[:-1] @ part_variances(points)
+        white = covariances @ self._whitener.T
+        unexplained = np.maximum(prior - np.vecdot(white, white), 1e-14)
+        return Prediction(white @ self._white, np.sqrt(np.outer(unexplained, self._amplitudes)))
 
-    def _covariances(self, points: Array) -> Array:
-        known, smooth = self._points, _matern(points, self._points)[0]
-        if not self._rough:
-            return smooth
-        from_origin = np.add.outer(np.abs(points).sum(axis=1), np.abs(known).sum(axis=1))
-        brownian = (from_origin - cdist(points, known, "cityblock")) / 2
-        return smooth + points @ known.T + BROWNIAN * brownian
+    def likelier_weights(self) -> Array:
+        """The weights after one fixed-point step towards the maximum of the likelihood.
+
+        Each is multiplied by the root of the ratio of the two terms of its gradient, as in Zhou,
+        Hu, Zhou and Lange, "MM Algorithms for Variance Components Models".
+        """
+        assert self._weights is not None
+        precision, alphas = self._whitener.T @ self._whitener, self._whitener.T @ self._white
+        observed = (alphas / self._amplitudes) @ alphas.T / alphas.shape[1]
+        needed, expected = (
+            np.array(
+                [*(np.vdot(part, m) for part in self._parts), np.sum(m.diagonal() * self._nuggets)]
+            )
+            for m in (observed, precision)
+        )
+        ratios = np.maximum(needed, 1e-12) / np.maximum(expected, 1e-12)
+        return (self._weights * np.sqrt(ratios)).clip(*WEIGHTS)
 
 
 def tuned(points: Array, values: Array, start: Array | None) -> Array:
@@ -117,8 +140,8 @@ def normal_scores(count: int) -> Array:
 def _negative_log_posterior(parameters: Array, points: Array, values: Array) -> tuple[float, Array]:
     """Its value at the likeliest amplitude, and its gradient."""
     u, z = points * np.exp(-parameters[:-1]), (parameters[:-1] - PRIOR_MEAN) / PRIOR_STD
-    covariances, decay = _matern(u, u)
-    factor = _cholesky(covariances, np.exp(parameters[-1]))
+    covariances, decay = matern(u, u)
+    factor = _cholesky(1 + covariances, np.exp(parameters[-1]))
     inverse = lapack.dpotri(factor, lower=True)[0]
     inverse += np.tril(inverse, -1).T
     alphas = inverse @ values
@@ -131,12 +154,8 @@ def _negative_log_posterior(parameters: Array, points: Array, values: Array) -> 
     return (deviance + z @ z) / 2, np.append(by_length, by_nugget)
 
 
-def _matern(left: Array, right: Array) -> tuple[Array, Array]:
-    """The covariances with the constant, and how fast they fall with half the squared distance."""
-    distances = np.sqrt(5 * cdist(left, right, "sqeuclidean"))
-    exponential = np.exp(-distances)
-    first_terms = (1 + distances) * exponential
-    return 1 + first_terms + distances * distances / 3 * exponential, 5 / 3 * first_terms
+def _weighted(weights: Array, parts: Iterable[Array]) -> Array:
+    return np.asarray(sum((weight * part for weight, part in zip(weights, parts)), LEVEL))
 
 
 def _cholesky(covariances: Array, nuggets: Array | float) -> Array:

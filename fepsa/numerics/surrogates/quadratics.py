@@ -1,4 +1,4 @@
-"""Quadratic models of all outputs around one point, from one factorisation."""
+"""Quadratic models of all outputs around one point, from one factorization."""
 
 from typing import NamedTuple
 

@@ -124,6 +124,8 @@ def made_local(method: Toolbox) -> Toolbox:
     if unwrap(getattr(toolbox, "start", near_start)) is tools.population_start:
         toolbox.register("start", near_population)
     toolbox.register("restart", tools.no_restart)
+    if unwrap(toolbox.search) is tools.model_portfolio:  # whose global search would leave the basin
+        toolbox.register("search", tools.model_search, **getattr(toolbox.search, "keywords", {}))
     if is_modelled(toolbox):
         toolbox.register("done", tools.descent_is_over, patient=True)
         toolbox.register("restart", tools.share_budget, ways=[])  # restarts only to rescale

@@ -1,4 +1,4 @@
-"""Learning each variable's length, and whether it spans decades, from probes along its axis."""
+"""Learning the scale of each variable, and whether it is logarithmic, from probes on its axis."""
 
 import math
 from collections import Counter
@@ -33,11 +33,25 @@ DISTINCT = 1e-4  # of an output: a change that noise could not have made
 
 
 def learning_start(state: State) -> Asking:
-    """`coordinate_start`, which then corrects the lengths that its steps show to be far off.
+    """Take a step along each axis, and correct the scales that these steps show to be far off.
 
-    A step that changes next to nothing is lengthened, and one that overshoots by orders of
-    magnitude is shortened. A positive variable that still matters decades lower becomes
-    logarithmic. Lengths given by ``scale=`` stay.
+    A step that changes almost nothing is lengthened, and one that fails or changes an output by
+    orders of magnitude is shortened. A positive variable whose bounds span four decades becomes
+    logarithmic if it still matters decades lower. A lower bound of 0 is tested so only if the
+    value is tiny or its scale proved wrong. Scales given by ``scale=`` stay.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The start, a step along each axis, and any further probes.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("start", fepsa.tools.learning_start)
+    >>> result = fepsa.minimize(lambda x: (x[0] - 1e6) ** 2, [1], method=toolbox, max_evals=20)
+    >>> bool(result.scale[0] > 1000)
+    True
     """
     trials = Trials.join((yield from ask(coordinate_start(state))))
     start = trials.take(slice(len(state.starts) or state.space.n + 1)).best()
@@ -50,7 +64,7 @@ def learning_start(state: State) -> Asking:
 def relearn(
     state: State, centre: Trial, lengths: Array, span: float = SPAN
 ) -> Generator[Array, Trials, bool]:
-    """Adopt those of the measured lengths that matter, with the centre as the origin; if any do."""
+    """Rescale the variables whose measured lengths are far off, and say whether any were."""
     space, units, x = state.space, state.space.units, state.space.to_user(centre.x)
     scale = np.minimum(lengths / units.lengths(x) * units.scale, _longest(state))
     wrong = space.learnable & (np.abs(np.log(scale / units.scale)) > math.log(WRONG))

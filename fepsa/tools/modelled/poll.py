@@ -1,4 +1,4 @@
-"""The poll, selection and step size of a descent that is led by `model_search`."""
+"""The poll, selection and step size of a trust-region search that `model_search` leads."""
 
 from collections.abc import Generator
 
@@ -20,10 +20,13 @@ FAST_SHRINK, FASTEST_SHRINK = 0.3, 0.1  # at the models' minimum; and if they ar
 ACCURATE = 0.2  # the error of models whose minimum can be believed
 BLOCK_COST = 0.12  # for n + 1 blocked steps, which are how a separating plane is learnt
 
+FOLLOW = 0.5  # of another search's move: the least radius after it, up to the first step
 COARSE = 0.1  # of the first step: above it, a full poll pays where the models fail
 AMPLE_BATCH = 0.3  # points for each variable, with which a batch keeps the geometry good itself
 GRID_STEPS = 10  # a grid within so many steps is polled, since the models blur it
-VARIABLES_A_POINT = 15  # many variables make a fit dear, so several directions are sampled for one
+VARIABLES_A_POINT = (
+    15  # many variables make a fit costly, so several directions are sampled for one
+)
 SQUARE_A_POINT = 900  # the same for n², which decides beyond 60 variables: a fit costs n³
 
 
@@ -43,7 +46,28 @@ def _lowers_merit(state: State, trials: Trials) -> bool:
 
 @judged_by(_lowers_merit)
 def guided_selection(state: State, offspring: Trials) -> Outcome:
-    """The filter keeps the incumbents, and the centre moves by the models' merit value."""
+    """Keep the incumbents by the filter, and move the centre by the models' merit function.
+
+    The merit is f plus a penalty on the distance to feasibility. In a generation without a model
+    step, this is `filter_selection`.
+
+    Parameters
+    ----------
+    offspring : Trials
+        This generation's points.
+
+    Returns
+    -------
+    Outcome
+        ``IMPROVED`` if the centre moved.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb(search="quadratic")
+    >>> toolbox.register("select", fepsa.tools.guided_selection)
+    >>> fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=40, seed=0).fun < 0.1
+    True
+    """
     trust = _guiding(state)
     if trust is None:
         return filter_selection(state, offspring)
@@ -56,11 +80,29 @@ def guided_selection(state: State, offspring: Trials) -> Outcome:
 
 
 def trusting_poll(state: State, parents: Trials, *, distrust: float = DISTRUST) -> Asking:
-    """Poll as little as the models allow.
+    """Poll only as much as the models of `model_search` need.
 
-    While they predict well, one point along the least-sampled direction will do, or none. At
-    coarse step sizes where their relative error exceeds `distrust`, and always before
-    convergence, every direction is tried, best model value first.
+    Usually that is one point along the least-sampled direction, or none. Before convergence,
+    every direction is tried, in the order of the models' values.
+
+    Parameters
+    ----------
+    parents : Trials
+        The points to poll around.
+    distrust : float
+        At coarse step sizes, poll in full if the models' relative error exceeds this.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The poll points, a batch at a time.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb(search="quadratic")
+    >>> toolbox.register("mutate", fepsa.tools.trusting_poll)
+    >>> fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=40, seed=0).fun < 0.1
+    True
     """
     trust = _guiding(state)
     if trust is None:
@@ -82,9 +124,27 @@ def trusting_poll(state: State, parents: Trials, *, distrust: float = DISTRUST) 
 
 
 def trust_step(state: State, outcome: Outcome) -> None:
-    """A trust region's rule: the step size follows the length and success of the model step."""
+    """Set the step size as a trust region's radius, by the length and success of the model step.
+
+    If another search has moved the centre, the radius grows to half the length of that move.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        The result of this generation's selection.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb(search="quadratic")
+    >>> toolbox.register("adapt", fepsa.tools.trust_step)
+    >>> fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=40, seed=0).fun < 0.1
+    True
+    """
     if trust := _guiding(state):
         state.step = min(state.step * _factor(state, trust), state.max_step)
+    elif outcome is Outcome.IMPROVED and (trust := trust_region(state)):
+        distance = np.sqrt(np.mean((state.centre.x - trust.models.centre.x) ** 2))
+        state.step = max(state.step, min(FOLLOW * float(distance), state.initial_step))
     else:
         adapt_step(state, outcome)
 

@@ -42,15 +42,31 @@ class _Failures:
 
 
 def model_search(state: State, *, fences: bool = True) -> Asking:
-    """Try the best point of quadratic models of all outputs, within the step size.
+    """Evaluate the minimum of quadratic models of all outputs, within a trust region.
 
-    If curvature spoils a good step, one more step corrects it. The rest of a batch goes to
-    other radii, and to points that improve the next models.
+    The models interpolate nearby points with the least change in their Hessians, as in Powell,
+    "The NEWUOA Software for Unconstrained Optimization without Derivatives". If the curvature of
+    a constraint spoils a good step, a second-order correction follows. The rest of a batch goes to
+    other radii, and to points that improve the next models. All points are on the mesh.
 
     Parameters
     ----------
     fences : bool
-        Keep the step behind hyperplanes that separate yes from no, and failures from the rest.
+        Keep the step behind hyperplanes that separate the successful points from failed ones, and
+        from those that break a yes/no constraint.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The step, and then any correction or retry.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.model_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=20, seed=0)
+    >>> "model_search" in result.history.operator
+    True
     """
     failures, latest = state.memory(_Failures, lasting=True), state.memory(Latest)
     site = Site(state.space, state.centre, next_metric(state, latest.trust), state.step)

@@ -1,4 +1,4 @@
-"""Ending a descent early, when its evaluations are better spent on a restart."""
+"""Ending a local search early, when its evaluations are better spent on a restart."""
 
 import math
 from collections import deque
@@ -14,12 +14,12 @@ from fepsa.tools.trust_region.radius import ACCEPTED, GOOD
 from fepsa.tools.trust_region.step import DISTRUST, TrustRegion, trust_region
 
 WINDOW = 3  # the recent past, in n + 1 evaluations: a model's worth
-STAGNANT, MAX_IDLE = 10, 60  # polls without a gain, and generations without a point, that end it
-HARMLESS_ERROR, MAX_WASTE = 0.15, 6  # errors beyond the first may add up to so many polls
+STAGNANT, MAX_IDLE = 10, 60  # the most polls without a gain, and generations without a point
+HARMLESS_ERROR, MAX_WASTE = 0.15, 8  # errors beyond the first may add up to so many polls
 DISCOUNT = 0.9  # of that sum stays after a step whose actual decrease matches the predicted one
 RIPPLE_STEP = 0.03  # of the first step: below it ripples in f have faded, where jumps have not
-SLACK_STEP = 0.25  # among jumps, long steps pay best before a descent has used up the slack
-FINE_STEP = 1e-3  # of the first step: what is still wrong down here will not mend
+SLACK_STEP = 0.25  # among jumps, long steps pay best while the constraints still have slack
+FINE_STEP = 1e-3  # of the first step: models that are wrong below it will stay wrong
 MAX_CREEP = 30  # polls below that step: several times what it takes to converge
 LARGE_GAIN = 1e3  # least gains: real progress, as opposed to polishing
 BASIN, KNOWN = 0.05, 30  # this near to one of so many last optima, it would only find that again
@@ -36,14 +36,16 @@ class _Mark(NamedTuple):
 
 @dataclass
 class DescentLog:
-    """The recent progress of one descent.
+    """The recent progress of one local search.
 
     Attributes
     ----------
     checking : bool
-        It is there to learn whether the best point has converged.
+        Its purpose is to converge at the best point, so that this can be confirmed.
     abandoned : bool
         It ended without converging.
+    lent : int
+        The evaluations of a global search that ran beside it, which do not count against it.
     creeping : int
         Its evaluations since the longest axis of its trust region was last coarse.
     waste : float
@@ -54,6 +56,7 @@ class DescentLog:
 
     checking: bool = False
     abandoned: bool = False
+    lent: int = 0
     creeping: int = 0
     waste: float = 0.0
     f_error: float = 0.0
@@ -63,8 +66,9 @@ class DescentLog:
     window_is_full: bool = False
 
     def note(self, state: State, trust: TrustRegion | None) -> None:
-        """Take in one generation."""
-        now, marks = _Mark(state.evaluations, state.incumbents[0], state.centre), self.marks
+        """Record one generation."""
+        now = _Mark(state.evaluations - self.lent, state.incumbents[0], state.centre)
+        marks = self.marks
         spent = now.evaluations - marks[-1].evaluations if marks else 0
         self.idle = 0 if spent else self.idle + 1
         marks.append(now)
@@ -87,20 +91,37 @@ class DescentLog:
             self.last_gain = now
 
     def creeps(self, state: State) -> bool:
-        """Whether it has gone on with tiny steps for so long that a length must be wrong."""
+        """Whether it has taken tiny steps for so long that a scale must be wrong."""
         return self.creeping > MAX_CREEP * poll_cost(state)
 
     def stalled(self, state: State) -> bool:
         """Whether nothing that matters has been gained for long."""
-        since = self.last_gain.evaluations if self.last_gain else state.evaluations
-        return self.idle > MAX_IDLE or state.evaluations - since > STAGNANT * poll_cost(state)
+        since = self.marks[-1].evaluations - self.last_gain.evaluations if self.last_gain else 0
+        return self.idle > MAX_IDLE or since > STAGNANT * poll_cost(state)
 
 
 def descent_is_over(state: State, *, patient: bool = False) -> bool:
-    """For the `done` slot, beside a restart: converged, or no longer worth its evaluations.
+    """End a local search that has converged, or whose evaluations a restart would use better.
 
-    A descent is abandoned when it enters a known basin, cannot catch up with the best point,
-    creeps or stalls; and, unless `patient`, when its models keep failing.
+    The search is abandoned when it enters a known basin, cannot catch up with the best point,
+    takes only tiny steps, or stalls. Register it as `done`, together with a `restart`.
+
+    Parameters
+    ----------
+    patient : bool
+        Go on even if the models keep failing.
+
+    Returns
+    -------
+    bool
+        Whether the local search is over.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.fepsa()
+    >>> toolbox.register("done", fepsa.tools.descent_is_over, patient=True)
+    >>> fepsa.minimize(lambda x: abs(x[0]), [3.3], method=toolbox, max_evals=60, seed=0).fun < 0.01
+    True
     """
     if state.step < max(state.min_step, state.space.grid.min() / 4):
         return True
@@ -115,7 +136,7 @@ def descent_is_over(state: State, *, patient: bool = False) -> bool:
         log.abandoned = _in_known_basin(state) or _cannot_catch_up(state, trust, log, best)
     log.abandoned |= log.creeps(state)
     if trust and not (patient or log.abandoned):
-        log.abandoned = _crawls(state, trust, log)
+        log.abandoned = _models_keep_failing(state, trust, log)
     if not log.abandoned and log.stalled(state):
         log.abandoned = not patient
         return True
@@ -157,7 +178,7 @@ def _cannot_catch_up(state: State, trust: TrustRegion | None, log: DescentLog, b
     return log.window_is_full and centre.f - WINDOWS_AHEAD * movement > target
 
 
-def _crawls(state: State, trust: TrustRegion, log: DescentLog) -> bool:
+def _models_keep_failing(state: State, trust: TrustRegion, log: DescentLog) -> bool:
     step = state.step / state.initial_step
     jumps = state.best is None and trust.f_error > DISTRUST and step < SLACK_STEP
     return (jumps and is_rounded(state)) or log.waste > MAX_WASTE * poll_cost(state)

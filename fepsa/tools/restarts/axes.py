@@ -1,4 +1,4 @@
-"""A global search along each axis, for variables that act on their own."""
+"""A global line search along each axis, for separable functions."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from fepsa.base.trials import Asking
 from fepsa.engine.gains import least_gain
 from fepsa.numerics.surrogates.line_minima import next_place
 
-RESOLUTION = 1e-3  # in first steps: finer detail is left to a descent
+RESOLUTION = 1e-3  # in first steps: finer detail is left to the local search
 SAME_PLACE = 0.02  # in first steps: a point that moved less along an axis was only polished
 WORTHWHILE = 100  # least gains that a parabola must predict, or it would only polish
 
@@ -21,10 +21,25 @@ class _Lines(dict[int, Line]):
 
 
 def axis_search(state: State) -> Asking:
-    """Try one point on each axis through the best feasible point, anywhere in its range.
+    """Evaluate one point on each axis through the best feasible point, anywhere in its range.
 
-    What an axis has shown is kept while only other variables move. So a sum of functions of one
-    variable each is solved by n searches along a line, however many minima it has.
+    The values along an axis are remembered while only other variables move. A separable function
+    is therefore solved by n line searches, however many local minima it has. After Baudiš and
+    Pošík, "Global Line Search Algorithm Hybridized with Quadratic Interpolation and Its Extension
+    to Separable Functions". The points are not on the mesh.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        At most one point for each axis.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.axis_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=20, seed=0)
+    >>> "axis_search" in result.history.operator
+    True
     """
     if (best := state.feasible) is None:
         return
@@ -42,7 +57,7 @@ def axis_search(state: State) -> Asking:
 
 
 def line_through(state: State, known: Line, here: float) -> Line:
-    """What is known of a line, counted from a new best place; nothing if that was not on it."""
+    """The values along a line, relative to a new best point; none if that is off the line."""
     nearest = min(known, key=lambda place: abs(place - here), default=np.inf)
     if abs(nearest - here) > SAME_PLACE * state.initial_step or known[nearest] == np.inf:
         return {here: 0.0}
@@ -51,7 +66,7 @@ def line_through(state: State, known: Line, here: float) -> Line:
 
 
 def place_on(state: State, line: Line, axis: int, here: float, gain: float) -> float | None:
-    """Where to look next for a value lower by `gain`: at the ends, and then between the places."""
+    """The next coordinate at which f may be lower by `gain`. The ends are tried first."""
     space, grid, step = state.space, state.space.grid[axis], state.initial_step
     if line[lowest := min(line, key=line.__getitem__)] < -gain:
         return lowest  # found beside a greater gain on another axis

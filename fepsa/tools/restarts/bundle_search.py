@@ -17,7 +17,7 @@ PROBE = 1e-9  # the differences that give a plane its slopes: too short to cross
 SMALLEST, LEAST_MARGIN = 100 * PROBE, 30 * PROBE  # clear of the probes
 BLUR, MARGIN = 1e-4, 3e-4  # of a step's length: off the kink, and yet inside the constraints
 RADIUS, NEAR_START, FAR_START = 0.3, 1e-3, 5  # in first steps; then in radii from the best point
-MOVED, PAID = 0.01, 10  # a best point that another search moved; least gains that earn far starts
+MOVED, PAID = 0.01, 10  # a move that calls for a new bundle; a gain that justifies far starts
 FINISHED = 0.01  # a predicted decrease of this share of the least gain is not worth a plane
 EXPECTED = 0.7  # of the predicted decrease: planes lie below a convex f, and so overstate it
 GROWTH = 2.0  # a little less than usual, since a step costs n + 1 evaluations
@@ -26,7 +26,7 @@ NULL_SHRINK, MAX_RADIUS = 0.9, 1000  # n + 1 misses may be needed at a corner; i
 
 @dataclass
 class _Descent:
-    """One bundle's steps from a start to a minimum. It is over when the radius is 0."""
+    """The bundle's steps from one start to a minimum. They end when the radius is 0."""
 
     bundle: Bundle
     radius: float
@@ -43,10 +43,24 @@ class _Memory:
 
 
 def plane_search(state: State) -> Asking:
-    """Step to the best point under several tangent planes of each output: a bundle method.
+    """Take one step of a proximal bundle method, for outputs that have kinks.
 
-    One quadratic cannot follow a ridge where pieces meet; planes from both sides can. A step
-    costs n + 1 evaluations. It does nothing where outputs are rounded or variables granular.
+    A quadratic model cannot follow a ridge where two smooth pieces meet, but tangent planes from
+    both sides can. After Hare and Sagastizábal, "A Redistributed Proximal Bundle Method". It does
+    nothing if the outputs are rounded or a variable is granular. The points are not on the mesh.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        A point, and n points beside it whose differences give the tangent planes.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.plane_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=20, seed=0)
+    >>> "plane_search" in result.history.operator
+    True
     """
     memory, best = state.memory(_Memory, lasting=True, scaled=True), state.incumbents[0]
     descent, moved = memory.current, np.abs(memory.best - best.x).max() > MOVED

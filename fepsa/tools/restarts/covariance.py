@@ -20,18 +20,38 @@ from fepsa.tools.restarts.starts import descend_from
 
 FIRST_SIZE = 3  # in usual populations: a small one sees only ripples
 WIDTH = 0.7  # of the spread of a uniform sample, so that few points fall outside the bounds
-LOCAL_STEP = 0.3  # in first steps: `shaped_search` follows a descent, so it starts near
+LOCAL_STEP = 0.3  # in first steps: `shaped_search` follows a local search, so it starts small
 
-FIRST_DESCENT, LATER = 5, 1.35  # the generation after which one begins, and the factor to the next
-DESCENT_STEP = 0.1  # of the samples' spread, so that the descent stays in the trend's basin
+FIRST_DESCENT, LATER = 5, 1.35  # its generation, and the factor to that of the next one
+DESCENT_STEP = 0.1  # of the samples' spread, so that the search stays in the trend's basin
 WINDOW = 12  # the newest samples for each term of the trend: they average its ripples out
 HUGE = 1e100  # an output beyond this has no trend
 
 
 def covariance_search(state: State, *, size: int | None = None) -> Asking:
-    """One generation of `cma-es` over the whole space, in populations that double (IPOP).
+    """Run one generation of CMA-ES, the method ``"cma-es"``, over the whole space.
 
-    The first has `size` points a generation, by default three times the usual.
+    Its distribution is kept from call to call. Once it cannot beat the best point, it restarts
+    with twice the population, as in Auger and Hansen, "A Restart CMA Evolution Strategy with
+    Increasing Population Size".
+
+    Parameters
+    ----------
+    size : int, optional
+        The size of the first population; by default three times the usual size.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The samples of one generation.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.covariance_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=20, seed=0)
+    >>> "covariance_search" in result.history.operator
+    True
     """
 
     def make() -> Toolbox:
@@ -43,7 +63,23 @@ def covariance_search(state: State, *, size: int | None = None) -> Asking:
 
 
 def follow_trend(state: State) -> Asking:
-    """A generation of `covariance_search`; at ever longer intervals, descend from its trend."""
+    """Run a generation of `covariance_search`, and sometimes a local search from its trend.
+
+    The trend is a quadratic regression of the newest samples, which averages their ripples out.
+    The local searches begin at its minimum, at ever longer intervals. Use it in a `Way`.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The samples, and sometimes the start of a local search.
+
+    Examples
+    --------
+    >>> options = {"ways": {"mine": fepsa.tools.Way(fepsa.tools.follow_trend, smooth=99)}}
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], options=options, max_evals=120, seed=0)
+    >>> "covariance_search" in result.history.operator
+    True
+    """
     state.operator = covariance_search.__name__
     solver = yield from covariance_search(state)
     if (gaussian := distribution_of(solver)) is None:
@@ -56,10 +92,28 @@ def follow_trend(state: State) -> Asking:
 
 
 def shaped_search(state: State, *, count: int | None = None) -> Asking:
-    """One generation of `cma-es` around the best point, of `count` samples or the usual number.
+    """Run one generation of CMA-ES around the best point.
 
-    It ranks by Deb's rules, so it needs only to know whether each constraint holds. The learnt
-    shape is kept when another operator moves the best point.
+    It ranks by Deb's feasibility rules, so it needs to know only whether each constraint holds.
+    The covariance is kept when another operator moves the best point.
+
+    Parameters
+    ----------
+    count : int, optional
+        The number of samples; by default the usual population size of CMA-ES.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The samples.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.mads_pb()
+    >>> toolbox.register("search", fepsa.tools.shaped_search)
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], method=toolbox, max_evals=20, seed=0)
+    >>> "shaped_search" in result.history.operator
+    True
     """
 
     def make() -> Toolbox:

@@ -1,4 +1,4 @@
-"""What the finished descents of a run have shown."""
+"""The outcomes of the finished local searches of a run, and the confirmation of the best."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
@@ -15,28 +15,31 @@ from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog
 from fepsa.tools.restarts.starts import descend_from
+from fepsa.tools.trust_region.acquisition import roughness
 from fepsa.tools.trust_region.step import DISTRUST, trust_region
 
-EXPLAINED = 0.3  # the most error of models that count as explaining the best point
-MEMORY = 0.9  # one descent among jumps speaks for the next several
+EXPLAINED = 0.3  # the most error of models that count as accurate at the best point
+ROUGH = 0.02  # the roughness beyond which f counts as rippled, though its minimum is smooth
+MEMORY = 0.9  # the share of f's error that is remembered from one local search to the next
 SETTLING_STEP, SETTLING_RANGE = 1e-5, 100  # of the first step, and least steps: room to converge
 MAX_DOUBLINGS = 20  # of a probe's length: that is about a first step
-REFUTED_STEP = 1e-2  # a descent that stopped short needs room to learn its metric anew
+REFUTED_STEP = 1e-2  # a search that stopped short needs room to learn its metric anew
 
 
 @dataclass
 class _Rest:
-    """Forgotten at a restart, so it tells whether a descent has run since."""
+    """A restart clears this memory, so it tells whether a local search has run since."""
 
     resting: bool = False
 
 
 @dataclass
 class Descents:
-    """The count of descents, the kind of problem that they met, and how the best one ended.
+    """The number of local searches, how well their models fitted, and how the best one ended.
 
-    The best point was last `settled` by a converged descent, `refuted` by the probes, and given
-    their final `verdict`, at the trials of these names. Only their values are ever read.
+    `settled` is the best point at which a local search converged, `refuted` the last one that the
+    probes did not verify, and `verdict` the last on which their result was final. Only the values
+    of these trials are read.
     """
 
     count: int = 0
@@ -50,13 +53,14 @@ class Descents:
     valleys: Sequence[Array] = ()
     multipliers: Array | None = None
 
-    @property
-    def landscape(self) -> str:
-        """Which of an arm's shares applies."""
+    def landscape(self, state: State) -> str:
+        """The name of the share of a `Way` that applies now."""
+        if roughness(state) > ROUGH:
+            return "jumps"
         return "smooth" if self.explained else "jumps" if self.f_error > DISTRUST else "edges"
 
     def close(self, state: State) -> bool:
-        """If a descent has just ended, note where, go back to the run's best point and say so."""
+        """If a local search has just ended, record it, return to the best point, and give True."""
         if state.memory(_Rest).resting:
             return False
         end, best, log = state.incumbents[0], state.best, state.memory(DescentLog)
@@ -79,15 +83,15 @@ class Descents:
         return True
 
     def converged(self, state: State) -> bool:
-        """Whether a descent has converged at the best point."""
+        """Whether a local search has converged at the best point."""
         return self.settled is not None and not gained(state, self.settled, state.incumbents[0])
 
     def judged(self, state: State) -> bool:
-        """Whether the probes have had their last word on the best point."""
+        """Whether the probes have given their final result for the best point."""
         return self.verdict is not None and not gained(state, self.verdict, state.incumbents[0])
 
     def review(self, state: State) -> Generator[Array, Trials, bool]:
-        """If the best descent was abandoned, see whether other scaled variables help; say so."""
+        """If the best local search was abandoned, try to rescale the variables and go on."""
         best, troubled, self.troubled = state.incumbents[0], self.troubled, False
         lengths = state.space.units.lengths(state.space.to_user(best.x))
         if troubled and self.crept and not best.violation:
@@ -98,9 +102,9 @@ class Descents:
         return troubled and (yield from _descend_relearnt(state, best, lengths))
 
     def settle(self, state: State) -> Asking:
-        """Confirm the best point once it has converged; else descend from it with a small step.
+        """Confirm the best point if a local search has converged there; else refine the point.
 
-        If the probes do not verify it, the descent goes on in the lengths that they measured.
+        If the probes do not verify it, the local search goes on in the scales that they measured.
         """
         best = state.incumbents[0]
         if not self.converged(state):
@@ -116,7 +120,7 @@ class Descents:
         state.memory(DescentLog).checking = True
 
     def _refute(self, state: State, best: Trial) -> Generator[Array, Trials, Trial | None]:
-        """The best of the probes, if they do not verify a point that is new to them."""
+        """Probe the point. If it is not verified, for the first time, return the best probe."""
         if best.violation:
             return None
         name, state.operator = state.operator, confirm.__name__
@@ -151,7 +155,7 @@ def _descend_from_near(state: State, best: Trial, share: float) -> Asking:
 
 
 def _descend_relearnt(state: State, best: Trial, lengths: Array) -> Generator[Array, Trials, bool]:
-    """Descend from the point in new scaled variables, if the lengths call for them."""
+    """Rescale the variables and restart from the point, if the scales are far off."""
     if changed := (yield from relearn(state, best, lengths)):
         yield from descend_from(state, np.zeros((1, state.space.n)), state.initial_step)
     return changed

@@ -1,4 +1,4 @@
-"""What follows a descent: restarts and global searches, as the arms of a portfolio."""
+"""Restarts and global searches after a local search, as the arms of a portfolio."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from fepsa.tools.restarts.descents import Descents
 PATIENCE = 8  # slices in a row without a gain, after which a run that has no budget ends
 EPOCH = 200  # in n + 1 evaluations: a run longer than a usual budget can afford populations
 MAX_GROWTH = 24.0  # of a share, so that an arm that grows slowly catches up in the end
-SETTLING = 0.08  # of the evaluations, for settling, without a gain, points that may yet be beaten
+SETTLING = 0.08  # the share of the evaluations for confirming points that may yet be beaten
 USUAL_COST, LEAST_COST = 10, 3  # of a slice, in n + 1 evaluations; a cheap one must not repeat
 
 
@@ -28,14 +28,22 @@ class Way(NamedTuple):
     operator : callable
         A restart, such as `hop`, or any search.
     smooth, edges, jumps : float
-        Its share while the models explain the best point; while they fail on the constraints, or
-        there are none; and while they fail on f.
+        Its share of the evaluations in three cases: the quadratic models are accurate at the best
+        point; they fail on the constraints, or there are no models; f has ripples or jumps.
     turn : int
-        The length of its slices: a search is called until it has spent so many n + 1 evaluations.
+        The length of its slices, in multiples of n + 1 evaluations. A search is called until it
+        has used that many.
     growth : float
-        What its share gains in each 200 (n + 1) evaluations after the first, up to 24 in all.
+        The change in its share in every 200 (n + 1) evaluations after the first, up to 24 in all.
     fits : float
-        What its share gains if f is a sum of squares.
+        The addition to its share if f is a sum of squares.
+
+    Examples
+    --------
+    >>> options = {"ways": {"mine": fepsa.tools.Way(fepsa.tools.hop, smooth=99)}}
+    >>> result = fepsa.minimize(lambda x: x @ x, [3, 4], options=options, max_evals=120, seed=0)
+    >>> "hop" in result.history.operator
+    True
     """
 
     operator: Operator
@@ -49,7 +57,7 @@ class Way(NamedTuple):
 
 @dataclass
 class _Schedule:
-    """The slice that `began` so many evaluations into the run: an `arm`'s, or None's to settle."""
+    """The current slice. Its `arm` is None while the best point is being confirmed."""
 
     descents: Descents = field(default_factory=Descents)
     portfolio: Portfolio[int] | None = None
@@ -63,18 +71,33 @@ class _Schedule:
 def share_budget(
     state: State, *, ways: Sequence[Way], restarts: int | None = None, boost: float = 4.0
 ) -> Asking:
-    """For the `restart` slot: slices of evaluations for each arm, by its share and recent gain.
+    """Share the evaluations after a local search among several arms; for the `restart` slot.
 
-    With a budget it goes on until that is spent; without, until slices bring nothing new.
+    Each arm gets slices of evaluations by its share and its recent gain. In between, the best
+    point is confirmed. With a budget, this goes on until the budget is spent. Without one, it
+    ends after eight slices in a row have gained nothing.
 
     Parameters
     ----------
     ways : sequence of Way
+        The arms.
     restarts : int, optional
-        The most descents after the first.
+        The most local searches after the first.
     boost : float
-        By how many times its own share that of the arm whose last slice gained fastest grows;
-        0 keeps the shares fixed.
+        The arm whose last slice gained fastest gets ``1 + boost`` times its share.
+
+    Yields
+    ------
+    ndarray, shape (k, n)
+        The points of the chosen arm.
+
+    Examples
+    --------
+    >>> toolbox = fepsa.strategies.gps_filter(min_step=1e-3)
+    >>> ways = [fepsa.tools.Way(fepsa.tools.hop)]
+    >>> toolbox.register("restart", fepsa.tools.share_budget, ways=ways)
+    >>> fepsa.minimize(lambda x: x @ x, [3], method=toolbox, max_evals=100, seed=0).nfev
+    100
     """
     schedule = state.memory(_Schedule, lasting=True)
     portfolio = schedule.portfolio = schedule.portfolio or Portfolio(boost)
@@ -84,7 +107,7 @@ def share_budget(
     if (yield from descents.review(state)):
         return
     if arm is None or descended or idle or spent >= ways[arm].turn * poll_cost(state):
-        shares = {k: _share(state, way, descents.landscape) for k, way in enumerate(ways)}
+        shares = {k: _share(state, way, descents.landscape(state)) for k, way in enumerate(ways)}
         if _close_slice(state, schedule, portfolio) and not descended:
             descents.explained = False
         limited = restarts is not None and descents.count > restarts
@@ -104,11 +127,11 @@ def share_budget(
 def _share(state: State, way: Way, landscape: str) -> float:
     age = max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0)
     share = getattr(way, landscape) + (way.fits if state.residuals else 0.0)
-    return share + min(way.growth * age, MAX_GROWTH)
+    return max(share + min(way.growth * age, MAX_GROWTH), 0.0)
 
 
 def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -> bool:
-    """Move the run's best point on, charge the slice to its arm, and say whether it gained."""
+    """Update the run's best point, charge the slice to its arm, and say whether it gained."""
     old, new, spent = state.best, state.incumbents[0], state.evaluations - schedule.began
     schedule.began, state.best = state.evaluations, new
     if old is None:
@@ -118,7 +141,7 @@ def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -
     if won and state.residuals and new.f < old.f / 2:
         schedule.settling = 0  # a far better fit needs probes of its own, for its standard errors
     if schedule.arm is None:
-        schedule.settling += 0 if won else spent
+        schedule.settling = 0 if won else schedule.settling + spent
     else:
         gain = 0.0 if not won else math.inf if old.violation else old.f - new.f
         portfolio.charge(schedule.arm, max(spent, LEAST_COST * poll_cost(state)), gain)
@@ -129,10 +152,12 @@ def _time_to_settle(state: State, schedule: _Schedule) -> bool:
     """Whether the best point is likely to stay, and confirming such points has cost little."""
     resting = schedule.fruitless >= PATIENCE / 2 and state.feasible is not None
     affordable = schedule.settling <= SETTLING * state.evaluations
-    return affordable and (resting or schedule.descents.converged(state))
+    if schedule.descents.converged(state):
+        return affordable or state.evidence is None  # the first probes also check the scales
+    return affordable and resting
 
 
 def _nothing_left(state: State, schedule: _Schedule) -> bool:
-    """Slices have stopped paying, and there is no budget to spend or f is the same everywhere."""
+    """Whether slices have stopped gaining, and there is no budget or f is constant."""
     stalled = schedule.fruitless >= PATIENCE
     return stalled and (not state.persistent or is_flat(state, state.incumbents[0]))

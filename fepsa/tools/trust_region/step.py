@@ -91,7 +91,7 @@ class TrustRegion:
     Attributes
     ----------
     aim : Aim or None
-        What to minimise, if there are several objectives.
+        What to minimize, if there are several objectives.
     error_rates : ndarray
         Each output's last error, for each unit of the step's length.
     error, f_error : float

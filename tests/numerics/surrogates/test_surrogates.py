@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 from fepsa.numerics.surrogates import gaussian_process
 from fepsa.numerics.surrogates.gaussian_process import (
+    FIRST_WEIGHTS,
     GaussianProcess,
     Prediction,
     optimistic_scores,
@@ -32,7 +33,7 @@ def test_a_trend_has_no_more_terms_than_its_points_pay_for():
 def test_a_process_is_surer_beside_its_points_than_far_from_them():
     points = np.random.default_rng(0).uniform(-1, 1, (40, 2))
     values = points[:, :1] + (points[:, 1:] > 0)
-    process = GaussianProcess(points, values, 0.01, rough=True)
+    process = GaussianProcess(points, values, 1.0, FIRST_WEIGHTS)
     mean, std = process.predict(np.vstack((points, [[4.0, 4.0]])))
     assert np.abs(mean[:-1] - values).mean() < 0.05
     assert std[-1] > 5 * std[:-1].max()

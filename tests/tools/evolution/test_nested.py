@@ -5,7 +5,6 @@ import pytest
 
 import fepsa
 from fepsa import strategies, tools
-from fepsa.tools.evolution import differential
 
 
 def bowl(x):
@@ -24,8 +23,7 @@ def only(search, method=strategies.fepsa):
 @pytest.mark.parametrize(
     ("search", "first"), [(tools.covariance_search, 18), (tools.population_search, 12)]
 )
-def test_a_nested_population_restarts_with_twice_the_size(search, first, monkeypatch):
-    monkeypatch.setattr(differential, "SCREENED", 0)
+def test_a_nested_population_restarts_with_twice_the_size(search, first):
     keywords = {"bounds": [(-5, 5)] * 2, "max_evals": 900, "seed": 0}
     result = fepsa.minimize(bowl, [4, 4], method=only(search), **keywords)
     sizes = np.bincount(result.history.generation)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -36,9 +38,12 @@ def test_screening_is_silent_when_all_children_round_to_the_best_point():
         lambda x: 1.7e308 if x[0] < 0 else abs(x[0] - 1),
     ],
 )
-def test_screening_takes_huge_outputs(fun):
+@pytest.mark.parametrize(
+    "search", [tools.gaussian_process_search, partial(tools.long_step_search, brood=20)]
+)
+def test_the_expected_improvement_takes_huge_outputs(fun, search, counted):
     toolbox = fepsa.strategies.gps_filter()
-    toolbox.register("search", tools.population_search)
+    toolbox.register("search", search := counted(search))
     result = fepsa.minimize(fun, [5], bounds=[(-9, 9)], method=toolbox, max_evals=80, seed=1)
     assert result.x == pytest.approx([1], abs=0.1)
-    assert "long_step_search" in result.history.operator
+    assert search.calls
