@@ -18,8 +18,8 @@ import fepsa
 from fepsa import strategies, tools
 
 
-def with_changed(slot, operator=None, toolbox=None, **keywords):
-    toolbox = toolbox or strategies.fepsa()
+def with_changed(slot, operator=None, **keywords):
+    toolbox = strategies.fepsa()
     toolbox.register(slot, operator or getattr(toolbox, slot), **keywords)
     return toolbox
 
@@ -29,8 +29,7 @@ def without(*arms):
 
 
 VARIANTS = {
-    "Gaussian process": with_changed("search", tools.model_search, without("process")),
-    "process": without("process"),
+    "Gaussian process": with_changed("search", tools.model_search),
     "covariance": without("covariance"),
     "population": without("population"),
     "fresh": without("fresh"),
@@ -38,6 +37,7 @@ VARIANTS = {
     "reopen": without("reopen"),
     "axes": without("axes"),
     "planes": without("planes"),
+    "hop, reopen, axes and planes": without("hop", "reopen", "axes", "planes"),
     "separating hyperplanes": with_changed("search", fences=False),
     "sharing by gain": with_changed("restart", boost=0),
 }
@@ -56,6 +56,7 @@ LISTS = {  # the cases, the budget over n + 1, and the number of seeds
     "costly": (bbob("bbob", range(1, 25), (3, 5, 10), 2), 20, 1),
     "global": (bbob("bbob", HARDER, [3], 3) + bbob("mixint", HARDER, [5], 1), 500, 1),
     "constrained": (cases.chosen(cases.NAMES, "cec/,rough/kink,rough/yesno,rough/jumps"), 200, 1),
+    "long": (cases.chosen(cases.LONG, "cec/2/,coco/,rough/kink/cec/1"), 2000, 1),
     "simulators": (SIMULATORS, 40, 10),
 }
 
@@ -93,7 +94,9 @@ def interval(changes):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(VARIANTS))
-    parser.add_argument("--lists", nargs="+", choices=LISTS, default=list(LISTS))
+    parser.add_argument(
+        "--lists", nargs="+", choices=LISTS, default=[k for k in LISTS if k != "long"]
+    )
     parser.add_argument("--repeats", type=int, default=1, help="multiplies the number of seeds")
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import arena
 import loky
+import numpy as np
 from arena import cases, claims, niches, simulators
 from arena.peers import PEERS
+from arena.suites import BBOB_SLACK
 
 import fepsa
 
@@ -29,6 +31,7 @@ LISTS = {
     "long": Listing(cases.LONG, 5000, "slsqp cma-al scipy-de isres deap-ga"),
     "stated": Listing(cases.STATED, 200, "slsqp cobyqa"),
     "global": Listing(cases.GLOBAL, 1000, "bipop-cma arrde l-shade"),
+    "costly": Listing(cases.COSTLY, 20, "bads cobyqa dycors"),
     "design": Listing(cases.DESIGN, 500, "slsqp cma-al scipy-de"),
     "large": Listing(cases.LARGE, 100, "slsqp"),
     "claims": Listing(cases.STATED, 200, ""),
@@ -45,6 +48,21 @@ def solved(solvers, names, budget, **keywords):
     crashes = [f"{r.method} crashed on {r.problem}: {r.error}" for r in study.runs if r.error]
     rows = [[*row, milliseconds(study, row[0])] for row in shares.rows]
     return fepsa.Table([*shares.columns, "ms an evaluation"], rows, tuple(crashes))
+
+
+def duels(solvers, names, budget, **keywords):
+    """In how many runs the first solver's final error is a tenth below each other's, or above."""
+    methods = {solver: PEERS.get(solver, solver) for solver in solvers}
+    study = arena.compare(methods, names=names, evals_per_dimension=budget, **keywords)
+    errors = {solver: [] for solver in solvers}
+    for run in sorted(study.runs, key=lambda run: (run.problem, run.seed)):
+        errors[run.method].append(max(run.fun - run.best, 0.0) + BBOB_SLACK)
+    ours, *others = map(np.array, errors.values())
+    rows = [
+        [solver, int(sum(1.1 * ours < theirs)), int(sum(1.1 * theirs < ours))]
+        for solver, theirs in zip(solvers[1:], others)
+    ]
+    return fepsa.Table([f"{solvers[0]} against", "ahead", "behind"], rows, study.table().notes)
 
 
 def milliseconds(study, solver):
@@ -94,6 +112,6 @@ if __name__ == "__main__":
     elif given.list == "niches":
         print(niches.table(solvers, given.names, seeds, given.share, starmap_on(given.workers)))
     else:
-        table = simulators.table if given.list == "simulators" else solved
+        table = {"simulators": simulators.table, "costly": duels}.get(given.list, solved)
         study = {"workers": given.workers, "timeout": given.timeout, "journal": given.journal}
         print(table(solvers, given.names, budget, seeds=seeds, **study))

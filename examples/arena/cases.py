@@ -34,6 +34,7 @@ GLOBAL = [
     for suite, n in (("bbob", 5), ("bbob", 10), ("mixint", 10))
     for function in range(1, 25)
 ]
+COSTLY = [f"bbob/{f}/{n}/{k}" for n, k in ((3, 4), (5, 3), (10, 5)) for f in range(1, 25)]
 
 
 def load(name: str) -> Case:

@@ -13,14 +13,11 @@ from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
 # The shares were set by ablation: see docs/methods/default.md.
-POPULATION = Way(tools.population_search, smooth=0.1, edges=0.2, jumps=0.2, turn=8, growth=1)
+POPULATION = Way(tools.population_search, smooth=0.1, edges=0.2, jumps=0.2, turn=8, growth=2)
 WAYS: dict[str, Way | None] = {
     "fresh": Way(tools.fresh_start, smooth=1.5, edges=1.2, jumps=0.8),
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
     "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.5),
-    "process": Way(
-        tools.gaussian_process_search, smooth=0.3, edges=0.7, jumps=6.0, turn=3, growth=-12
-    ),
     "population": POPULATION,
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
@@ -58,9 +55,9 @@ def fepsa(
     population : int, optional
         The population size of differential evolution, raised to 6 if it is less.
     ways : dict, optional
-        Changes to the arms, by name: "fresh", "hop", "reopen", "process", "covariance",
-        "population", "axes", "planes" and "magnitudes". None removes an arm. A `fepsa.tools.Way`
-        replaces an arm, or is added under a new name.
+        Changes to the arms, by name: "fresh", "hop", "reopen", "covariance", "population", "axes",
+        "planes" and "magnitudes". None removes an arm. A `fepsa.tools.Way` replaces an arm, or is
+        added under a new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from arena.peers import local, nomad, populations
+from arena.peers import local, nomad, populations, surrogates
 
 PEERS = {
     "nomad": nomad.nomad,
@@ -14,8 +14,10 @@ PEERS = {
     "cma-al": populations.cma_lagrangian,
     "isres": populations.isres,
     "deap-ga": populations.deap_ga,
-    # These three heed no constraint but the bounds.
+    # These heed no constraint but the bounds.
     "bipop-cma": populations.bipop_cma,
     "l-shade": partial(populations.minion, algorithm="LSHADE"),
     "arrde": partial(populations.minion, algorithm="ARRDE"),
+    "bads": surrogates.bads,
+    "dycors": surrogates.dycors,
 }

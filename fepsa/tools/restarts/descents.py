@@ -15,11 +15,9 @@ from fepsa.tools.modelled.lengths import relearn
 from fepsa.tools.modelled.metric import valleys
 from fepsa.tools.modelled.stopping import DescentLog
 from fepsa.tools.restarts.starts import descend_from
-from fepsa.tools.trust_region.acquisition import roughness
 from fepsa.tools.trust_region.step import DISTRUST, trust_region
 
 EXPLAINED = 0.3  # the most error of models that count as accurate at the best point
-ROUGH = 0.02  # the roughness beyond which f counts as rippled, though its minimum is smooth
 MEMORY = 0.9  # the share of f's error that is remembered from one local search to the next
 SETTLING_STEP, SETTLING_RANGE = 1e-5, 100  # of the first step, and least steps: room to converge
 MAX_DOUBLINGS = 20  # of a probe's length: that is about a first step
@@ -53,10 +51,9 @@ class Descents:
     valleys: Sequence[Array] = ()
     multipliers: Array | None = None
 
-    def landscape(self, state: State) -> str:
+    @property
+    def landscape(self) -> str:
         """The name of the share of a `Way` that applies now."""
-        if roughness(state) > ROUGH:
-            return "jumps"
         return "smooth" if self.explained else "jumps" if self.f_error > DISTRUST else "edges"
 
     def close(self, state: State) -> bool:

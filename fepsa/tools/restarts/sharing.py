@@ -29,12 +29,12 @@ class Way(NamedTuple):
         A restart, such as `hop`, or any search.
     smooth, edges, jumps : float
         Its share of the evaluations in three cases: the quadratic models are accurate at the best
-        point; they fail on the constraints, or there are no models; f has ripples or jumps.
+        point; they fail on the constraints, or there are no models; they fail on f.
     turn : int
         The length of its slices, in multiples of n + 1 evaluations. A search is called until it
         has used that many.
     growth : float
-        The change in its share in every 200 (n + 1) evaluations after the first, up to 24 in all.
+        The growth of its share in every 200 (n + 1) evaluations after the first, up to 24 in all.
     fits : float
         The addition to its share if f is a sum of squares.
 
@@ -107,7 +107,7 @@ def share_budget(
     if (yield from descents.review(state)):
         return
     if arm is None or descended or idle or spent >= ways[arm].turn * poll_cost(state):
-        shares = {k: _share(state, way, descents.landscape(state)) for k, way in enumerate(ways)}
+        shares = {k: _share(state, way, descents.landscape) for k, way in enumerate(ways)}
         if _close_slice(state, schedule, portfolio) and not descended:
             descents.explained = False
         limited = restarts is not None and descents.count > restarts
@@ -127,7 +127,7 @@ def share_budget(
 def _share(state: State, way: Way, landscape: str) -> float:
     age = max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0)
     share = getattr(way, landscape) + (way.fits if state.residuals else 0.0)
-    return max(share + min(way.growth * age, MAX_GROWTH), 0.0)
+    return share + min(way.growth * age, MAX_GROWTH)
 
 
 def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -> bool:

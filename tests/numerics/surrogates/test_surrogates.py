@@ -11,6 +11,7 @@ from fepsa.numerics.surrogates.gaussian_process import (
     Prediction,
     optimistic_scores,
 )
+from fepsa.numerics.surrogates.kernels import kernel_parts, part_variances
 from fepsa.numerics.surrogates.line_minima import next_place, vertex
 from fepsa.numerics.surrogates.regression import fit_trend
 
@@ -37,6 +38,23 @@ def test_a_process_is_surer_beside_its_points_than_far_from_them():
     mean, std = process.predict(np.vstack((points, [[4.0, 4.0]])))
     assert np.abs(mean[:-1] - values).mean() < 0.05
     assert std[-1] > 5 * std[:-1].max()
+
+
+@pytest.mark.parametrize(("noise", "least", "most"), [(0.0, 0.0, 1e-4), (0.3, 0.04, 0.2)])
+def test_the_weights_find_the_variance_of_the_noise(noise, least, most):
+    rng, weights = np.random.default_rng(0), FIRST_WEIGHTS
+    points = rng.uniform(-1, 1, (80, 3))
+    values = (points**2).sum(axis=1, keepdims=True) + noise * rng.standard_normal((80, 1))
+    for _ in range(40):
+        weights = (process := GaussianProcess(points, values, 1.0, weights)).likelier_weights()
+    assert least <= weights[-1] <= most
+    assert process.predict(np.zeros((1, 3))).mean.item() == pytest.approx(0, abs=0.01 + noise)
+
+
+def test_the_variances_are_the_diagonals_of_the_kernels():
+    points = np.random.default_rng(0).standard_normal((5, 4))
+    diagonals = [part.diagonal() for part in kernel_parts(points, points)]
+    assert part_variances(points) == pytest.approx(np.array(diagonals))
 
 
 def test_a_tuned_process_finds_the_idle_variable_and_knows_its_error():
