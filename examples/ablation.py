@@ -31,10 +31,10 @@ def without(*arms):
 VARIANTS = {
     "Gaussian process": with_changed("search", tools.model_search),
     "covariance": without("covariance"),
-    "population": without("population"),
     "fresh": without("fresh"),
     "hop": without("hop"),
     "reopen": without("reopen"),
+    "hop and reopen": without("hop", "reopen"),
     "axes": without("axes"),
     "planes": without("planes"),
     "hop, reopen, axes and planes": without("hop", "reopen", "axes", "planes"),
@@ -52,11 +52,12 @@ def bbob(suite, functions, sizes, instances):
 
 
 HARDER = (3, 4, 6, 7, 13, 15, 16, 17, 18, 20, 21, 22)
+RIPPLED = (3, 4, 7, 15, 16, 17, 18, 20)
 LISTS = {  # the cases, the budget over n + 1, and the number of seeds
     "costly": (bbob("bbob", range(1, 25), (3, 5, 10), 2), 20, 1),
     "global": (bbob("bbob", HARDER, [3], 3) + bbob("mixint", HARDER, [5], 1), 500, 1),
     "constrained": (cases.chosen(cases.NAMES, "cec/,rough/kink,rough/yesno,rough/jumps"), 200, 1),
-    "long": (cases.chosen(cases.LONG, "cec/2/,coco/,rough/kink/cec/1"), 2000, 1),
+    "long": (bbob("bbob", RIPPLED, [5], 4) + cases.chosen(cases.LONG, "cec/2/,coco/"), 1000, 1),
     "simulators": (SIMULATORS, 40, 10),
 }
 

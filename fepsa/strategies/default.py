@@ -13,17 +13,16 @@ from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
 # The shares were set by ablation: see docs/methods/default.md.
-POPULATION = Way(tools.population_search, smooth=0.1, edges=0.2, jumps=0.2, turn=8, growth=2)
 WAYS: dict[str, Way | None] = {
     "fresh": Way(tools.fresh_start, smooth=1.5, edges=1.2, jumps=0.8),
     "hop": Way(tools.hop, smooth=1.0, edges=1.2, jumps=0.5),
     "reopen": Way(tools.reopen, smooth=0.0, edges=0.7, jumps=1.5),
-    "population": POPULATION,
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
     "magnitudes": Way(tools.other_magnitudes, smooth=0.0, edges=0.0, jumps=0.0, fits=10.0),
     # These do not pay, but a program may still name them.
+    "population": None,
     "retrace": None,
     "member": None,
     "shaping": None,
@@ -53,11 +52,12 @@ def fepsa(
         at the first point where it converges. By default the restarts go on until the budget is
         spent or, without a budget, until they find nothing new.
     population : int, optional
-        The population size of differential evolution, raised to 6 if it is less.
+        If given, differential evolution with so many members (at least 6) joins the arms, under
+        the name "population".
     ways : dict, optional
-        Changes to the arms, by name: "fresh", "hop", "reopen", "covariance", "population", "axes",
-        "planes" and "magnitudes". None removes an arm. A `fepsa.tools.Way` replaces an arm, or is
-        added under a new name.
+        Changes to the arms, by name: "fresh", "hop", "reopen", "covariance", "axes", "planes" and
+        "magnitudes". None removes an arm. A `fepsa.tools.Way` replaces an arm, or is added under a
+        new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
 
@@ -83,9 +83,8 @@ def fepsa(
     toolbox.register("adapt", tools.trust_step)
     toolbox.register("mesh", tools.fine_mesh)
     toolbox.register("done", tools.descent_is_over, patient=restarts == 0)
-    toolbox.register(
-        "restart", tools.share_budget, ways=_changed(ways or {}, size), restarts=restarts
-    )
+    arms = _changed(ways or {}, size)
+    toolbox.register("restart", tools.share_budget, ways=arms, restarts=restarts)
     return toolbox
 
 
@@ -95,5 +94,8 @@ def _changed(changes: Mapping[str, Way | None], population: int | None) -> list[
             choose("arm", name, WAYS)
         elif not isinstance(way, Way):
             raise TypeError(f"ways[{name!r}] must be a fepsa.tools.Way or None, got {way!r}")
-    sized = POPULATION._replace(operator=partial(tools.population_search, size=population))
-    return [way for way in {**WAYS, "population": sized, **changes}.values() if way is not None]
+    arms = dict(WAYS)
+    if population:
+        search = partial(tools.population_search, size=population)
+        arms["population"] = Way(search, smooth=0.3, edges=0.7, jumps=3.0, turn=8, growth=2)
+    return [way for way in {**arms, **changes}.values() if way is not None]

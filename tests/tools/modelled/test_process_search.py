@@ -18,12 +18,15 @@ def rastrigin(x):
 
 
 def median_f(method):
-    keywords = {"bounds": BOX, "method": method, "max_evals": 70}
-    return np.median([fepsa.minimize(rastrigin, START, seed=s, **keywords).fun for s in range(3)])
+    starts = np.random.default_rng(0).uniform(-5, 5, (5, 3))
+    keywords = {"bounds": BOX, "method": method, "max_evals": 60, "seed": 0}
+    return np.median([fepsa.minimize(rastrigin, x0, **keywords).fun for x0 in starts])
 
 
 def test_the_default_passes_over_ripples_on_a_small_budget():
-    assert median_f("fepsa") < 15 < median_f(strategies.fepsa(restarts=0))
+    without = strategies.fepsa()
+    without.register("search", tools.model_search)
+    assert median_f("fepsa") < 0.7 * median_f(without)
 
 
 @pytest.mark.parametrize("make", [strategies.mads_pb, strategies.fepsa_classic])

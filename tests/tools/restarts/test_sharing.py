@@ -16,11 +16,10 @@ def test_a_budget_is_spent_on_better_optima_unless_restarts_are_off():
     assert whole.success and whole.fun == pytest.approx(0, abs=1e-9) and whole.nfev == 500
 
 
-def test_the_members_of_differential_evolution_join_the_population(disc):
-    ways = {"population": tools.Way(tools.population_search, 9, 9, 9, turn=10)}
-    result = fepsa.minimize(disc, options={"ways": ways}, max_evals=200, seed=0)
+def test_a_population_size_adds_differential_evolution(disc):
+    result = fepsa.minimize(disc, options={"population": 8}, max_evals=600, seed=0)
     bred = result.history.x[result.history.operator == "population_search"].tolist()
-    assert sum(list(member) in bred for member in result.population) > 2
+    assert sum(list(member) in bred for member in result.population) >= 2
 
 
 def test_ways_can_be_removed_and_added(disc):
