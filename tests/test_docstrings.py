@@ -34,3 +34,11 @@ def test_an_example_prints_what_it_shows(example, tmp_path, monkeypatch):
     failed, _ = runner.run(example)
     pyplot.close("all")
     assert not failed
+
+
+@pytest.mark.parametrize(
+    "module", [fepsa, fepsa.strategies, fepsa.tools, fepsa.benchmarks, fepsa.plots]
+)
+def test_every_public_function_and_class_has_an_example(module):
+    public = {name: getattr(module, name) for name in module.__all__}
+    assert [n for n, own in public.items() if callable(own) and ">>>" not in own.__doc__] == []

@@ -90,13 +90,12 @@ class GaussianProcess:
         assert self._weights is not None
         precision, alphas = self._whitener.T @ self._whitener, self._whitener.T @ self._white
         observed = (alphas / self._amplitudes) @ alphas.T / alphas.shape[1]
-        needed, expected = (
-            np.array(
-                [*(np.vdot(part, m) for part in self._parts), np.sum(m.diagonal() * self._nuggets)]
-            )
-            for m in (observed, precision)
-        )
-        ratios = np.maximum(needed, 1e-12) / np.maximum(expected, 1e-12)
+
+        def traces(matrix: Array) -> Array:
+            of_parts = [np.vdot(part, matrix) for part in self._parts]
+            return np.append(of_parts, np.sum(matrix.diagonal() * self._nuggets)).clip(min=1e-12)
+
+        ratios = traces(observed) / traces(precision)
         return (self._weights * np.sqrt(ratios)).clip(*WEIGHTS)
 
 
