@@ -181,7 +181,8 @@ def test_the_journal_keeps_each_draw_and_tells_the_same_answer(tmp_path, recorde
     assert result.logbook[-1]["fun"] == result.fun
     fun = recorded(noisy(disc, seed=1))
     assert run(fun, journal=journal, max_evals=150).nfev == 150 and len(fun.calls) == 30
-    assert bowl(run(fun, known=result, max_evals=80).x) < BEST + 0.1
+    again = [run(fun, known=result, max_evals=80, seed=seed).x for seed in range(3)]
+    assert np.median([bowl(x) for x in again]) < BEST + 0.1
 
 
 def test_a_lucky_draw_in_a_journal_is_not_taken_for_an_exact_value(tmp_path):
