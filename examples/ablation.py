@@ -36,6 +36,7 @@ VARIANTS = {
     "reopen": without("reopen"),
     "hop and reopen": without("hop", "reopen"),
     "axes": without("axes"),
+    "steps": without("steps"),
     "planes": without("planes"),
     "hop, reopen, axes and planes": without("hop", "reopen", "axes", "planes"),
     "separating hyperplanes": with_changed("search", fences=False),

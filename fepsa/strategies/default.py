@@ -12,6 +12,9 @@ from fepsa.base.errors import choose, whole
 from fepsa.strategies.common import pattern_search, strategy
 from fepsa.tools import Way
 
+# Screening takes milliseconds a point, so this arm fades out in a long run.
+SCREENED_STEPS = partial(tools.long_step_search, brood=100)
+
 # The shares were set by ablation: see docs/methods/default.md.
 WAYS: dict[str, Way | None] = {
     "fresh": Way(tools.fresh_start, smooth=1.5, edges=1.2, jumps=0.8),
@@ -20,6 +23,7 @@ WAYS: dict[str, Way | None] = {
     "covariance": Way(tools.follow_trend, smooth=0.6, edges=0.6, jumps=1.0, turn=15, growth=10),
     "axes": Way(tools.axis_search, smooth=0.5, edges=0.5, jumps=1.2, turn=10),
     "planes": Way(tools.plane_search, smooth=0.0, edges=2.5, jumps=0.7, turn=20),
+    "steps": Way(SCREENED_STEPS, smooth=0.0, edges=0.0, jumps=3.0, turn=8, growth=-30),
     "magnitudes": Way(tools.other_magnitudes, smooth=0.0, edges=0.0, jumps=0.0, fits=10.0),
     # These do not pay, but a program may still name them.
     "population": None,
@@ -55,9 +59,9 @@ def fepsa(
         If given, differential evolution with so many members (at least 6) joins the arms, under
         the name "population".
     ways : dict, optional
-        Changes to the arms, by name: "fresh", "hop", "reopen", "covariance", "axes", "planes" and
-        "magnitudes". None removes an arm. A `fepsa.tools.Way` replaces an arm, or is added under a
-        new name.
+        Changes to the arms, by name: "fresh", "hop", "reopen", "covariance", "axes", "planes",
+        "steps" and "magnitudes". None removes an arm. A `fepsa.tools.Way` replaces an arm, or is
+        added under a new name.
     pattern, norm, step, min_step
         As for `fepsa_classic`.
 

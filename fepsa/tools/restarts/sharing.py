@@ -34,7 +34,7 @@ class Way(NamedTuple):
         The length of its slices, in multiples of n + 1 evaluations. A search is called until it
         has used that many.
     growth : float
-        The growth of its share in every 200 (n + 1) evaluations after the first, up to 24 in all.
+        The change in its share in every 200 (n + 1) evaluations after the first, up to 24 in all.
     fits : float
         The addition to its share if f is a sum of squares.
 
@@ -127,7 +127,7 @@ def share_budget(
 def _share(state: State, way: Way, landscape: str) -> float:
     age = max(state.evaluations / (EPOCH * (state.space.n + 1)) - 1, 0)
     share = getattr(way, landscape) + (way.fits if state.residuals else 0.0)
-    return share + min(way.growth * age, MAX_GROWTH)
+    return max(share + min(way.growth * age, MAX_GROWTH), 0.0)
 
 
 def _close_slice(state: State, schedule: _Schedule, portfolio: Portfolio[int]) -> bool:
