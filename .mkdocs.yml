@@ -53,3 +53,4 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             show_root_heading: true
             show_source: false
+            show_root_full_path: false
